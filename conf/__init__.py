@@ -1,0 +1,1 @@
+"""mrjob configurations for the local, hadoop and emr runners."""

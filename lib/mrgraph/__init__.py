@@ -1,0 +1,21 @@
+"""PageRank and related graph algorithms, as Hadoop Streaming jobs and on one machine."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mrgraph.api import pagerank, prepare
+    from mrgraph.errors import InputError, MrgraphError
+    from mrgraph.result import Result
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "MrgraphError", "Result", "pagerank", "prepare"]
+
+_HOMES = {"InputError": "errors", "MrgraphError": "errors", "Result": "result"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use: every Hadoop task is a new process, and needs little of the package."""
+    if name not in __all__:
+        raise AttributeError(f"module 'mrgraph' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mrgraph.{_HOMES.get(name, 'api')}"), name)

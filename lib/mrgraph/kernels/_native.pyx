@@ -1,0 +1,26 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+"""Compiled twins of the functions in portable.py, which documents them, and the loops that only a driver runs."""
+
+from libc.math cimport fabs
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcmp, memcpy, memset
+from libcpp.vector cimport vector
+
+import numpy as np
+
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void*) noexcept nogil
+    int trailing_zeros "__builtin_ctzll"(uint64_t) noexcept nogil
+
+
+cdef inline const double* optional(const double[::1] values):
+    if values is None:
+        return NULL
+    return &values[0]
+
+
+include "names.pxi"
+include "parse.pxi"
+include "build.pxi"
+include "sweep.pxi"
+include "order.pxi"

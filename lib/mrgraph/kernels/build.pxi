@@ -1,0 +1,153 @@
+# From edge lists to blocks and adjacency lists.
+
+cdef enum:
+    RADIX_BITS = 11
+    RADIX = 1 << RADIX_BITS
+
+
+def add_at(double[::1] totals, const uint32_t[::1] ids, const double[::1] weights):
+    cdef const double* weight = optional(weights)
+    cdef int64_t i, count = ids.shape[0]
+    with nogil:
+        for i in range(count):
+            if i + 32 < count:
+                prefetch(&totals[ids[i + 32]])
+            totals[ids[i]] += weight[i] if weight else 1.0
+
+
+def count_by_block(const uint32_t[::1] targets, const uint16_t[::1] block_of, int64_t blocks):
+    result = np.zeros(blocks, np.int64)
+    cdef int64_t[::1] counts = result
+    cdef int64_t i
+    with nogil:
+        for i in range(targets.shape[0]):
+            counts[block_of[targets[i]]] += 1
+    return result
+
+
+def scatter_by_block(edges, const uint16_t[::1] block_of, const int64_t[::1] bounds, first_places, into):
+    cdef const uint32_t[::1] sources = edges[0], targets = edges[1]
+    cdef const double* weights = optional(edges[2])
+    cdef uint32_t[::1] out_sources = into[0]
+    cdef uint16_t[::1] out_rows = into[1]
+    cdef double* out_weights = <double*>optional(into[2])
+    cdef int64_t[::1] cursors = first_places.copy()
+    cdef int64_t i, block, place, count = sources.shape[0]
+    with nogil:
+        for i in range(count):
+            if i + 32 < count:
+                prefetch(&block_of[targets[i + 32]])
+            block = block_of[targets[i]]
+            place = cursors[block]
+            cursors[block] = place + 1
+            out_sources[place] = sources[i]
+            out_rows[place] = targets[i] - bounds[block]
+            if weights:
+                out_weights[place] = weights[i]
+
+
+def split_near(uint32_t[::1] sources, uint16_t[::1] rows, weights, uint32_t first, uint32_t size):
+    cdef double* weight = <double*>optional(weights)
+    offsets = np.zeros(size + 2, np.int64)
+    cdef int64_t[::1] cursors = offsets  # shifted by one, so that filling turns cursors into offsets
+    cdef int64_t i, place, far = 0
+    with nogil:
+        for i in range(sources.shape[0]):
+            cursors[rows[i] + 2] += <uint32_t>(sources[i] - first) < size
+        for i in range(size):
+            cursors[i + 2] += cursors[i + 1]
+    near = np.empty(cursors[size + 1], np.uint16)
+    near_weights = np.empty(len(near)) if weights is not None else None
+    cdef uint16_t[::1] out = near
+    cdef double* out_weight = <double*>optional(near_weights)
+    with nogil:
+        for i in range(sources.shape[0]):
+            if <uint32_t>(sources[i] - first) < size:
+                place = cursors[rows[i] + 1]
+                cursors[rows[i] + 1] = place + 1
+                out[place] = sources[i] - first
+                if weight:
+                    out_weight[place] = weight[i]
+            else:
+                sources[far], rows[far] = sources[i], rows[i]
+                if weight:
+                    weight[far] = weight[i]
+                far += 1
+    return offsets[: size + 1], near, near_weights
+
+
+def sort_by_source(uint32_t[::1] sources, uint16_t[::1] rows, weights):
+    """A radix sort of keys that hold the source above the row, or above the position if there are weights."""
+    cdef int64_t count = sources.shape[0], i, total
+    cdef bint weighted = weights is not None
+    cdef uint64_t[:, ::1] buffers = np.empty((2, count + 1), np.uint64)
+    cdef uint64_t* keys = &buffers[0, 0]
+    cdef uint64_t* spare = &buffers[1, 0]
+    cdef int64_t[3][RADIX] places
+    cdef uint32_t bits = 0, source
+    cdef int digit, shift
+    with nogil:
+        memset(places, 0, sizeof(places))
+        for i in range(count):
+            source = sources[i]
+            keys[i] = <uint64_t>source << 32 | (<uint32_t>i if weighted else rows[i])
+            bits |= source
+            places[0][source & (RADIX - 1)] += 1
+            places[1][(source >> RADIX_BITS) & (RADIX - 1)] += 1
+        if bits >> 2 * RADIX_BITS:
+            for i in range(count):
+                places[2][sources[i] >> 2 * RADIX_BITS] += 1
+        for digit in range(3):
+            if bits >> digit * RADIX_BITS == 0:
+                break
+            total, shift = 0, 32 + digit * RADIX_BITS
+            for i in range(RADIX):
+                places[digit][i], total = total, total + places[digit][i]
+            for i in range(count):
+                source = (keys[i] >> shift) & (RADIX - 1)
+                spare[places[digit][source]] = keys[i]
+                places[digit][source] += 1
+            keys, spare = spare, keys
+        for i in range(count):
+            sources[i] = keys[i] >> 32
+            if weighted:
+                buffers[0, i] = <uint32_t>keys[i]
+            else:
+                rows[i] = <uint16_t>keys[i]
+    if weighted:
+        order = np.asarray(buffers[0, :count])
+        np.asarray(rows)[:], weights[:] = np.asarray(rows)[order], weights[order]
+
+
+def scatter_by_source(edges, int64_t[::1] cursors, uint32_t[::1] out_targets, out_weights):
+    """Append each edge to its source's list."""
+    cdef const uint32_t[::1] sources = edges[0], targets = edges[1]
+    cdef const double* weights = optional(edges[2])
+    cdef double* out_weight = <double*>optional(out_weights)
+    cdef int64_t i, place, count = sources.shape[0]
+    with nogil:
+        for i in range(count):
+            if i + 32 < count:
+                prefetch(&cursors[sources[i + 32]])
+                prefetch(&out_targets[cursors[sources[i + 16]]])
+            place = cursors[sources[i]]
+            cursors[sources[i]] = place + 1
+            out_targets[place] = targets[i]
+            if out_weight:
+                out_weight[place] = weights[i]
+
+
+cdef struct Lists:
+    const int64_t* offsets
+    const uint32_t* targets
+    const double* weights
+
+
+cdef vector[Lists] view_lists(adjacencies) except *:
+    """Pointers into Adjacency objects, which the caller keeps alive."""
+    cdef vector[Lists] views
+    cdef const int64_t[::1] offsets
+    cdef const uint32_t[::1] targets
+    for offsets, targets, weights in adjacencies:
+        views.push_back(Lists(&offsets[0], &targets[0], optional(weights)))
+    return views

@@ -1,0 +1,269 @@
+# The compiled twin of syntax.py.
+
+from libc.math cimport isinf
+from libc.stdlib cimport strtod
+
+import sys
+
+from mrgraph.kernels.syntax import MAX_NAME_BYTES
+
+cdef int64_t NAME_LIMIT = MAX_NAME_BYTES
+cdef bint LITTLE_ENDIAN_HOST = sys.byteorder == "little"
+
+cdef enum:
+    BAD = 0
+    GOOD = 1
+    NO_MORE = 2
+
+
+cdef inline int leading_integer(const uint8_t* at, uint32_t* value) noexcept nogil:
+    """Read up to 8 digits at once, without a branch on their number. Returns that number; 0 for a leading zero."""
+    cdef uint64_t word
+    memcpy(&word, at, 8)
+    word ^= 0x3030303030303030ULL
+    cdef uint64_t others = (word | (word + 0x7676767676767676ULL)) & 0x8080808080808080ULL
+    cdef int count = trailing_zeros(others) >> 3 if others else 8
+    if count == 0 or (at[0] == b"0" and count > 1):
+        return 0
+    word <<= 64 - 8 * count
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FFULL
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFFULL
+    value[0] = word * 10000 + (word >> 32)
+    return count
+
+
+cdef class Parser:
+    cdef NameTable table
+    cdef int delimiter, source, target, weight, last_column, min_cells, max_cells, decimal
+    cdef bint quotes, adjacency
+    cdef bint[256] comment, padding, ends_cell
+
+    cdef const uint8_t* at
+    cdef const uint8_t* end
+    cdef const uint8_t* cell
+    cdef int64_t cell_size
+    cdef bint cell_has_control
+    cdef vector[uint8_t] unquoted, number
+
+    cdef uint32_t* sources
+    cdef uint32_t* targets
+    cdef double* weights
+    cdef vector[uint32_t] lone
+    cdef int64_t edges, lines, comments
+
+    def __cinit__(self, syntax, NameTable table):
+        self.table = table
+        self.delimiter = ord(syntax.delimiter) if syntax.delimiter else -1
+        self.source, self.target, self.weight = syntax.source, syntax.target, syntax.weight
+        self.last_column = max(self.source, self.target, self.weight)
+        self.min_cells, self.max_cells = syntax.min_cells, syntax.max_cells
+        self.quotes, self.adjacency, self.decimal = syntax.quotes, syntax.adjacency, ord(syntax.decimal)
+        for byte in syntax.comments.encode():
+            self.comment[byte] = True
+        for byte in (32, 9):
+            self.padding[byte] = byte != self.delimiter
+        for byte in b"\r\n" + (syntax.delimiter.encode() or b" \t"):
+            self.ends_cell[byte] = True
+
+    cdef inline bint at_line_end(self) noexcept nogil:
+        return self.at == self.end or self.at[0] == b"\n" or self.at[0] == b"\r"
+
+    cdef inline void skip_padding(self) noexcept nogil:
+        while self.at < self.end and self.padding[self.at[0]]:
+            self.at += 1
+
+    cdef void finish_line(self) noexcept nogil:
+        while not self.at_line_end():
+            self.at += 1
+        if self.at < self.end:
+            self.at += 2 if self.at[0] == b"\r" and self.at + 1 < self.end and self.at[1] == b"\n" else 1
+        self.lines += 1
+
+    cdef int quoted_cell(self) except -1 nogil:
+        self.unquoted.clear()
+        self.cell_has_control = False
+        while True:
+            self.at += 1
+            if self.at_line_end():
+                return BAD
+            if self.at[0] == b'"':
+                self.at += 1
+                if self.at == self.end or self.at[0] != b'"':
+                    break
+            self.unquoted.push_back(self.at[0])
+            self.cell_has_control |= self.at[0] < 32
+        self.cell, self.cell_size = self.unquoted.data(), self.unquoted.size()
+        if self.delimiter >= 0:
+            self.skip_padding()
+        return GOOD if self.at == self.end or self.ends_cell[self.at[0]] else BAD
+
+    cdef inline void plain_cell(self) noexcept nogil:
+        cdef const uint8_t* at = self.at
+        cdef const uint8_t* control = self.end
+        while at < self.end and not self.ends_cell[at[0]]:
+            if at[0] < 32 and control == self.end:
+                control = at
+            at += 1
+        self.cell, self.at = self.at, at
+        while at > self.cell and self.padding[(at - 1)[0]]:
+            at -= 1
+        self.cell_size, self.cell_has_control = at - self.cell, control < at
+
+    cdef int next_cell(self, int64_t column) except -1 nogil:
+        self.skip_padding()
+        if self.at_line_end():
+            return NO_MORE
+        if self.quotes and self.at[0] == b'"':
+            if self.quoted_cell() == BAD:
+                return BAD
+        elif (self.at[0] == b"#" and self.delimiter < 0 and self.comment[35] and not self.adjacency
+              and column > self.last_column):
+            return NO_MORE
+        else:
+            self.plain_cell()
+        if not self.at_line_end():
+            self.at += 1
+        return GOOD
+
+    cdef inline int name(self, uint32_t* code) except -1 nogil:
+        if self.cell_size == 0 or self.cell_size > NAME_LIMIT or self.cell_has_control:
+            return BAD
+        code[0] = self.table.intern(self.cell, self.cell_size)
+        return GOOD
+
+    cdef int read_weight(self, double* weight) except -1 nogil:
+        cdef int64_t at, digits = 0, decimals = -1
+        cdef uint64_t mantissa = 0
+        cdef uint8_t byte
+        cdef char* end
+        for at in range(self.cell_size):
+            byte = self.cell[at]
+            if <uint8_t>(byte - 48) < 10 and digits < 15:
+                mantissa = mantissa * 10 + byte - 48
+                digits += 1
+                decimals += decimals >= 0
+            elif byte == self.decimal and decimals < 0:
+                decimals = 0
+            else:
+                break
+        else:
+            # Both operands are exact, so the quotient is rounded as strtod would round it.
+            weight[0] = mantissa / <double>POWERS_OF_TEN[350 + max(decimals, 0)]
+            return digits > 0
+        self.number.clear()
+        for at in range(self.cell_size):
+            byte = self.cell[at]
+            if byte != self.decimal and <uint8_t>(byte - 48) >= 10 and byte not in b"+-eE":
+                return BAD
+            self.number.push_back(46 if byte == self.decimal else byte)
+        self.number.push_back(0)
+        weight[0] = strtod(<char*>self.number.data(), &end) + 0.0
+        return end[0] == 0 and weight[0] >= 0 and not isinf(weight[0])
+
+    cdef int edge_line(self) except -1 nogil:
+        cdef int64_t column = 0, cells = 0
+        cdef int status, good = GOOD
+        while True:
+            status = self.next_cell(column)
+            if status != GOOD:
+                break
+            if column == self.source:
+                good &= self.name(&self.sources[self.edges])
+            if column == self.target:
+                good &= self.name(&self.targets[self.edges])
+            if column == self.weight:
+                good &= self.read_weight(&self.weights[self.edges])
+            column += 1
+            if self.cell_size:
+                cells = column
+        if status == BAD or cells == 0:
+            return status != BAD
+        self.edges += 1
+        return good and cells > self.last_column and self.min_cells <= cells <= self.max_cells
+
+    cdef int adjacency_line(self) except -1 nogil:
+        cdef int64_t before = self.edges
+        cdef uint32_t head = 0
+        cdef int status = self.next_cell(0)
+        if status != GOOD:
+            return status != BAD
+        cdef bint has_head = self.cell_size > 0
+        if has_head and self.name(&head) == BAD:
+            return BAD
+        while True:
+            status = self.next_cell(1)
+            if status != GOOD:
+                break
+            if self.cell_size:
+                if not has_head or self.name(&self.targets[self.edges]) == BAD:
+                    return BAD
+                self.sources[self.edges] = head
+                self.edges += 1
+        if has_head and self.edges == before:
+            self.lone.push_back(head)
+        return status != BAD
+
+    cdef void integer_lines(self) noexcept nogil:
+        """Take lines of two plain integers for as long as they last."""
+        cdef const uint8_t* at = self.at
+        cdef const uint8_t* second
+        cdef int64_t edges = self.edges
+        cdef int count
+        cdef uint8_t one = 32 if self.delimiter < 0 else self.delimiter
+        cdef uint8_t other = 9 if self.delimiter < 0 else self.delimiter
+        while self.end - at >= 20:
+            count = leading_integer(at, &self.sources[edges])
+            if count == 0 or (at[count] != one and at[count] != other):
+                break
+            second = at + count + 1
+            count = leading_integer(second, &self.targets[edges])
+            if count and second[count] == b"\n":
+                at = second + count + 1
+            elif count and second[count] == b"\r" and second[count + 1] == b"\n":
+                at = second + count + 2
+            else:
+                break
+            edges += 1
+        self.lines += edges - self.edges
+        self.at, self.edges = at, edges
+
+    cdef int run(self) except -1 nogil:
+        cdef bint pairs = (
+            LITTLE_ENDIAN_HOST and self.source == 0 and self.target == 1 and self.weight < 0 and self.min_cells <= 2
+        )
+        cdef const uint8_t* first
+        while self.at < self.end:
+            if pairs:
+                self.integer_lines()
+                if self.at == self.end:
+                    break
+            first = self.at
+            while first < self.end and (first[0] == b" " or first[0] == b"\t"):
+                first += 1
+            if first < self.end and self.comment[first[0]]:
+                self.comments += 1
+            elif (self.adjacency_line() if self.adjacency else self.edge_line()) == BAD:
+                return BAD
+            self.finish_line()
+        return GOOD
+
+
+def parse(const uint8_t[::1] data, syntax, NameTable table):
+    cdef Parser parser = Parser(syntax, table)
+    room = data.shape[0] // 2 + 2  # an edge takes at least two bytes; pages that stay unwritten cost nothing
+    sources, targets = np.empty(room, np.uint32), np.empty(room, np.uint32)
+    weights = np.empty(room) if syntax.weight >= 0 else None
+    cdef uint32_t[::1] source_view = sources, target_view = targets
+    parser.sources, parser.targets, parser.weights = &source_view[0], &target_view[0], <double*>optional(weights)
+    parser.at = &data[0]
+    parser.end = parser.at + data.shape[0]
+    cdef int status
+    with nogil:
+        status = parser.run()
+    if status == BAD:
+        return None
+    source_view = target_view = None
+    for column in (sources, targets, weights):
+        if column is not None:
+            column.resize(parser.edges, refcheck=False)
+    return sources, targets, weights, np.array(parser.lone, np.uint32), parser.lines, parser.comments

@@ -1,0 +1,211 @@
+"""The kernels that a task may need, in Python and NumPy. Each has a compiled twin with the same signature."""
+
+from __future__ import annotations
+
+import zlib
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mrgraph.arrays import Array, offsets_of
+from mrgraph.kernels.syntax import BadLine, Syntax, is_comment, parse_lines
+
+if TYPE_CHECKING:
+    from mrgraph.graph.blocks import Block
+
+TEXT_CODES = 1 << 28
+
+
+class NameTable:
+    """Gives each name a code: a plain integer below TEXT_CODES is its own, and other names count up from there."""
+
+    def __init__(self) -> None:
+        self._indices: dict[bytes, int] = {}
+
+    def code(self, name: bytes) -> int:
+        if len(name) < 10 and name.isdigit() and b"%d" % int(name) == name and int(name) < TEXT_CODES:
+            return int(name)
+        return TEXT_CODES + self._indices.setdefault(name, len(self._indices))
+
+    def text(self) -> bytes:
+        """The names that are not their own code, in the order of their codes, each followed by a line feed."""
+        return b"".join(name + b"\n" for name in self._indices)
+
+
+def parse(
+    data: bytes | memoryview, syntax: Syntax, table: NameTable
+) -> tuple[Array, Array, Array | None, Array, int, int] | None:
+    """Sources, targets, weights, lone vertices, and the numbers of lines and of comments; None if a line is bad."""
+    lines = bytes(data).splitlines()
+    sources, targets, weights, lone = [], [], [], []
+    try:
+        for source, target, weight in parse_lines(lines, syntax):
+            if target is None:
+                lone.append(table.code(source))
+            else:
+                sources.append(table.code(source))
+                targets.append(table.code(target))
+                weights.append(weight)
+    except BadLine:
+        return None
+    return (
+        np.array(sources, np.uint32),
+        np.array(targets, np.uint32),
+        np.array(weights, float) if syntax.weight >= 0 else None,
+        np.array(lone, np.uint32),
+        len(lines),
+        sum(is_comment(line, syntax) for line in lines),
+    )
+
+
+def mark_integers(codes: Array, seen: Array) -> None:
+    """Set seen[code] for each code that is an integer name."""
+    seen[codes[codes < TEXT_CODES]] = 1
+
+
+def renumber(codes: Array, integer_ids: Array, text_ids: Array) -> None:
+    """Replace codes by ids, in place."""
+    text = codes >= TEXT_CODES
+    codes[text] = text_ids[codes[text] - TEXT_CODES]
+    codes[~text] = integer_ids[codes[~text]]
+
+
+def take_names(text: Array, offsets: Array, ids: Array) -> tuple[Array, Array]:
+    """The text and offsets of the chosen names."""
+    whole, starts, ends = text.data, offsets[ids], offsets[ids.astype(np.int64) + 1]
+    chosen = b"".join(whole[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True))
+    return np.frombuffer(chosen, np.uint8), offsets_of(ends - starts)
+
+
+def hash_names(text: Array, offsets: Array) -> Array:
+    """The CRC-32 of each name."""
+    return np.array([zlib.crc32(name) for name in text.tobytes().split(b"\n")[:-1]], np.uint32)
+
+
+def format_numbers(values: Array, digits: int) -> tuple[Array, Array]:
+    """Numbers as names, with that many significant digits; with 0, in the shortest form that reads back exactly."""
+
+    def shortest(value: float) -> bytes:
+        return b"%d\n" % value if value.is_integer() and abs(value) < 1e15 else b"%r\n" % value
+
+    lines = [b"%.*e\n" % (digits - 1, value) if digits else shortest(value) for value in values.tolist()]
+    return np.frombuffer(b"".join(lines), np.uint8), offsets_of([len(line) for line in lines])
+
+
+def zip_lines(left: Array, left_offsets: Array, right: Array, right_offsets: Array) -> Array:
+    """Two columns of names as tab-separated lines."""
+    pairs = zip(left.tobytes().split(b"\n")[:-1], right.tobytes().split(b"\n")[:-1], strict=True)
+    return np.frombuffer(b"".join(b"%b\t%b\n" % pair for pair in pairs), np.uint8)
+
+
+def add_at(totals: Array, ids: Array, weights: Array | None) -> None:
+    """Add each weight, or 1, to its id's total."""
+    np.add.at(totals, ids, 1.0 if weights is None else weights)
+
+
+def count_by_block(targets: Array, block_of: Array, blocks: int) -> Array:
+    return np.bincount(block_of[targets], minlength=blocks)
+
+
+def scatter_by_block(
+    edges: tuple[Array, Array, Array | None],
+    block_of: Array,
+    bounds: Array,
+    cursors: Array,
+    into: tuple[Array, Array, Array | None],
+) -> None:
+    """Copy (sources, targets, weights) to (sources, rows, weights), each edge at its block's cursor."""
+    sources, targets, weights = edges
+    order = np.argsort(block_of[targets], kind="stable")
+    blocks = block_of[targets[order]]
+    places = cursors[blocks] + np.arange(len(order)) - np.searchsorted(blocks, blocks)
+    into[0][places] = sources[order]
+    into[1][places] = targets[order] - bounds[blocks]
+    if weights is not None and into[2] is not None:
+        into[2][places] = weights[order]
+
+
+def split_near(
+    sources: Array, rows: Array, weights: Array | None, first: int, size: int
+) -> tuple[Array, Array, Array | None]:
+    """The CSR of the edges that start inside the block. The other edges move to the front of the arrays."""
+    is_near = (sources >= first) & (sources < first + size)
+    near = np.flatnonzero(is_near)
+    near = near[np.argsort(rows[near], kind="stable")]
+    offsets = offsets_of(np.bincount(rows[near], minlength=size))
+    csr = offsets, (sources[near] - first).astype(np.uint16), None if weights is None else weights[near]
+    for column in (sources, rows, weights):
+        if column is not None:
+            column[: len(column) - len(near)] = column[~is_near]
+    return csr
+
+
+def sort_by_source(sources: Array, rows: Array, weights: Array | None) -> None:
+    """Stable, in place."""
+    order = np.argsort(sources, kind="stable")
+    for column in (sources, rows, weights):
+        if column is not None:
+            column[:] = column[order]
+
+
+def multiply(block: Block, sent: Array, product: Array) -> None:
+    """Set the block's rows of `product` to the sum of weight * sent[source] over their edges."""
+    sources, targets, weights = block.edges()
+    terms = sent[sources] if weights is None else sent[sources] * weights
+    product[block.rows] = np.bincount(targets - block.first, terms, block.size)
+
+
+def relax(
+    block: Block,
+    damping: float,
+    teleported: float,
+    teleport: Array | float,
+    inflow: Array | None,
+    share: Array,
+    sent: Array,
+    x: Array,
+    y: Array,
+    residual: Array,
+    move: Array,
+) -> tuple[float, float, float]:
+    """Sweep the block's rows of y = teleported * teleport + damping * (inflow + A sent), where sent = x * share.
+
+    `residual` becomes y - x and `move` the change in y. Returns sums over the rows: |y - x| of the vertices that
+    have out-edges, y of those, and y of all. The compiled twin uses each new value at once within the block
+    (Gauss-Seidel); the solver's bound holds either way.
+    """
+    rows, before = block.rows, y[block.rows].copy()
+    multiply(block, sent, y)
+    restart = teleport if isinstance(teleport, float) else teleport[rows]
+    y[rows] = teleported * restart + damping * (y[rows] if inflow is None else y[rows] + inflow[rows])
+    change, linked = y[rows] - x[rows], share[rows] > 0
+    residual[rows], move[rows] = change, y[rows] - before
+    return float(np.abs(change[linked]).sum()), float(y[rows][linked].sum()), float(y[rows].sum())
+
+
+def products(history: Array, count: int, slot: int, first: int, last: int) -> Array:
+    """The dot products of row `slot` with the first `count` rows, over a range of columns."""
+    return history[:count, first:last].astype(float) @ history[slot, first:last].astype(float)
+
+
+def extrapolate(
+    y: Array, moves: Array, factors: Array, share: Array, x: Array, sent: Array, first: int, last: int
+) -> tuple[float, float]:
+    """Set x = max(0, y - factors @ moves) and sent = x * share. Returns the sums of x with out-edges, and of x."""
+    rows = slice(first, last)
+    x[rows] = np.maximum(y[rows] - factors @ moves[: len(factors), rows], 0)
+    sent[rows] = x[rows] * share[rows]
+    return float(x[rows][share[rows] > 0].sum()), float(x[rows].sum())
+
+
+def scatter_by_source(
+    edges: tuple[Array, Array, Array | None], cursors: Array, out_targets: Array, out_weights: Array | None
+) -> None:
+    """Append each edge to its source's list, and advance the cursors."""
+    order = np.argsort(edges[0], kind="stable")
+    sources = edges[0][order]
+    places = cursors[sources] + np.arange(len(order)) - np.searchsorted(sources, sources)
+    out_targets[places] = edges[1][order]
+    if out_weights is not None and edges[2] is not None:
+        out_weights[places] = edges[2][order]
+    np.add.at(cursors, sources, 1)

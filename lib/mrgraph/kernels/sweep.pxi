@@ -1,0 +1,150 @@
+# Sparse matrix times vector, one block at a time, and the vector work of Anderson acceleration.
+
+cdef enum:
+    PREFETCH_DISTANCE = 64
+
+cdef struct BlockView:
+    int64_t first, size, far_count
+    const int64_t* near_offsets  # NULL if the block has no near edges
+    const uint16_t* near_sources
+    const double* near_weights
+    const uint32_t* far_sources
+    const uint16_t* far_rows
+    const double* far_weights
+
+
+cdef BlockView view_block(block) except *:
+    cdef const int64_t[::1] near_offsets = block.near_offsets
+    cdef const uint16_t[::1] near_sources = block.near_sources, far_rows = block.far_rows
+    cdef const uint32_t[::1] far_sources = block.far_sources
+    cdef BlockView view
+    view.first, view.size, view.far_count = block.first, block.size, far_rows.shape[0]
+    view.near_offsets = NULL
+    if near_offsets.shape[0]:
+        view.near_offsets = &near_offsets[0]
+    view.near_sources, view.near_weights = &near_sources[0], optional(block.near_weights)
+    view.far_sources, view.far_rows, view.far_weights = &far_sources[0], &far_rows[0], optional(block.far_weights)
+    return view
+
+
+cdef void sum_far(const BlockView* block, const double* sent, double* sums) noexcept nogil:
+    cdef const uint32_t* sources = block.far_sources
+    cdef const uint16_t* rows = block.far_rows
+    cdef const double* weights = block.far_weights
+    cdef int64_t edge, count = block.far_count, ahead = max(count - PREFETCH_DISTANCE, 0)
+    memset(sums, 0, block.size * sizeof(double))
+    if weights:
+        for edge in range(count):
+            sums[rows[edge]] += weights[edge] * sent[sources[edge]]
+        return
+    for edge in range(ahead):
+        prefetch(&sent[sources[edge + PREFETCH_DISTANCE]])
+        sums[rows[edge]] += sent[sources[edge]]
+    for edge in range(ahead, count):
+        sums[rows[edge]] += sent[sources[edge]]
+
+
+cdef inline double sum_near(const BlockView* block, const double* local, int64_t row) noexcept nogil:
+    cdef const uint16_t* sources = block.near_sources
+    cdef int64_t edge = block.near_offsets[row], end = block.near_offsets[row + 1]
+    cdef double total = 0
+    if block.near_weights:
+        for edge in range(edge, end):
+            total += block.near_weights[edge] * local[sources[edge]]
+        return total
+    while edge + 4 <= end:
+        total += (local[sources[edge]] + local[sources[edge + 1]]) + (local[sources[edge + 2]] + local[sources[edge + 3]])
+        edge += 4
+    while edge < end:
+        total += local[sources[edge]]
+        edge += 1
+    return total
+
+
+def multiply(block, const double[::1] sent, double[::1] product):
+    cdef BlockView view = view_block(block)
+    cdef double* sums = &product[view.first]
+    cdef int64_t row
+    with nogil:
+        sum_far(&view, &sent[0], sums)
+        if view.near_offsets:
+            for row in range(view.size):
+                sums[row] += sum_near(&view, &sent[view.first], row)
+
+
+def relax(
+    block, double damping, double teleported, teleport, const double[::1] inflow, const double[::1] share,
+    const double[::1] sent, const double[::1] x, double[::1] y, float[::1] residual, float[::1] move,
+):
+    cdef BlockView view = view_block(block)
+    cdef bint uniform = isinstance(teleport, float)
+    cdef double restart = teleport if uniform else 0
+    cdef const double* restarts = optional(None if uniform else teleport)
+    cdef const double* inflows = optional(inflow)
+    # One array holds the sums over far edges, and the next the newest values of this block's own vertices.
+    cdef double[::1] scratch = np.empty(2 * view.size + 1)
+    cdef double* sums = &scratch[0]
+    cdef double* local = sums + view.size
+    cdef double value, linked, change = 0, linked_mass = 0, mass = 0
+    cdef int64_t row, vertex
+    with nogil:
+        sum_far(&view, &sent[0], sums)
+        if view.near_offsets:
+            memcpy(local, &sent[view.first], view.size * sizeof(double))
+        for row in range(view.size):
+            vertex = view.first + row
+            value = sums[row] + inflows[vertex] if inflows else sums[row]
+            if view.near_offsets:
+                value += sum_near(&view, local, row)
+            value = teleported * (restarts[vertex] if restarts else restart) + damping * value
+            local[row] = value * share[vertex]
+            residual[vertex] = value - x[vertex]
+            move[vertex] = value - y[vertex]
+            y[vertex] = value
+            linked = is_linked(share[vertex])
+            change += linked * fabs(value - x[vertex])
+            linked_mass += linked * value
+            mass += value
+    return change, linked_mass, mass
+
+
+cdef inline double is_linked(double share) noexcept nogil:
+    """1 or 0, by integer arithmetic: the compiler makes a comparison a branch, and dangling vertices come at random."""
+    cdef int64_t bits
+    memcpy(&bits, &share, 8)
+    return <double><int>(<uint64_t>(-bits) >> 63)
+
+
+cdef extern from "vectors.h":
+    double dot(const float*, const float*, int64_t) noexcept nogil
+    void subtract_scaled(double*, const float*, double, int64_t) noexcept nogil
+    void clip_and_share(double*, const double*, double*, int64_t, double*, double*) noexcept nogil
+
+
+def products(const float[:, ::1] history, int count, int slot, int64_t first, int64_t last):
+    result = np.empty(count)
+    cdef double[::1] out = result
+    cdef int row
+    with nogil:
+        for row in range(count):
+            out[row] = dot(&history[row, first], &history[slot, first], last - first)
+    return result
+
+
+def extrapolate(
+    const double[::1] y, const float[:, ::1] moves, const double[::1] factors, const double[::1] share,
+    double[::1] x, double[::1] sent, int64_t first, int64_t last,
+):
+    cdef double linked_mass = 0, mass = 0
+    cdef int64_t size
+    cdef int row
+    with nogil:
+        while first < last:
+            size = min(last - first, 2048)  # stays in the first-level cache across the passes below
+            memcpy(&x[first], &y[first], size * sizeof(double))
+            for row in range(factors.shape[0]):
+                if factors[row] != 0:
+                    subtract_scaled(&x[first], &moves[row, first], factors[row], size)
+            clip_and_share(&x[first], &share[first], &sent[first], size, &linked_mass, &mass)
+            first += size
+    return linked_mass, mass

@@ -1,0 +1,150 @@
+"""What a line of text means: the parser's settings, and the plain Python parser that defines them.
+
+The compiled parser accepts exactly the same lines, but only says that a chunk is bad. This one says where and why.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+MAX_NAME_BYTES = 1 << 16
+MANY_CELLS = 1 << 30
+
+_NUMBER = re.compile(rb"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_CONTROL = re.compile(rb"[\x00-\x1f]")
+_QUOTED = re.compile(rb'"((?:[^"]|"")*+)"')
+_WORD = re.compile(rb"[^ \t]*")
+
+
+@dataclass(frozen=True)
+class Syntax:
+    delimiter: str = ""  # empty for any run of spaces and tabs
+    quotes: bool = False
+    comments: str = "#"  # each of these characters makes a comment of a line that starts with it
+    adjacency: bool = False
+    source: int = 0
+    target: int = 1
+    weight: int = -1  # -1 for none
+    min_cells: int = 2
+    max_cells: int = MANY_CELLS
+    decimal: str = "."
+
+
+class BadLine(ValueError):
+    def __init__(self, cause: str, index: int = 0) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.index = index
+
+
+def split_cells(line: bytes, syntax: Syntax) -> list[bytes]:
+    """The cells of a line, unquoted and without padding. Empty cells at the end are dropped."""
+    delimiter = syntax.delimiter.encode()
+    padding = b" \t".replace(delimiter, b"")
+    cells: list[bytes] = []
+    at = 0
+    while True:
+        while at < len(line) and line[at] in padding:
+            at += 1
+        if at >= len(line):
+            break
+        if syntax.quotes and line[at] == ord('"'):
+            cell, at = _quoted_cell(line, at, delimiter, padding)
+        elif delimiter:
+            end = line.find(delimiter, at) % (len(line) + 1)
+            cell, at = line[at:end].rstrip(padding), end
+        elif _starts_remark(line[at], len(cells), syntax):
+            break
+        else:
+            cell = _WORD.match(line, at)[0]  # type: ignore[index]
+            at += len(cell)
+        cells.append(cell)
+        at += 1
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _starts_remark(byte: int, column: int, syntax: Syntax) -> bool:
+    past_the_edge = not syntax.adjacency and column > max(syntax.source, syntax.target, syntax.weight)
+    return past_the_edge and byte == ord("#") and "#" in syntax.comments
+
+
+def _quoted_cell(line: bytes, at: int, delimiter: bytes, padding: bytes) -> tuple[bytes, int]:
+    quoted = _QUOTED.match(line, at)
+    if not quoted:
+        raise BadLine("a quote is not closed on its line (--no-quotes reads quotes as text)")
+    at = quoted.end()
+    while delimiter and at < len(line) and line[at] in padding:
+        at += 1
+    if at < len(line) and line[at] not in (delimiter or padding):
+        raise BadLine("text follows a closing quote (--no-quotes reads quotes as text)")
+    return quoted[1].replace(b'""', b'"'), at
+
+
+def is_comment(line: bytes, syntax: Syntax) -> bool:
+    start = line.lstrip(b" \t")[:1]
+    return bool(start) and start in syntax.comments.encode()
+
+
+def shown(cell: bytes) -> str:
+    text = cell[:200].decode(errors="replace")
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def checked_name(cell: bytes) -> bytes:
+    if not cell:
+        raise BadLine("a name is empty")
+    if len(cell) > MAX_NAME_BYTES:
+        raise BadLine(f"the name {shown(cell)} is longer than the limit of {MAX_NAME_BYTES:,} bytes")
+    if _CONTROL.search(cell):
+        raise BadLine(f"the name {shown(cell)} holds a tab, a line break or another control character")
+    return cell
+
+
+def is_number(cell: bytes) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def _weight(cell: bytes, decimal: str) -> float:
+    text = cell.translate(bytes.maketrans(b".,", b",.")) if decimal == "," else cell
+    if not is_number(text):
+        other = "." if decimal == "," else ","
+        hint = f" (--decimal {other} reads it as one)" if is_number(text.replace(b",", b".")) else ""
+        raise BadLine(f"the weight {shown(cell)} is not a number{hint}")
+    weight = float(text)
+    if weight < 0 or math.isinf(weight):
+        raise BadLine(f"the weight {shown(cell)} is {'negative' if weight < 0 else 'too large'}")
+    return weight + 0.0
+
+
+def _edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None, float]]:
+    if syntax.adjacency:
+        head, *targets = (checked_name(cell) for column, cell in enumerate(cells) if cell or not column)
+        return [(head, target, 1.0) for target in targets] or [(head, None, 1.0)]
+    count = len(cells)
+    if count <= max(syntax.source, syntax.target):
+        raise BadLine(
+            f"expected a source and a target, found {count} column{'s' * (count > 1)} "
+            "(see --delimiter, or --format adjacency for adjacency lists)"
+        )
+    if count <= syntax.weight:
+        raise BadLine(f"the weight in column {syntax.weight + 1} is missing")
+    if not syntax.min_cells <= count <= syntax.max_cells:
+        raise BadLine(
+            f"{count} columns where earlier lines have {syntax.max_cells}: "
+            "use --format adjacency for adjacency lists, or --columns to ignore the other columns"
+        )
+    weight = _weight(cells[syntax.weight], syntax.decimal) if syntax.weight >= 0 else 1.0
+    return [(checked_name(cells[syntax.source]), checked_name(cells[syntax.target]), weight)]
+
+
+def parse_lines(lines: list[bytes], syntax: Syntax) -> Iterator[tuple[bytes, bytes | None, float]]:
+    """(source, target, weight) for each edge. The target is None for a vertex alone on its adjacency line."""
+    for index, line in enumerate(lines):
+        try:
+            if not is_comment(line, syntax) and (cells := split_cells(line, syntax)):
+                yield from _edges(cells, syntax)
+        except BadLine as error:
+            raise BadLine(error.cause, index) from None

@@ -1,0 +1,17 @@
+"""Builds the compiled kernels. Everything else is in pyproject.toml."""
+
+from glob import glob
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+kernels = Extension(
+    "mrgraph.kernels._native",
+    ["lib/mrgraph/kernels/_native.pyx"],
+    depends=glob("lib/mrgraph/kernels/*.h"),
+    include_dirs=["lib/mrgraph/kernels"],
+    language="c++",
+    # No fused multiply-add, so that every CPU rounds alike. No debug symbols: the library is shipped with each job.
+    extra_compile_args=["-O3", "-ffp-contract=off", "-g0"],
+)
+setup(ext_modules=cythonize([kernels], build_dir="build/cython"))
