@@ -1,0 +1,1 @@
+"""Names and ids, orderings, partitions, the prepared graph and generators."""

@@ -1,0 +1,170 @@
+"""The matrix as blocks of rows, each holding the edges that end in one range of at most 65,536 vertices.
+
+A block keeps its edges in two forms, after Arai et al., "Scalable Parallel Graph Processing by Optimizing Vertex
+Order", section 5.1. *Near* edges start inside the block: a CSR of 16-bit sources, whose values stay in the core's own
+cache. *Far* edges are a list sorted by source, so that the large vector is read in one ascending pass and only the
+block's own sums are touched at random. An unweighted graph stores no value for an edge.
+
+Near means "in the same block" rather than the paper's "within 2^15 ids", because a thread can then update a block in
+place without reading what another thread is writing.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrgraph.arrays import Array, Arrays, offsets_of
+from mrgraph.graph.edges import Edges
+from mrgraph.kernels import loops
+from mrgraph.threads import parallel_map
+
+MAX_ROWS = 1 << 16
+ROW_COST = 8  # updating a vertex takes about as long as this many edges
+MIN_COST, MAX_COST = 1 << 17, 1 << 22  # a block repays a call from Python, and sorts within the cache
+WANTED_BLOCKS = 32
+MIN_NEAR_SHARE = 0.25  # below this, a pass over the CSR's mostly empty rows costs more than it saves
+
+_COLUMNS = ("near_offsets", "near_sources", "near_weights", "far_sources", "far_rows", "far_weights")
+
+
+class Block(NamedTuple):
+    first: int
+    size: int
+    near_offsets: Array  # int64, size + 1 of them, or none if all edges are far
+    near_sources: Array  # uint16, from `first`
+    near_weights: Array | None
+    far_sources: Array  # uint32
+    far_rows: Array  # uint16, from `first`
+    far_weights: Array | None
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + self.size)
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.near_sources) + len(self.far_sources)
+
+    @property
+    def cost(self) -> int:
+        return self.edge_count + ROW_COST * self.size
+
+    def edges(self) -> Edges:
+        """The near edges, then the far ones."""
+        first = np.uint32(self.first)
+        near_targets = np.repeat(np.arange(len(self.near_offsets[1:]), dtype=np.uint32), np.diff(self.near_offsets))
+        near = Edges(self.near_sources.astype(np.uint32) + first, near_targets + first, self.near_weights)
+        return Edges.joined([near, self.far_edges()])
+
+    def far_edges(self) -> Edges:
+        return Edges(self.far_sources, self.far_rows.astype(np.uint32) + np.uint32(self.first), self.far_weights)
+
+    def unweighted(self) -> Block:
+        return self._replace(near_weights=None, far_weights=None)
+
+
+def balanced_bounds(costs: Array, count: int) -> Array:
+    """Cut a sequence into ranges, each as near as can be to an even share of what is left (Arai et al., 5.2).
+
+    A range is empty only if there are fewer items than ranges, so one very costly item gets a range to itself.
+    """
+    totals = np.concatenate([[0], np.cumsum(costs)])
+    bounds = [0]
+    for left in range(count, 1, -1):
+        start = bounds[-1]
+        goal = totals[start] + (totals[-1] - totals[start]) / left
+        end = min(int(np.searchsorted(totals, goal)), len(costs))
+        if end > start and goal - totals[end - 1] < totals[end] - goal:
+            end -= 1
+        bounds.append(min(max(min(end, len(costs) - left + 1), start + 1), len(costs)))
+    return np.array([*bounds, len(costs)], np.int64)
+
+
+def block_bounds(in_degree: Array, partitions: Array) -> Array:
+    """Cut each partition into blocks of about equal cost."""
+    costs = in_degree + ROW_COST
+    wanted = min(max(costs.sum() / WANTED_BLOCKS, MIN_COST), MAX_COST)
+    bounds = [0]
+    for first, last in itertools.pairwise(partitions.tolist()):
+        count = max(round(costs[first:last].sum() / wanted), math.ceil((last - first) / (0.9 * MAX_ROWS)))
+        for start, end in itertools.pairwise((first + balanced_bounds(costs[first:last], count)).tolist()):
+            pieces = math.ceil((end - start) / MAX_ROWS)
+            bounds += [start + (end - start) * piece // pieces for piece in range(1, pieces + 1)]
+    return np.array(bounds, np.int64)
+
+
+def build_blocks(chunks: list[Edges], bounds: Array, threads: int = 1, first: int = 0) -> list[Block]:
+    """Sort edges into blocks, emptying `chunks` on the way to save memory.
+
+    Targets and bounds count from `first`; sources are ids of the whole graph.
+    """
+    count = len(bounds) - 1
+    block_of = np.repeat(np.arange(count, dtype=np.uint16), np.diff(bounds))
+    sizes = list(parallel_map(lambda chunk: loops.count_by_block(chunk.targets, block_of, count), chunks, threads))
+    cursors = np.cumsum([np.zeros(count, np.int64), *sizes], axis=0)
+    starts = offsets_of(cursors[-1])
+    weighted = any(chunk.weights is not None for chunk in chunks)
+    total = starts[-1]
+    sources, rows, weights = (
+        np.empty(total, np.uint32),
+        np.empty(total, np.uint16),
+        np.empty(total) if weighted else None,
+    )
+
+    def scatter(job: tuple[Edges, Array]) -> None:
+        loops.scatter_by_block(job[0], block_of, bounds, starts[:-1] + job[1], (sources, rows, weights))
+
+    def finish(index: int) -> Block:
+        own = slice(starts[index], starts[index + 1])
+        start, size = first + int(bounds[index]), int(bounds[index + 1] - bounds[index])
+        return _finished(start, size, sources[own], rows[own], None if weights is None else weights[own])
+
+    list(parallel_map(scatter, ((chunks.pop(0), before) for before in cursors[:-1]), threads))
+    return list(parallel_map(finish, range(count), threads))
+
+
+def _finished(first: int, size: int, sources: Array, rows: Array, weights: Array | None) -> Block:
+    near: tuple[Array, Array, Array | None] = (
+        np.empty(0, np.int64),
+        rows[:0].copy(),
+        None if weights is None else np.empty(0),
+    )
+    if np.count_nonzero(sources - np.uint32(first) < size) > MIN_NEAR_SHARE * len(sources):
+        near = loops.split_near(sources, rows, weights, first, size)
+        far = len(sources) - len(near[1])
+        # Copies, so that the arrays which all blocks were sorted in can be freed.
+        sources, rows, weights = (
+            sources[:far].copy(),
+            rows[:far].copy(),
+            None if weights is None else weights[:far].copy(),
+        )
+    loops.sort_by_source(sources, rows, weights)
+    return Block(first, size, *near, sources, rows, weights)
+
+
+def blocks_to_arrays(blocks: Sequence[Block]) -> Arrays:
+    table = [(b.first, b.size, len(b.near_offsets), len(b.near_sources), len(b.far_sources)) for b in blocks]
+    arrays = {"blocks": np.array(table, np.int64).reshape(-1, 5)}
+    for column in _COLUMNS:
+        if pieces := [piece for block in blocks if (piece := getattr(block, column)) is not None]:
+            arrays[column] = np.concatenate(pieces)
+    return arrays
+
+
+def blocks_from_arrays(arrays: Arrays) -> list[Block]:
+    table = arrays["blocks"]
+    offsets, near, far = (offsets_of(table[:, column]) for column in (2, 3, 4))
+    starts = dict(zip(_COLUMNS, (offsets, near, near, far, far, far), strict=True))
+
+    def piece(column: str, index: int) -> Array | None:
+        return arrays[column][starts[column][index] : starts[column][index + 1]] if column in arrays else None
+
+    return [
+        Block._make([first, size, *(piece(column, index) for column in _COLUMNS)])
+        for index, (first, size) in enumerate(table[:, :2].tolist())
+    ]

@@ -1,0 +1,41 @@
+"""The fewest values that serve the edges from one partition to another.
+
+An edge is served if its source's value crosses (RRSP) or if a partial result for its target does (in-mapper
+combining). So the vertices that send form a vertex cover of the bipartite graph. Giving each edge to its busier end and
+then dropping what is redundant comes close to the minimum, in a few passes over the edges.
+"""
+
+import numpy as np
+
+from mrgraph.arrays import Array
+from mrgraph.graph.edges import Edges, run_starts
+
+
+def _marked(ids: Array, size: int) -> Array:
+    marks = np.zeros(size, bool)
+    marks[ids] = True
+    return marks
+
+
+def served_by_source(edges: Edges) -> Array:
+    """For each edge, whether its source's value is sent. The others are sent within a partial result."""
+    sources, targets = (ids.astype(np.intp) - int(ids.min()) for ids in (edges.sources, edges.targets))
+    source_degree, target_degree = np.bincount(sources), np.bincount(targets)
+    source_count, target_count = len(source_degree), len(target_degree)
+    by_source = source_degree[sources] >= target_degree[targets]
+
+    # One side's choice fixes the least that the other side needs, and that in turn what the first side can drop.
+    sending = _marked(sources[by_source], source_count)
+    partial = _marked(targets[~sending[sources]], target_count)
+    first = _marked(sources[~partial[targets]], source_count)
+    second = _marked(sources[~_marked(targets[~by_source], target_count)[targets]], source_count)
+
+    def values_sent(sending: Array) -> int:
+        return int(sending.sum() + _marked(targets[~sending[sources]], target_count).sum())
+
+    return min(first, second, source_degree > 0, np.zeros(source_count, bool), key=values_sent)[sources]
+
+
+def cover_size(edges: Edges) -> int:
+    by_source = served_by_source(edges)
+    return sum(int(run_starts(np.sort(ids)).sum()) for ids in (edges.sources[by_source], edges.targets[~by_source]))

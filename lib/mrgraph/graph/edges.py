@@ -1,0 +1,128 @@
+"""Edges in no particular order, and adjacency lists made from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrgraph.arrays import Array, Arrays, offsets_of, spans
+from mrgraph.kernels import loops
+
+
+class Edges(NamedTuple):
+    sources: Array  # uint32
+    targets: Array  # uint32
+    weights: Array | None = None
+
+    @classmethod
+    def joined(cls, pieces: Iterable[Edges], weighted: bool = False) -> Edges:
+        pieces = list(pieces) or [
+            cls(np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0) if weighted else None)
+        ]
+        sources, targets, weights = zip(*pieces, strict=True)
+        return cls(
+            np.concatenate(sources), np.concatenate(targets), None if weights[0] is None else np.concatenate(weights)
+        )
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, prefix: str = "") -> Edges:
+        return cls(arrays[f"{prefix}sources"], arrays[f"{prefix}targets"], arrays.get(f"{prefix}weights"))
+
+    def arrays(self, prefix: str = "") -> Arrays:
+        return {prefix + name: column for name, column in self._asdict().items() if column is not None}
+
+    @property
+    def size(self) -> int:
+        return len(self.sources)
+
+    def take(self, chosen: Array | slice) -> Edges:
+        return Edges(self.sources[chosen], self.targets[chosen], None if self.weights is None else self.weights[chosen])
+
+    def reversed(self) -> Edges:
+        return Edges(self.targets, self.sources, self.weights)
+
+    def mirror(self) -> Edges:
+        """The edges that make these undirected. A loop is its own mirror image."""
+        proper = self.sources != self.targets
+        return self.reversed() if proper.all() else self.take(proper).reversed()
+
+    def renamed(self, ids: Array) -> Edges:
+        return Edges(ids[self.sources], ids[self.targets], self.weights)
+
+    def shifted(self, source_first: int, target_first: int) -> Edges:
+        """With ids that count from the start of each end's range."""
+        return Edges(self.sources - np.uint32(source_first), self.targets - np.uint32(target_first), self.weights)
+
+    def keys(self) -> Array:
+        return self.sources.astype(np.uint64) << np.uint64(32) | self.targets
+
+    def deduped(self) -> Edges:
+        """One edge for each (source, target), with the least of their weights."""
+        keys = self.keys()
+        if self.weights is None:
+            keys.sort()
+            keys = keys[run_starts(keys)]
+            return Edges((keys >> np.uint64(32)).astype(np.uint32), keys.astype(np.uint32))
+        order = np.lexsort((self.weights, keys))
+        return self.take(order[run_starts(keys[order])])
+
+    def grouped(self, groups: Array) -> Iterable[tuple[int, Edges]]:
+        """(group, its edges) for each group that has any."""
+        order = np.argsort(groups.astype(np.uint16), kind="stable")
+        bounds = offsets_of(np.bincount(groups))
+        for group in np.flatnonzero(np.diff(bounds)).tolist():
+            yield group, self.take(order[bounds[group] : bounds[group + 1]])
+
+
+def run_starts(ordered: Array) -> Array:
+    """Which items of a sorted array differ from the one before."""
+    starts = np.ones(len(ordered), bool)
+    starts[1:] = ordered[1:] != ordered[:-1]
+    return starts
+
+
+def totals_by(end: Callable[[Edges], tuple[Array, Array | None]], chunks: Iterable[Edges], size: int) -> Array:
+    totals = np.zeros(size)
+    for chunk in chunks:
+        loops.add_at(totals, *end(chunk))
+    return totals
+
+
+def out_weights(chunks: Iterable[Edges], size: int) -> Array:
+    return totals_by(lambda chunk: (chunk.sources, chunk.weights), chunks, size)
+
+
+def out_degrees(chunks: Iterable[Edges], size: int) -> Array:
+    return totals_by(lambda chunk: (chunk.sources, None), chunks, size)
+
+
+def in_degrees(chunks: Iterable[Edges], size: int) -> Array:
+    return totals_by(lambda chunk: (chunk.targets, None), chunks, size)
+
+
+class Adjacency(NamedTuple):
+    """Each vertex's out-edges (CSR)."""
+
+    offsets: Array
+    targets: Array
+    weights: Array | None
+
+    @classmethod
+    def of(cls, chunks: Sequence[Edges], size: int) -> Adjacency:
+        offsets = offsets_of(out_degrees(chunks, size).astype(np.int64))
+        weighted = any(chunk.weights is not None for chunk in chunks)
+        lists = cls(offsets, np.empty(offsets[-1], np.uint32), np.empty(offsets[-1]) if weighted else None)
+        cursors = offsets[:-1].copy()
+        for chunk in chunks:
+            loops.scatter_by_source(chunk, cursors, lists.targets, lists.weights)
+        return lists
+
+    def edges_from(self, vertices: Array) -> Edges:
+        """Sources are positions in `vertices`."""
+        starts = self.offsets[vertices]
+        degrees = self.offsets[vertices.astype(np.int64) + 1] - starts
+        places = spans(starts, degrees)
+        weights = None if self.weights is None else self.weights[places]
+        return Edges(np.repeat(np.arange(len(vertices), dtype=np.uint32), degrees), self.targets[places], weights)

@@ -1,0 +1,167 @@
+"""The prepared graph on disk: a manifest, one file a partition, and a log of changes. docs/storage.md has the format.
+
+The manifest names every file that belongs to the graph and is replaced in one step, so a reader sees the graph before
+a change or after it, whenever the writer is killed.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import json
+import os
+import re
+import tempfile
+import uuid
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from mrgraph import arrays
+from mrgraph.errors import InputError
+from mrgraph.graph.graph import Graph, Part
+from mrgraph.graph.names import Names
+from mrgraph.storage import Stores, base_name, is_remote, replacing, sync
+
+MANIFEST = "mrgraph.json"
+VERSION = 1
+_OWN_FILE = re.compile(r"(graph|log)-[0-9a-f]{12}(-\d+)?|\.mrgraph\.json\.\w+\.tmp")
+
+
+@dataclass
+class Manifest:
+    edges: int
+    bounds: list[int]
+    weighted: bool
+    order: str
+    reading: dict[str, bool]
+    id: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
+    log: list[str] = field(default_factory=list)
+
+    @classmethod
+    def describing(cls, graph: Graph) -> Manifest:
+        return cls(graph.edge_count, graph.bounds.tolist(), graph.weighted, graph.order, graph.reading)
+
+    @classmethod
+    def read(cls, folder: str, stores: Stores | None = None) -> Manifest:
+        try:
+            fields = json.loads((stores or Stores())[folder].read(folder, MANIFEST))
+            version = fields.pop("version")
+            manifest = cls(**fields) if version == VERSION else None
+        except FileNotFoundError:
+            raise InputError(f"{folder}: not a prepared graph (mrgraph prepare makes one)") from None
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(f"{folder}/{MANIFEST}: the file is damaged") from None
+        if manifest is None:
+            raise InputError(f"{folder}: prepared in format {version}, but this mrgraph reads {VERSION}; upgrade it")
+        return manifest
+
+    @property
+    def partitions(self) -> int:
+        return len(self.bounds) - 1
+
+    def part_name(self, partition: int) -> str:
+        return f"graph-{self.id}-{partition:05d}"
+
+    def files(self) -> list[str]:
+        """An empty partition has none."""
+        return [self.part_name(p) for p in np.flatnonzero(np.diff(self.bounds))] + self.log
+
+    def encoded(self) -> bytes:
+        return json.dumps({"version": VERSION, **asdict(self)}).encode()
+
+    def commit(self, folder: Path) -> None:
+        """Make this the folder's graph, and remove the files that no longer belong to it."""
+        with replacing(folder / MANIFEST, durable=True) as scratch:
+            scratch.write_bytes(self.encoded())
+        sync(folder)
+        for name in set(os.listdir(folder)) - set(self.files()):
+            if _OWN_FILE.fullmatch(name):
+                (folder / name).unlink()
+
+
+def is_prepared(address: str, stores: Stores) -> bool:
+    if not is_remote(address):
+        return os.path.isfile(os.path.join(address, MANIFEST))
+    return not re.search(r"[*?\[{]", address) and bool(stores[address].files(f"{address.rstrip('/')}/{MANIFEST}"))
+
+
+@contextlib.contextmanager
+def locked(folder: Path, exclusive: bool) -> Iterator[None]:
+    """Writers take turns, and do not remove files that a reader is about to map."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def check_destination(address: str, stores: Stores) -> None:
+    """Refuse to mix a graph with files that are not ours."""
+    names = [base_name(file) for file in stores[address].files(address)]
+    if MANIFEST not in names and not all(map(_OWN_FILE.fullmatch, names)):
+        raise InputError(f"{address} exists and is not a prepared graph; choose another -o")
+
+
+def save(graph: Graph, folder: Path) -> Manifest:
+    """The caller holds the folder's lock."""
+    manifest = Manifest.describing(graph)
+    for partition in np.flatnonzero(np.diff(graph.bounds)).tolist():
+        arrays.save(folder / manifest.part_name(partition), graph.part(partition).arrays())
+        sync(folder / manifest.part_name(partition))
+    manifest.commit(folder)
+    return manifest
+
+
+def load_parts(folder: Path, manifest: Manifest) -> list[arrays.Arrays]:
+    return [arrays.load(folder / name) for name in manifest.files() if name not in manifest.log]
+
+
+def load(folder: Path) -> Graph:
+    """Map the graph into memory."""
+    with locked(folder, exclusive=False):
+        manifest = Manifest.read(str(folder))
+        parts = [Part.from_arrays(part) for part in load_parts(folder, manifest)]
+    graph = Graph(
+        Names.joined([part.names for part in parts]),
+        np.concatenate([part.name_rank for part in parts]),
+        np.concatenate([part.declared for part in parts]),
+        np.array(manifest.bounds),
+        manifest.weighted,
+        blocks=[block for part in parts for block in part.blocks],
+        order=manifest.order,
+        reading=manifest.reading,
+        is_prepared=True,
+    )
+    graph.out_weight = np.concatenate([part.out_weight for part in parts])
+    return graph
+
+
+def download(address: str, stores: Stores) -> Graph:
+    with tempfile.TemporaryDirectory() as folder:  # its files stay mapped after they are removed
+        names = [MANIFEST, *Manifest.read(address, stores).files()]
+        stores[address].get([f"{address}/{name}" for name in names], Path(folder))
+        return load(Path(folder))
+
+
+def store(graph: Graph, address: str, stores: Stores) -> Manifest:
+    """Save a graph here or in shared storage, in the place of any earlier one."""
+    if not is_remote(address):
+        os.makedirs(address, exist_ok=True)
+        with locked(Path(address), exclusive=True):
+            return save(graph, Path(address))
+    with tempfile.TemporaryDirectory() as folder:
+        manifest = save(graph, Path(folder))
+        stores[address].make_folder(address)
+        stores[address].put([Path(folder, name) for name in manifest.files()], address)
+    commit_remote(manifest, address, stores)
+    return manifest
+
+
+def commit_remote(manifest: Manifest, address: str, stores: Stores) -> None:
+    stores.write(address, MANIFEST, manifest.encoded())
+    names = {base_name(file) for file in stores[address].files(address)} - set(manifest.files())
+    stores[address].remove([f"{address}/{name}" for name in names if _OWN_FILE.fullmatch(name)])
