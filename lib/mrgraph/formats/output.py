@@ -1,0 +1,124 @@
+"""Writes columns of results as tab-separated text, CSV, JSON Lines or Parquet, chosen by the file's extension."""
+
+import contextlib
+import csv
+import importlib
+import io
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from mrgraph.arrays import Array
+from mrgraph.errors import InputError, MrgraphError, require
+from mrgraph.formats.sources import suffix
+from mrgraph.graph.names import Names
+from mrgraph.kernels import loops
+from mrgraph.storage import Stores, base_name, is_remote, replacing
+from mrgraph.threads import parallel_map
+
+Column = Names | Array
+Rows = dict[str, Column]  # some rows of the result, by column title
+
+_COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+def check_writable(path: str | None) -> None:
+    """Fail before the work and not after it."""
+    if path in (None, "-") or is_remote(str(path)):
+        return
+    folder = os.path.dirname(os.path.realpath(str(path)))
+    if os.path.isdir(str(path)):
+        raise InputError(f"{path}: this is a folder; name a file")
+    if not os.path.exists(str(path)) and not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+        raise InputError(f"{path}: its folder does not exist or cannot be written")
+
+
+@contextlib.contextmanager
+def writing(path: str | None, stores: Stores | None = None) -> Iterator[IO[bytes]]:
+    """Standard output, or a file that replaces an earlier one only once it is whole."""
+    try:
+        if path is None or path in ("-", "/dev/stdout"):
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        elif is_remote(path):
+            with tempfile.TemporaryDirectory() as scratch:
+                local, storage = Path(scratch, base_name(path)), (stores or Stores())[path]
+                with writing(str(local)) as file:
+                    yield file
+                storage.make_folder(path.rpartition("/")[0] + "/")
+                storage.put([local], path.rpartition("/")[0])
+        else:
+            compressor = _COMPRESSORS.get(os.path.splitext(path)[1].lower())
+            opener: Callable[..., IO[bytes]] = importlib.import_module(compressor).open if compressor else open
+            with replacing(path) as scratch_path, opener(scratch_path, "wb") as file:
+                yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise MrgraphError(f"{path or 'standard output'}: cannot write: {error.strerror or error}") from error
+
+
+def _as_names(column: Column, digits: int) -> Names:
+    return column if isinstance(column, Names) else Names.of_numbers(column, digits)
+
+
+def tab_separated(rows: Rows, digits: int = 0) -> Array:
+    lines, *others = (_as_names(column, digits) for column in rows.values())
+    for column in others:
+        lines = Names(
+            loops.zip_lines(lines.text, lines.offsets, column.text, column.offsets), lines.offsets + column.offsets
+        )
+    return lines.text
+
+
+def _as_text(name: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    return "'" + name if name.startswith(_FORMULA_STARTS) else name
+
+
+def _csv(rows: Rows, digits: int) -> bytes:
+    cells = [
+        map(_as_text, column.strings()) if isinstance(column, Names) else _as_names(column, digits).strings()
+        for column in rows.values()
+    ]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(zip(*cells, strict=True))
+    return text.getvalue().encode()
+
+
+def _json_lines(rows: Rows, digits: int) -> bytes:
+    def encoded(column: Column) -> Iterable[str]:
+        if isinstance(column, Names):
+            return (json.dumps(name, ensure_ascii=False) for name in column.strings())
+        return ("null" if text[-1] in "fn" else text for text in _as_names(column, digits).strings())  # inf and nan
+
+    template = "{" + ", ".join(f'"{title}": %s' for title in rows) + "}\n"
+    return "".join(template % row for row in zip(*map(encoded, rows.values()), strict=True)).encode()
+
+
+def arrow_table(rows: Rows) -> Any:
+    columns = {title: column.strings() if isinstance(column, Names) else column for title, column in rows.items()}
+    return require("pyarrow", "parquet").table(columns)
+
+
+def write(file: IO[bytes], path: str | None, chunks: Iterable[Rows], digits: int, threads: int) -> None:
+    extension = suffix(path or "")
+    if extension == ".parquet":
+        with contextlib.ExitStack() as stack:
+            writer = None
+            for table in map(arrow_table, chunks):
+                parquet = require("pyarrow.parquet", "parquet")
+                writer = writer or stack.enter_context(parquet.ParquetWriter(file, table.schema))
+                writer.write_table(table)
+    elif extension == ".csv":
+        for index, rows in enumerate(chunks):
+            file.write((b"" if index else ",".join(rows).encode() + b"\n") + _csv(rows, digits))
+    elif extension in (".jsonl", ".ndjson"):
+        file.writelines(_json_lines(rows, digits) for rows in chunks)
+    else:
+        file.writelines(parallel_map(lambda rows: tab_separated(rows, digits).data, chunks, threads))

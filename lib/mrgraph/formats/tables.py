@@ -1,0 +1,161 @@
+"""Edges from Parquet files and from Python's arrays, tables, matrices and graphs.
+
+Objects are recognized by what they offer, so that none of their libraries is imported here.
+"""
+
+import contextlib
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from mrgraph.arrays import Array
+from mrgraph.errors import InputError, require
+from mrgraph.formats import columns
+from mrgraph.formats.options import ReadOptions
+from mrgraph.formats.text import Piece
+from mrgraph.graph.edges import Edges
+from mrgraph.kernels import loops
+from mrgraph.kernels.syntax import BadLine, checked_name
+
+
+def name_of(key: Any) -> str:
+    if isinstance(key, float | np.floating) and float(key).is_integer():
+        return str(int(key))  # an array with a column of weights holds its ids as floats
+    return key.decode() if isinstance(key, bytes) else str(key)
+
+
+class TableReader:
+    def __init__(self, options: ReadOptions) -> None:
+        self.options, self.table = options, loops.NameTable()
+        self.pieces: list[Piece] = []
+        self.notes: list[str] = []
+        self.symmetric = False
+        self._codes: dict[Hashable, int] = {}
+        self._keys: dict[str, Hashable] = {}
+        self._rows = 0
+
+    def key(self, name: str) -> Hashable:
+        """The caller's own object for a name."""
+        return self._keys[name] if name in self._keys else int(name) if name.isdecimal() else name
+
+    def read_parquet(self, file: IO[bytes] | str) -> None:
+        arrow = require("pyarrow", "parquet")
+        try:
+            parquet = require("pyarrow.parquet", "parquet").ParquetFile(file)
+            titles = parquet.schema_arrow.names
+            chosen = self._choose("Parquet", titles, len(titles))
+            for batch in parquet.iter_batches(1 << 20, columns=[titles[column] for column in chosen]):
+                self._add([batch.column(titles[column]) for column in chosen])
+        except (arrow.ArrowException, OSError) as error:
+            raise InputError(f"not a readable Parquet file: {str(error).splitlines()[0]}") from error
+
+    def read_object(self, source: Any) -> None:
+        if hasattr(source, "is_directed") and hasattr(source, "nodes"):
+            self._read_networkx(source)
+        elif hasattr(source, "tocoo"):
+            self._read_matrix(source.tocoo())
+        elif hasattr(source, "column_names") or hasattr(source, "columns"):
+            labels = list(source.column_names if hasattr(source, "column_names") else source.columns)
+            chosen = self._choose("table", [str(label) for label in labels], len(labels))
+            self._add([source[labels[column]] for column in chosen])
+        elif isinstance(source, Iterable):
+            self._read_rows(source)
+        else:
+            raise InputError(f"cannot read a graph from {type(source).__name__}")
+
+    def _choose(self, kind: str, titles: Sequence[str] | None, count: int) -> list[int]:
+        chosen = columns.choose(titles, count, self.options)
+        if max(chosen) >= count:
+            raise InputError(
+                f"expected a source, a target{' and a weight' * (chosen[2] >= 0)}, found {count} column(s)"
+            )
+        self.notes = [kind, *columns.described(titles, count, chosen)]
+        return [column for column in chosen if column >= 0]
+
+    def _read_rows(self, source: Iterable[Any]) -> None:
+        if isinstance(source, np.ndarray):
+            if source.ndim != 2 or (source.shape[1] > 3 and not self.options.columns):
+                raise InputError(
+                    f"an array needs a row an edge, with 2 or 3 columns; this one has shape {source.shape}"
+                )
+            table: Sequence[Any] = list(np.asarray(source).T)
+        else:
+            try:
+                table = list(zip(*source, strict=True)) or [(), (), ()]
+            except (TypeError, ValueError):
+                raise InputError("expected edges of one form: (source, target) or (source, target, weight)") from None
+        self._add([table[column] for column in self._choose("rows", None, len(table))])
+
+    def _read_matrix(self, matrix: Any) -> None:
+        if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise InputError(f"a graph's matrix is square, and this one has shape {matrix.shape}")
+        weighted, stored = self.options.uses_weights, matrix.data != 0
+        self.notes = ["sparse matrix", "row -> column", "weights" if weighted else "ignored the values"]
+        self._add([matrix.row, matrix.col, matrix.data] if weighted else [matrix.row[stored], matrix.col[stored]])
+        self.pieces.append(Piece.of_vertices(self._coded(np.arange(matrix.shape[0])), self.table))
+
+    def _read_networkx(self, graph: Any) -> None:
+        self.notes, self.symmetric = ["NetworkX graph"], not graph.is_directed()
+        self.pieces.append(Piece.of_vertices(self._coded(tuple(graph.nodes)), self.table))
+        table = list(zip(*graph.edges(data="weight", default=1), strict=True)) or [(), (), ()]
+        self._add(table[: 3 if self.options.uses_weights else 2])
+
+    def _add(self, table: Sequence[Any]) -> None:
+        weights = self._weights(table[2]) if len(table) == 3 else None
+        edges = Edges(self._coded(table[0]), self._coded(table[1]), weights)
+        self.pieces.append(Piece(edges, np.empty(0, np.uint32), self.table))
+        self._rows += edges.size
+
+    def _fail(self, row: int, cause: str) -> InputError:
+        return InputError(f"row {self._rows + row + 1}: {cause}")
+
+    def _weights(self, column: Any) -> Array:
+        values = _values(column)
+        try:
+            weights = np.asarray(values).astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            weights = np.full(len(values), math.nan)
+            for row, value in enumerate(values):
+                with contextlib.suppress(TypeError, ValueError):
+                    weights[row] = float(value)
+        if len(bad := np.flatnonzero(~((weights >= 0) & np.isfinite(weights)))):
+            raise self._fail(bad[0], f"the weight {values[bad[0]]} is not a finite number of 0 or more")
+        return weights
+
+    def _coded(self, column: Any) -> Array:
+        values = _values(column)
+        if isinstance(values, np.ndarray):
+            if values.dtype.kind in "iuf" and np.all((values >= 0) & (values < loops.TEXT_CODES) & (values % 1 == 0)):
+                return values.astype(np.uint32)
+            values = values.tolist()
+        codes = self._codes
+        return np.array(
+            [codes[key] if key in codes else self._new(key, row) for row, key in enumerate(values)], np.uint32
+        )
+
+    def _new(self, key: Any, row: int) -> int:
+        is_float = isinstance(key, float | np.floating)
+        if key is None or type(key).__name__ in ("NAType", "NaTType") or (is_float and math.isnan(key)):
+            raise self._fail(row, "a name is missing")
+        if is_float and abs(key) > 2**53:
+            raise self._fail(row, f"the id {key} is a float too large to be exact; use integers or text")
+        try:
+            name = name_of(key)
+            code = self.table.code(checked_name(name.encode()))
+        except (BadLine, UnicodeError) as error:
+            raise self._fail(row, str(error)) from None
+        if self._keys.setdefault(name, int(key) if is_float and key % 1 == 0 else key) != key:
+            raise self._fail(row, f"{key!r} and {self._keys[name]!r} are different, but have the same name")
+        self._codes[key] = code
+        return code
+
+
+def _values(column: Any) -> Any:
+    """An array or a sequence, with None for what is missing."""
+    if isinstance(column, tuple | np.ndarray):
+        return column
+    if hasattr(column, "to_pylist"):  # Arrow
+        return column.to_pylist() if column.null_count else column.to_numpy(zero_copy_only=False)
+    return column.to_numpy()
