@@ -1,0 +1,32 @@
+"""The plain message-passing job: a record for each edge, and each vertex with its adjacency list.
+
+Kuromatsu, Okita and Hagihara, "Acceleration for Graph Application in MapReduce with Eliminating Redundant Messages",
+figure 2. The list crosses the shuffle only so that the reducer's output can be the next round's input.
+"""
+
+from collections.abc import Iterator
+
+from mrgraph.runner.job import Routed
+from mrgraph.runner.records import VERTEX, Partition, RecordJob, Vertex, message, vertex_record
+
+
+class Naive(RecordJob):
+    def map(self, vertex: Vertex) -> Routed:
+        for target, value in self.messages(vertex):
+            yield self.owner(target), message(target, value)
+        yield self.owner(vertex.id), vertex_record(vertex, vertex.links)
+
+    def reduce(self, partition: Partition, records: Iterator[bytes]) -> Routed:
+        for record in records:
+            if record[0] == VERTEX:
+                partition.keep(record)
+            else:
+                partition.receive(record)
+        return partition.updated(self.links_of(partition))
+
+    def links_of(self, partition: Partition) -> Iterator[bytes]:
+        return iter(partition.shuffled_links())
+
+
+if __name__ == "__main__":
+    Naive.run()

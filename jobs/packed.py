@@ -1,0 +1,54 @@
+"""Packed: one array of values for each (partition, partition), with no ids. It is RRSP+IRS taken to its limit.
+
+A reducer keeps its partition on its node and already knows which values each other partition needs (runner/boundary.py).
+So it writes the next round's messages itself, the mapper only forwards them, and a partition's own values and inner
+edges never cross the shuffle. A job costs far more than a sweep, so the reducer does all that it can locally before it
+sends (runner/methods.py).
+"""
+
+from collections.abc import Callable, Iterator
+
+from mrgraph.arrays import Array, Arrays
+from mrgraph.programs.base import Totals
+from mrgraph.runner import boundary
+from mrgraph.runner.boundary import Boundary
+from mrgraph.runner.job import Routed, StrategyJob
+from mrgraph.runner.methods import METHODS
+from mrgraph.runner.setting import Setting
+from mrgraph.runner.staging import Staged
+
+
+class Packed(StrategyJob):
+    keeps_table = staged_table = combines_early = sends_little = True
+
+    def mapper(self, partition: int, record: bytes) -> Routed:
+        yield partition, record
+
+    def reducer(self, partition: int, records: Iterator[bytes]) -> Routed:
+        task = self.task
+        own = Boundary(task.setting, partition, task.fetch("table", partition))
+        slots = own.received(records)
+        outcome = METHODS[task.setting.method].step(own, task.fetch("state", partition), slots, task.orders)
+        task.keep("state", partition, outcome.state)
+        self.tally |= {"messages": own.values_received, **outcome.tally}
+        return own.records(outcome.slots)
+
+    split = staticmethod(boundary.split)
+
+    @classmethod
+    def assemble(cls, setting: Setting, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
+        table = boundary.assemble(setting, own, pieces)
+        vertices = setting.vertices(setting.bounds[partition], own["out_weight"], own["name_rank"])
+        staged = Boundary(setting, partition, table)
+        outcome = METHODS[setting.method].start(staged, setting.start(vertices, own.get("warm")))
+        return Staged(staged.records(outcome.slots), {"table": table, "state": outcome.state}, outcome.tally)
+
+    @staticmethod
+    def values(setting: Setting, partition: int, fetch: Callable[[str], Arrays], totals: Totals) -> Array:
+        return METHODS[setting.method].values(
+            lambda: Boundary(setting, partition, fetch("table")), fetch("state"), totals
+        )
+
+
+if __name__ == "__main__":
+    Packed.run()

@@ -1,0 +1,1 @@
+"""The iteration loop and the back ends that it drives."""

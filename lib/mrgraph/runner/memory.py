@@ -1,0 +1,118 @@
+"""The in-memory runner: the same blocks and kernels as the `packed` job, with threads and no shuffle."""
+
+import contextlib
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from mrgraph import arrays
+from mrgraph.arrays import Array, Arrays
+from mrgraph.graph.graph import Graph
+from mrgraph.programs.base import ROUNDING, RandomWalk, Vertices, advance, measured, sending
+from mrgraph.runner.checkpoint import Checkpoint, WorkDir
+from mrgraph.runner.gather import gather
+from mrgraph.runner.loop import Round, iterate
+from mrgraph.runner.options import RunOptions
+from mrgraph.runner.setting import Setting
+from mrgraph.runner.solver import Solver
+from mrgraph.runner.workers import Workers
+from mrgraph.storage import LocalStorage, Stores, sync
+
+
+class Method(Protocol):
+    def step(self) -> Round: ...
+
+    def values(self) -> Array: ...
+
+    def state(self) -> tuple[dict[str, Any], Arrays]: ...
+
+    def restore(self, numbers: dict[str, Any], arrays: Arrays) -> None: ...
+
+
+class Steps:
+    """Synchronous rounds, for any program."""
+
+    def __init__(self, graph: Graph, setting: Setting, vertices: Vertices, start: Array, workers: Workers) -> None:
+        self.program, self.vertices, self.x, self.workers = setting.program, vertices, start, workers
+        if self.program.both_ways or (graph.blocks and graph.loose):
+            chunks = list(graph.edge_chunks())
+            mirrors = [chunk.mirror() for chunk in chunks if self.program.both_ways]
+            graph = replace(graph, loose=chunks + mirrors, blocks=[])
+        graph.build_blocks(workers.threads)
+        self.blocks, self.totals = graph.blocks, measured(self.program, start, start, vertices)
+
+    def step(self) -> Round:
+        combined = gather(self.program, self.blocks, sending(self.program, self.x, self.vertices), self.workers)
+        self.x, self.totals = advance(self.program, self.x, combined, self.vertices, self.totals)
+        return {"change": self.totals["change"], "error_bound": self.program.error_bound(self.totals)}
+
+    def values(self) -> Array:
+        return self.x
+
+    def state(self) -> tuple[dict[str, Any], Arrays]:
+        return self.totals, {"x": self.x}
+
+    def restore(self, numbers: dict[str, Any], arrays: Arrays) -> None:
+        self.totals, self.x = numbers, arrays["x"].copy()
+
+
+class Solve:
+    """A random walk, a sweep a round."""
+
+    def __init__(self, graph: Graph, setting: Setting, vertices: Vertices, start: Array, workers: Workers) -> None:
+        walk = setting.program
+        assert isinstance(walk, RandomWalk)
+        self.solver = Solver(graph.blocks, vertices.share, walk.damping, walk.teleport(vertices), start, workers)
+        self.state, self.restore = self.solver.state, self.solver.restore
+
+    def step(self) -> Round:
+        change = self.solver.step() / self.solver.mass
+        return {"change": change, "error_bound": (change + ROUNDING) / (1 - self.solver.damping)}
+
+    def values(self) -> Array:
+        return self.solver.y / self.solver.mass
+
+
+_METHODS: dict[str, Any] = {"steps": Steps, "solve": Solve}
+
+
+class _Engine:
+    def __init__(self, method: Method, work_dir: WorkDir | None, checkpoint: Checkpoint) -> None:
+        self.method, self.work_dir, self.checkpoint = method, work_dir, checkpoint
+        self.step = method.step
+        if work_dir and checkpoint.rounds:
+            method.restore(checkpoint.state, arrays.load(self._file(work_dir, len(checkpoint.rounds))))
+
+    def _file(self, work_dir: WorkDir, number: int) -> Path:
+        return Path(work_dir.run_folder(self.checkpoint), f"round-{number}")
+
+    def save(self, rounds: list[Round]) -> None:
+        if self.work_dir:
+            path = self._file(self.work_dir, len(rounds))
+            path.parent.mkdir(exist_ok=True)
+            self.checkpoint.state, vectors = self.method.state()
+            arrays.save(path, vectors)
+            sync(path)
+            self.work_dir.write(self.checkpoint.encoded())
+            LocalStorage().remove([str(old) for old in path.parent.iterdir() if old != path])
+
+
+def run(
+    graph: Graph, setting: Setting, options: RunOptions, identity: dict[str, Any], warm: Array | None
+) -> tuple[Array, list[Round], bool]:
+    """The values, the rounds, and whether the stopping rule was met."""
+    with contextlib.ExitStack() as stack:
+        work_dir, checkpoint = None, Checkpoint(identity)
+        if options.work_dir:
+            work_dir = WorkDir(os.fspath(options.work_dir), Stores())
+            stack.enter_context(work_dir.claimed())
+            checkpoint = work_dir.resume(identity) or checkpoint
+            work_dir.write(checkpoint.encoded())
+        workers = stack.enter_context(Workers(options.thread_count))
+        if setting.method == "solve":
+            graph.build_blocks(workers.threads)
+        vertices = setting.vertices(0, graph.out_weight, graph.name_rank)
+        method = _METHODS[setting.method](graph, setting, vertices, setting.start(vertices, warm), workers)
+        converged = iterate(_Engine(method, work_dir, checkpoint), setting, checkpoint.rounds, options.max_rounds)
+        return method.values(), checkpoint.rounds, converged

@@ -1,0 +1,113 @@
+"""Every workaround for mrjob 0.7.4, which is no longer maintained, and every use of its private methods."""
+
+import argparse
+import glob
+import importlib.util
+import logging
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+# mrjob imports distutils and pipes, which Python has dropped. A bundle carries stand-ins in this folder.
+STAND_INS = "stand-ins"
+if (_stand_ins := Path(__file__).parents[2] / STAND_INS).is_dir():
+    sys.path.append(str(_stand_ins))
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import mrjob.job
+    import mrjob.options
+
+# Its failures reach the user as our errors, and its progress as our rounds.
+logging.getLogger("mrjob").addHandler(logging.NullHandler())
+warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"mrjob\.")
+
+
+class MRJob(mrjob.job.MRJob):
+    """A task does not declare the runners' 130 options, which takes longer than a small task's work."""
+
+    def __init__(self, args: list[str] | None = None) -> None:
+        self._is_task = not {"--mapper", "--reducer"}.isdisjoint(sys.argv if args is None else args)
+        super().__init__(args)
+
+    def configure_args(self) -> None:
+        if self._is_task:
+            mrjob.options._add_step_args(self.arg_parser)
+            self.arg_parser.set_defaults(help=False)
+        else:
+            super().configure_args()
+
+
+def literal(path: str) -> str:
+    """The local runners take every input path as a pattern."""
+    return glob.escape(path)
+
+
+def runner_actions() -> list[argparse.Action]:
+    """The options that mrjob's runners take."""
+    return [
+        action for action in MRJob([]).arg_parser._actions if action.dest in {*mrjob.options._RUNNER_OPTS, "conf_paths"}
+    ]
+
+
+def options_of(runner: Any) -> dict[str, Any]:
+    """A runner's options, with its configuration files applied."""
+    return runner._opts
+
+
+def streaming_arguments(runner: Any, address_of: Callable[[str], str]) -> list[str]:
+    """The arguments of `hadoop jar hadoop-streaming.jar` for a runner's job, with each local file at address_of(path).
+
+    mrjob's own `run` would start a JVM to ask for Hadoop's version, to check each input, and to upload each file.
+    """
+    runner.get_hadoop_version = lambda: "3.0.0"  # only to choose between the names of Hadoop 1's options and today's
+    runner._dest_in_wd_mirror = lambda path, name: address_of(path)
+    runner._libjar_paths = lambda: [address_of(path) for path in runner._opts["libjars"]]
+    runner._create_dir_archives()
+    runner._create_setup_wrapper_scripts()
+    return runner._hadoop_streaming_jar_args(0)
+
+
+def package_folder(name: str) -> Path:
+    spec = importlib.util.find_spec(name)
+    assert spec and spec.origin
+    return Path(spec.origin).parent
+
+
+def over_defaults(arguments: list[str], defaults: Path) -> list[str]:
+    """Runner arguments with a configuration file beneath the user's own. Naming one stops mrjob's search for theirs."""
+    own = MRJob(arguments).options.conf_paths
+    found = mrjob.conf.find_mrjob_conf() if own is None else None
+    if any(Path(path).read_bytes() == defaults.read_bytes() for path in own or ()):
+        return list(arguments)
+    return [*(f"--conf-path={path}" for path in (defaults, found) if path), *arguments]
+
+
+def names_cloud_tmp_dir(arguments: list[str]) -> bool:
+    """If not, making an EMR runner calls S3 to look for a bucket."""
+    options = MRJob(arguments).options
+    files = mrjob.conf.load_opts_from_mrjob_confs("emr", options.conf_paths)
+    return bool(options.cloud_tmp_dir or any(settings.get("cloud_tmp_dir") for _, settings in files))
+
+
+def s3_client(runner: Any) -> Any:
+    """With the runner's credentials and endpoint. Also makes its temporary bucket, if that is new."""
+    runner.fs.mkdir(runner._opts["cloud_tmp_dir"])
+    return runner.fs.s3.make_s3_client(region_name=runner._opts["region"])
+
+
+def cluster_request(runner: Any, folder: str, upload: bool) -> dict[str, Any]:
+    """The arguments of RunJobFlow, with the bootstrap scripts in `folder`.
+
+    mrjob's persistent clusters end themselves by a script that predates today's releases, and get their tags only after
+    they are made, which EMR's current service role does not allow.
+    """
+    runner._upload_mgr.prefix = f"{folder}/bootstrap/"
+    runner._add_bootstrap_files_for_upload()
+    for path, address in runner._upload_mgr.path_to_uri().items() if upload else ():
+        runner.fs.put(path, address)
+    request = runner._cluster_kwargs()
+    tags = [{"Key": key, "Value": value or ""} for key, value in runner._opts["tags"].items()]
+    return {**request, "Tags": [*request.get("Tags", []), *tags]}

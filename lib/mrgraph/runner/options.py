@@ -1,0 +1,78 @@
+"""How and where to run."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mrgraph.errors import InputError
+from mrgraph.graph.graph import MAX_PARTITIONS
+from mrgraph.threads import core_count
+
+RUNNERS = ("memory", "inline", "local", "hadoop", "emr")
+STRATEGIES = ("naive", "imc", "schimmy", "rrsp", "rrsp-irs", "packed")
+ORDERS = ("auto", "cluster", "input", "degree", "rcm")
+
+Location = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    runner: str | None = None
+    strategy: str = "packed"
+    partitions: int | None = None
+    order: str | None = None
+    threads: int | None = None
+    work_dir: Location | None = None
+    conf_path: Location | Sequence[Location] | None = None
+    mrjob_args: Sequence[str] = ()
+    pins: Location | None = None
+    pin: bool = True
+    dry_run: bool = False
+
+    tol: float = 1e-6
+    epsilon: float | None = None
+    iterations: int | None = None
+    max_rounds: int | None = None
+    top: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, known in (("runner", RUNNERS), ("strategy", STRATEGIES), ("order", ORDERS)):
+            if getattr(self, name) not in (None, *known):
+                raise InputError(f"--{name} must be one of {', '.join(known)}, not {getattr(self, name)!r}")
+        for name in ("partitions", "threads", "max_rounds", "top", "tol", "epsilon"):
+            if getattr(self, name) is not None and not 0 < getattr(self, name) < math.inf:
+                raise InputError(f"--{name.replace('_', '-')} must be above 0, not {getattr(self, name)}")
+        rules = {
+            "--iterations cannot be negative": self.iterations is not None and self.iterations < 0,
+            f"--partitions can be at most {MAX_PARTITIONS}": (self.partitions or 0) > MAX_PARTITIONS,
+            "--epsilon and --iterations are different rules; give one": None not in (self.epsilon, self.iterations),
+            f"{self.strategy} is a MapReduce job, and cannot run in memory": self.in_memory
+            and self.strategy != "packed",
+            "mrjob's options need -r inline, local, hadoop or emr": self.in_memory and bool(self.mrjob_args),
+            "--pins needs -r hadoop, and not --no-pin": bool(self.pins) and not (self.where == "hadoop" and self.pin),
+            "--dry-run needs -r emr": self.dry_run and self.where != "emr",
+        }
+        for message, broken in rules.items():
+            if broken:
+                raise InputError(message)
+
+    @property
+    def where(self) -> str:
+        return self.runner or ("memory" if self.strategy == "packed" else "inline")
+
+    @property
+    def in_memory(self) -> bool:
+        return self.where == "memory"
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or core_count()
+
+    @property
+    def runner_args(self) -> list[str]:
+        paths = [self.conf_path] if isinstance(self.conf_path, str | os.PathLike) else self.conf_path or []
+        for path in paths:
+            if not os.path.isfile(path):
+                raise InputError(f"{os.fspath(path)}: no such file")
+        return [*(f"--conf-path={os.path.abspath(path)}" for path in paths), *self.mrjob_args]
