@@ -1,0 +1,102 @@
+"""The options that commands share. Each is stored under the name that the Python functions take."""
+
+import argparse
+import logging
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from mrgraph.errors import InputError
+from mrgraph.formats.options import FORMATS
+from mrgraph.runner.options import ORDERS, RUNNERS, STRATEGIES
+
+
+class Parser(argparse.ArgumentParser):
+    """An option that was not given is absent, so that each default is stated once, where it is used."""
+
+    def __init__(self, command: str, description: str | None) -> None:
+        super().__init__(
+            f"mrgraph {command}", None, description, allow_abbrev=False, argument_default=argparse.SUPPRESS
+        )
+        self._takes_mrjob_options = False
+        self.add_argument("-q", "--quiet", action="store_true", help="show only warnings and errors")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+    def inputs(self) -> None:
+        self.add_argument("source", metavar="INPUT", nargs="+", help="files, folders, patterns, - or a prepared graph")
+
+    def reading(self) -> None:
+        add = self.add_argument_group("reading (what is not given is detected)").add_argument
+        add("--format", choices=FORMATS)
+        add("--undirected", action="store_true", help="each edge counts both ways")
+        add("--directed", dest="undirected", action="store_false", help="whatever the file says")
+        add("--weighted", action="store_true", help="use the third column, or the one titled weight")
+        add("--dedupe", action="store_true", help="merge repeated edges, keeping the least weight")
+        add("--vertices", metavar="FILE", help="vertices that exist even without edges")
+        add("--names", metavar="FILE", help="lines of an id and its name, to show the names")
+        add("--columns", metavar="SRC,DST[,WEIGHT]", help="by title, or by number from 1")
+        add("--delimiter", help="tab, space, comma, semicolon, or a character")
+        add("--header", action=argparse.BooleanOptionalAction, help="whether the first row has titles")
+        add("--skip", type=int, metavar="N", help="lines to skip at the top of each file")
+        add("--quotes", action=argparse.BooleanOptionalAction, help='whether "..." encloses a cell')
+        add("--comment", metavar="CHARS", help="what starts a comment line; '' for nothing")
+        add("--decimal", metavar="{.,,}", help="the decimal mark of weights")
+        add("--encoding", help="such as utf-8, cp1251 or shift_jis")
+
+    def placing(self) -> Any:
+        group = self.add_argument_group("running (mrjob's runner options pass through)")
+        group.add_argument("-r", "--runner", choices=RUNNERS, help="default: memory for packed, else inline")
+        group.add_argument("--partitions", type=int, metavar="R", help="default: one for 4M edges, and at least 4")
+        group.add_argument("--order", choices=ORDERS, help="how vertices are numbered")
+        group.add_argument("--threads", type=int, metavar="N", help="default: one a core")
+        group.add_argument("-c", "--conf-path", action="append", metavar="FILE", help="an mrjob configuration")
+        group.add_argument("--dry-run", action="store_true", help="with -r emr, print what would be started")
+        self._takes_mrjob_options = True
+        return group
+
+    def running(self, one_strategy: bool = True) -> Any:
+        group = self.placing()
+        if one_strategy:
+            group.add_argument("--strategy", choices=STRATEGIES, help="default: packed")
+        group.add_argument("--work-dir", metavar="DIR", help="keep a checkpoint here, and resume from it")
+        group.add_argument("--pins", metavar="FILE", help="the host of each partition's reducer")
+        group.add_argument("--no-pin", dest="pin", action="store_false", help="let YARN place the reducers")
+        group.add_argument("--max-rounds", type=int, metavar="N", help="stop unconverged after this many")
+        return group
+
+    def stopping(self) -> None:
+        rule = self.add_argument_group("stopping").add_mutually_exclusive_group()
+        rule.add_argument("--tol", type=float, help="the L1 distance to the exact answer (default: 1e-6)")
+        rule.add_argument("--epsilon", type=float, metavar="E", help="stop once a step's L1 change is below E")
+        rule.add_argument("--iterations", type=int, metavar="K", help="take exactly K synchronous steps")
+
+    def writing(self) -> None:
+        add = self.add_argument_group("writing").add_argument
+        add("-o", "--output", metavar="FILE", help="tab-separated, or .csv, .jsonl or .parquet (default: stdout)")
+        add("--top", type=int, metavar="N", help="write only the first N vertices")
+        add("--report", metavar="FILE.json", help="the rounds and their counters")
+
+    def options(self, arguments: Sequence[str]) -> dict[str, Any]:
+        parsed, unknown = self.parse_known_intermixed_args(arguments)
+        if unknown:
+            if self._takes_mrjob_options:
+                self._add_mrjob_options()
+            parsed = self.parse_intermixed_args(arguments)
+        options = vars(parsed)
+        if options.pop("quiet", False):
+            logging.getLogger("mrgraph").setLevel(logging.WARNING)
+        return options
+
+    def _add_mrjob_options(self) -> None:
+        from mrgraph.runner.mrjob_fixes import runner_actions
+
+        for action in runner_actions():
+            if flags := [flag for flag in action.option_strings if flag not in self._option_string_actions]:
+                self.add_argument(*flags, dest="mrjob_args", action=_PassThrough, nargs=action.nargs)
+
+
+class _PassThrough(argparse.Action):
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None) -> None:
+        words = [flag, values] if isinstance(values, str) else [flag, *values]
+        setattr(namespace, self.dest, [*getattr(namespace, self.dest, []), *words])

@@ -1,0 +1,162 @@
+"""One function a command: parse, call the library, show."""
+
+import json
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from mrgraph import api
+from mrgraph.cli.arguments import Parser
+from mrgraph.cli.main import DONE, FAILED, NOT_CONVERGED
+from mrgraph.errors import InputError
+from mrgraph.formats.output import check_writable, tab_separated, writing
+from mrgraph.programs.spec import ProgramSpec
+from mrgraph.result import Result
+from mrgraph.runner.options import STRATEGIES
+from mrgraph.source import split_options
+
+log = logging.getLogger("mrgraph")
+
+
+def _write_json(path: str | None, value: Any) -> None:
+    if path:
+        with writing(path) as file:
+            file.write(json.dumps(value, indent=1).encode() + b"\n")
+
+
+def _outputs(options: dict[str, Any], *names: str) -> list[str | None]:
+    paths = [options.pop(name, None) for name in names]
+    for path in paths:
+        check_writable(path)
+    return paths
+
+
+def _program_parser(command: Callable[..., int]) -> Parser:
+    parser = Parser(command.__name__, command.__doc__)
+    parser.inputs()
+    return parser
+
+
+def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]) -> int:
+    parser.reading()
+    parser.running()
+    parser.writing()
+    options = parser.options(arguments)
+    output, report_path = _outputs(options, "output", "report")
+    result = function(**options)
+    try:
+        result.write(output)
+    finally:
+        _write_json(report_path, result.report)
+    report = result.report
+    bound = f", error bound {report['error_bound']:.2e}" if report["error_bound"] else ""
+    how = f"{report['strategy']}, {report['runner']}: {len(report['rounds'])} rounds{bound}, {report['seconds']:.2f} s"
+    if not result.converged:
+        log.warning("not converged; the last vector was written (%s)", how)
+        return NOT_CONVERGED
+    log.info("done (%s)", how)
+    return DONE
+
+
+def _walk_options(parser: Parser) -> None:
+    parser.add_argument("--damping", type=float, metavar="D", help="default: 0.85")
+    parser.add_argument("--seed", dest="seeds", action="append", metavar="NAME", help="restart here; may be repeated")
+    parser.stopping()
+
+
+def pagerank(arguments: list[str]) -> int:
+    """Rank the vertices, largest first."""
+    parser = _program_parser(pagerank)
+    _walk_options(parser)
+    return _solve(parser, arguments, api.pagerank)
+
+
+def compare(arguments: list[str]) -> int:
+    """Run PageRank by several strategies, and tabulate their rounds, records, bytes and time."""
+    from mrgraph import comparing
+    from mrgraph.cli import comparison
+
+    parser = _program_parser(compare)
+    parser.add_argument("--strategies", metavar="A,B,...", help=f"default: {','.join(STRATEGIES)}")
+    parser.add_argument("--report", metavar="FILE.json", help="a list of the strategies' reports")
+    parser.add_argument("--plot", metavar="FILE.png|svg", help="bar charts of the table")
+    _walk_options(parser)
+    parser.reading()
+    parser.running(one_strategy=False)
+    options = parser.options(arguments)
+    report_path, plot_path = _outputs(options, "report", "plot")
+    if plot_path:
+        comparison.check_plot(plot_path)
+    strategies = [name.strip() for name in options.pop("strategies", ",".join(STRATEGIES)).split(",") if name.strip()]
+    spec = ProgramSpec("pagerank", {"damping": options.pop("damping", 0.85)})
+    source, seeds = options.pop("source"), options.pop("seeds", None)
+    reports = comparing.compare(spec, source, seeds, strategies, *split_options(options))
+    _write_json(report_path, reports)
+    if plot_path:
+        comparison.plot(reports, plot_path)
+    print(comparison.table(reports), flush=True)
+    if not all(report["agrees"] for report in reports):
+        return FAILED
+    return DONE if all(report["converged"] for report in reports) else NOT_CONVERGED
+
+
+def prepare(arguments: list[str]) -> int:
+    """Order, partition and store a graph, so that later runs open it at once."""
+    parser = _program_parser(prepare)
+    parser.add_argument("-o", "--output", metavar="GRAPH", required=True, help="a folder, here or in HDFS or S3")
+    parser.add_argument("--report", metavar="FILE.json", help="the facts that are printed")
+    parser.reading()
+    parser.placing()
+    options = parser.options(arguments)
+    [report_path] = _outputs(options, "report")
+    facts = api.prepare(**options)
+    _write_json(report_path, facts)
+    log.info(
+        "%s: %s order, %d partitions; cut %s edges (%.1f%%); %s values a round with packed; near share %.1f%%",
+        *(options["output"], facts["order"], facts["partitions"], f"{facts['cut_edges']:,}"),
+        *(100 * facts["cut_edges"] / max(facts["edges"], 1), f"{facts['values_a_round']:,}", 100 * facts["near_share"]),
+    )
+    return DONE
+
+
+def generate(arguments: list[str]) -> int:
+    """Write a seeded random graph."""
+    from mrgraph.graph import generate as generators
+
+    parser = Parser("generate", generate.__doc__)
+    parser.add_argument("kind", choices=("uniform", "kronecker", "clustered"))
+    size = parser.add_mutually_exclusive_group(required=True)
+    size.add_argument("-n", "--vertices", type=int, metavar="N")
+    size.add_argument("--scale", type=int, metavar="S", help="2^S vertices")
+    parser.add_argument("-e", "--degree", type=int, default=16, metavar="E", help="the mean out-degree (default: 16)")
+    parser.add_argument("--cluster-size", type=int, default=100, metavar="N", help="for clustered (default: 100)")
+    parser.add_argument("--mixing", type=float, default=0.05, help="its share of edges to anywhere (default: 0.05)")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+    options = parser.options(arguments)
+    [output] = _outputs(options, "output")
+    vertices = options["vertices"] if "vertices" in options else int(2 ** min(options["scale"], 64))
+    degree, seed = options["degree"], options["seed"]
+    if not (
+        0 < vertices <= 1 << 31
+        and degree > 0
+        and options["cluster_size"] > 0
+        and seed >= 0
+        and 0 <= options["mixing"] <= 1
+    ):
+        raise InputError("sizes must be above 0, with at most 2^31 vertices; --mixing from 0 to 1; --seed 0 or more")
+    if options["kind"] == "kronecker":
+        if vertices.bit_count() != 1:
+            raise InputError("a Kronecker graph has a power of two of vertices; use --scale")
+        chunks = generators.kronecker(vertices.bit_length() - 1, degree, seed)
+    elif options["kind"] == "clustered":
+        chunks = generators.clustered(vertices, degree, options["cluster_size"], options["mixing"], seed)
+    else:
+        chunks = generators.uniform(vertices, degree, seed)
+    with writing(output) as file:
+        for edges in chunks:
+            file.write(tab_separated({"source": edges.sources, "target": edges.targets}).data)
+    return DONE
+
+
+COMMANDS = {command.__name__: command for command in (pagerank, compare, prepare, generate)}

@@ -1,0 +1,68 @@
+"""Shows the reports of `compare` as a table and as a plot."""
+
+import os
+from typing import Any
+
+from mrgraph.errors import InputError, require
+from mrgraph.formats.output import writing
+
+Report = dict[str, Any]
+
+_COUNTS = {"records": "records", "shuffle_bytes": "shuffle bytes", "side_bytes": "side bytes"}
+
+
+def _totals(report: Report) -> dict[str, float]:
+    counts = {title: sum(record[count] for record in report["rounds"]) for count, title in _COUNTS.items()}
+    return {"rounds": len(report["rounds"]), **counts, "seconds": report["seconds"]}
+
+
+def table(reports: list[Report]) -> str:
+    baseline = next((report for report in reports if report["strategy"] == "naive"), reports[0])
+    base = _totals(baseline)
+    rows = [["strategy"]] + [[report["strategy"]] for report in reports]
+    for title in base:
+        values = [_totals(report)[title] for report in reports]
+        columns = [[title, *(f"{value:,.2f}" if title == "seconds" else f"{value:,}" for value in values)]]
+        if title not in ("rounds", "side bytes"):
+            columns.append(["ratio", *(f"{value / base[title]:.3g}" if base[title] else "-" for value in values)])
+        for column in columns:
+            for row, cell in zip(rows, column, strict=True):
+                row.append(cell)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
+    farthest = max(report["distance"] for report in reports)
+    if apart := [report["strategy"] for report in reports if not report["agrees"]]:
+        verdict = f"The ranks of {', '.join(apart)} DISAGREE with those of {reports[0]['strategy']}"
+    else:
+        verdict = "All ranks agree"
+    return "\n".join([*lines, f"Totals, and ratios to {baseline['strategy']}. {verdict} (L1 distance {farthest:.1e})."])
+
+
+def _plot_format(path: str) -> str:
+    return os.path.splitext(path)[1][1:].lower()
+
+
+def check_plot(path: str) -> None:
+    if _plot_format(path) not in ("png", "svg"):
+        raise InputError(f"{path}: a plot is .png or .svg")
+    require("matplotlib", "plot")
+
+
+def plot(reports: list[Report], path: str) -> None:
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(15, 1.4 + 0.4 * len(reports)), layout="constrained")
+    ticker = require("matplotlib.ticker", "plot")
+    totals = [_totals(report) for report in reports]
+    for axes, title in zip(figure.subplots(1, len(totals[0]), sharey=True), totals[0], strict=True):
+        values = [total[title] for total in totals]
+        bars = axes.barh([report["strategy"] for report in reports], values)
+        short = ticker.EngFormatter(places=1)
+        axes.bar_label(bars, [short(value) if value >= 1000 else f"{value:.3g}" for value in values], padding=3)
+        axes.set(title=title, xticks=[], xlim=(0, 1.3 * max(values) or 1))
+        axes.spines[["top", "right", "bottom"]].set_visible(False)
+    axes.invert_yaxis()
+    first = reports[0]
+    figure.suptitle(
+        f"{first['vertices']:,} vertices, {first['edges']:,} edges, {first['partitions']} partitions, {first['runner']}"
+    )
+    with writing(path) as file:
+        figure.savefig(file, format=_plot_format(path))

@@ -1,0 +1,79 @@
+"""The `mrgraph` command: picks a subcommand, and turns errors into one line and an exit status."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from mrgraph import __version__
+from mrgraph.errors import InputError, MrgraphError
+
+DONE, FAILED, BAD_INPUT, NOT_CONVERGED = 0, 1, 2, 3
+
+log = logging.getLogger("mrgraph")
+
+
+class _Stderr(logging.Handler):
+    """Looks the stream up each time, and leaves out control characters, which a name in a message may hold."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = {logging.WARNING: "mrgraph: warning: ", logging.ERROR: "mrgraph: error: "}.get(record.levelno, "")
+        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
+        print(prefix + text, file=sys.stderr, flush=True)
+
+
+def _terminated(*_: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def guarded(action: Callable[[], int]) -> int:
+    log.handlers, log.propagate = [_Stderr()], False
+    log.setLevel(logging.INFO)
+    for stop in (signal.SIGTERM, signal.SIGHUP):  # so that these too stop jobs and terminate clusters
+        if signal.getsignal(stop) == signal.SIG_DFL:
+            signal.signal(stop, _terminated)
+    try:
+        return action()
+    except InputError as error:
+        log.error("%s", error)
+        return BAD_INPUT
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    except (MrgraphError, OSError) as error:
+        log.error("%s", error)
+        _drop_unwritable_output()
+    except MemoryError:
+        log.error("out of memory; -r hadoop and -r emr take graphs that do not fit one machine")
+    except KeyboardInterrupt:
+        log.error("interrupted")
+    return FAILED
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try to flush it again at exit, and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # Starting BLAS's threads takes longer than a small graph does, and nothing here uses them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from mrgraph.cli.commands import COMMANDS
+
+    name, *rest = list(sys.argv[1:] if arguments is None else arguments) or [""]
+    if name == "--version":
+        print(f"mrgraph {__version__}")
+        return DONE
+    if name not in COMMANDS:
+        asked = name in ("-h", "--help")
+        listing = "\n".join(f"  {command:<12}{run.__doc__}" for command, run in COMMANDS.items())
+        complaint = "" if asked or not name else f"mrgraph: error: there is no command {name!r}\n"
+        usage = f"{complaint}usage: mrgraph COMMAND [--help] ...\n\n{listing}"
+        print(usage, file=sys.stdout if asked else sys.stderr)
+        return DONE if asked else BAD_INPUT
+    return guarded(lambda: COMMANDS[name](rest))
