@@ -1,0 +1,90 @@
+"""Answers by routes that share no code with the package, and graphs to ask about."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "mrgraph"]
+
+STRATEGIES = ["naive", "imc", "schimmy", "rrsp", "rrsp-irs", "packed"]
+IN_PROCESS = [("memory", "packed")] + [("inline", strategy) for strategy in STRATEGIES]
+EVERYWHERE = IN_PROCESS + [("local", strategy) for strategy in STRATEGIES]
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip("the public graphs and answers in ../shared are not here")
+    return SHARED / name
+
+
+def mrgraph_cli(*arguments, **how):
+    how = {"capture_output": True, "text": True, **how}
+    return subprocess.run([*COMMAND, *map(str, arguments)], **how)
+
+
+def parse_output(text, convert=float):
+    pairs = [line.split("\t") for line in text.split("\n")[:-1]]
+    assert len({name for name, _ in pairs}) == len(pairs)
+    return {name: convert(value) for name, value in pairs}
+
+
+def write_edges(path, edges):
+    Path(path).write_text("".join("\t".join(map(str, edge)) + "\n" for edge in edges), encoding="utf-8")
+    return str(path)
+
+
+def _transitions(edges, vertices):
+    names = sorted({*vertices, *(name for edge in edges for name in edge[:2])})
+    index = {name: i for i, name in enumerate(names)}
+    rows, columns = ([index[edge[end]] for edge in edges] for end in (1, 0))
+    weights = [float(edge[2]) if len(edge) > 2 else 1.0 for edge in edges]
+    matrix = sparse.csc_array((weights, (rows, columns)), shape=(len(names), len(names)))
+    out = matrix.sum(axis=0)
+    return names, matrix @ sparse.diags_array(1 / np.where(out > 0, out, 1))
+
+
+def exact_pagerank(edges, damping=0.85, seeds=None, vertices=()):
+    """By a sparse direct solve."""
+    names, matrix = _transitions(edges, vertices)
+    teleport = np.array([seeds.get(name, 0) if seeds else 1 for name in names], float)
+    ranks = np.atleast_1d(spsolve((sparse.eye_array(len(names)) - damping * matrix).tocsc(), teleport))
+    return dict(zip(names, ranks / ranks.sum(), strict=True))
+
+
+def power_steps(edges, damping=0.85):
+    """The uniform vector, and each synchronous step from it."""
+    names, matrix = _transitions(edges, ())
+    ranks = np.full(len(names), 1 / len(names))
+    while True:
+        yield dict(zip(names, ranks, strict=True))
+        ranks = damping * (matrix @ ranks)
+        ranks += (1 - ranks.sum()) / len(names)
+
+
+def distance(found, expected):
+    found, expected = ({str(name): value for name, value in ranks.items()} for ranks in (found, expected))
+    assert found.keys() == expected.keys()
+    return sum(abs(found[name] - expected[name]) for name in expected)
+
+
+def random_edges(vertices, edges, seed, weighted=False, sources=None):
+    rng = np.random.default_rng(seed)
+    columns = [rng.integers(0, sources or vertices, edges).tolist(), rng.integers(0, vertices, edges).tolist()]
+    if weighted:
+        columns.append((rng.integers(0, 40, edges) / 4).tolist())
+    return list(zip(*columns, strict=True))
+
+
+def slow_edges(seed=0, weighted=False):
+    """Rings and sinks that are barely joined, so that the error shrinks by no more than the damping a step."""
+    rng = np.random.default_rng(seed)
+    edges = [(10 * ring + i, 10 * ring + (i + 1) % (2 + ring)) for ring in range(8) for i in range(2 + ring)]
+    edges += [(100 + int(rng.integers(60)), int(rng.integers(170))) for _ in range(150)]
+    return [(*edge, int(rng.integers(1, 9))) for edge in edges] if weighted else edges

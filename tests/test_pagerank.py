@@ -1,0 +1,165 @@
+"""One suite over every strategy and local runner."""
+
+import doctest
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import mrgraph
+from helpers import (
+    EVERYWHERE,
+    IN_PROCESS,
+    distance,
+    exact_pagerank,
+    power_steps,
+    random_edges,
+    shared,
+    slow_edges,
+)
+from mrgraph import api
+
+everywhere = pytest.mark.parametrize(("runner", "strategy"), EVERYWHERE)
+in_process = pytest.mark.parametrize(("runner", "strategy"), IN_PROCESS)
+# Each task of `local` is a new Python, so its long runs are left to `make test-slow`.
+everywhere_slowly = pytest.mark.parametrize(
+    ("runner", "strategy"),
+    [pytest.param(*pair, marks=[pytest.mark.slow] * (pair[0] == "local")) for pair in EVERYWHERE],
+)
+
+SHAPES = {
+    "random": (random_edges(60, 300, 1), 3),
+    "weighted, with zeros": (random_edges(40, 90, 2, weighted=True), 4),
+    "only targets": ([(0, 1), (0, 2), (3, 2), (3, 0)], 2),
+    "more partitions than vertices": ([(0, 1), (1, 2), (2, 0), (0, 2)], 7),
+    "hub larger than a partition": ([(i, 0) for i in range(80)] + [(0, i) for i in range(0, 80, 2)], 5),
+    "three-quarters dangling": (random_edges(80, 400, 3, sources=20), 3),
+    "one loop": ([(0, 0)], 2),
+}
+
+
+def nth_step(edges, count):
+    return next(itertools.islice(power_steps(edges), count, None))
+
+
+@in_process
+@pytest.mark.parametrize("shape", SHAPES)
+def test_matches_a_direct_solve(shape, runner, strategy):
+    edges, partitions = SHAPES[shape]
+    options = {"runner": runner, "strategy": strategy, "partitions": partitions, "weighted": len(edges[0]) == 3}
+    ranks = mrgraph.pagerank(edges, damping=0.6, **options)
+    assert ranks.converged
+    assert distance(ranks, exact_pagerank(edges, 0.6)) <= ranks.report["error_bound"] < 1e-6
+    assert math.fsum(ranks.values()) == pytest.approx(1, abs=1e-9)
+    assert list(ranks.values()) == sorted(ranks.values(), reverse=True)
+
+
+@everywhere
+def test_iterations_are_synchronous_steps(runner, strategy):
+    edges = random_edges(50, 120, 4, weighted=True)
+    ranks = mrgraph.pagerank(edges, runner=runner, strategy=strategy, partitions=3, iterations=3, weighted=True)
+    assert len(ranks.report["rounds"]) == 3
+    assert distance(ranks, nth_step(edges, 3)) < 1e-14
+
+
+@in_process
+def test_no_iterations_give_the_uniform_vector(runner, strategy):
+    assert mrgraph.pagerank([(0, 1)], runner=runner, strategy=strategy, iterations=0).to_dict() == {0: 0.5, 1: 0.5}
+
+
+@in_process
+def test_epsilon_stops_at_the_first_small_change(runner, strategy):
+    edges = random_edges(40, 100, 5)
+    changes = (distance(*pair) for pair in itertools.pairwise(power_steps(edges)))
+    steps = next(step for step, change in enumerate(changes, 1) if change < 0.005)
+    ranks = mrgraph.pagerank(edges, runner=runner, strategy=strategy, epsilon=0.005)
+    assert len(ranks.report["rounds"]) == steps
+    assert distance(ranks, nth_step(edges, steps)) < 1e-14
+
+
+@pytest.mark.parametrize("damping", [0.0, 0.5, 0.85, 0.99])
+@pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-6, 1e-8, 1e-10])
+@pytest.mark.parametrize("runner", ["memory", "inline"])
+@pytest.mark.parametrize("kind", ["plain", "weighted", "seeded"])
+def test_tol_is_a_promise_under_acceleration(kind, runner, tol, damping):
+    edges, seeds = slow_edges(weighted=kind == "weighted"), {0: 1, 120: 3} if kind == "seeded" else None
+    options = {"tol": tol, "damping": damping, "seeds": seeds, "weighted": kind == "weighted"}
+    ranks = mrgraph.pagerank(edges, runner=runner, partitions=3, order="degree", **options)
+    assert ranks.converged
+    assert distance(ranks, exact_pagerank(edges, damping, seeds)) < tol
+    assert min(ranks.values()) >= 0
+
+
+@pytest.mark.parametrize(("damping", "tol"), [(0.5, 1e-10), (0.85, 1e-2), (0.85, 1e-10), (0.99, 1e-2)])
+def test_tol_is_a_promise_for_power_steps(damping, tol):
+    edges = slow_edges()
+    ranks = mrgraph.pagerank(edges, strategy="rrsp-irs", partitions=1, tol=tol, damping=damping)
+    assert ranks.converged
+    assert distance(ranks, exact_pagerank(edges, damping)) < tol
+
+
+@pytest.mark.parametrize("order", ["input", "cluster", "rcm", "degree"])
+def test_many_blocks_give_the_same_bits_on_any_number_of_threads(order):
+    edges = np.array(random_edges(30_000, 500_000, 6))
+    edges[::3, 1] = (edges[::3, 0] + 1) % 30_000
+    one, three = (mrgraph.pagerank(edges, order=order, threads=threads, tol=1e-9) for threads in (1, 3))
+    assert list(one.items()) == list(three.items())
+    assert distance(one, nth_step(edges.tolist(), 60)) < 1e-9
+
+
+def test_a_tolerance_below_rounding_is_not_claimed():
+    ranks = mrgraph.pagerank(slow_edges(), tol=1e-20)
+    assert not ranks.converged
+    assert distance(ranks, exact_pagerank(slow_edges())) < 1e-12
+
+
+def published(name, name_column=0):
+    rows = [line.split() for line in shared(f"data/{name}").read_text().splitlines()]
+    return {row[name_column]: float(row[1 - name_column]) for row in rows if len(row) == 2 and row[0][-1].isdigit()}
+
+
+@everywhere_slowly
+@pytest.mark.parametrize(
+    ("graph", "answer", "steps"),
+    [
+        ("example/example-directed-input", "example/example-directed-PR", 2),
+        ("example/example-undirected-input", "example/example-undirected-PR", 2),
+        ("pr/dir-input", "pr/dir-output", 14),
+        ("pr/undir-input", "pr/undir-output", 26),
+    ],
+)
+def test_ldbc(graph, answer, steps, runner, strategy):
+    options = {"runner": runner, "strategy": strategy, "partitions": 2, "format": "adjacency", "iterations": steps}
+    ranks = mrgraph.pagerank(shared(f"data/ldbc/{graph}"), **options)
+    assert ranks.to_dict() == pytest.approx(published(f"ldbc/{answer}"), rel=1e-4)
+
+
+@everywhere_slowly
+@pytest.mark.parametrize(
+    ("graph", "answer", "steps"),
+    [
+        ("bespin/p2p-Gnutella08-adj.txt", "bespin/expected-pagerank-top20.tsv", 15),
+        ("cloud9/sample-large.txt", "cloud9/expected-large-top10.tsv", 10),
+    ],
+)
+def test_published_tops(graph, answer, steps, runner, strategy):
+    expected = published(answer)
+    options = {"runner": runner, "strategy": strategy, "format": "adjacency", "iterations": steps, "top": len(expected)}
+    ranks = mrgraph.pagerank(shared(f"data/{graph}"), **options)
+    assert list(ranks) == list(expected)
+    assert [math.log(rank) for rank in ranks.values()] == pytest.approx(list(expected.values()), abs=2e-5)
+
+
+@everywhere_slowly
+@pytest.mark.parametrize("size", ["small", "large"])
+def test_cloud9_converged(size, runner, strategy):
+    options = {"runner": runner, "strategy": strategy, "partitions": 2, "format": "adjacency", "tol": 1e-7}
+    ranks = mrgraph.pagerank(shared(f"data/cloud9/sample-{size}.txt"), **options)
+    assert distance(ranks, published(f"cloud9/sample-{size}.pagerank.txt", name_column=1)) < 1.5e-7
+
+
+def test_docstring_examples():
+    outcome = doctest.testmod(api)
+    assert outcome.attempted
+    assert not outcome.failed

@@ -1,0 +1,100 @@
+"""--work-dir."""
+
+import json
+import subprocess
+import time
+
+import pytest
+
+import mrgraph
+from helpers import COMMAND, distance, mrgraph_cli, parse_output, slow_edges, write_edges
+from mrgraph.runner.checkpoint import FILE
+
+
+def rounds_saved(work_dir):
+    try:
+        return len(json.loads((work_dir / FILE).read_text())["rounds"])
+    except FileNotFoundError:
+        return 0
+
+
+@pytest.mark.parametrize(
+    "how", ["--iterations 400", "-r inline --order degree --tol 1e-12", "--strategy rrsp-irs", "--strategy schimmy"]
+)
+def test_kill_9_and_resume(how, tmp_path):
+    arguments = ["pagerank", write_edges(tmp_path / "g.txt", slow_edges()), *how.split()]
+    whole = mrgraph_cli(*arguments, "--report", tmp_path / "whole.json")
+    work_dir, output = tmp_path / "work [1]*", tmp_path / "ranks.tsv"
+    arguments += ["--work-dir", str(work_dir), "-o", str(output)]
+    for delay in (0, 0.007, 0.019):
+        goal = rounds_saved(work_dir) + 1
+        with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.DEVNULL) as process:
+            while rounds_saved(work_dir) < goal:
+                assert process.poll() is None
+                time.sleep(0.001)
+            time.sleep(delay)
+            process.kill()
+        assert not output.exists()
+    saved = rounds_saved(work_dir)
+    resumed = mrgraph_cli(*arguments, "--report", tmp_path / "resumed.json")
+    assert f"resuming after round {saved}" in resumed.stderr
+    assert distance(parse_output(output.read_text()), parse_output(whole.stdout)) < 1e-11
+    whole_report, resumed_report = (
+        json.loads((tmp_path / f"{name}.json").read_text()) for name in ("whole", "resumed")
+    )
+    assert len(resumed_report["rounds"]) == len(whole_report["rounds"])
+    assert len(list(work_dir.glob("run-*/*"))) <= 2  # the last round, and the one that holds the tables
+
+
+@pytest.mark.parametrize("runner", ["memory", "inline"])
+def test_an_accelerated_run_resumes_to_the_same_bits(runner, tmp_path):
+    options = {"runner": runner, "order": "degree", "tol": 1e-10}
+    stopped = mrgraph.pagerank(slow_edges(), work_dir=tmp_path, max_rounds=7, **options)
+    assert not stopped.converged
+    resumed = mrgraph.pagerank(slow_edges(), work_dir=tmp_path, **options)
+    assert resumed.report["rounds"][:7] == stopped.report["rounds"]
+    assert resumed.to_dict() == mrgraph.pagerank(slow_edges(), **options).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"source": [*slow_edges(), (0, 1)]}, "input"),
+        ({"undirected": True}, "input"),
+        ({"partitions": 2}, "input"),
+        ({"damping": 0.5}, "parameters"),
+        ({"seeds": 0}, "parameters"),
+        ({"iterations": 3}, "stopping rule"),
+        ({"strategy": "imc"}, "strategy"),
+    ],
+)
+def test_another_runs_work_dir_is_refused_and_left_alone(change, named, tmp_path):
+    options = {"source": slow_edges(), "strategy": "naive", "iterations": 2, "work_dir": tmp_path}
+    first = mrgraph.pagerank(**options)
+    with pytest.raises(mrgraph.InputError, match=named):
+        mrgraph.pagerank(**options | change)
+    assert mrgraph.pagerank(**options).report["rounds"] == first.report["rounds"]
+
+
+def test_a_work_dir_serves_one_run_at_a_time(tmp_path):
+    graph = write_edges(tmp_path / "g.txt", slow_edges())
+    arguments = ["pagerank", graph, "--iterations", "100000000", "--work-dir", str(tmp_path)]
+    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.DEVNULL) as first:
+        try:
+            while not rounds_saved(tmp_path):
+                assert first.poll() is None
+                time.sleep(0.01)
+            second = mrgraph_cli(*arguments)
+        finally:
+            first.kill()
+    assert second.returncode == 2
+    assert "another run" in second.stderr
+
+
+def test_damage_in_the_work_dir_is_reported(tmp_path):
+    options = {"runner": "inline", "work_dir": tmp_path, "iterations": 3}
+    mrgraph.pagerank(slow_edges(), max_rounds=1, **options)
+    state = next(tmp_path.glob("run-*/round-1*/_state-*"))
+    state.write_bytes(state.read_bytes()[:-1] + b"\1")
+    with pytest.raises(mrgraph.MrgraphError, match=f"{state.name} is damaged"):
+        mrgraph.pagerank(slow_edges(), **options)

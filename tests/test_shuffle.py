@@ -1,0 +1,89 @@
+"""What each strategy shuffles, against counts made from the edge list; and the wire format."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+import mrgraph
+from helpers import distance, exact_pagerank, random_edges
+from mrgraph.graph.cover import cover_size
+from mrgraph.graph.edges import Edges
+from mrgraph.runner import combining, wire
+
+# Every vertex has five in-edges, so four edge-balanced partitions are the quarters of the ids.
+SOURCES = np.random.default_rng(0).integers(0, 200, 1000).tolist()
+EDGES = [(source, index // 5) for index, source in enumerate(SOURCES)]
+FANS = len({(source, target // 50) for source, target in EDGES})
+
+
+def rounds(strategy, **options):
+    return mrgraph.pagerank(EDGES, runner="inline", strategy=strategy, partitions=4, iterations=3, **options).report[
+        "rounds"
+    ]
+
+
+@pytest.mark.parametrize(("strategy", "messages"), [("naive", len(EDGES)), ("rrsp", FANS), ("rrsp-irs", FANS)])
+def test_records(strategy, messages):
+    assert [(r["messages"], r["records"]) for r in rounds(strategy)] == [(messages, messages + 200)] * 3
+
+
+def test_imc_sends_a_record_for_each_map_task_and_target():
+    first = rounds("imc", mrjob_args=["--num-cores", "1"])[0]  # which makes one map task of each partition
+    assert first["messages"] == len({(source // 50, target) for source, target in EDGES})
+
+
+def test_imc_stays_right_when_its_buffer_fills(monkeypatch):
+    roomy = rounds("imc")[0]["messages"]
+    monkeypatch.setattr(combining, "BATCH_BYTES", 200)
+    monkeypatch.setattr(combining, "MAX_TARGETS", 20)
+    ranks = mrgraph.pagerank(EDGES, strategy="imc", partitions=4)
+    assert ranks.report["rounds"][0]["messages"] > roomy
+    assert distance(ranks, exact_pagerank(EDGES)) < 1e-6
+
+
+def test_tables_leave_the_shuffle_and_are_fetched_once():
+    imc, schimmy, rrsp, irs, packed = map(rounds, ["imc", "schimmy", "rrsp", "rrsp-irs", "packed"])
+    assert imc[0]["shuffle_bytes"] - schimmy[0]["shuffle_bytes"] == pytest.approx(4 * len(EDGES), rel=0.03)
+    assert rrsp[1]["shuffle_bytes"] - irs[1]["shuffle_bytes"] == pytest.approx(8 * len(EDGES), rel=0.03)
+    assert [r["side_bytes"] > 0 for r in schimmy] == [r["side_bytes"] > 0 for r in packed] == [True, False, False]
+    assert [r["side_bytes"] for r in irs] == [0, 0, 0]
+
+
+def test_packed_sends_bare_values_and_prepare_predicts_how_many(tmp_path):
+    facts = mrgraph.prepare(EDGES, tmp_path / "g", partitions=4, order="input")
+    assert facts["cut_edges"] == sum(source // 50 != target // 50 for source, target in EDGES)
+    for record in rounds("packed", order="input"):
+        assert record["messages"] == facts["values_a_round"] < FANS
+        assert record["records"] == 16
+        assert record["shuffle_bytes"] < 8.2 * record["messages"] + 16 * 16
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_cover_is_near_the_minimum(seed):
+    sources, targets = np.array(random_edges(300, 400, seed), np.uint32).T
+    matrix = sparse.csr_array((np.ones(400), (sources, targets)))
+    least = (maximum_bipartite_matching(matrix) >= 0).sum()  # Kőnig's theorem
+    assert least <= cover_size(Edges(sources, targets)) <= 1.15 * least
+
+
+@given(st.lists(st.sampled_from([b"\n", b"\r", b"\xfe", b"0", b"1", b"2", b"\t", b"\0"])).map(b"".join))
+def test_escaping_round_trips_without_line_ends(record):
+    escaped = wire.escape(record)
+    assert not set(escaped) & set(b"\r\n")
+    assert wire.unescape(escaped) == record
+
+
+@pytest.mark.parametrize("reducers", [1, 6, 31, 62, 500])
+def test_tag_i_hashes_to_i(reducers):
+    hashes = [sum(byte * 31**power for power, byte in enumerate(reversed(tag))) for tag in wire.tags(reducers)]
+    assert [code % reducers for code in hashes] == list(range(reducers))
+
+
+def test_large_messages_survive_any_order_of_arrival():
+    payloads = {7: np.random.default_rng(0).bytes(3_000_000), 2: b""}
+    records = [record for sender, payload in payloads.items() for record in wire.fragments(sender, payload)]
+    assert len(records) == 4
+    assert list(wire.reassembled(reversed(records))) == sorted(payloads.items())
