@@ -1,0 +1,1 @@
+"""A real three-node Hadoop cluster on one Linux machine, without root or containers."""

@@ -1,0 +1,221 @@
+"""Starts and stops the sandbox: python -m sandbox.cluster up|down [FOLDER]"""
+
+import contextlib
+import json
+import os
+import random
+import re
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+import venv
+from pathlib import Path
+
+import numpy
+
+from sandbox import settings
+from sandbox.settings import NODES
+
+HERE = Path(__file__).parent
+DEFAULT_HOME = HERE.parents[1] / ".cluster"
+READY_SECONDS = 180
+
+_HADOOP = """#!/bin/sh
+command=$1
+shift
+case $command in
+  classpath) echo {classpath}; exit ;;
+  fs) command=org.apache.hadoop.fs.FsShell ;;
+  jar) command=org.apache.hadoop.util.RunJar ;;
+  job) command=org.apache.hadoop.mapred.JobClient ;;
+  version) command=org.apache.hadoop.util.VersionInfo ;;
+esac
+exec {java} {options} -Xmx256m -cp {classpath} "$command" "$@"
+"""
+_DAEMONS = {
+    "namenode": "org.apache.hadoop.hdfs.server.namenode.NameNode",
+    "resourcemanager": "org.apache.hadoop.yarn.server.resourcemanager.ResourceManager",
+    "datanode": "org.apache.hadoop.hdfs.server.datanode.DataNode",
+    "nodemanager": "org.apache.hadoop.yarn.server.nodemanager.NodeManager",
+}
+
+
+def missing_tools() -> list[str]:
+    return [tool for tool in ("java", "javac", "mvn", "cc") if not shutil.which(tool)] + ["Linux"] * (
+        sys.platform != "linux"
+    )
+
+
+class Cluster:
+    def __init__(self, home: Path = DEFAULT_HOME) -> None:
+        self.home = home.resolve()
+        self.conf = self.home / "mrjob.conf"
+        self.hadoop = self.home / "bin" / "hadoop"
+        self.python = self.home / "python" / "bin" / "python"
+
+    def processes(self, node: str | None = None) -> list[int]:
+        """Ours, containers included. They are known by a mark in their environment, so no reused id is mistaken."""
+        mark = f"SANDBOX_NODE={self.home}#".encode()
+        found = []
+        for path in Path("/proc").glob("[0-9]*/environ"):
+            with contextlib.suppress(OSError):
+                marks = [entry[len(mark) :] for entry in path.read_bytes().split(b"\0") if entry.startswith(mark)]
+                if marks and node in (None, marks[0].decode()):
+                    found.append(int(path.parent.name))
+        return found
+
+    def kill(self, node: str | None = None) -> None:
+        while pids := self.processes(node):
+            for pid in pids:
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+            time.sleep(0.1)
+
+    def up(self) -> None:
+        if missing := missing_tools():
+            raise SystemExit(f"the sandbox needs {', '.join(missing)}")
+        if not re.fullmatch(r"[\w/.+@-]+", str(self.home)):
+            raise SystemExit(f"Hadoop cannot run from {self.home}; give a plain path with make cluster-up CLUSTER=DIR")
+        try:
+            if not self.processes("master"):
+                self.kill()
+                self._install()
+                self._start("namenode", "master", "-format", "-force").wait()
+                self._start("namenode", "master")
+                self._start("resourcemanager", "master")
+            for node in NODES:
+                if not self.processes(node):
+                    self._start("datanode", node)
+                    self._start("nodemanager", node)
+            self.wait_for_nodes(len(NODES))
+            self._share_classes()
+        except BaseException:
+            self.kill()
+            raise
+
+    def run(self, *arguments: object, check: bool = True) -> str:
+        command = [str(self.hadoop), *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, check=check, timeout=600).stdout
+
+    def wait_for_nodes(self, count: int) -> None:
+        deadline = time.monotonic() + READY_SECONDS
+        while not (
+            f"Live datanodes ({count})" in self.run("org.apache.hadoop.hdfs.tools.DFSAdmin", "-report", check=False)
+            and f"Total Nodes:{count}" in self.run("org.apache.hadoop.yarn.client.cli.NodeCLI", "-list", check=False)
+        ):
+            if time.monotonic() > deadline:
+                raise SystemExit(f"the cluster is not ready after {READY_SECONDS} s; see {self.home / 'logs'}")
+            time.sleep(1)
+
+    def _install(self) -> None:
+        home = self.home
+        if not (home / "jars").is_dir():
+            goal = ["dependency:copy-dependencies", f"-DoutputDirectory={home / 'jars.partial'}"]
+            subprocess.run(["mvn", "-q", "-B", "-f", HERE / "pom.xml", *goal], check=True)
+            (home / "jars.partial").rename(home / "jars")
+        for name in ("bin", "cache", "conf", "data", "logs", "python"):
+            shutil.rmtree(home / name, ignore_errors=True)
+            (home / name).mkdir()
+        (home / "classes.jsa").unlink(missing_ok=True)
+        subprocess.run(["cc", "-shared", "-fPIC", "-o", home / "loopback.so", HERE / "loopback.c", "-ldl"], check=True)
+        names = {"localhost": "127.0.0.1", socket.gethostname(): "127.0.0.1", **NODES}
+        (home / "hosts").write_text("".join(f"{address} {name}\n" for name, address in names.items()))
+
+        base = _free_ports()
+        for node in (None, *NODES):
+            folder = home / "conf" / (node or "master")
+            for webapp in ("hdfs", "datanode"):  # HDFS wants them on its class path, even empty
+                (folder / "webapps" / webapp).mkdir(parents=True)
+            (folder / "log4j.properties").write_text(settings.LOG4J)
+            for name, properties in settings.site_files(home, base, node).items():
+                (folder / f"{name}.xml").write_text(settings.as_xml(properties))
+        options = shlex.join([*settings.java_options(home), settings.shared_classes(home)])
+        self.hadoop.write_text(
+            _HADOOP.format(java=_java(), options=options, classpath=shlex.quote(self._classpath("master")))
+        )
+        self.hadoop.chmod(0o755)
+
+        runner = {
+            "hadoop_bin": str(self.hadoop),
+            "hadoop_streaming_jar": str(next((home / "jars").glob("hadoop-streaming-*.jar"))),
+            "hadoop_log_dirs": [str(home / "logs" / "containers")],
+            "python_bin": str(self._python_with_numpy_alone()),
+            "cmdenv": {"MRGRAPH_CACHE_DIR": str(home / "cache")},
+        }
+        self.conf.write_text(json.dumps({"runners": {"hadoop": runner, "inline": {}, "local": {}}}, indent=2) + "\n")
+
+    def _python_with_numpy_alone(self) -> Path:
+        """So that tasks get mrgraph and mrjob only from the job, as on a real cluster."""
+        venv.create(self.home / "python", symlinks=True)
+        packages = next((self.home / "python").glob("lib/python*/site-packages"))
+        for folder in Path(numpy.__file__).parents[1].glob("numpy*"):
+            (packages / folder.name).symlink_to(folder)
+        return self.python
+
+    def _classpath(self, node: str) -> str:
+        return f"{self.home}/jars/*:{self.home}/conf/{node}"
+
+    def _start(self, daemon: str, node: str, *arguments: str) -> subprocess.Popen[bytes]:
+        environment = {
+            "PATH": os.environ["PATH"],
+            "LANG": "C.UTF-8",
+            "JAVA_HOME": str(_java().parents[1]),
+            "HADOOP_HOME": str(self.home),
+            "LD_PRELOAD": str(self.home / "loopback.so"),
+            "SANDBOX_ADDRESS": NODES.get(node, "127.0.0.1"),
+            "SANDBOX_NODE": f"{self.home}#{node}",
+        }
+        java = [str(_java()), *settings.java_options(self.home), "-Xmx400m", "-cp", self._classpath(node)]
+        with open(self.home / "logs" / f"{node}-{daemon}.log", "ab") as log:
+            streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+            command = [*java, _DAEMONS[daemon], *arguments]
+            return subprocess.Popen(command, env=environment, cwd=self.home, start_new_session=True, **streams)  # type: ignore[call-overload]
+
+    def _share_classes(self) -> None:
+        """Archive the classes that a small job loads, which shortens the start of every later JVM."""
+        if not (self.home / "classes.jsa").exists():
+            archiving = [*settings.java_options(self.home), f"-XX:ArchiveClassesAtExit={self.home}/classes.jsa"]
+            job = ["org.apache.hadoop.streaming.HadoopStreaming", "-D", "mapreduce.framework.name=local"]
+            job += [
+                "-input",
+                (self.home / "hosts").as_uri(),
+                "-output",
+                "/warm-up",
+                "-mapper",
+                "cat",
+                "-reducer",
+                "cat",
+            ]
+            command = [str(_java()), *archiving, "-cp", self._classpath("master"), *job]
+            subprocess.run(command, check=True, capture_output=True)
+
+
+def _java() -> Path:
+    return Path(str(shutil.which("java"))).resolve()
+
+
+def _free_ports() -> int:
+    """The first of a row of them, below the range that the system hands out."""
+    while True:
+        base = random.randrange(10_000, 30_000)
+        with contextlib.suppress(OSError):
+            for address in ("127.0.0.1", *NODES.values()):
+                for port in range(base, base + settings.PORTS):
+                    with socket.socket() as probe:
+                        probe.bind((address, port))
+            return base
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] not in (["up"], ["down"]):
+        raise SystemExit(__doc__)
+    cluster = Cluster(*map(Path, sys.argv[2:3]))
+    if sys.argv[1] == "up":
+        cluster.up()
+        print(f"The cluster is ready: mrgraph pagerank INPUT -r hadoop --conf-path {os.path.relpath(cluster.conf)}")
+    else:
+        cluster.kill()

@@ -1,0 +1,133 @@
+"""The sandbox's Hadoop configuration."""
+
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+NODES = {"node1": "127.0.0.2", "node2": "127.0.0.3", "node3": "127.0.0.4"}
+PORTS = 30  # counted from a base that is free
+CONTAINER_MB = 1024
+INHERITED = "JAVA_HOME,PATH,LANG,HADOOP_HOME,LD_PRELOAD,SANDBOX_ADDRESS,SANDBOX_NODE"
+
+LOG4J = """log4j.rootLogger=INFO,stderr
+log4j.appender.stderr=org.apache.log4j.ConsoleAppender
+log4j.appender.stderr.target=System.err
+log4j.appender.stderr.layout=org.apache.log4j.PatternLayout
+log4j.appender.stderr.layout.ConversionPattern=%d{ISO8601} %p %c{2}: %m%n
+log4j.logger.org.apache.hadoop.util.NativeCodeLoader=ERROR
+"""
+
+
+def java_options(home: Path) -> list[str]:
+    return [
+        f"-Djdk.net.hosts.file={home}/hosts",
+        "-Djava.net.preferIPv4Stack=true",
+        "--add-opens=java.base/java.lang=ALL-UNNAMED",
+        # Most of these JVMs live for a few seconds, and share a few cores.
+        "-XX:TieredStopAtLevel=1",
+        "-XX:+UseSerialGC",
+        "-XX:-UsePerfData",
+        "-XX:+UseTransparentHugePages",
+        "-XX:-BytecodeVerificationRemote",
+        "-XX:-PrintWarnings",
+        "-XX:+IgnoreUnrecognizedVMOptions",
+        "-Xlog:disable",
+    ]
+
+
+def shared_classes(home: Path) -> str:
+    """Classes that were loaded ahead of time. It needs the jars first on the class path."""
+    return f"-XX:SharedArchiveFile={home}/classes.jsa"
+
+
+def site_files(home: Path, base: int, node: str | None) -> dict[str, dict[str, object]]:
+    """For a node's daemons, or with None for the masters and the client."""
+    data, host = home / "data" / (node or "master"), node or "127.0.0.1"
+    own = base + 8 + 7 * (list(NODES).index(node) if node else 0)
+    container_options = " ".join([*java_options(home), shared_classes(home), f'-cp \\"{home}/jars/*:$CLASSPATH\\"'])
+    core: dict[str, object] = {
+        "fs.defaultFS": f"hdfs://127.0.0.1:{base}",
+        "hadoop.tmp.dir": data,
+        "hadoop.security.group.mapping": "org.apache.hadoop.security.NullGroupsMapping",
+        "ipc.client.connect.max.retries": 2,
+    }
+    hdfs: dict[str, object] = {
+        "dfs.replication": 2,
+        "dfs.namenode.http-address": f"127.0.0.1:{base + 1}",
+        "dfs.namenode.safemode.extension": 0,
+        "dfs.datanode.hostname": host,
+        "dfs.datanode.address": f"{host}:{own}",
+        "dfs.datanode.ipc.address": f"{host}:{own + 1}",
+        "dfs.datanode.http.address": f"{host}:{own + 2}",
+        "dfs.client.use.datanode.hostname": "true",
+        "dfs.datanode.use.datanode.hostname": "true",
+        "dfs.namenode.datanode.registration.ip-hostname-check": "false",
+        "dfs.client.block.write.replace-datanode-on-failure.policy": "NEVER",
+        "dfs.client.block.write.locateFollowingBlock.initial.delay.ms": 20,
+        "dfs.heartbeat.interval": 1,
+        "dfs.namenode.heartbeat.recheck-interval": 2000,
+    }
+    yarn: dict[str, object] = {
+        "yarn.resourcemanager.address": f"127.0.0.1:{base + 2}",
+        "yarn.resourcemanager.scheduler.address": f"127.0.0.1:{base + 3}",
+        "yarn.resourcemanager.resource-tracker.address": f"127.0.0.1:{base + 4}",
+        "yarn.resourcemanager.admin.address": f"127.0.0.1:{base + 5}",
+        "yarn.resourcemanager.webapp.address": f"127.0.0.1:{base + 6}",
+        "yarn.resourcemanager.nodemanagers.heartbeat-interval-ms": 200,
+        "yarn.resourcemanager.connect.max-wait.ms": 60_000,
+        "yarn.resourcemanager.connect.retry-interval.ms": 500,
+        "yarn.nm.liveness-monitor.expiry-interval-ms": 20_000,
+        "yarn.am.liveness-monitor.expiry-interval-ms": 60_000,
+        "yarn.client.nodemanager-connect.max-wait-ms": 5000,
+        "yarn.client.nodemanager-connect.retry-interval-ms": 1000,
+        "yarn.nodemanager.hostname": host,
+        "yarn.nodemanager.address": f"{host}:{own + 3}",
+        "yarn.nodemanager.localizer.address": f"{host}:{own + 4}",
+        "yarn.nodemanager.webapp.address": f"{host}:{own + 5}",
+        "yarn.nodemanager.aux-services": "mapreduce_shuffle",
+        "yarn.nodemanager.log-dirs": home / "logs" / "containers" / host,
+        "yarn.nodemanager.resource.memory-mb": 4 * CONTAINER_MB,
+        "yarn.nodemanager.vmem-check-enabled": "false",
+        "yarn.nodemanager.disk-health-checker.enable": "false",
+        "yarn.nodemanager.container-monitor.interval-ms": 1000,
+        "yarn.nodemanager.env-whitelist": INHERITED,
+        "yarn.application.classpath": home / "conf" / "master",
+    }
+    mapred: dict[str, object] = {
+        "mapreduce.framework.name": "yarn",
+        "mapreduce.application.classpath": home / "conf" / "master",
+        "mapreduce.jobhistory.address": "${env.NO_HISTORY_SERVER:-}",  # the only way to make it empty
+        "mapreduce.client.submit.file.replication": 2,
+        "mapreduce.client.completion.pollinterval": 200,
+        "mapreduce.client.progressmonitor.pollinterval": 200,
+        "mapreduce.shuffle.port": own + 6,
+        "mapreduce.map.speculative": "false",  # the nodes share their cores, so a second attempt only slows the first
+        "mapreduce.job.reduce.slowstart.completedmaps": 1.0,
+        "mapreduce.task.timeout": 180_000,
+        "mapreduce.reduce.shuffle.fetch.retry.enabled": "false",
+        "yarn.app.mapreduce.am.scheduler.heartbeat.interval-ms": 200,
+        "yarn.app.mapreduce.am.resource.mb": CONTAINER_MB,
+        "yarn.app.mapreduce.am.command-opts": "-Xmx512m",
+        "yarn.app.mapreduce.am.admin-command-opts": container_options,
+    }
+    for kind in ("map", "reduce"):
+        mapred[f"mapreduce.{kind}.memory.mb"] = CONTAINER_MB
+        mapred[f"mapreduce.{kind}.java.opts"] = "-Xmx256m"  # the rest of the container is the Python task's
+        mapred[f"mapreduce.admin.{kind}.child.java.opts"] = container_options
+    scheduler: dict[str, object] = {
+        "yarn.scheduler.capacity.root.queues": "default",
+        "yarn.scheduler.capacity.root.default.capacity": 100,
+        "yarn.scheduler.capacity.maximum-am-resource-percent": 0.4,
+        "yarn.scheduler.capacity.node-locality-delay": 3,
+    }
+    return {
+        "core-site": core,
+        "hdfs-site": hdfs,
+        "yarn-site": yarn,
+        "mapred-site": mapred,
+        "capacity-scheduler": scheduler,
+    }
+
+
+def as_xml(properties: dict[str, object]) -> str:
+    lines = (f"<property><name>{k}</name><value>{escape(str(v))}</value></property>\n" for k, v in properties.items())
+    return f"<configuration>\n{''.join(lines)}</configuration>\n"
