@@ -13,6 +13,7 @@ from mrgraph.errors import InputError
 from mrgraph.formats.options import ReadOptions
 from mrgraph.programs.spec import ProgramSpec
 from mrgraph.runner.options import RunOptions
+from mrgraph.seeds import Seeds
 
 log = logging.getLogger("mrgraph")
 
@@ -29,14 +30,14 @@ def compare(
         raise InputError("compare needs at least one strategy, and a runner that has a shuffle")
     reports: list[Report] = []
     first: dict[Any, float] = {}
-    with driver.backend_of(options) as backend:
+    with driver.backend_of(options, plans[0].strategy) as backend:
         assert backend
         loaded = sources.load(source, reading, backend.stores, options.thread_count)
         for plan in plans:
             log.info("%s:", plan.strategy)
             backend.options = replace(plan, work_dir=plan.work_dir and f"{plan.work_dir}/{plan.strategy}")
             started = time.perf_counter()
-            result = driver.run_loaded(spec, loaded, driver.Seeds.of(seeds), backend.options, backend, shared=True)
+            result = driver.Run(spec, Seeds.of(seeds), backend.options, backend).on_loaded(loaded, shared=True)
             report = result.report | {"seconds": time.perf_counter() - started}
             first = first or result.to_dict()
             distance = math.fsum(abs(rank - first[name]) for name, rank in result.items())

@@ -12,6 +12,10 @@ class InputError(MrgraphError, ValueError):
     """The input or the options are wrong, and the message says how."""
 
 
+class DryRun(Exception):
+    """Ends a run before it starts anything. Its text says what would have been started."""
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to get it."""
     try:

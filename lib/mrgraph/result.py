@@ -15,6 +15,7 @@ from mrgraph.errors import require
 from mrgraph.formats import output
 from mrgraph.formats.output import Rows
 from mrgraph.graph.names import Names
+from mrgraph.programs.base import Program
 from mrgraph.storage import Stores
 from mrgraph.threads import core_count
 
@@ -44,6 +45,17 @@ def descending(values: Array, name_rank: Array, top: int | None) -> Array:
     order = (keys & low).view(np.int64)
     order = order[np.argsort(-values[order], kind="stable")]
     return order if by_name is None else by_name[order]
+
+
+def ordered_rows(program: Program, names: Names, name_rank: Array, values: Array, top: int | None) -> Iterator[Rows]:
+    by_name = (
+        np.argsort(name_rank, kind="stable") if program.values_are_names or not program.descending else name_rank[:0]
+    )
+    order = descending(values, name_rank, top) if program.descending else by_name[:top]
+    for start in range(0, len(order), CHUNK_ROWS):
+        ids = order[start : start + CHUNK_ROWS]
+        shown = names.take(by_name[values[ids].astype(int)]) if program.values_are_names else values[ids]
+        yield {"name": names.take(ids), "value": shown}
 
 
 class Result(Mapping[Any, Any]):

@@ -52,8 +52,11 @@ def replacing(path: str | Path, durable: bool = False) -> Iterator[Path]:
 
 
 class Storage(Protocol):
-    def files(self, address: str) -> list[str]:
-        """The file at this address, or all files below it; nothing if it does not exist."""
+    def files(self, address: str) -> dict[str, str]:
+        """The file at this address or all files below it, in order, each with a stamp that changes when it does."""
+
+    def children(self, folder: str) -> set[str]:
+        """The names of the files and folders in a folder."""
 
     def open(self, address: str) -> contextlib.AbstractContextManager[IO[bytes]]: ...
 
@@ -72,10 +75,13 @@ class Storage(Protocol):
 
 
 class LocalStorage:
-    def files(self, address: str) -> list[str]:
-        if os.path.isdir(address):
-            return sorted(str(path) for path in Path(address).rglob("*") if not path.is_dir())
-        return [address] if os.path.exists(address) else []
+    def files(self, address: str) -> dict[str, str]:
+        paths = sorted(map(str, Path(address).rglob("*"))) if os.path.isdir(address) else [address]
+        found = {path: os.stat(path) for path in paths if os.path.exists(path) and not os.path.isdir(path)}
+        return {path: f"{status.st_size} {status.st_mtime_ns}" for path, status in found.items()}
+
+    def children(self, folder: str) -> set[str]:
+        return set(os.listdir(folder)) if os.path.isdir(folder) else set()
 
     def open(self, address: str) -> IO[bytes]:
         return open(address, "rb")
@@ -143,12 +149,19 @@ class HadoopStorage:
         with self._output(*arguments) as output:
             return output.read()
 
-    def files(self, address: str) -> list[str]:
+    def _listing(self, *arguments: str) -> list[list[str]]:
+        """Rows of mode, replicas, owner, group, size, date, time and address."""
         try:
-            lines = self._run("-ls", "-R", address).decode().splitlines()
+            lines = self._run("-ls", *arguments).decode().splitlines()
         except FileNotFoundError:
             return []
-        return sorted(line.split(None, 7)[7] for line in lines if line.startswith("-"))
+        return [row for line in lines if len(row := line.split(None, 7)) == 8]
+
+    def files(self, address: str) -> dict[str, str]:
+        return dict(sorted((row[7], " ".join(row[4:7])) for row in self._listing("-R", address) if row[0][0] == "-"))
+
+    def children(self, folder: str) -> set[str]:
+        return {base_name(row[7]) for row in self._listing(folder)}
 
     def open(self, address: str) -> contextlib.AbstractContextManager[IO[bytes]]:
         return self._output("-cat", address)
@@ -192,16 +205,22 @@ class S3Storage:
         except (failures.BotoCoreError, failures.ClientError, require("boto3", "emr").exceptions.Boto3Error) as error:
             raise MrgraphError(f"{address}: {error}") from error
 
-    def starting_with(self, prefix: str) -> list[str]:
+    def starting_with(self, prefix: str) -> dict[str, str]:
         bucket, key = self._split(prefix)
         with self._explained(prefix):
             pages = self.client.get_paginator("list_objects_v2").paginate(Bucket=bucket, Prefix=key)
-            return [f"s3://{bucket}/{item['Key']}" for page in pages for item in page.get("Contents", [])]
+            return {f"s3://{bucket}/{item['Key']}": item["ETag"] for page in pages for item in page.get("Contents", [])}
 
-    def files(self, address: str) -> list[str]:
-        folder = address.rstrip("/") + "/"
-        found = (file for file in self.starting_with(address) if not file.endswith(("/", "_$folder$")))
-        return [file for file in found if file == address or file.startswith(folder)]
+    def files(self, address: str) -> dict[str, str]:
+        found = {
+            file: tag for file, tag in self.starting_with(address).items() if not file.endswith(("/", "_$folder$"))
+        }
+        return {
+            file: tag for file, tag in found.items() if file == address or file.startswith(address.rstrip("/") + "/")
+        }
+
+    def children(self, folder: str) -> set[str]:
+        return {file[len(folder) + 1 :].partition("/")[0] for file in self.starting_with(folder + "/")}
 
     @contextlib.contextmanager
     def open(self, address: str) -> Iterator[IO[bytes]]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from mrgraph import __version__
-from mrgraph.errors import InputError, MrgraphError
+from mrgraph.errors import DryRun, InputError, MrgraphError
 
 DONE, FAILED, BAD_INPUT, NOT_CONVERGED = 0, 1, 2, 3
 
@@ -36,6 +36,9 @@ def guarded(action: Callable[[], int]) -> int:
             signal.signal(stop, _terminated)
     try:
         return action()
+    except DryRun as plan:
+        print(plan)
+        return DONE
     except InputError as error:
         log.error("%s", error)
         return BAD_INPUT

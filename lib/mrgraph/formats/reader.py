@@ -69,6 +69,10 @@ def companions(files: list[str], options: ReadOptions, stores: Stores) -> tuple[
     return [file for file in files if file not in listed + vertex_files], vertex_files, options
 
 
+def is_parquet(head: bytes, options: ReadOptions) -> bool:
+    return options.format == "parquet" or (not options.format and head.startswith(b"PAR1\x15"))
+
+
 def inherit_columns(layout: Layout, earlier: Layout | None) -> Layout:
     """A part file without a header has the columns of the one before it that had."""
     if earlier and earlier.header and not layout.skip and layout.syntax.delimiter == earlier.syntax.delimiter:
@@ -126,7 +130,7 @@ class Reader:
         with blaming(file), sources.opened(file, self.stores, BLOCK_BYTES) as (blocks, codec):
             first = next(blocks, b"")
             blocks = itertools.chain([first], blocks)
-            if self.options.format == "parquet" or (not self.options.format and first.startswith(b"PAR1\x15")):
+            if is_parquet(first, self.options):
                 table = TableReader(self.options)
                 table.read_parquet(file if os.path.isfile(file) and not codec else io.BytesIO(b"".join(blocks)))
                 self._keep(table.pieces, table.notes, symmetric=False)
@@ -169,7 +173,7 @@ class Reader:
 
     def _assemble(self, labels: list[Piece]) -> Graph:
         names = numbered(self.pieces, self.threads)
-        if self.tag_like_comment and np.any(names.text[names.offsets[:-1]] == ord("#")):
+        if self.tag_like_comment and names.any_starts_with("#"):
             with blaming(self.tag_like_comment[0]):
                 raise BadLine(TAG_LIKE_COMMENT, self.tag_like_comment[1])
         declared = np.zeros(len(names), bool)

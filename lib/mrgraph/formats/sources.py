@@ -53,7 +53,7 @@ def expand(inputs: Sequence[str], stores: Stores) -> list[str]:
     found: list[str] = []
     for address in inputs:
         address = address if is_remote(address) or address == "-" else os.path.normpath(address)
-        files = [address] if address == "-" else stores[address].files(address)
+        files = [address] if address == "-" else list(stores[address].files(address))
         if not files and _WILDCARD.search(address):
             files = [file for match in _matches(address, stores) for file in stores[match].files(match)]
         if not files and not os.path.isdir(address):

@@ -53,7 +53,7 @@ class TextParser:
         for _ in range(self.threads):
             self._tables.put(loops.NameTable())
 
-    def parse(self, chunks: Iterable[bytes], layout: Layout) -> Iterator[Piece]:
+    def parse(self, chunks: Iterable[bytes], layout: Layout, table_a_chunk: bool = False) -> Iterator[Piece]:
         """A BadLine's index counts from the start of the chunks."""
         lines = 0
         for outcome in parallel_map(lambda chunk: self._parse(chunk, layout), _caught(chunks), self.threads):
@@ -63,6 +63,9 @@ class TextParser:
                 outcome.tag_like_comment += lines
             lines += outcome.lines
             yield outcome
+            if table_a_chunk:
+                self._tables.get()
+                self._tables.put(loops.NameTable())
 
     def _parse(self, chunk: bytes | BadLine, layout: Layout) -> Piece | BadLine:
         if isinstance(chunk, BadLine):

@@ -5,10 +5,14 @@ combining). So the vertices that send form a vertex cover of the bipartite graph
 then dropping what is redundant comes close to the minimum, in a few passes over the edges.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mrgraph.arrays import Array
+from mrgraph.graph.blocks import Block
 from mrgraph.graph.edges import Edges, run_starts
+from mrgraph.graph.graph import owners
 
 
 def _marked(ids: Array, size: int) -> Array:
@@ -39,3 +43,10 @@ def served_by_source(edges: Edges) -> Array:
 def cover_size(edges: Edges) -> int:
     by_source = served_by_source(edges)
     return sum(int(run_starts(np.sort(ids)).sum()) for ids in (edges.sources[by_source], edges.targets[~by_source]))
+
+
+def crossing(blocks: Iterable[Block], bounds: Array, partition: int) -> tuple[int, int]:
+    """How many of a partition's edges come from others, and how many values a round `packed` sends for them."""
+    far = Edges.joined(block.far_edges() for block in blocks)
+    cut = far.take((far.sources < bounds[partition]) | (far.sources >= bounds[partition + 1]))
+    return cut.size, sum(cover_size(piece) for _, piece in cut.grouped(owners(bounds, cut.sources)))

@@ -40,7 +40,7 @@ class Part:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Part:
-        names = Names(arrays["names"], arrays["name_offsets"])
+        names = Names.from_arrays(arrays)
         vertex_columns = arrays["name_rank"], arrays["out_weight"], arrays["declared"]
         return cls(int(arrays["first"][0]), names, *vertex_columns, blocks_from_arrays(arrays))
 
@@ -91,10 +91,6 @@ class Graph:
     @property
     def edge_count(self) -> int:
         return sum(chunk.size for chunk in self.loose) + sum(block.edge_count for block in self.blocks)
-
-    @property
-    def near_share(self) -> float:
-        return sum(len(block.near_sources) for block in self.blocks) / max(self.edge_count, 1)
 
     @cached_property
     def out_weight(self) -> Array:

@@ -35,6 +35,10 @@ class Names:
         return cls(text, np.concatenate([[0], np.flatnonzero(text == ord("\n")) + 1]))
 
     @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Names:
+        return cls(arrays["names"], arrays["name_offsets"])
+
+    @classmethod
     def of_numbers(cls, values: Array, digits: int = 0) -> Names:
         return cls(*loops.format_numbers(np.ascontiguousarray(values, float), digits))
 
@@ -70,6 +74,9 @@ class Names:
 
     def all_integers(self) -> bool:
         return bool(_INTEGERS.fullmatch(self.text.tobytes()))
+
+    def any_starts_with(self, character: str) -> bool:
+        return bool(np.any(self.text[self.offsets[:-1]] == ord(character)))
 
     def index(self) -> Array:
         """For `find`: each name's CRC-32 above its position, sorted."""
@@ -119,8 +126,11 @@ def name_order(names: Names) -> Array:
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.uint32)
 
 
-def number(coded: Sequence[tuple[Array, loops.NameTable]], threads: int) -> Names:
-    """Replace the codes of name tables by ids, in place, and return the names by id."""
+def number(coded: Sequence[tuple[Array, loops.NameTable]], threads: int, as_text: bool = False) -> Names:
+    """Replace the codes of name tables by ids, in place, and return the names by id.
+
+    `as_text` is for a part of a graph in which not all names are integers, even if these are.
+    """
     largest = max(parallel_map(lambda pair: _largest_integer(pair[0]), coded, threads), default=0)
     # A table by value is the quickest map, as long as it is no larger than the edges.
     dense = largest < sum(len(codes) for codes, _ in coded) + (1 << 22)
@@ -134,10 +144,10 @@ def number(coded: Sequence[tuple[Array, loops.NameTable]], threads: int) -> Name
     names, integer_ids = Names.of_numbers(integers), np.arange(len(integers), dtype=np.uint32)
     texts = {table: table.text().split(b"\n")[:-1] for table in {table for _, table in coded}}
     ids: dict[bytes, int] = {}
-    if any(texts.values()):
+    if as_text or any(texts.values()):
         plain = names.tolist()
         distinct = set(plain).union(*texts.values())
-        ordered = sorted(distinct, key=_numeric_key if Names.of(distinct).all_integers() else None)
+        ordered = sorted(distinct, key=_numeric_key if not as_text and Names.of(distinct).all_integers() else None)
         names, ids = Names.of(ordered), {name: index for index, name in enumerate(ordered)}
         integer_ids = np.array([ids[name] for name in plain], np.uint32)
     elif dense and len(integers) == largest + 1:

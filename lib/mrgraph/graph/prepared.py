@@ -23,7 +23,7 @@ from mrgraph import arrays
 from mrgraph.errors import InputError
 from mrgraph.graph.graph import Graph, Part
 from mrgraph.graph.names import Names
-from mrgraph.storage import Stores, base_name, is_remote, replacing, sync
+from mrgraph.storage import Stores, is_remote, replacing, sync
 
 MANIFEST = "mrgraph.json"
 VERSION = 1
@@ -62,12 +62,16 @@ class Manifest:
     def partitions(self) -> int:
         return len(self.bounds) - 1
 
+    @property
+    def occupied(self) -> list[int]:
+        """The partitions that have vertices. The others have no file."""
+        return np.flatnonzero(np.diff(self.bounds)).tolist()
+
     def part_name(self, partition: int) -> str:
         return f"graph-{self.id}-{partition:05d}"
 
     def files(self) -> list[str]:
-        """An empty partition has none."""
-        return [self.part_name(p) for p in np.flatnonzero(np.diff(self.bounds))] + self.log
+        return [*map(self.part_name, self.occupied), *self.log]
 
     def encoded(self) -> bytes:
         return json.dumps({"version": VERSION, **asdict(self)}).encode()
@@ -101,15 +105,15 @@ def locked(folder: Path, exclusive: bool) -> Iterator[None]:
 
 def check_destination(address: str, stores: Stores) -> None:
     """Refuse to mix a graph with files that are not ours."""
-    names = [base_name(file) for file in stores[address].files(address)]
-    if MANIFEST not in names and not all(map(_OWN_FILE.fullmatch, names)):
+    names = stores[address].children(address)
+    if os.path.isfile(address) or (MANIFEST not in names and not all(map(_OWN_FILE.fullmatch, names))):
         raise InputError(f"{address} exists and is not a prepared graph; choose another -o")
 
 
 def save(graph: Graph, folder: Path) -> Manifest:
     """The caller holds the folder's lock."""
     manifest = Manifest.describing(graph)
-    for partition in np.flatnonzero(np.diff(graph.bounds)).tolist():
+    for partition in manifest.occupied:
         arrays.save(folder / manifest.part_name(partition), graph.part(partition).arrays())
         sync(folder / manifest.part_name(partition))
     manifest.commit(folder)
@@ -117,7 +121,13 @@ def save(graph: Graph, folder: Path) -> Manifest:
 
 
 def load_parts(folder: Path, manifest: Manifest) -> list[arrays.Arrays]:
-    return [arrays.load(folder / name) for name in manifest.files() if name not in manifest.log]
+    return [arrays.load(folder / manifest.part_name(partition)) for partition in manifest.occupied]
+
+
+def find_in_part(part: arrays.Arrays, names: Names) -> arrays.Array:
+    """The id of each name that the part has, and -1 for the others."""
+    found = Names.from_arrays(part).find(names, part["name_index"])
+    return np.where(found >= 0, found + part["first"][0], -1)
 
 
 def load(folder: Path) -> Graph:
@@ -161,7 +171,19 @@ def store(graph: Graph, address: str, stores: Stores) -> Manifest:
     return manifest
 
 
+def move(manifest: Manifest, source: str, address: str, stores: Stores) -> None:
+    """Commit at `address` a graph whose partitions tasks have written at `source`."""
+    if is_remote(address):
+        assert source == address
+        commit_remote(manifest, address, stores)
+        return
+    os.makedirs(address, exist_ok=True)
+    with locked(Path(address), exclusive=True):
+        stores[source].get([f"{source}/{name}" for name in manifest.files()], Path(address))
+        manifest.commit(Path(address))
+
+
 def commit_remote(manifest: Manifest, address: str, stores: Stores) -> None:
     stores.write(address, MANIFEST, manifest.encoded())
-    names = {base_name(file) for file in stores[address].files(address)} - set(manifest.files())
+    names = stores[address].children(address) - set(manifest.files())
     stores[address].remove([f"{address}/{name}" for name in names if _OWN_FILE.fullmatch(name)])

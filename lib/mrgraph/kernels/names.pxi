@@ -46,6 +46,15 @@ cdef class NameTable:
     def code(self, bytes name):
         return self.intern(<const uint8_t*><const char*>name, len(name))
 
+    def codes(self, const uint8_t[::1] text):
+        cdef vector[uint32_t] codes
+        cdef int64_t start = 0, end
+        for end in range(text.shape[0]):
+            if text[end] == b"\n":
+                codes.push_back(self.intern(&text[start], end - start))
+                start = end + 1
+        return np.array(codes, np.uint32)
+
     def text(self):
         return (<char*>self.names.data())[:self.names.size()] if self.count else b""
 

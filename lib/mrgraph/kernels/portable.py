@@ -27,6 +27,10 @@ class NameTable:
             return int(name)
         return TEXT_CODES + self._indices.setdefault(name, len(self._indices))
 
+    def codes(self, text: Array) -> Array:
+        """For names that are each followed by a line feed."""
+        return np.array([self.code(name) for name in text.tobytes().split(b"\n")[:-1]], np.uint32)
+
     def text(self) -> bytes:
         """The names that are not their own code, in the order of their codes, each followed by a line feed."""
         return b"".join(name + b"\n" for name in self._indices)

@@ -43,6 +43,7 @@ class Backend:
         self.options, self.stores = options, Stores()
         self._scratch = tempfile.TemporaryDirectory(prefix="mrgraph-")
         self.scratch = Path(self._scratch.name)
+        self.runner_args = options.runner_args
         self.cache_parent: str | None = os.environ.get("MRGRAPH_CACHE_DIR")
 
     def __enter__(self) -> Backend:
@@ -58,6 +59,10 @@ class Backend:
     def nodes(self) -> list[str]:
         """The live nodes, if reducers can be pinned to them."""
         return []
+
+    def plan(self, kind: str) -> str:
+        """For --dry-run."""
+        raise NotImplementedError
 
     def stop_jobs_of(self, run: str) -> None:
         """Stop what an earlier driver of this run left running."""
@@ -89,7 +94,7 @@ class Backend:
 
     def mrjob_runner(self, kind: str, arguments: list[str]) -> Any:
         """`arguments` come after the user's own, and so take precedence."""
-        common = ["-r", self.options.where, f"--local-tmp-dir={self.scratch}", *self.options.runner_args]
+        common = ["-r", self.options.where, f"--local-tmp-dir={self.scratch}", *self.runner_args]
         try:
             return job_class(kind)(
                 [*common, "--no-bootstrap-mrjob", "--no-check-input-paths", *arguments]

@@ -28,6 +28,7 @@ class TaggedJob(MRJob):
     below replace mrjob's protocols, which cost more a record than the jobs themselves.
     """
 
+    batch_lines: ClassVar[int] = 1  # decoded at once; more is faster for small records
     task: Task
     tally: Tally  # what the reducer wants the driver to know about its partition
 
@@ -71,7 +72,7 @@ class TaggedJob(MRJob):
             for tag, lines in itertools.groupby(self.stdin, lambda line: line[: line.index(9)]):
                 sizes: Counter[int] = Counter()
                 started, self.tally = time.perf_counter(), {"messages": 0}
-                self.emit(self.reducer(partition_of[tag], _records(lines, len(tag) + 1, sizes)))
+                self.emit(self.reducer(partition_of[tag], _records(lines, len(tag) + 1, sizes, self.batch_lines)))
                 self.stdout.flush()
                 shuffled = sum(wire.shuffled_size(len(tag), size - len(tag) - 2) * n for size, n in sizes.items())
                 counts = {"records": sizes.total(), "shuffle_bytes": shuffled}
@@ -83,8 +84,8 @@ class TaggedJob(MRJob):
         return {tag: partition for partition, tag in enumerate(wire.tags(self.task.orders["reducers"]))}
 
 
-def _records(lines: Iterator[bytes], start: int, sizes: Counter[int]) -> Iterator[bytes]:
-    while batch := list(itertools.islice(lines, 64)):
+def _records(lines: Iterator[bytes], start: int, sizes: Counter[int], count: int) -> Iterator[bytes]:
+    while batch := list(itertools.islice(lines, count)):
         sizes.update(map(len, batch))
         yield from [wire.unescape(line[start:-1]) for line in batch]
 

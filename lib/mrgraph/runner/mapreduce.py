@@ -1,7 +1,6 @@
 """Rounds as MapReduce jobs. The driver reads the partitions' tallies, and never their values, until the run is over."""
 
 import functools
-import logging
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -17,12 +16,11 @@ from mrgraph.runner import cache, wire
 from mrgraph.runner.job import job_class
 from mrgraph.runner.loop import Round
 from mrgraph.runner.methods import METHODS
+from mrgraph.runner.pins import first_pins
 from mrgraph.runner.session import Session
 from mrgraph.runner.setting import Setting
 from mrgraph.runner.staging import own_vertices
 from mrgraph.runner.task import Tally, side_name
-
-log = logging.getLogger("mrgraph")
 
 _COUNTS = ("messages", "records", "shuffle_bytes", "side_bytes")
 
@@ -35,6 +33,7 @@ class Rounds:
         self.state, self.method = session.checkpoint.state, METHODS[setting.method]
         if self.job.combines_early:
             setting.check_combines_early()
+        self.pins = first_pins(session.backend, setting.partitions, self.job.keeps_table, self.state.get("pins"))
 
     @property
     def is_staged(self) -> bool:
@@ -55,8 +54,8 @@ class Rounds:
                 own[partition]["warm"] = warm[part.first : part.first + len(part.names)]
             for receiver, piece in self.job.split(setting, partition, part):
                 pieces[receiver].append(piece)
-        name, tallies = self.session.job_name("staged"), []
-        with tempfile.TemporaryDirectory(dir=self.session.backend.scratch) as scratch:
+        tallies = []
+        with self.session.uploading("staged") as (name, scratch):
             for partition in setting.occupied:
                 staged = self.job.assemble(setting, partition, own[partition], pieces.pop(partition, []))
                 with open(Path(scratch, f"part-{partition:05d}"), "wb") as file:
@@ -66,8 +65,6 @@ class Rounds:
                     Path(scratch, side_name(kind, partition)).write_bytes(data := arrays.dumps(contents))
                     digests[kind] = cache.digest(data)
                 tallies.append({"partition": partition, "digests": digests, **staged.tally})
-            self.session.storage.make_folder(f"{self.session.folder}/{name}")
-            self.session.storage.put(sorted(Path(scratch).iterdir()), f"{self.session.folder}/{name}")
         self.begin(name, tallies)
 
     def _absorb(self, job: str, tallies: list[Tally]) -> Round:
@@ -93,6 +90,7 @@ class Rounds:
                 setting.partitions,
                 {**self.orders(), "round": number, "phase": phase},
                 few_maps=self.job.sends_little,
+                pins=self.pins,
             )
             if [tally["partition"] for tally in tallies] != setting.occupied:
                 raise MrgraphError(
@@ -103,6 +101,11 @@ class Rounds:
             counts["shuffle_bytes"] += wire.SEGMENT_BYTES * maps * setting.partitions
             record = _added(record, counts | measured)
             inputs = [name]
+        if self.session.backend.is_cluster:
+            hosts = {tally["partition"]: tally["host"] for tally in tallies}
+            record["hosts"] = [hosts.get(partition) for partition in range(setting.partitions)]
+            if self.pins:  # a reducer that had to move now has its table where it ran
+                self.pins = self.state["pins"] = [hosts.get(partition, pin) for partition, pin in enumerate(self.pins)]
         return record | self._absorb(name, tallies)
 
     def save(self, rounds: list[Round]) -> None:

@@ -17,6 +17,7 @@ if (_stand_ins := Path(__file__).parents[2] / STAND_INS).is_dir():
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
+    import mrjob.conf
     import mrjob.job
     import mrjob.options
 

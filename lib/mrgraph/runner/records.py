@@ -163,6 +163,8 @@ class Partition:
 class RecordJob(StrategyJob):
     """Subclasses define map(vertex) and reduce(partition, records), as the papers' pseudo-code does."""
 
+    batch_lines = 256
+
     @cached_property
     def program(self) -> Program:
         return self.task.setting.program

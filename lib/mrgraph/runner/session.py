@@ -5,9 +5,11 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from mrgraph.errors import InputError, MrgraphError
@@ -15,7 +17,7 @@ from mrgraph.runner import cache
 from mrgraph.runner.backend import Backend, Job
 from mrgraph.runner.checkpoint import Checkpoint, WorkDir
 from mrgraph.runner.task import Tally
-from mrgraph.storage import base_name, is_remote
+from mrgraph.storage import is_remote
 
 log = logging.getLogger("mrgraph")
 
@@ -48,8 +50,27 @@ class Session:
             log.warning("the compiled kernels do not load on the task nodes, which fall back to NumPy and are slower")
         return name, tallies, record
 
+    def bulk(
+        self, what: str, inputs: list[str], reducers: int, orders: dict[str, Any], mapper: Any, reducer: Any, **how: Any
+    ) -> tuple[str, list[Tally]]:
+        """Run jobs/bulk.py with these two functions on the outputs of earlier jobs."""
+        functions = {role: f and f"{f.__module__}:{f.__name__}" for role, f in (("map", mapper), ("reduce", reducer))}
+        return self.run("bulk", what, [f"{self.folder}/{job}" for job in inputs], reducers, orders | functions, **how)[
+            :2
+        ]
+
+    @contextlib.contextmanager
+    def uploading(self, what: str) -> Iterator[tuple[str, Path]]:
+        """A name like a job's, and a local folder whose files become its output."""
+        name = self.job_name(what)
+        with tempfile.TemporaryDirectory(dir=self.backend.scratch) as scratch:
+            yield name, Path(scratch)
+            self.storage.make_folder(f"{self.folder}/{name}")
+            self.storage.put(sorted(Path(scratch).iterdir()), f"{self.folder}/{name}")
+
     def save(self, needed: set[str]) -> None:
         """Write the checkpoint, and then remove the jobs' outputs that it does not need."""
+        needed = needed | {self.checkpoint.state.get("graph", "")}
         encoded, old = self.checkpoint.encoded(), [f"{self.folder}/{name}" for name in self._jobs - needed]
         self._jobs &= needed
         self._finish_chores()
@@ -70,8 +91,7 @@ class Session:
 
     def adopt_leftovers(self) -> None:
         """Whatever a killed driver left in the folder goes at the next `save`, unless it is needed."""
-        marker = f"/{base_name(self.folder)}/"
-        self._jobs |= {file.rpartition(marker)[2].partition("/")[0] for file in self.storage.files(self.folder)}
+        self._jobs |= self.storage.children(self.folder)
 
     def _finish_chores(self) -> None:
         chore, self._last_chore = self._last_chore, None

@@ -83,7 +83,7 @@ class Task:
         """Add the tally and the files that were left to the job's output, in one call."""
         common = {"partition": number, "host": cache.host(), "compiled": COMPILED, "side_bytes": self._side_bytes}
         self._left[f"{TALLY}{number:05d}"] = json.dumps({**common, "digests": self._digests, **tally}).encode() + b"\n"
-        _put(self._left, self.orders.get("publish_to") or os.environ["mapreduce_task_output_dir"])  # noqa: SIM112
+        put(self._left, self.orders.get("publish_to") or os.environ["mapreduce_task_output_dir"])  # noqa: SIM112
         self._side_bytes, self._left, self._digests = 0, {}, {}
 
     def report_failure(self, error: BaseException) -> None:
@@ -96,10 +96,10 @@ class Task:
             "cause": cause,
             "input": isinstance(known, InputError),
         }
-        _put({FAILURE + uuid.uuid4().hex[:8]: json.dumps(report).encode() + b"\n"}, self.orders["folder"])
+        put({FAILURE + uuid.uuid4().hex[:8]: json.dumps(report).encode() + b"\n"}, self.orders["folder"])
 
 
-def _put(files: dict[str, bytes], folder: str) -> None:
+def put(files: dict[str, bytes], folder: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name, data in files.items():
             Path(scratch, name).write_bytes(data)

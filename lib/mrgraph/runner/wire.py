@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 
 _ESCAPE = b"\xfe"
-_FRAME = struct.Struct("<IH")  # message, fragment
+_FRAME = struct.Struct("<QH")  # message, fragment
 _FRAGMENT_BYTES = 1 << 20  # Hadoop holds several copies of a record in its heap
 
 
@@ -37,7 +37,7 @@ def reducer_of(tag: bytes, reducers: int) -> int:
 @cache
 def tags(reducers: int) -> list[bytes]:
     """For each i, the shortest key that Hadoop sends to reducer i. So a partitioner in Java is not needed."""
-    alphabet = (string.ascii_letters + string.digits).encode()
+    alphabet = (string.ascii_letters + string.digits + string.punctuation).encode()  # every residue of 31 is needed
     words = (bytes(word) for length in itertools.count(1) for word in itertools.product(alphabet, repeat=length))
     found: dict[int, bytes] = {}
     while len(found) < reducers:

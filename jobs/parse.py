@@ -1,0 +1,25 @@
+"""The first job of a distributed `prepare`. Each map task parses a split of the user's text, and there is no reducer."""
+
+import os
+
+from mrgraph.runner.job import TaggedJob
+from mrgraph.runner.prepare_tasks import parse_split
+
+
+class Parse(TaggedJob):
+    def mapper(self, partition: int, record: bytes) -> None:
+        raise NotImplementedError("run_mapper reads whole blocks of lines")
+
+    def run_mapper(self, step_num: int = 0) -> None:
+        file, start, number = (
+            os.environ[f"mapreduce_{name}"] for name in ("map_input_file", "map_input_start", "task_partition")
+        )
+        with self.running():
+            self.tally = {}
+            self.emit(parse_split(self.task, file, int(start), int(number), self.stdin, self.tally))
+            self.stdout.flush()
+            self.task.publish(int(number), self.tally)
+
+
+if __name__ == "__main__":
+    Parse.run()
