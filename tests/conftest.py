@@ -1,11 +1,10 @@
+import logging
 import os
-import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
+from sandbox.cluster import Cluster, missing_tools
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=150)
 settings.load_profile("seeded")
@@ -26,3 +25,46 @@ def isolated(tmp_path_factory):
         AWS_EC2_METADATA_DISABLED="true",
         AWS_ENDPOINT_URL="http://127.0.0.1:9",
     )
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """The sandbox. One that was up already is used, and left up."""
+    if missing := missing_tools():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the sandbox cluster needs {', '.join(missing)}")
+    sandbox = Cluster()
+    was_up = bool(sandbox.processes("master"))
+    sandbox.up()
+    yield sandbox
+    if not was_up:
+        sandbox.kill()
+
+
+@pytest.fixture
+def hadoop(cluster):
+    return {"runner": "hadoop", "conf_path": cluster.conf}
+
+
+@pytest.fixture
+def after_round():
+    """after_round(n, action) calls the action once, between rounds n and n + 1 of a run in this process."""
+    logger, actions = logging.getLogger("mrgraph"), {}
+
+    def watch(record):
+        if record.msg.startswith("round %d"):
+            actions.pop(record.args[0], lambda: None)()
+        return True
+
+    logger.setLevel(logging.INFO)
+    logger.addFilter(watch)
+    yield actions.__setitem__
+    logger.removeFilter(watch)
+    assert not actions
+
+
+@pytest.fixture(autouse=True)
+def plain_logging():
+    """The command line takes the logger over."""
+    yield
+    logger = logging.getLogger("mrgraph")
+    logger.handlers, logger.propagate = [], True

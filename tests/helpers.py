@@ -88,3 +88,15 @@ def slow_edges(seed=0, weighted=False):
     edges = [(10 * ring + i, 10 * ring + (i + 1) % (2 + ring)) for ring in range(8) for i in range(2 + ring)]
     edges += [(100 + int(rng.integers(60)), int(rng.integers(170))) for _ in range(150)]
     return [(*edge, int(rng.integers(1, 9))) for edge in edges] if weighted else edges
+
+
+def python_wrapper(folder, python, script):
+    """mrjob's arguments for a Python that runs some shell first, with $phase and $round set."""
+    path = Path(folder, "python-wrapper")
+    path.write_text(
+        '#!/bin/sh\ncase "$*" in *--reducer*) phase=reduce ;; *) phase=map ;; esac\n'
+        "round=$(sed -n 's/.*\"round\": \\([0-9]*\\).*/\\1/p' orders.json)\n"
+        f'{script}\nexec {python} "$@"\n'
+    )
+    path.chmod(0o755)
+    return ["--python-bin", str(path)]

@@ -1,5 +1,6 @@
 """The compiled loops against their portable twins, and the graph structures against plain Python."""
 
+import itertools
 import subprocess
 import sys
 import zlib
@@ -79,7 +80,7 @@ def test_ranges_are_balanced_to_within_an_item(costs, count):
     bounds = balanced_bounds(np.array(costs), count)
     assert (bounds[0], bounds[-1], len(bounds)) == (0, len(costs), count + 1)
     assert np.count_nonzero(np.diff(bounds) > 0) == min(count, len(costs))
-    assert max(sum(costs[a:b]) for a, b in zip(bounds, bounds[1:], strict=False)) <= sum(costs) / count + 2 * max(costs)
+    assert max(sum(costs[a:b]) for a, b in itertools.pairwise(bounds)) <= sum(costs) / count + 2 * max(costs)
 
 
 @given(

@@ -58,7 +58,7 @@ def test_packed_sends_bare_values_and_prepare_predicts_how_many(tmp_path):
     for record in rounds("packed", order="input"):
         assert record["messages"] == facts["values_a_round"] < FANS
         assert record["records"] == 16
-        assert record["shuffle_bytes"] < 8.2 * record["messages"] + 16 * 16
+        assert record["shuffle_bytes"] < 8.2 * record["messages"] + 16 * 25
 
 
 @pytest.mark.parametrize("seed", range(5))

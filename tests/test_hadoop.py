@@ -1,0 +1,141 @@
+"""On real Hadoop: the sandbox cluster. A job takes a quarter of a minute, so each test asks several things of few."""
+
+import json
+import re
+import subprocess
+import uuid
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import mrgraph
+from helpers import distance, mrgraph_cli, parse_output, python_wrapper, random_edges, write_edges
+from mrgraph.runner import master
+
+pytestmark = pytest.mark.cluster
+
+EDGES = random_edges(400, 4000, 0)
+
+
+def in_memory(**options):
+    return mrgraph.pagerank(EDGES, **options)
+
+
+def test_tasks_python_has_numpy_and_not_our_code(cluster):
+    def imports(module):
+        return subprocess.run([cluster.python, "-I", "-c", f"import {module}"], capture_output=True).returncode == 0
+
+    assert [imports(module) for module in ("numpy", "mrgraph", "mrjob")] == [True, False, False]
+
+
+def test_compare_gives_hadoops_own_counters(cluster, tmp_path):
+    graph, reports = write_edges(tmp_path / "g.txt", EDGES), {}
+    for name, how in {
+        "inline": ["--strategies", "naive,rrsp"],
+        "hadoop": ["--strategies", "packed,naive,imc,schimmy,rrsp", "-r", "hadoop"],
+        "compressed": ["--strategies", "naive", "-r", "hadoop", "-D", "mapreduce.map.output.compress=true"],
+    }.items():
+        common = ["--iterations", 1, "--partitions", 2, "-c", cluster.conf, "--report", tmp_path / name]
+        run = mrgraph_cli("compare", graph, *common, *how)
+        assert run.returncode == 0, run.stderr
+        assert "warning" not in run.stderr  # the compiled kernels loaded, and reducers could be pinned
+        reports[name] = {
+            report["strategy"]: report["rounds"][0] for report in json.loads((tmp_path / name).read_text())
+        }
+    for record in [*reports["hadoop"].values(), *reports["compressed"].values()]:
+        framework = record["counters"]["Map-Reduce Framework"]
+        assert record["shuffle_bytes"] == framework["Reduce shuffle bytes"]
+        assert record["records"] == framework["Reduce input records"]
+        assert record["change"] == pytest.approx(in_memory(iterations=1).report["rounds"][0]["change"], rel=1e-12)
+    for strategy, record in reports["inline"].items():
+        assert record["shuffle_bytes"] == pytest.approx(reports["hadoop"][strategy]["shuffle_bytes"], rel=0.002)
+    assert reports["compressed"]["naive"]["shuffle_bytes"] < 0.7 * reports["hadoop"]["naive"]["shuffle_bytes"]
+
+
+def listening_addresses(pids):
+    sockets = set()
+    for pid in pids:
+        listing = subprocess.run(["ls", "-l", f"/proc/{pid}/fd"], capture_output=True, text=True).stdout
+        sockets.update(re.findall(r"socket:\[(\d+)\]", listing))
+    tables = [Path("/proc/net", name) for name in ("tcp", "tcp6")]
+    rows = [line.split() for table in tables if table.exists() for line in table.read_text().splitlines()[1:]]
+    return {row[1] for row in rows if row[3] == "0A" and row[9] in sockets}
+
+
+def test_pinned_reducers_keep_their_nodes_and_tables(cluster, hadoop, after_round):
+    def inspect():
+        addresses = listening_addresses(cluster.processes())  # the last application master is still up
+        assert len(addresses) > 20
+        assert all(re.fullmatch("0[1-4]00007F:....", address) for address in addresses)
+        tables = sorted(cluster.home.glob("cache/*/*/*/_table-*"), key=lambda path: path.name)
+        assert [table.parts[-3] for table in tables] == ["node1", "node2", "node3"] * 2
+        assert tables[0].parents[2].stat().st_mode & 0o777 == 0o700
+
+    after_round(1, inspect)
+    ranks = mrgraph.pagerank(EDGES, strategy="rrsp-irs", partitions=6, iterations=3, **hadoop)
+    assert distance(ranks, in_memory(iterations=3)) < 1e-14
+    assert [record["hosts"] for record in ranks.report["rounds"]] == [["node1", "node2", "node3"] * 2] * 3
+    assert [record["side_bytes"] for record in ranks.report["rounds"]] == [0, 0, 0]
+    assert not list(cluster.home.glob("cache/*/*/*"))
+
+
+def test_given_pins_a_failing_reducer_and_a_spoilt_cache(cluster, hadoop, after_round, tmp_path):
+    def spoil():
+        first, second = sorted(cluster.home.glob("cache/*/*/*/_table-*"))[:2]
+        first.unlink()
+        second.write_bytes(second.read_bytes()[:-1000] + bytes(1000))
+
+    after_round(1, spoil)
+    (tmp_path / "pins").write_text("node3\nnode2\nnode1\n")
+    fail_once = f"""[ $phase = reduce ] && echo "$mapreduce_task_partition $NM_HOST" >> {tmp_path}/reducers
+[ $phase$round = reduce2 ] && mkdir {tmp_path}/failed 2>/dev/null && {{ {cluster.python} "$@"; exit 1; }}"""
+    options = {"partitions": 3, "max_rounds": 2}
+    wrapper = python_wrapper(tmp_path, cluster.python, fail_once)
+    ranks = mrgraph.pagerank(EDGES, pins=tmp_path / "pins", mrjob_args=wrapper, **options, **hadoop)
+    assert ranks.to_dict() == mrgraph.pagerank(EDGES, runner="inline", **options).to_dict()
+    first, second = ranks.report["rounds"]
+    assert first["hosts"] == second["hosts"] == ["node3", "node2", "node1"]
+    # Hadoop's reducer i ran where the partition with tag i says that it did.
+    assert set((tmp_path / "reducers").read_text().splitlines()) == {"0 node3", "1 node2", "2 node1"}
+    assert second["counters"]["Job Counters"]["Failed reduce tasks"] == 1
+    assert second["side_bytes"] > first["side_bytes"] / 3
+
+
+def test_a_master_that_cannot_load_leaves_the_run_unpinned(hadoop, monkeypatch, caplog):
+    build = master.Master.build
+
+    def build_empty(*arguments):
+        built = build(*arguments)
+        zipfile.ZipFile(built.jar, "w").close()
+        return built
+
+    monkeypatch.setattr(master.Master, "build", build_empty)
+    assert distance(mrgraph.pagerank(EDGES, partitions=1, iterations=1, **hadoop), in_memory(iterations=1)) < 1e-14
+    assert "not pinned: the cluster cannot load" in caplog.text
+
+
+def test_a_task_that_cannot_start_shows_its_error(cluster, hadoop, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(master.shutil, "which", lambda name, **_: None if name == "javac" else name)
+    no_numpy = [*python_wrapper(tmp_path, f"{cluster.python} -S", ""), "-D", "mapreduce.map.maxattempts=1"]
+    with pytest.raises(mrgraph.MrgraphError, match=r"No module named 'numpy'.*yarn logs -applicationId application_"):
+        mrgraph.pagerank(EDGES, partitions=1, mrjob_args=no_numpy, **hadoop)
+    assert "not pinned" in caplog.text
+
+
+def test_from_hdfs_to_hdfs_without_the_driver_holding_the_graph(cluster, tmp_path):
+    folder = f"hdfs:///tests/{uuid.uuid4().hex}"
+    named = [(f"page {source}", f"é{target}" if target % 2 else f"page {target}") for source, target in EDGES]
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "README").write_text("not edges\n")
+    (tmp_path / "in" / "a.csv").write_text("Target,Source\r\n" + "".join(f"{t},{s}\r\n" for s, t in named), "utf-8-sig")
+    cluster.run("fs", "-mkdir", "-p", folder)
+    cluster.run("fs", "-put", tmp_path / "in", folder)
+    how = ["-r", "hadoop", "-c", cluster.conf, "--partitions", 2, "--no-pin", "--work-dir", f"{folder}/work"]
+    what = ["--iterations", 1, "--seed", "page 4", "--top", 300]
+    run = mrgraph_cli("pagerank", f"{folder}/in", *how, *what, "-o", f"{folder}/out/ranks.tsv")
+    assert run.returncode == 0, run.stderr
+    assert "preparing, job 4 of 4" in run.stderr
+    ranks = parse_output(cluster.run("fs", "-cat", f"{folder}/out/ranks.tsv"))
+    assert distance(ranks, mrgraph.pagerank(named, iterations=1, seeds="page 4", top=300)) < 1e-11
+    assert list(ranks.values()) == sorted(ranks.values(), reverse=True)
