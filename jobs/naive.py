@@ -7,7 +7,7 @@ figure 2. The list crosses the shuffle only so that the reducer's output can be 
 from collections.abc import Iterator
 
 from mrgraph.runner.job import Routed
-from mrgraph.runner.records import VERTEX, Partition, RecordJob, Vertex, message, vertex_record
+from mrgraph.runner.records import Partition, RecordJob, Vertex, message, vertex_record
 
 
 class Naive(RecordJob):
@@ -17,11 +17,7 @@ class Naive(RecordJob):
         yield self.owner(vertex.id), vertex_record(vertex, vertex.links)
 
     def reduce(self, partition: Partition, records: Iterator[bytes]) -> Routed:
-        for record in records:
-            if record[0] == VERTEX:
-                partition.keep(record)
-            else:
-                partition.receive(record)
+        partition.receive(records)
         return partition.updated(self.links_of(partition))
 
     def links_of(self, partition: Partition) -> Iterator[bytes]:

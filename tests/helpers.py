@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "mrgraph"]
 
-STRATEGIES = ["naive", "imc", "schimmy", "rrsp", "rrsp-irs", "packed"]
+STRATEGIES = ["naive", "imc", "schimmy", "rrsp", "rrsp-irs", "gimv", "packed"]
 IN_PROCESS = [("memory", "packed")] + [("inline", strategy) for strategy in STRATEGIES]
 EVERYWHERE = IN_PROCESS + [("local", strategy) for strategy in STRATEGIES]
 

@@ -4,14 +4,28 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mrgraph.api import pagerank, prepare
+    from mrgraph.api import bfs, components, load, pagerank, pagerank_many, prepare, run, sssp
     from mrgraph.errors import InputError, MrgraphError
+    from mrgraph.programs.base import Program
     from mrgraph.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "MrgraphError", "Result", "pagerank", "prepare"]
+__all__ = [
+    "InputError",
+    "MrgraphError",
+    "Program",
+    "Result",
+    "bfs",
+    "components",
+    "load",
+    "pagerank",
+    "pagerank_many",
+    "prepare",
+    "run",
+    "sssp",
+]
 
-_HOMES = {"InputError": "errors", "MrgraphError": "errors", "Result": "result"}
+_HOMES = {"InputError": "errors", "MrgraphError": "errors", "Program": "programs.base", "Result": "result"}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -36,9 +35,8 @@ def compare(
         for plan in plans:
             log.info("%s:", plan.strategy)
             backend.options = replace(plan, work_dir=plan.work_dir and f"{plan.work_dir}/{plan.strategy}")
-            started = time.perf_counter()
             result = driver.Run(spec, Seeds.of(seeds), backend.options, backend).on_loaded(loaded, shared=True)
-            report = result.report | {"seconds": time.perf_counter() - started}
+            report = result.report
             first = first or result.to_dict()
             distance = math.fsum(abs(rank - first[name]) for name, rank in result.items())
             reports.append(report | {"distance": distance})

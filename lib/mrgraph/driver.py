@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import hashlib
 import json
+import logging
 import time
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from mrgraph import source as sources
@@ -26,11 +28,14 @@ from mrgraph.runner import memory
 from mrgraph.runner.loop import Round, iterate
 from mrgraph.runner.options import RunOptions
 from mrgraph.runner.setting import Setting
+from mrgraph.runner.verify import verify
 from mrgraph.seeds import Seeds
 from mrgraph.storage import Stores, is_remote
 
 if TYPE_CHECKING:
     from mrgraph.runner.backend import Backend
+
+log = logging.getLogger("mrgraph")
 
 
 @contextlib.contextmanager
@@ -49,7 +54,6 @@ def backend_of(options: RunOptions, first_job: str) -> Iterator[Backend | None]:
 
 
 def run(spec: ProgramSpec, source: Any, seeds: Any, reading: ReadOptions, options: RunOptions) -> Result:
-    started = time.perf_counter()
     try:
         program, seeds = spec.program, Seeds.of(seeds)
         if program.needs_seeds and not seeds:
@@ -57,13 +61,11 @@ def run(spec: ProgramSpec, source: Any, seeds: Any, reading: ReadOptions, option
         if program.weighted:
             reading = replace(reading, weighted=True)
         with backend_of(options, options.strategy) as backend:
-            result = Run(spec, seeds, options, backend).on(source, reading)
+            return Run(spec, seeds, options, backend).on(source, reading)
     except Exception as error:
         if blamed := spec.blamed(error):
             raise blamed from error
         raise
-    result.report["seconds"] = time.perf_counter() - started
-    return result
 
 
 @dataclass
@@ -72,6 +74,7 @@ class Run:
     seeds: Seeds | None
     options: RunOptions
     backend: Backend | None
+    started: float = field(default_factory=time.perf_counter)
 
     @property
     def stores(self) -> Stores:
@@ -80,7 +83,7 @@ class Run:
     def on(self, source: Any, reading: ReadOptions) -> Result:
         """A cluster takes input that is in shared storage where it lies. Anything else is read by this process."""
         paths, options = addresses(source), self.options
-        if self.backend and self.backend.is_cluster and paths and all(map(is_remote, paths)):
+        if self.backend and self.backend.is_cluster and paths and all(map(is_remote, paths)) and not options.verify:
             address = sources.prepared_address(paths, self.stores)
             manifest = Manifest.read(address, self.stores) if address else None
             if not manifest or (
@@ -97,16 +100,33 @@ class Run:
         graph = sources.shaped(
             loaded.graph.unweighted() if program.weighted is False else loaded.graph, options, shared
         )
-        setting, edges, warm = self._setting(graph.bounds, graph.weighted, graph.find), graph.edge_count, None
+        setting, warm = self.setting(graph.bounds, graph.weighted, graph.find), None
         identity = self._identity(graph.digest()) if options.work_dir else {}
         if self.backend:
             values, rounds, converged = self._as_jobs(self.backend, graph, setting, identity, warm)
         else:
             setting.check_combines_early()
             values, rounds, converged = memory.run(graph, setting, options, identity, warm)
-        names, name_rank = graph.names, graph.name_rank
-        report = self._report(setting, edges, graph.order, rounds, converged)
-        return self._result(lambda: ordered_rows(program, names, name_rank, values, options.top), report, loaded.key)
+        return self.result(replace(loaded, graph=graph), setting, values, rounds, converged, warm)
+
+    def result(
+        self,
+        loaded: Reading,
+        setting: Setting,
+        values: Array,
+        rounds: list[Round],
+        converged: bool,
+        warm: Array | None = None,
+    ) -> Result:
+        graph, top = loaded.graph, self.options.top
+        report = self._report(setting, graph.edge_count, graph.order, rounds, converged)
+        if self.options.verify and converged:
+            report["verified"] = verify(graph, setting, values, report["error_bound"], warm)
+            log.info("verified: %s", report["verified"])
+        rows = functools.partial(ordered_rows, self.spec.program, graph.names, graph.name_rank, values, top)
+        if top:  # a few rows, and not a whole vector for each of many queries
+            rows = functools.partial(iter, list(rows()))
+        return self._result(rows, report, loaded.key)
 
     def _as_jobs(
         self, backend: Backend, graph: Graph, setting: Setting, identity: dict[str, Any], warm: Array | None
@@ -138,13 +158,15 @@ class Run:
                 else StoredGraph.of(session, paths, reading)
             )
             weighted = graph.manifest.weighted and self.spec.program.weighted is not False
-            setting = self._setting(graph.manifest.bounds, weighted, graph.find)
+            setting = self.setting(graph.manifest.bounds, weighted, graph.find)
             engine, rounds = Rounds(session, setting), session.checkpoint.rounds
             if not engine.is_staged:
                 graph.stage(engine, None)
             converged = iterate(engine, setting, rounds, self.options.max_rounds)
-            report = self._report(setting, graph.manifest.edges, graph.manifest.order, rounds, converged)
-            return self._result(graph.collect(engine, self.options.top), report, str)
+            rows = graph.collect(engine, self.options.top)
+            return self._result(
+                rows, self._report(setting, graph.manifest.edges, graph.manifest.order, rounds, converged), str
+            )
 
     def _stamp(self, paths: list[str], reading: ReadOptions) -> str:
         """For input that is too large to read here: its files' sizes and times, and how it is read."""
@@ -152,7 +174,7 @@ class Run:
         stamps = [self.stores[path].files(path) or expand([path], self.stores) for path in listed]
         return _digest([stamps, asdict(reading), self.options.partitions])
 
-    def _setting(self, bounds: Any, weighted: bool, find: Callable[[Any], Array]) -> Setting:
+    def setting(self, bounds: Any, weighted: bool, find: Callable[[Any], Array]) -> Setting:
         placed = self.seeds.placed(find(self.seeds.names)) if self.seeds else None
         return Setting.of(self.spec, self.options, bounds, weighted, placed)
 
@@ -165,7 +187,7 @@ class Run:
             "program or parameters": _digest([self.spec.source or self.spec.name, self.spec.parameters, seeds]),
             "stopping rule": [options.tol, options.epsilon, options.iterations],
             "strategy": options.strategy,
-            "runner": options.where,
+            "runner": options.device or options.where,
         }
 
     def _report(self, setting: Setting, edges: int, order: str, rounds: list[Round], converged: bool) -> dict[str, Any]:
@@ -178,6 +200,7 @@ class Run:
             "order": order,
             "converged": converged,
             "error_bound": rounds[-1]["error_bound"] if rounds else None,
+            "seconds": time.perf_counter() - self.started,
             "rounds": rounds,
         }
 

@@ -111,3 +111,17 @@ class Result(Mapping[Any, Any]):
         name = None if path is None else os.fspath(path)
         with output.writing(name, self._stores) as file:
             output.write(file, name, self._rows(), self._digits, core_count())
+
+
+def joined(results: Mapping[str, Result]) -> Result:
+    """The results of many queries as one, with the query in a first column. Its report is that of the slowest."""
+
+    def rows() -> Iterator[Rows]:
+        for query, result in results.items():
+            for some in result._rows():
+                yield {"query": Names.of([query.encode()] * len(some["name"])), **some}
+
+    slowest = max(results.values(), key=lambda result: (not result.converged, len(result.report["rounds"])))
+    report = {**slowest.report, "queries": len(results)}
+    report["seconds"] = sum(result.report["seconds"] for result in results.values())
+    return Result(rows, report, slowest._digits, stores=slowest._stores)

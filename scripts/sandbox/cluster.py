@@ -84,7 +84,8 @@ class Cluster:
             if not self.processes("master"):
                 self.kill()
                 self._install()
-                self._start("namenode", "master", "-format", "-force").wait()
+                if self._start("namenode", "master", "-format", "-force").wait():
+                    raise SystemExit(f"HDFS cannot be formatted; see {self.home / 'logs'}")
                 self._start("namenode", "master")
                 self._start("resourcemanager", "master")
             for node in NODES:

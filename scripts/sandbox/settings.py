@@ -27,8 +27,8 @@ def java_options(home: Path) -> list[str]:
         "-XX:+UseSerialGC",
         "-XX:-UsePerfData",
         "-XX:+UseTransparentHugePages",
+        "-XX:+UnlockDiagnosticVMOptions",
         "-XX:-BytecodeVerificationRemote",
-        "-XX:-PrintWarnings",
         "-XX:+IgnoreUnrecognizedVMOptions",
         "-Xlog:disable",
     ]

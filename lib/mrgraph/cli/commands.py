@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from mrgraph import api
@@ -11,8 +12,9 @@ from mrgraph.cli.main import DONE, FAILED, NOT_CONVERGED
 from mrgraph.errors import InputError
 from mrgraph.formats.output import check_writable, tab_separated, writing
 from mrgraph.programs.spec import ProgramSpec
-from mrgraph.result import Result
+from mrgraph.result import Result, joined
 from mrgraph.runner.options import STRATEGIES
+from mrgraph.seeds import read_queries
 from mrgraph.source import split_options
 
 log = logging.getLogger("mrgraph")
@@ -41,6 +43,8 @@ def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]
     parser.reading()
     parser.running()
     parser.writing()
+    parser.add_argument("--device", choices=["opencl"], help="run the rounds on an accelerator")
+    parser.add_argument("--verify", action="store_true", help="check the result by another route")
     options = parser.options(arguments)
     output, report_path = _outputs(options, "output", "report")
     result = function(**options)
@@ -58,17 +62,73 @@ def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]
     return DONE
 
 
-def _walk_options(parser: Parser) -> None:
+def _walk_options(parser: Parser) -> Any:
     parser.add_argument("--damping", type=float, metavar="D", help="default: 0.85")
-    parser.add_argument("--seed", dest="seeds", action="append", metavar="NAME", help="restart here; may be repeated")
     parser.stopping()
+    return _seed_options(parser)
+
+
+def _seed_options(parser: Parser) -> Any:
+    seeds = parser.add_mutually_exclusive_group()
+    seeds.add_argument("--seed", dest="seeds", action="append", metavar="NAME", help="a seed vertex; may be repeated")
+    seeds.add_argument("--seed-file", dest="seeds", type=Path, metavar="FILE", help="lines of a seed and its weight")
+    return seeds
 
 
 def pagerank(arguments: list[str]) -> int:
     """Rank the vertices, largest first."""
     parser = _program_parser(pagerank)
-    _walk_options(parser)
-    return _solve(parser, arguments, api.pagerank)
+    _walk_options(parser).add_argument("--queries", metavar="FILE", help="many personalized queries; see --top")
+
+    def rank(queries: str | None = None, **options: Any) -> Result:
+        return (
+            joined(api.pagerank_many(queries=read_queries(queries), **options)) if queries else api.pagerank(**options)
+        )
+
+    return _solve(parser, arguments, rank)
+
+
+def components(arguments: list[str]) -> int:
+    """Label each vertex with the smallest name in its weakly connected component."""
+    return _solve(_program_parser(components), arguments, api.components)
+
+
+def _paths(parser: Parser, arguments: list[str], function: Callable[..., Result]) -> int:
+    parser.add_argument(
+        "--source", dest="start", action="append", required=True, metavar="NAME", help="may be repeated"
+    )
+    return _solve(parser, arguments, lambda source, start, **options: function(source, start, **options))
+
+
+def bfs(arguments: list[str]) -> int:
+    """Count the edges from a source to each vertex."""
+    return _paths(_program_parser(bfs), arguments, api.bfs)
+
+
+def sssp(arguments: list[str]) -> int:
+    """Find the weight of the shortest path from a source to each vertex."""
+    return _paths(_program_parser(sssp), arguments, api.sssp)
+
+
+def _parameter(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name, json.loads(value)
+    except ValueError:
+        return name, value
+
+
+def run(arguments: list[str]) -> int:
+    """Run your own program."""
+    parser = Parser("run", run.__doc__)
+    parser.add_argument("program", metavar="FILE", help="a Python file with one subclass of mrgraph.Program")
+    parser.inputs()
+    parser.add_argument("--param", dest="parameters", action="append", type=_parameter, metavar="NAME=VALUE")
+    _seed_options(parser).add_argument(
+        "--source", dest="seeds", action="append", metavar="NAME", help="the same as --seed"
+    )
+    parser.stopping()
+    return _solve(parser, arguments, api.run)
 
 
 def compare(arguments: list[str]) -> int:
@@ -159,4 +219,4 @@ def generate(arguments: list[str]) -> int:
     return DONE
 
 
-COMMANDS = {command.__name__: command for command in (pagerank, compare, prepare, generate)}
+COMMANDS = {command.__name__: command for command in (pagerank, components, bfs, sssp, run, compare, prepare, generate)}

@@ -115,6 +115,13 @@ class Graph:
             in_degree, _ = parallel_map(lambda job: job(), jobs, threads)
             self.blocks = build_blocks(self.loose, block_bounds(in_degree, self.bounds), threads)
 
+    def rebuilt(self, threads: int, both_ways: bool = False) -> Graph:
+        """A copy with all its edges in blocks; with `both_ways`, their mirror images too."""
+        chunks = list(self.edge_chunks())
+        copy = replace(self, loose=chunks + [chunk.mirror() for chunk in chunks if both_ways], blocks=[])
+        copy.build_blocks(threads)
+        return copy
+
     def unweighted(self) -> Graph:
         if not self.weighted:
             return self

@@ -3,14 +3,22 @@
 cdef enum:
     PREFETCH_DISTANCE = 64
 
-cdef struct BlockView:
-    int64_t first, size, far_count
-    const int64_t* near_offsets  # NULL if the block has no near edges
-    const uint16_t* near_sources
-    const double* near_weights
-    const uint32_t* far_sources
-    const uint16_t* far_rows
-    const double* far_weights
+cdef extern from "vectors.h":
+    enum: LANES
+
+    struct BlockView:
+        int64_t first, size, far_count
+        const int64_t* near_offsets
+        const uint16_t* near_sources
+        const double* near_weights
+        const uint32_t* far_sources
+        const uint16_t* far_rows
+        const double* far_weights
+
+    double dot(const float*, const float*, int64_t) noexcept nogil
+    void subtract_scaled(double*, const float*, double, int64_t) noexcept nogil
+    void clip_and_share(double*, const double*, double*, int64_t, double*, double*) noexcept nogil
+    void sweep_lanes(const BlockView*, double, const double*, const double*, const double*, double*, double*) noexcept nogil
 
 
 cdef BlockView view_block(block) except *:
@@ -115,12 +123,6 @@ cdef inline double is_linked(double share) noexcept nogil:
     return <double><int>(<uint64_t>(-bits) >> 63)
 
 
-cdef extern from "vectors.h":
-    double dot(const float*, const float*, int64_t) noexcept nogil
-    void subtract_scaled(double*, const float*, double, int64_t) noexcept nogil
-    void clip_and_share(double*, const double*, double*, int64_t, double*, double*) noexcept nogil
-
-
 def products(const float[:, ::1] history, int count, int slot, int64_t first, int64_t last):
     result = np.empty(count)
     cdef double[::1] out = result
@@ -148,3 +150,28 @@ def extrapolate(
             clip_and_share(&x[first], &share[first], &sent[first], size, &linked_mass, &mass)
             first += size
     return linked_mass, mass
+
+
+def aligned_lanes(int64_t size):
+    """Zeros for LANES vectors side by side, with each vertex's on whole cache lines."""
+    room = np.zeros((size + 1) * LANES)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + size * LANES].reshape(size, LANES)
+
+
+def relax_lanes(
+    block, double damping, const int64_t[::1] restart_places, const double[::1] restarts, const double[::1] share,
+    const double[::1] linked, const double[:, ::1] old, double[:, ::1] new,
+):
+    cdef BlockView view = view_block(block)
+    result = np.empty((3, LANES))
+    cdef double[:, ::1] sums = result
+    cdef double* fresh = &new[0, 0]
+    cdef int64_t i
+    with nogil:
+        memset(fresh + view.first * LANES, 0, view.size * LANES * sizeof(double))
+        for i in range(restarts.shape[0]):
+            if view.first <= restart_places[i] // LANES < view.first + view.size:
+                fresh[restart_places[i]] += restarts[i]
+        sweep_lanes(&view, damping, &share[0], &linked[0], &old[0, 0], fresh, &sums[0, 0])
+    return result

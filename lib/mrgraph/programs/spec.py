@@ -41,7 +41,11 @@ class ProgramSpec:
             except SyntaxError as error:
                 raise InputError(f"{self.name}, line {error.lineno}: {error.msg}") from None
         own = [item for item in vars(module).values() if isinstance(item, type) and item.__module__ == module.__name__]
-        programs = [item for item in own if issubclass(item, Program) and not item.__subclasses__()]
+        programs = [
+            item
+            for item in own
+            if issubclass(item, Program) and not any(other is not item and issubclass(other, item) for other in own)
+        ]
         if len(programs) != 1:
             raise InputError(f"{self.name}: expected one subclass of mrgraph.Program, found {len(programs)}")
         program = programs[0](**self.parameters)

@@ -2,22 +2,26 @@
 
 import contextlib
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
 from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays
+from mrgraph.graph.blocks import Block
+from mrgraph.graph.edges import Adjacency
 from mrgraph.graph.graph import Graph
 from mrgraph.programs.base import ROUNDING, RandomWalk, Vertices, advance, measured, sending
 from mrgraph.runner.checkpoint import Checkpoint, WorkDir
 from mrgraph.runner.gather import gather
 from mrgraph.runner.loop import Round, iterate
+from mrgraph.runner.opencl import DeviceSteps
 from mrgraph.runner.options import RunOptions
 from mrgraph.runner.setting import Setting
+from mrgraph.runner.settle import settled, starters
 from mrgraph.runner.solver import Solver
 from mrgraph.runner.workers import Workers
 from mrgraph.storage import LocalStorage, Stores, sync
+from mrgraph.threads import parallel_map
 
 
 class Method(Protocol):
@@ -36,9 +40,7 @@ class Steps:
     def __init__(self, graph: Graph, setting: Setting, vertices: Vertices, start: Array, workers: Workers) -> None:
         self.program, self.vertices, self.x, self.workers = setting.program, vertices, start, workers
         if self.program.both_ways or (graph.blocks and graph.loose):
-            chunks = list(graph.edge_chunks())
-            mirrors = [chunk.mirror() for chunk in chunks if self.program.both_ways]
-            graph = replace(graph, loose=chunks + mirrors, blocks=[])
+            graph = graph.rebuilt(workers.threads, self.program.both_ways)
         graph.build_blocks(workers.threads)
         self.blocks, self.totals = graph.blocks, measured(self.program, start, start, vertices)
 
@@ -74,7 +76,26 @@ class Solve:
         return self.solver.y / self.solver.mass
 
 
-_METHODS: dict[str, Any] = {"steps": Steps, "solve": Solve}
+class Settle(Steps):
+    """A monotone program, to its end in one round."""
+
+    def __init__(self, graph: Graph, setting: Setting, vertices: Vertices, start: Array, workers: Workers) -> None:
+        self.graph, self.program, self.vertices, self.x, self.workers = graph, setting.program, vertices, start, workers
+        self.totals = {"change": 0}
+
+    def step(self) -> Round:
+        threads = self.workers.threads
+        chunks = [*parallel_map(Block.edges, self.graph.blocks, threads), *self.graph.loose]
+        # Two sets of lists can be built at once: the two directions, or else two halves of the edges.
+        halves = (
+            [chunks, [chunk.reversed() for chunk in chunks]] if self.program.both_ways else [chunks[::2], chunks[1::2]]
+        )
+        lists = list(parallel_map(lambda half: Adjacency.of(half, self.graph.size), halves, threads))
+        self.x = settled(self.program, lists, self.x, starters(self.program, self.x), self.vertices)
+        return {"change": 0, "error_bound": 0.0}
+
+
+_METHODS: dict[str, Any] = {"steps": Steps, "settle": Settle, "solve": Solve}
 
 
 class _Engine:
@@ -113,6 +134,8 @@ def run(
         if setting.method == "solve":
             graph.build_blocks(workers.threads)
         vertices = setting.vertices(0, graph.out_weight, graph.name_rank)
-        method = _METHODS[setting.method](graph, setting, vertices, setting.start(vertices, warm), workers)
+        method = (DeviceSteps if options.device else _METHODS[setting.method])(
+            graph, setting, vertices, setting.start(vertices, warm), workers
+        )
         converged = iterate(_Engine(method, work_dir, checkpoint), setting, checkpoint.rounds, options.max_rounds)
         return method.values(), checkpoint.rounds, converged

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrgraph.arrays import Array, Arrays
-from mrgraph.programs.base import ROUNDING, RandomWalk, Totals, advance, measured, sending
+from mrgraph.graph.edges import Adjacency
+from mrgraph.programs.base import ROUNDING, RandomWalk, Totals, advance, identity, measured, sending
 from mrgraph.runner.anderson import Anderson
 from mrgraph.runner.boundary import Boundary
 from mrgraph.runner.gather import gather
 from mrgraph.runner.loop import Round
 from mrgraph.runner.setting import Setting
+from mrgraph.runner.settle import assigned, settled, starters
 from mrgraph.runner.solver import Solver
 from mrgraph.runner.task import Tally
 from mrgraph.runner.workers import Workers
@@ -59,6 +61,33 @@ class Steps:
     @staticmethod
     def values(boundary: Callable[[], Boundary], state: Arrays, totals: Totals) -> Array:
         return state["x"]
+
+
+class Settle(Steps):
+    """A monotone program. A partition settles completely, and sends only the slots that changed.
+
+    So a round takes a value across one border, however far it then goes. The run ends when nothing is left to send.
+    """
+
+    @staticmethod
+    def _outcome(boundary: Boundary, x: Array, unheard: Array, known: Array | float | None) -> Outcome:
+        slots = boundary.outgoing(sending(boundary.program, x, boundary.vertices))
+        tally = {"totals": {"change": int(np.count_nonzero(slots != known))}}
+        return Outcome(np.where(slots != known, slots, np.nan), {"x": x, "unheard": unheard, "slots": slots}, tally)
+
+    @staticmethod
+    def start(boundary: Boundary, x: Array) -> Outcome:
+        return Settle._outcome(boundary, x, starters(boundary.program, x), identity(boundary.program))
+
+    @staticmethod
+    def step(boundary: Boundary, state: Arrays, slots: Array, orders: Orders) -> Outcome:
+        program, vertices = boundary.program, boundary.vertices
+        x = assigned(program, state["x"], boundary.inflow(slots), vertices)
+        if len(frontier := np.union1d(state["unheard"], np.flatnonzero(x != state["x"]))):
+            x = settled(
+                program, [Adjacency.of([block.edges() for block in boundary.blocks], len(x))], x, frontier, vertices
+            )
+        return Settle._outcome(boundary, x, frontier[:0], state["slots"])
 
 
 class Solve:
@@ -162,4 +191,4 @@ def _mixed(history: Array, weights: list[float]) -> Array:
     return np.maximum(mix, 0)
 
 
-METHODS: dict[str, Any] = {"steps": Steps, "solve": Solve}
+METHODS: dict[str, Any] = {"steps": Steps, "settle": Settle, "solve": Solve}

@@ -10,7 +10,7 @@ from mrgraph.graph.graph import MAX_PARTITIONS
 from mrgraph.threads import core_count
 
 RUNNERS = ("memory", "inline", "local", "hadoop", "emr")
-STRATEGIES = ("naive", "imc", "schimmy", "rrsp", "rrsp-irs", "packed")
+STRATEGIES = ("naive", "imc", "schimmy", "rrsp", "rrsp-irs", "gimv", "packed")
 ORDERS = ("auto", "cluster", "input", "degree", "rcm")
 
 Location = str | os.PathLike[str]
@@ -29,6 +29,8 @@ class RunOptions:
     pins: Location | None = None
     pin: bool = True
     dry_run: bool = False
+    device: str | None = None
+    verify: bool = False
 
     tol: float = 1e-6
     epsilon: float | None = None
@@ -37,7 +39,7 @@ class RunOptions:
     top: int | None = None
 
     def __post_init__(self) -> None:
-        for name, known in (("runner", RUNNERS), ("strategy", STRATEGIES), ("order", ORDERS)):
+        for name, known in (("runner", RUNNERS), ("strategy", STRATEGIES), ("order", ORDERS), ("device", ("opencl",))):
             if getattr(self, name) not in (None, *known):
                 raise InputError(f"--{name} must be one of {', '.join(known)}, not {getattr(self, name)!r}")
         for name in ("partitions", "threads", "max_rounds", "top", "tol", "epsilon"):
@@ -51,6 +53,7 @@ class RunOptions:
             and self.strategy != "packed",
             "mrjob's options need -r inline, local, hadoop or emr": self.in_memory and bool(self.mrjob_args),
             "--pins needs -r hadoop, and not --no-pin": bool(self.pins) and not (self.where == "hadoop" and self.pin),
+            "--device is for the in-memory runner": bool(self.device) and not self.in_memory,
             "--dry-run needs -r emr": self.dry_run and self.where != "emr",
         }
         for message, broken in rules.items():

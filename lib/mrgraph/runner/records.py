@@ -79,7 +79,7 @@ def heads_and_links(records: Sequence[bytes], link: np.dtype) -> tuple[Array, Ar
     return heads, counts, np.frombuffer(b"".join([record[size:] for record in records]), link)
 
 
-def fanned_out(program: Program, sent: Array, counts: Array, links: Array) -> tuple[Array, Array]:
+def fanned_out(program: Program, sent: Array, counts: Array | int, links: Array) -> tuple[Array, Array]:
     """The target and value of each link whose source is active."""
     sent = np.repeat(sent, counts)
     if program.monotone:
@@ -107,7 +107,8 @@ class Partition:
     def __init__(self, job: RecordJob, number: int) -> None:
         self.job, self.number, self.program = job, number, job.program
         self.first, last = job.bounds[number : number + 2]
-        self.combiner = Combiner(self.program, last - self.first)
+        self.size = last - self.first
+        self.combiner = Combiner(self.program, self.size)
         self._vertices: list[bytes] = []
         self._batch: list[bytes] = []
         self._batch_bytes = 0
@@ -115,12 +116,16 @@ class Partition:
     def keep(self, vertex: bytes) -> None:
         self._vertices.append(vertex)
 
-    def receive(self, record: bytes) -> None:
-        """An M record, or an F record with its links."""
-        self._batch.append(record)
-        self._batch_bytes += len(record)
-        if self._batch_bytes > BATCH_BYTES:
-            self._flush()
+    def receive(self, records: Iterable[bytes]) -> None:
+        """Keep the V records, and combine the others: M records, or F records with their links."""
+        for record in records:
+            if record[0] == VERTEX:
+                self._vertices.append(record)
+                continue
+            self._batch.append(record)
+            self._batch_bytes += len(record)
+            if self._batch_bytes > BATCH_BYTES:
+                self._flush()
 
     def combine(self, targets: Array, values: Array) -> None:
         self.combiner.add(targets - np.uint32(self.first), values)

@@ -1,0 +1,55 @@
+# Best-first propagation for monotone programs. runner/settle.py says when it applies.
+
+from libcpp.deque cimport deque
+from libcpp.queue cimport priority_queue
+
+cdef enum:
+    KEEP, ADD, MAXIMUM
+
+EXTENSIONS = {"keep": KEEP, "add": ADD, "maximum": MAXIMUM}
+
+
+def settle(adjacencies, double[::1] x, const uint32_t[::1] frontier, int extension, double sign):
+    """Lower x along the edges until nothing changes, least value first (Dijkstra). `frontier` is in that order.
+
+    A vertex that is reached in order joins a plain queue, and only the others pay for a heap. So where all edges are
+    alike this is breadth-first search. With `extension` MAXIMUM, weights count as sign * weight.
+    """
+    cdef vector[Lists] lists = view_lists(adjacencies)
+    cdef double[::1] first_values = np.asarray(x)[frontier]
+    cdef deque[pair[double, uint32_t]] queue
+    cdef priority_queue[pair[double, uint32_t]] heap  # of negated values, since it gives its largest first
+    cdef int64_t taken = 0, edge
+    cdef double value, offer, weight
+    cdef uint32_t u, v
+    cdef size_t k
+    with nogil:
+        while taken < frontier.shape[0] or not queue.empty() or not heap.empty():
+            if not queue.empty() and (heap.empty() or queue.front().first <= -heap.top().first) and (
+                taken == frontier.shape[0] or queue.front().first <= first_values[taken]
+            ):
+                value, u = queue.front().first, queue.front().second
+                queue.pop_front()
+                if queue.size() > 8:
+                    for k in range(lists.size()):
+                        prefetch(&lists[k].offsets[queue[8].second])
+                        prefetch(&lists[k].targets[lists[k].offsets[queue[4].second]])
+            elif not heap.empty() and (taken == frontier.shape[0] or -heap.top().first <= first_values[taken]):
+                value, u = -heap.top().first, heap.top().second
+                heap.pop()
+            else:
+                value, u = first_values[taken], frontier[taken]
+                taken += 1
+            if value != x[u]:  # it has been lowered since, and has been or will be taken for that
+                continue
+            for k in range(lists.size()):
+                for edge in range(lists[k].offsets[u], lists[k].offsets[u + 1]):
+                    v = lists[k].targets[edge]
+                    weight = lists[k].weights[edge] if lists[k].weights else 1.0
+                    offer = value if extension == KEEP else value + weight if extension == ADD else max(value, sign * weight)
+                    if offer < x[v]:
+                        x[v] = offer
+                        if queue.empty() or offer >= queue.back().first:
+                            queue.push_back(pair[double, uint32_t](offer, v))
+                        else:
+                            heap.push(pair[double, uint32_t](-offer, v))

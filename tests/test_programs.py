@@ -1,0 +1,312 @@
+"""One suite over programs, strategies and local runners."""
+
+import math
+import os
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import mrgraph
+from helpers import (
+    EVERYWHERE,
+    IN_PROCESS,
+    ROOT,
+    distance,
+    exact_pagerank,
+    mrgraph_cli,
+    parse_output,
+    random_edges,
+    shared,
+    slow_edges,
+    write_edges,
+)
+from mrgraph.runner import memory
+
+KATZ = ROOT / "examples" / "katz.py"
+WIDEST = """
+import numpy as np, mrgraph
+class Widest(mrgraph.Program):
+    combine_all = np.maximum
+    monotone = needs_seeds = weighted = True
+    def start(self, vertices):
+        return np.where(vertices.seed_weight > 0, np.inf, -np.inf)
+"""
+MEDIAN = """
+import numpy as np, mrgraph
+class Median(mrgraph.Program):
+    def start(self, vertices):
+        return vertices.name_rank
+    def combine_all(self, values):
+        return np.median(values) if len(values) else -1
+"""
+
+# Small and shallow, since each round of `local` takes seconds. Two components, a loop, repeats and zero weights.
+EDGES = [*random_edges(12, 40, 1, weighted=True), (20, 0, 1.5), (30, 31, 0.0), (32, 31, 2.0), (31, 31, 1.0)]
+PAIRS = [edge[:2] for edge in EDGES]
+
+
+def as_networkx(edges):
+    graph = nx.MultiDiGraph()
+    graph.add_weighted_edges_from(edge if len(edge) == 3 else (*edge, 1) for edge in edges)
+    return graph
+
+
+def components_of(edges):
+    return {vertex: min(part) for part in nx.weakly_connected_components(as_networkx(edges)) for vertex in part}
+
+
+def distances_of(edges, source):
+    graph = as_networkx(edges)
+    return dict.fromkeys(graph, math.inf) | nx.single_source_dijkstra_path_length(graph, source)
+
+
+def widest_of(edges, source):
+    """The largest weight such that the edges at least that heavy reach a vertex."""
+    widths = dict.fromkeys(as_networkx(edges), -math.inf)
+    for least in sorted({edge[2] for edge in edges}):
+        heavy = as_networkx([(source, source, 0), *(edge for edge in edges if edge[2] >= least)])
+        widths |= dict.fromkeys(nx.descendants(heavy, source), least)
+    return widths | {source: math.inf}
+
+
+def program_file(folder, text):
+    (folder / "program.py").write_text(text)
+    return folder / "program.py"
+
+
+def check_restart(folder, options):
+    ranks = mrgraph.pagerank(EDGES, seeds={20: 1, 32: 3}, damping=0.1, tol=1e-4, weighted=True, **options)
+    assert distance(ranks, exact_pagerank(EDGES, 0.1, {20: 1, 32: 3})) < 1e-4
+
+
+def check_components(folder, options):
+    assert mrgraph.components(PAIRS, **options).to_dict() == components_of(PAIRS)
+
+
+def check_bfs(folder, options):
+    assert mrgraph.bfs(EDGES, 0, weighted=True, **options).to_dict() == distances_of(PAIRS, 0)
+
+
+def check_sssp(folder, options):
+    assert mrgraph.sssp(EDGES, 0, **options).to_dict() == distances_of(EDGES, 0)
+
+
+def check_katz(folder, options):
+    graph = as_networkx(EDGES)
+    exact = np.linalg.solve(np.eye(len(graph)) - 0.001 * nx.to_numpy_array(graph).T, np.ones(len(graph)))
+    found = mrgraph.run(KATZ, EDGES, parameters={"alpha": 0.001}, weighted=True, tol=1e-4, **options)
+    assert distance(found, dict(zip(graph, exact, strict=True))) < 1e-5
+
+
+def check_widest(folder, options):
+    path = program_file(folder, WIDEST + "    def combine2(self, weight, sent): return np.minimum(weight, sent)")
+    assert mrgraph.run(path, EDGES, seeds=0, **options).to_dict() == widest_of(EDGES, 0)
+
+
+CHECKS = [check_restart, check_components, check_bfs, check_sssp, check_katz, check_widest]
+
+
+@pytest.mark.parametrize(
+    ("check", "runner", "strategy"),
+    [
+        # Under `local` each strategy takes one program in the quick run, and all of them in `make test-slow`.
+        pytest.param(check, *pair, marks=[pytest.mark.slow] * (pair[0] == "local" and place % len(CHECKS) != index))
+        for index, check in enumerate(CHECKS)
+        for place, pair in enumerate(EVERYWHERE)
+    ],
+)
+def test_every_program_on_every_strategy(check, runner, strategy, tmp_path):
+    check(
+        tmp_path, {"runner": runner, "strategy": strategy, "partitions": 2 if runner == "local" else 3, "verify": True}
+    )
+
+
+@pytest.mark.parametrize("runner", ["memory", "inline"])
+@pytest.mark.parametrize("seed", range(4))
+def test_settling_on_larger_graphs(runner, seed, tmp_path):
+    edges, options = random_edges(300, 420, seed, weighted=True), {"runner": runner, "partitions": 5}
+    source = max(range(300), key=[edge[0] for edge in edges].count)
+    assert mrgraph.components(edges, **options).to_dict() == components_of(edges)
+    assert mrgraph.sssp(edges, source, **options).to_dict() == distances_of(edges, source)
+    compiled = program_file(tmp_path, WIDEST + "    combine2 = np.minimum")
+    assert mrgraph.run(compiled, edges, seeds=source, **options).to_dict() == widest_of(edges, source)
+
+
+@pytest.mark.cluster
+def test_each_program_on_the_cluster(hadoop, cluster, tmp_path):
+    edges, options = [(0, 1, 2.0), (1, 2, 0.5), (2, 0, 1.0), (3, 4, 1.0)], {"partitions": 1, **hadoop}
+    assert mrgraph.bfs(edges, 0, **options).to_dict() == {0: 0, 1: 1, 2: 2, 3: math.inf, 4: math.inf}
+    assert mrgraph.sssp(edges, 0, **options).to_dict() == distances_of(edges, 0)
+    katz = mrgraph.run(KATZ, edges, iterations=1, weighted=True, strategy="gimv", **options)
+    assert katz.to_dict() == pytest.approx({0: 1.01, 1: 1.02, 2: 1.005, 3: 1, 4: 1.01})
+    mrgraph.prepare(PAIRS, f"hdfs:///tests/{tmp_path.name}-{os.getpid()}", partitions=2, order="cluster", **hadoop)
+    labels = mrgraph.components(f"hdfs:///tests/{tmp_path.name}-{os.getpid()}", **hadoop)
+    assert list(labels.items()) == [(str(vertex), str(label)) for vertex, label in sorted(components_of(PAIRS).items())]
+
+
+@pytest.mark.parametrize("strategy", ["naive", "imc", "rrsp", "rrsp-irs", "gimv"])
+def test_only_vertices_that_changed_send(strategy):
+    rounds = mrgraph.bfs(list(pairwise(range(6))), 0, strategy=strategy).report["rounds"]
+    assert [record["messages"] for record in rounds][1:] == [1, 1, 1, 1, 0]
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_long_path_takes_a_round_a_partition(shuffled):
+    ids = np.random.default_rng(0).permutation(100_000) if shuffled else np.arange(100_000)[::-1]
+    labels = mrgraph.components(np.column_stack([ids[:-1], ids[1:]]), runner="inline", partitions=8)
+    assert set(labels.values()) == {0}
+    assert len(labels.report["rounds"]) <= 8 + 2
+
+
+def test_components_of_a_web_crawl_take_few_rounds():
+    labels = mrgraph.components(shared("data/graphs/cnr-2000.tsv.gz"), runner="inline", partitions=8, verify=True)
+    assert len(labels.report["rounds"]) <= 6
+
+
+LDBC = [
+    (f"example/example-{kind}.e", f"example/example-{kind}-{output}", output.lower(), source, kind == "undirected")
+    for kind, source in (("directed", 1), ("undirected", 2))
+    for output in ("BFS", "SSSP", "WCC")
+] + [
+    (f"{program}/{kind}-input{'.e' * (program == 'sssp')}", f"{program}/{kind}-output", program, 1, kind == "undir")
+    for kind in ("dir", "undir")
+    for program in ("bfs", "sssp", "wcc")
+]
+slowly = [pytest.param(*pair, marks=[pytest.mark.slow] * (pair not in IN_PROCESS)) for pair in EVERYWHERE]
+
+
+@pytest.mark.parametrize(("runner", "strategy"), slowly)
+@pytest.mark.parametrize(("graph", "answer", "program", "source", "undirected"), LDBC)
+def test_ldbc(graph, answer, program, source, undirected, runner, strategy):
+    options = {"undirected": undirected} if graph.endswith(".e") else {"format": "adjacency"}
+    options |= {"runner": runner, "strategy": strategy, "partitions": 2}
+    path = shared(f"data/ldbc/{graph}")
+    found = (
+        mrgraph.components(path, **options) if program == "wcc" else getattr(mrgraph, program)(path, source, **options)
+    )
+    rows = map(str.split, shared(f"data/ldbc/{answer}").read_text().replace(str(2**63 - 1), "inf").strip().splitlines())
+    assert {name: float(value) for name, value in found.items()} == pytest.approx({n: float(v) for n, v in rows})
+
+
+@pytest.mark.parametrize(("runner", "strategy"), slowly)
+def test_bespins_bfs_table(runner, strategy):
+    graph = shared("data/bespin/p2p-Gnutella08-adj.txt")
+    hops = list(mrgraph.bfs(graph, 367, format="adjacency", runner=runner, strategy=strategy).values())
+    table = np.loadtxt(shared("data/bespin/expected-bfs-from-367.tsv"), int).tolist()
+    assert [[level, sum(hop <= level for hop in hops), hops.count(level)] for level, _, _ in table] == table
+
+
+@pytest.mark.parametrize(("runner", "strategy"), IN_PROCESS)
+def test_a_program_that_needs_all_messages_at_once(runner, strategy, tmp_path):
+    def run():
+        edges = [(0, 3), (1, 3), (1, 3), (2, 3), (3, 0)]
+        return mrgraph.run(program_file(tmp_path, MEDIAN), edges, iterations=1, runner=runner, strategy=strategy)
+
+    if strategy in ("imc", "schimmy", "packed"):
+        with pytest.raises(mrgraph.InputError, match=f"{strategy} combines part of a vertex's messages"):
+            run()
+    else:
+        assert run().to_dict() == {0: 3, 1: -1, 2: -1, 3: 1}
+
+
+@pytest.mark.parametrize(
+    ("text", "runner", "said"),
+    [
+        ("def (", "memory", "program.py, line 1"),
+        ("x = 1", "memory", "one subclass of mrgraph.Program, found 0"),
+        (WIDEST + "    def combine2(self, weight, sent): return oops", "memory", "program.py, line 8: NameError"),
+        (WIDEST + "    def assign(self, *_): return oops", "local", "program.py, line 8: NameError"),
+        (WIDEST + "    def combine2(self, weight, sent): return [1, 2, 3]", "memory", "one number for each"),
+        (WIDEST.replace("np.inf,", "0,") + "    combine2 = np.add", "memory", "keep changing"),
+    ],
+)
+def test_a_faulty_program_gets_one_line(text, runner, said, tmp_path):
+    graph = write_edges(tmp_path / "g.txt", EDGES)
+    run = mrgraph_cli("run", program_file(tmp_path, text), graph, "--source", 0, "-r", runner, "-q")
+    assert run.returncode == 2
+    assert said in run.stderr
+    assert run.stderr.count("\n") == 1
+
+
+def test_the_commands(tmp_path):
+    graph = write_edges(tmp_path / "g.txt", [("b", "a", 0.1), ("a", "10", 0.2), ("9", "é", 3)])
+    assert mrgraph_cli("components", graph).stdout == "10\t10\n9\t9\na\t10\nb\t10\né\t9\n"
+    assert mrgraph_cli("bfs", graph, "--source", "b").stdout == "10\t2\n9\tinf\na\t1\nb\t0\né\tinf\n"
+    assert parse_output(mrgraph_cli("sssp", graph, "--source", "b", "--source", "9").stdout)["10"] == 0.1 + 0.2
+    assert mrgraph_cli("run", KATZ, graph, "--param", "alpha=0.5", "--top", 1).stdout == "10\t1.75\n"
+    unknown = mrgraph_cli("bfs", graph, "--source", "zz")
+    assert (unknown.returncode, "'zz'" in unknown.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "spoil", "said"),
+    [
+        (
+            mrgraph.pagerank,
+            {},
+            lambda x: x + 1e-5 * (np.arange(len(x)) == 0) - 1e-5 * (np.arange(len(x)) == 1),
+            "residual",
+        ),
+        (mrgraph.pagerank, {"iterations": 2}, lambda x: x[::-1], "differs"),
+        (mrgraph.components, {}, lambda x: 0 * x, "no path"),  # merges two components, which no edge contradicts
+        (mrgraph.components, {}, lambda x: np.arange(len(x), dtype=float), "improved"),
+        (mrgraph.bfs, {"source": 0}, lambda x: np.minimum(x, 1), "no path"),
+    ],
+)
+def test_verify_catches_wrong_results(function, arguments, spoil, said, monkeypatch):
+    run = memory.run
+
+    def spoilt(*given):
+        values, *rest = run(*given)
+        return spoil(values), *rest
+
+    monkeypatch.setattr(memory, "run", spoilt)
+    with pytest.raises(mrgraph.MrgraphError, match=said):
+        function(PAIRS, verify=True, **arguments)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(("damping", "tol"), [(0.85, 1e-3), (0.99, 1e-10)])
+def test_many_queries_keep_the_promise(weighted, damping, tol):
+    edges = slow_edges(weighted=weighted)
+    graph = mrgraph.load(edges, weighted=weighted)
+    queries = {
+        index: {edge[0]: 1, edge[1]: index} if edge[0] != edge[1] else {0: 1} for index, edge in enumerate(edges[::9])
+    }
+    results = mrgraph.pagerank_many(graph, queries, damping=damping, tol=tol)
+    assert len(results) > 16
+    for query, seeds in queries.items():
+        assert distance(results[query], exact_pagerank(edges, damping, seeds)) < tol
+
+
+@pytest.mark.parametrize("order", ["input", "cluster"])
+def test_a_prepared_graph_is_opened_once_and_asked_many_things(order, tmp_path):
+    edges = np.array(random_edges(20_000, 400_000, 0))
+    edges[1000:, 1] = edges[1000:, 0] // 50 * 50 + edges[1000:, 1] % 50
+    edges = np.random.default_rng(0).permutation(20_000)[edges]
+    mrgraph.prepare(edges, tmp_path / "g", order=order)
+    graph = mrgraph.load(tmp_path / "g")
+    for seed, ranks in mrgraph.pagerank_many(graph, ["5", "77"], tol=1e-9, verify=True).items():
+        assert distance(ranks, mrgraph.pagerank(graph, seeds=seed, tol=1e-9)) < 2e-9
+    assert mrgraph.bfs(graph, 5, verify=True)["5"] == 0
+
+
+@pytest.mark.parametrize("runner", ["memory", "inline"])
+def test_seeds_and_queries_from_files(runner, tmp_path):
+    graph, expected = write_edges(tmp_path / "g.txt", PAIRS), exact_pagerank(PAIRS, seeds={20: 1, 32: 3})
+    seeds = write_edges(tmp_path / "seeds", [(20, 1), (32, 3)])
+    assert (
+        distance(parse_output(mrgraph_cli("pagerank", graph, "--seed-file", seeds, "-r", runner).stdout), expected)
+        < 1e-6
+    )
+    queries = write_edges(tmp_path / "queries", [("both", 20), ("both", 32, 3), (31,)])
+    rows = [
+        line.split("\t")
+        for line in mrgraph_cli("pagerank", graph, "--queries", queries, "--top", 1, "-r", runner).stdout.splitlines()
+    ]
+    assert [(query, name, float(rank)) for query, name, rank in rows] == [
+        ("both", "31", pytest.approx(expected[31], abs=1e-6)),
+        ("31", "31", pytest.approx(1)),
+    ]
