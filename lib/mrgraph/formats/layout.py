@@ -7,7 +7,17 @@ from dataclasses import dataclass, field, replace
 from mrgraph.errors import InputError
 from mrgraph.formats import columns
 from mrgraph.formats.options import DELIMITERS, ReadOptions
-from mrgraph.kernels.syntax import MANY_CELLS, BadLine, Syntax, is_comment, is_number, shown, split_cells
+from mrgraph.kernels.syntax import (
+    MANY_CELLS,
+    BadLine,
+    Syntax,
+    is_comment,
+    is_grouped,
+    is_number,
+    shown,
+    split_cells,
+    with_point,
+)
 
 HEAD_BYTES = 1 << 18
 _SAMPLE_LINES = 500
@@ -191,7 +201,8 @@ def _edge_list(
         fewest = most = count
     weights = [row[chosen[2]] for row in data if 0 <= chosen[2] < len(row)]
     syntax = replace(syntax, source=chosen[0], target=chosen[1], weight=chosen[2], min_cells=fewest, max_cells=most)
-    layout.syntax = replace(syntax, decimal=options.decimal or _decimal(weights, syntax.delimiter))
+    decimal, grouped = _number_style(weights, syntax.delimiter, options.decimal)
+    layout.syntax = replace(syntax, decimal=decimal, grouped=grouped)
     layout.notes = columns.described(titles, count, chosen)
     if above:
         layout.skip = sample[above - 1][0] + 1
@@ -204,16 +215,22 @@ def _edge_list(
     return layout
 
 
-def _decimal(weights: list[bytes], delimiter: str) -> str:
-    with_comma = [weight for weight in weights if b"," in weight]
-    with_point = [weight for weight in weights if b"." in weight]
-    doubtful = with_comma or (with_point if delimiter == ";" else [])
-    if doubtful and all(re.fullmatch(rb"[1-9]\d{0,2}[,.]\d{3}", weight) for weight in doubtful):
+def _number_style(weights: list[bytes], delimiter: str, decimal: str | None) -> tuple[str, bool]:
+    """The decimal mark, and whether thousands are separated."""
+    if decimal:
+        return decimal, True
+    telling = [weight for weight in weights if not re.fullmatch(rb"[1-9]\d{0,2}[,.]\d{3}|\d+", weight)]
+    doubtful = [weight for weight in weights if b"," in weight or (b"." in weight and delimiter == ";")]
+    if doubtful and not telling:
         raise InputError(
-            f"the weight {shown(doubtful[0])} could have decimals or a thousands separator; "
-            f"pass --decimal {'.' if not with_comma else ','} for decimals, or remove the separators"
+            f"the mark in the weight {shown(doubtful[0])} may set off decimals or thousands; name the decimal mark with --decimal"
         )
-    return "," if with_comma and not with_point else "."
+
+    def fits(mark: str) -> int:
+        return sum(is_grouped(weight, mark) or is_number(with_point(weight, mark)) for weight in telling)
+
+    decimal = max(".,", key=fits)
+    return decimal, any(is_grouped(weight, decimal) for weight in telling)
 
 
 def _matrix_market(lines: list[bytes], options: ReadOptions) -> Layout:

@@ -3,7 +3,9 @@
 import contextlib
 import io
 import itertools
+import logging
 import os
+import unicodedata
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,13 +20,16 @@ from mrgraph.formats.layout import Layout, detect
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables import TableReader
 from mrgraph.formats.text import BLOCK_BYTES, Piece, TextParser, check_matrix, numbered, with_layout
-from mrgraph.formats.vertices import declares_undirected, is_id_and_name, vertex_layout
+from mrgraph.formats.vertices import IdNames, declares_undirected, is_id_and_name, vertex_layout
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
-from mrgraph.graph.names import Names, name_order
+from mrgraph.graph.names import Names
 from mrgraph.kernels.syntax import BadLine, Syntax
 from mrgraph.storage import Stores, is_remote
 
+log = logging.getLogger("mrgraph")
+
+_MAX_TYPED_NAMES = 50_000
 TAG_LIKE_COMMENT = "this looks like an edge, since other names start with # too; say --comment '' or --comment '#'"
 
 
@@ -87,6 +92,18 @@ def summary(files: Sequence[str], notes: Sequence[str], undirected: bool, vertic
     return f"{shown}: {'; '.join(facts)}; {vertices:,} vertices, {edges:,} edges"
 
 
+def look_alikes(names: Names) -> tuple[str, str] | None:
+    """Two names that differ only as typing and spreadsheets make them. Large graphs are not typed, and not checked."""
+    if len(names) > _MAX_TYPED_NAMES or names.all_integers():
+        return None
+    seen: dict[str, str] = {}
+    for name in names.strings():
+        folded = unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").strip(" .")
+        if seen.setdefault(folded, name) != name:
+            return seen[folded], name
+    return None
+
+
 class Reader:
     def __init__(self, options: ReadOptions, stores: Stores, threads: int) -> None:
         self.options, self.stores, self.threads = options, stores, threads
@@ -112,7 +129,7 @@ class Reader:
             for file in files:
                 self._read_edges(file)
         labels = [piece for file in vertex_files for piece in self._read_vertices(file)]
-        graph = self._assemble(labels)
+        graph = self._assemble(labels, " ".join(vertex_files[:1]))
         files = files or vertex_files
         if not graph.edge_count and not graph.size and not allow_empty:
             raise InputError(f"{', '.join(map(sources.shown_name, files[:3]))}: there are no edges")
@@ -167,15 +184,22 @@ class Reader:
         with blaming(file), sources.opened(file, self.stores, BLOCK_BYTES) as (blocks, _):
             layout, chunks = with_layout(blocks, Decoder(self.options.encoding), layout_of)
             pieces = list(TextParser(self.threads).parse(chunks, layout))
-        self.pieces += [Piece.of_vertices(piece.edges.sources.copy(), piece.table) for piece in pieces]
+        if not layout.syntax.target:
+            self.pieces += [Piece.of_vertices(piece.edges.sources, piece.table) for piece in pieces]
         self.notes += [f"{'names' if layout.syntax.target else 'vertices'} from {file}", *layout.notes]
         return pieces if layout.syntax.target else []
 
-    def _assemble(self, labels: list[Piece]) -> Graph:
+    def _assemble(self, labels: list[Piece], labels_file: str) -> Graph:
+        with blaming(labels_file):
+            table = IdNames(labels, self.threads) if labels else None
+        if table:
+            self.pieces.append(table.vertices())
         names = numbered(self.pieces, self.threads)
         if self.tag_like_comment and names.any_starts_with("#"):
             with blaming(self.tag_like_comment[0]):
                 raise BadLine(TAG_LIKE_COMMENT, self.tag_like_comment[1])
+        if alike := look_alikes(names):
+            log.warning("%r and %r look alike, but a name is exact text, so they are different vertices", *alike)
         declared = np.zeros(len(names), bool)
         for piece in self.pieces:
             declared[piece.lone] = True
@@ -183,9 +207,9 @@ class Reader:
         edges = [chunk for chunk in edges if chunk.size]
         for piece in self.pieces:
             piece.edges = Edges.joined([])  # the graph frees each chunk as it builds its blocks
-        if labels:
-            with blaming(os.fspath(self.options.names or self.options.vertices or "the vertices")):
-                names, ids = _relabelled(names, labels, self.threads)
+        if table:
+            with blaming(labels_file):
+                names, ids = table.applied_to(names)
             edges = [chunk.renamed(ids) for chunk in edges]
         if self.options.dedupe and edges:
             edges = [Edges.joined(edges).deduped()]
@@ -193,22 +217,6 @@ class Reader:
         graph = Graph.of(names, edges, declared, self.options.uses_weights)
         graph.reading = {"undirected": bool(self.mirrored), "dedupe": self.options.dedupe}
         return graph
-
-
-def _relabelled(ids: Names, labels: list[Piece], threads: int) -> tuple[Names, Array]:
-    """The names that a table gives to ids, in order, and each vertex's place among them."""
-    texts = numbered(labels, threads)
-    pairs = Edges.joined(piece.edges for piece in labels).deduped()
-    for column, what in ((pairs.sources, "id"), (pairs.targets, "name")):
-        if len(repeated := np.flatnonzero(np.bincount(column) > 1)):
-            raise InputError(f"the {what} {texts[repeated[0]]!r} is listed twice")
-    listed = texts.take(pairs.sources)
-    rows = listed.find(ids, listed.index())
-    if (rows < 0).any():
-        raise InputError(f"there is no name for the id {ids[int(np.argmin(rows))]!r}")
-    names = texts.take(pairs.targets[rows])
-    order = name_order(names)
-    return names.take(order), np.argsort(order).astype(np.uint32)
 
 
 def read_values(file: str, stores: Stores, threads: int) -> tuple[Names, Array]:

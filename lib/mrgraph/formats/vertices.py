@@ -3,8 +3,16 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
+from mrgraph.arrays import Array
+from mrgraph.errors import InputError
 from mrgraph.formats.columns import plain
 from mrgraph.formats.layout import Layout
+from mrgraph.formats.text import Piece, numbered
+from mrgraph.graph.edges import Edges
+from mrgraph.graph.names import Names, name_order
+from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine, Syntax, is_comment, is_number, split_cells
 
 _TITLES = {"id", "name", "node", "nodeid", "vertex", "vertexid", "label", "seed"}
@@ -39,6 +47,30 @@ def vertex_layout(head: bytes, suffix: str, syntax: Syntax) -> tuple[Layout, lis
 def is_id_and_name(layout: Layout, cells: list[bytes]) -> bool:
     """Common Crawl's form: a number, a tab and a name."""
     return layout.syntax.delimiter == "\t" and len(cells) > 1 and cells[0].isdigit() and not is_number(cells[1])
+
+
+class IdNames:
+    """A table of ids and their names, from pieces that hold it as edges from id to name."""
+
+    def __init__(self, pieces: list[Piece], threads: int) -> None:
+        texts = numbered(pieces, threads)
+        pairs = Edges.joined(piece.edges for piece in pieces).deduped()
+        for column, what in ((pairs.sources, "id"), (pairs.targets, "name")):
+            if len(repeated := np.flatnonzero(np.bincount(column) > 1)):
+                raise InputError(f"the {what} {texts[repeated[0]]!r} is listed twice")
+        self.ids, self.names = texts.take(pairs.sources), texts.take(pairs.targets)
+
+    def vertices(self) -> Piece:
+        table = loops.NameTable()
+        return Piece.of_vertices(table.codes(self.ids.text), table)
+
+    def applied_to(self, ids: Names) -> tuple[Names, Array]:
+        """The names of these ids in name order, and each id's place among them."""
+        rows = self.ids.find(ids, self.ids.index())
+        if (rows < 0).any():
+            raise InputError(f"there is no name for the id {ids[int(np.argmin(rows))]!r}")
+        order = name_order(self.names.take(rows))
+        return self.names.take(rows[order]), np.argsort(order).astype(np.uint32)
 
 
 def declares_undirected(properties: bytes) -> bool:

@@ -73,7 +73,9 @@ class Names:
         return {"names": self.text, "name_offsets": self.offsets}
 
     def all_integers(self) -> bool:
-        return bool(_INTEGERS.fullmatch(self.text.tobytes()))
+        text = self.text.tobytes()
+        others = text.translate(None, b"0123456789\n")
+        return not others or (not others.strip(b"-") and bool(_INTEGERS.fullmatch(text)))
 
     def any_starts_with(self, character: str) -> bool:
         return bool(np.any(self.text[self.offsets[:-1]] == ord(character)))

@@ -5,7 +5,7 @@ from libc.stdlib cimport strtod
 
 import sys
 
-from mrgraph.kernels.syntax import MAX_NAME_BYTES
+from mrgraph.kernels.syntax import MAX_NAME_BYTES, BadLine, read_weight
 
 cdef int64_t NAME_LIMIT = MAX_NAME_BYTES
 cdef bint LITTLE_ENDIAN_HOST = sys.byteorder == "little"
@@ -34,6 +34,7 @@ cdef inline int leading_integer(const uint8_t* at, uint32_t* value) noexcept nog
 
 cdef class Parser:
     cdef NameTable table
+    cdef object syntax
     cdef int delimiter, source, target, weight, last_column, min_cells, max_cells, decimal
     cdef bint quotes, adjacency
     cdef bint[256] comment, padding, ends_cell
@@ -52,7 +53,7 @@ cdef class Parser:
     cdef int64_t edges, lines, comments
 
     def __cinit__(self, syntax, NameTable table):
-        self.table = table
+        self.table, self.syntax = table, syntax
         self.delimiter = ord(syntax.delimiter) if syntax.delimiter else -1
         self.source, self.target, self.weight = syntax.source, syntax.target, syntax.weight
         self.last_column = max(self.source, self.target, self.weight)
@@ -154,11 +155,19 @@ cdef class Parser:
         for at in range(self.cell_size):
             byte = self.cell[at]
             if byte != self.decimal and <uint8_t>(byte - 48) >= 10 and byte not in b"+-eE":
-                return BAD
+                with gil:
+                    return self.read_rare_weight(weight)
             self.number.push_back(46 if byte == self.decimal else byte)
         self.number.push_back(0)
         weight[0] = strtod(<char*>self.number.data(), &end) + 0.0
         return end[0] == 0 and weight[0] >= 0 and not isinf(weight[0])
+
+    cdef int read_rare_weight(self, double* weight) except -1:
+        try:
+            weight[0] = read_weight((<const char*>self.cell)[: self.cell_size], self.syntax)
+        except BadLine:
+            return BAD
+        return GOOD
 
     cdef int edge_line(self) except -1 nogil:
         cdef int64_t column = 0, cells = 0

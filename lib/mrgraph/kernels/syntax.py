@@ -14,6 +14,7 @@ MANY_CELLS = 1 << 30
 _NUMBER = re.compile(rb"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _CONTROL = re.compile(rb"[\x00-\x1f]")
 _QUOTED = re.compile(rb'"((?:[^"]|"")*+)"')
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([, \xa0\u202f'][0-9]{3})+(\.[0-9]*)?")
 _WORD = re.compile(rb"[^ \t]*")
 
 
@@ -29,6 +30,7 @@ class Syntax:
     min_cells: int = 2
     max_cells: int = MANY_CELLS
     decimal: str = "."
+    grouped: bool = False  # whether weights may have separators between their thousands
 
 
 class BadLine(ValueError):
@@ -107,10 +109,20 @@ def is_number(cell: bytes) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
-def _weight(cell: bytes, decimal: str) -> float:
-    text = cell.translate(bytes.maketrans(b".,", b",.")) if decimal == "," else cell
+def with_point(cell: bytes, decimal: str) -> bytes:
+    return cell.translate(bytes.maketrans(b".,", b",.")) if decimal == "," else cell
+
+
+def is_grouped(cell: bytes, decimal: str) -> bool:
+    return bool(_GROUPED.fullmatch(with_point(cell, decimal).decode(errors="replace")))
+
+
+def read_weight(cell: bytes, syntax: Syntax) -> float:
+    text = with_point(cell, syntax.decimal)
+    if syntax.grouped and is_grouped(cell, syntax.decimal):
+        text = re.sub(rb"[^0-9.]", b"", text)
     if not is_number(text):
-        other = "." if decimal == "," else ","
+        other = "." if syntax.decimal == "," else ","
         hint = f" (--decimal {other} reads it as one)" if is_number(text.replace(b",", b".")) else ""
         raise BadLine(f"the weight {shown(cell)} is not a number{hint}")
     weight = float(text)
@@ -127,7 +139,7 @@ def _edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None
     if count <= max(syntax.source, syntax.target):
         raise BadLine(
             f"expected a source and a target, found {count} column{'s' * (count > 1)} "
-            "(see --delimiter, or --format adjacency for adjacency lists)"
+            "(see --delimiter and --skip, or --format adjacency for adjacency lists)"
         )
     if count <= syntax.weight:
         raise BadLine(f"the weight in column {syntax.weight + 1} is missing")
@@ -136,7 +148,7 @@ def _edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None
             f"{count} columns where earlier lines have {syntax.max_cells}: "
             "use --format adjacency for adjacency lists, or --columns to ignore the other columns"
         )
-    weight = _weight(cells[syntax.weight], syntax.decimal) if syntax.weight >= 0 else 1.0
+    weight = read_weight(cells[syntax.weight], syntax) if syntax.weight >= 0 else 1.0
     return [(checked_name(cells[syntax.source]), checked_name(cells[syntax.target]), weight)]
 
 

@@ -1,0 +1,104 @@
+"""The compiled parser against the plain Python one."""
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mrgraph.formats import text
+from mrgraph.formats.decode import Decoder
+from mrgraph.formats.layout import Layout
+from mrgraph.formats.text import TextParser, numbered
+from mrgraph.kernels import native, portable
+from mrgraph.kernels.syntax import BadLine, Syntax
+
+cells = st.sampled_from(
+    [
+        "0",
+        "7",
+        "07",
+        "12345678",
+        "123456789",
+        "268435456",
+        "é",
+        "a b",
+        '"x,""y"',
+        '""',
+        "1.5",
+        "2,5",
+        "1,234.5",
+        "1e-3",
+        "-0",
+        ".",
+        "#",
+        "%",
+        '"',
+        "",
+        " 3",
+        "\x01",
+    ]
+)
+syntaxes = st.builds(
+    Syntax,
+    delimiter=st.sampled_from(["", "\t", ",", ";"]),
+    quotes=st.booleans(),
+    comments=st.sampled_from(["", "#", "#%"]),
+    adjacency=st.booleans(),
+    target=st.sampled_from([1, 0]),
+    weight=st.sampled_from([-1, -1, 2]),
+    max_cells=st.sampled_from([3, 99]),
+    decimal=st.sampled_from(".,"),
+    grouped=st.booleans(),
+).filter(lambda syntax: not syntax.adjacency or (syntax.weight, syntax.target) == (-1, 1))
+
+
+@st.composite
+def documents(draw):
+    syntax = draw(syntaxes)
+    plain = st.lists(st.integers(0, 10**9).map(str), min_size=2 + (syntax.weight > 0), max_size=3)
+    rows = draw(st.lists(plain | plain | plain | st.lists(cells, max_size=4), max_size=6))
+    endings = st.sampled_from(["\n", "\r\n", "\r", " \n"])
+    return syntax, "".join((syntax.delimiter or " ").join(row) + draw(endings) for row in rows).encode()[
+        : draw(st.sampled_from([None, -1]))
+    ]
+
+
+def parsed(loops, data, syntax):
+    table = loops.NameTable()
+    if (outcome := loops.parse(data, syntax, table)) is None:
+        return None
+    sources, targets, weights, lone, *counts = outcome
+    names = table.text().split(b"\n")
+    columns = [
+        [names[c - portable.TEXT_CODES] if c >= portable.TEXT_CODES else c for c in column.tolist()]
+        for column in (sources, targets, lone)
+    ]
+    return columns, None if weights is None else weights.tolist(), counts
+
+
+@settings(max_examples=600)
+@given(documents())
+def test_the_parsers_agree_wherever_the_text_ends(document):
+    syntax, data = document
+    for end in range(1, len(data) + 1):
+        assert parsed(native(), data[:end], syntax) == parsed(portable, data[:end], syntax)
+
+
+def read_in_blocks(blocks, syntax):
+    try:
+        pieces = list(TextParser().parse(Decoder("utf-8").chunks(blocks), Layout(syntax)))
+    except BadLine as error:
+        return error.index
+    names = numbered(pieces, 1).tolist()
+    return [(names[s], names[t]) for piece in pieces for s, t in zip(*piece.edges[:2], strict=True)], names
+
+
+@settings(max_examples=60)
+@given(documents())
+def test_chunk_boundaries_change_nothing(document):
+    syntax, data = document
+    compiled, text.loops = text.loops, portable
+    try:
+        whole = read_in_blocks([data], syntax)
+    finally:
+        text.loops = compiled
+    for cut in range(1, len(data)):
+        assert read_in_blocks([data[:cut], data[cut:]], syntax) == whole
