@@ -1,6 +1,7 @@
 """The emr runner against moto on loopback. moto runs no steps, so the test does: for real, on the sandbox."""
 
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -22,6 +23,7 @@ EDGES = random_edges(50, 300, 0)
 
 @pytest.fixture(scope="module")
 def endpoint():
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     yield "http://{}:{}".format(*server.get_host_and_port())
@@ -80,7 +82,7 @@ def run_on_sandbox(aws, cluster, step):
     command, *arguments = step.args
     assert (step.jar, command) == ("command-runner.jar", "hadoop-streaming")
     cluster.run("jar", next(cluster.home.glob("jars/hadoop-streaming*")), *(a.replace(s3, hdfs) for a in arguments))
-    output = arguments[arguments.index("-output") + 1]
+    output = arguments[arguments.index("-output") + 1].rstrip("/")
     cluster.run("fs", "-get", output.replace(s3, hdfs), mirror / "output")
     S3Storage(aws.s3).put(list((mirror / "output").iterdir()), output)
     step.state = "COMPLETED"
@@ -152,7 +154,8 @@ def test_a_cluster_that_was_given_is_left_running_with_our_step_cancelled(aws, m
 
 
 def test_dry_run_makes_no_call(tmp_path):
-    forbid = "import sys, botocore.client as c, mrgraph.cli.main as m; c.BaseClient._make_api_call = None; sys.exit(m.main())"
+    forbid = "import sys, botocore.client, mrgraph.cli.main as m; "
+    forbid += "botocore.client.BaseClient._make_api_call = None; sys.exit(m.main())"
     arguments = ["pagerank", "s3://bucket/edges", "-r", "emr", "--dry-run", "--num-core-instances", "7"]
     run = subprocess.run([sys.executable, "-c", forbid, *arguments], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -1,13 +1,14 @@
 """A task's dealings outside the shuffle: its orders, the files it fetches and leaves, and its tally.
 
 A tally is a line of JSON for each partition, with its counts and the sums that decide convergence. Hadoop's counters
-cannot serve: they are integers, there may be only 120, and on EMR they come minutes late, in the logs. Files whose names
-start with _ are committed with a job's output and are skipped as the next job's input.
+cannot serve: they are integers, there may be only 120, and on EMR they come minutes late, in the logs. Files whose
+names start with _ are committed with a job's output and are skipped as the next job's input.
 """
 
 import json
 import os
 import tempfile
+import time
 import uuid
 from functools import cached_property
 from pathlib import Path
@@ -39,7 +40,7 @@ def shared(address: str) -> Storage:
 class Task:
     def __init__(self, orders: dict[str, Any]) -> None:
         self.orders = orders
-        self._side_bytes = 0
+        self._side_bytes, self.fetch_seconds = 0, 0.0
         self._left: dict[str, bytes] = {}
         self._digests: dict[str, str] = {}
 
@@ -52,13 +53,15 @@ class Task:
         return cache.NodeCache(self.orders["run"], os.environ.get("MRGRAPH_CACHE_DIR"))
 
     def read(self, address: str) -> bytes:
+        started = time.perf_counter()
         with shared(address).open(address) as file:
             data = file.read()
+        self.fetch_seconds += time.perf_counter() - started
         self._side_bytes += len(data)
         return data
 
     def fetch(self, kind: str, partition: int) -> Arrays:
-        """A file that an earlier job left for this partition: from the node if it is there, else from shared storage."""
+        """A file that an earlier job left for this partition: from the node's cache, or else from shared storage."""
         kept, name = self.orders["kept"][kind], side_name(kind, partition)
         expected = kept["digests"][str(partition)]
         data = self._cache.get(name, expected)
@@ -103,4 +106,9 @@ def put(files: dict[str, bytes], folder: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name, data in files.items():
             Path(scratch, name).write_bytes(data)
-        shared(folder).put([Path(scratch, name) for name in files], folder)
+        storage, paths = shared(folder), [Path(scratch, name) for name in files]
+        try:
+            storage.put(paths, folder)
+        except FileNotFoundError:  # Hadoop makes a task's output folder with its first record, and there may be none
+            storage.make_folder(folder)
+            storage.put(paths, folder)
