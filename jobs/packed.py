@@ -1,9 +1,9 @@
 """Packed: one array of values for each (partition, partition), with no ids. It is RRSP+IRS taken to its limit.
 
-A reducer keeps its partition on its node and already knows which values each other partition needs (runner/boundary.py).
-So it writes the next round's messages itself, the mapper only forwards them, and a partition's own values and inner
-edges never cross the shuffle. A job costs far more than a sweep, so the reducer does all that it can locally before it
-sends (runner/methods.py).
+A reducer keeps its partition on its node and already knows which values each other partition needs
+(runner/boundary.py). So it writes the next round's messages itself, the mapper only forwards them, and a partition's
+own values and inner edges never cross the shuffle. A job costs far more than a sweep, so the reducer does all that it
+can locally before it sends (runner/methods.py).
 """
 
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""The first job of a distributed `prepare`. Each map task parses a split of the user's text, and there is no reducer."""
+"""The first job of a distributed `prepare`. Each map task parses a split of the user's text; there is no reducer."""
 
 import os
 

@@ -4,8 +4,8 @@ Kuromatsu et al., section 5.2. Which of a source's targets lie in a partition ne
 does, and each reducer keeps them as a source -> targets table on its node. Later rounds send only the source and its
 value, and a vertex's links are from then on just the partitions that it sends to.
 
-The paper's table exists only on the node, and so its reducers cannot fail over. Ours is also left in shared storage, and
-a reducer that has moved fetches it.
+The paper's table exists only on the node, and so its reducers cannot fail over. Ours is also left in shared storage,
+and a reducer that has moved fetches it.
 """
 
 from array import array

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mrgraph.api import bfs, components, load, pagerank, pagerank_many, prepare, run, sssp
+    from mrgraph.api import bfs, components, load, pagerank, pagerank_many, prepare, run, sssp, update
     from mrgraph.errors import InputError, MrgraphError
     from mrgraph.programs.base import Program
     from mrgraph.result import Result
@@ -23,6 +23,7 @@ __all__ = [
     "prepare",
     "run",
     "sssp",
+    "update",
 ]
 
 _HOMES = {"InputError": "errors", "MrgraphError": "errors", "Program": "programs.base", "Result": "result"}

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mrgraph import driver, preparing, querying
+from mrgraph import driver, preparing, querying, updating
 from mrgraph import source as sources
+from mrgraph.formats.options import ReadOptions
 from mrgraph.programs.spec import ProgramSpec
 from mrgraph.result import Result
 from mrgraph.source import split_options
@@ -30,7 +31,8 @@ def pagerank(source: Any, *, damping: float = 0.85, seeds: Any = None, **options
 def pagerank_many(source: Any, queries: Any, *, damping: float = 0.85, **options: Any) -> dict[Any, Result]:
     """Personalized ranks for many independent queries, which share their passes over the graph.
 
-    `queries` maps each query to its `seeds`, or lists vertices that are each a query. `top` keeps each one's first ranks.
+    `queries` maps each query to its `seeds`, or lists vertices that are each a query. `top` keeps each one's first
+    ranks.
 
     >>> import mrgraph
     >>> found = mrgraph.pagerank_many([("a", "b"), ("b", "c")], {"x": "a", "y": {"a": 1, "b": 9}}, top=1)
@@ -90,6 +92,14 @@ def load(source: Any, **options: Any) -> Any:
     reading, running = split_options(options)
     loaded = sources.load(source, reading, Stores(), running.thread_count)
     return replace(loaded, graph=sources.shaped(loaded.graph, running, shared=loaded is source))
+
+
+def update(graph: str | os.PathLike[str], *, add: Any = None, remove: Any = None, **options: Any) -> dict[str, Any]:
+    """Remove and then add edges of a prepared graph, in one atomic step. `add` and `remove` are sources like any other.
+
+    Returns the numbers "added", "removed" and "new_vertices", and as "missing" the edges that were not there to remove.
+    """
+    return updating.update(os.fspath(graph), add, remove, ReadOptions(**options))
 
 
 def prepare(source: Any, output: str | os.PathLike[str], **options: Any) -> dict[str, Any]:

@@ -19,18 +19,20 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.output import Rows
 from mrgraph.formats.reader import Reading, addresses
 from mrgraph.formats.sources import expand
-from mrgraph.graph.graph import Graph
+from mrgraph.graph.graph import Graph, default_partitions
 from mrgraph.graph.prepared import Manifest
 from mrgraph.programs.base import RandomWalk
 from mrgraph.programs.spec import ProgramSpec
 from mrgraph.result import Result, digits_for, ordered_rows
 from mrgraph.runner import memory
+from mrgraph.runner.balance import SUBGRAPHS_A_NODE
 from mrgraph.runner.loop import Round, iterate
 from mrgraph.runner.options import RunOptions
 from mrgraph.runner.setting import Setting
 from mrgraph.runner.verify import verify
 from mrgraph.seeds import Seeds
 from mrgraph.storage import Stores, is_remote
+from mrgraph.warm import start_vector
 
 if TYPE_CHECKING:
     from mrgraph.runner.backend import Backend
@@ -97,11 +99,14 @@ class Run:
 
     def on_loaded(self, loaded: Reading, shared: bool) -> Result:
         program, options = self.spec.program, self.options
+        if options.balance and self.backend and not (options.partitions or loaded.graph.is_prepared):
+            subgraphs = max(default_partitions(loaded.graph.edge_count), SUBGRAPHS_A_NODE * len(self.backend.nodes()))
+            options = replace(options, partitions=subgraphs)
         graph = sources.shaped(
             loaded.graph.unweighted() if program.weighted is False else loaded.graph, options, shared
         )
-        setting, warm = self.setting(graph.bounds, graph.weighted, graph.find), None
-        identity = self._identity(graph.digest()) if options.work_dir else {}
+        setting, warm = self.setting(graph.bounds, graph.weighted, graph.find), self._warm(graph.find, graph.size)
+        identity = self._identity(graph.digest(), warm) if options.work_dir else {}
         if self.backend:
             values, rounds, converged = self._as_jobs(self.backend, graph, setting, identity, warm)
         else:
@@ -161,7 +166,7 @@ class Run:
             setting = self.setting(graph.manifest.bounds, weighted, graph.find)
             engine, rounds = Rounds(session, setting), session.checkpoint.rounds
             if not engine.is_staged:
-                graph.stage(engine, None)
+                graph.stage(engine, self._warm(graph.find, setting.bounds[-1]))
             converged = iterate(engine, setting, rounds, self.options.max_rounds)
             rows = graph.collect(engine, self.options.top)
             return self._result(
@@ -178,7 +183,14 @@ class Run:
         placed = self.seeds.placed(find(self.seeds.names)) if self.seeds else None
         return Setting.of(self.spec, self.options, bounds, weighted, placed)
 
-    def _identity(self, graph: str) -> dict[str, Any]:
+    def _warm(self, find: Callable[[Any], Array], size: int) -> Array | None:
+        if self.options.warm_start is None:
+            return None
+        if not isinstance(self.spec.program, RandomWalk):
+            raise InputError("--warm-start is for pagerank, whose answer does not depend on where it starts")
+        return start_vector(self.options.warm_start, find, size, self.stores, self.options.thread_count)
+
+    def _identity(self, graph: str, warm: Array | None = None) -> dict[str, Any]:
         """All that the result depends on, under the words that an error would use."""
         seeds = self.seeds and [self.seeds.names.text.tobytes().hex(), self.seeds.weights.tolist()]
         options = self.options
@@ -186,6 +198,7 @@ class Run:
             "input graph or order": graph,
             "program or parameters": _digest([self.spec.source or self.spec.name, self.spec.parameters, seeds]),
             "stopping rule": [options.tol, options.epsilon, options.iterations],
+            "start vector": options.warm_start is not None and (warm is None or hashlib.sha256(warm.data).hexdigest()),
             "strategy": options.strategy,
             "runner": options.device or options.where,
         }

@@ -15,8 +15,8 @@ from mrgraph.programs.spec import ProgramSpec
 from mrgraph.result import Result
 from mrgraph.runner.batch import LANES, Batch
 from mrgraph.runner.loop import Round, iterate
+from mrgraph.runner.memory import workers_for
 from mrgraph.runner.options import RunOptions
-from mrgraph.runner.workers import Workers
 from mrgraph.seeds import Seeds
 from mrgraph.storage import Stores
 
@@ -36,10 +36,17 @@ def run_queries(
         graph = sources.shaped(loaded.graph, options, shared=loaded is source)
         if graph.loose and graph.blocks:
             graph = graph.rebuilt(options.thread_count)
-        loaded = Reading(replace(graph, is_prepared=True) if backend else graph, loaded.summary, loaded.key)
+        loaded = Reading(
+            replace(graph, is_prepared=True, origin=None) if backend else graph, loaded.summary, loaded.key
+        )
         runs = {query: Run(spec, own, options, backend) for query, own in seeds.items()}
         settings = {query: run.setting(graph.bounds, graph.weighted, graph.find) for query, run in runs.items()}
-        if backend or options.device or next(iter(settings.values())).method != "solve":
+        if (
+            backend
+            or options.device
+            or options.warm_start is not None
+            or next(iter(settings.values())).method != "solve"
+        ):
             return {
                 query: replace(run, started=time.perf_counter()).on_loaded(loaded, shared=True)
                 for query, run in runs.items()
@@ -47,7 +54,7 @@ def run_queries(
 
     graph.build_blocks(options.thread_count)
     results, waiting = {}, list(runs)
-    with Workers(options.thread_count) as workers:
+    with workers_for(options) as workers:
         for group in (waiting[start : start + LANES] for start in range(0, len(waiting), LANES)):
             started, rounds = time.perf_counter(), list[Round]()
             vertices = [settings[query].vertices(0, graph.out_weight) for query in group]

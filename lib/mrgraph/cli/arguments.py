@@ -62,6 +62,7 @@ class Parser(argparse.ArgumentParser):
         group.add_argument("--work-dir", metavar="DIR", help="keep a checkpoint here, and resume from it")
         group.add_argument("--pins", metavar="FILE", help="the host of each partition's reducer")
         group.add_argument("--no-pin", dest="pin", action="store_false", help="let YARN place the reducers")
+        group.add_argument("--balance", action="store_true", help="move subgraphs from slow threads or nodes")
         group.add_argument("--max-rounds", type=int, metavar="N", help="stop unconverged after this many")
         return group
 

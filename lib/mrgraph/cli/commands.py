@@ -80,6 +80,8 @@ def pagerank(arguments: list[str]) -> int:
     parser = _program_parser(pagerank)
     _walk_options(parser).add_argument("--queries", metavar="FILE", help="many personalized queries; see --top")
 
+    parser.add_argument("--warm-start", metavar="RANKS", help="start from an earlier result")
+
     def rank(queries: str | None = None, **options: Any) -> Result:
         return (
             joined(api.pagerank_many(queries=read_queries(queries), **options)) if queries else api.pagerank(**options)
@@ -179,6 +181,20 @@ def prepare(arguments: list[str]) -> int:
     return DONE
 
 
+def update(arguments: list[str]) -> int:
+    """Add and remove edges of a prepared graph."""
+    parser = Parser("update", update.__doc__)
+    parser.add_argument("graph", metavar="GRAPH")
+    parser.add_argument("--add", action="append", metavar="FILE")
+    parser.add_argument(
+        "--remove", action="append", metavar="FILE", help="each line removes one edge, before any is added"
+    )
+    parser.reading()
+    outcome = api.update(**parser.options(arguments))
+    log.info("added %(added)d edges and %(new_vertices)d vertices, and removed %(removed)d edges", outcome)
+    return DONE
+
+
 def generate(arguments: list[str]) -> int:
     """Write a seeded random graph."""
     from mrgraph.graph import generate as generators
@@ -219,4 +235,6 @@ def generate(arguments: list[str]) -> int:
     return DONE
 
 
-COMMANDS = {command.__name__: command for command in (pagerank, components, bfs, sssp, run, compare, prepare, generate)}
+COMMANDS = {
+    command.__name__: command for command in (pagerank, components, bfs, sssp, run, compare, prepare, update, generate)
+}

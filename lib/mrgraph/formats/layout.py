@@ -223,7 +223,8 @@ def _number_style(weights: list[bytes], delimiter: str, decimal: str | None) -> 
     doubtful = [weight for weight in weights if b"," in weight or (b"." in weight and delimiter == ";")]
     if doubtful and not telling:
         raise InputError(
-            f"the mark in the weight {shown(doubtful[0])} may set off decimals or thousands; name the decimal mark with --decimal"
+            f"the mark in the weight {shown(doubtful[0])} may set off decimals or thousands; "
+            "name the decimal mark with --decimal"
         )
 
     def fits(mark: str) -> int:

@@ -17,7 +17,7 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.text import Piece
 from mrgraph.graph.edges import Edges
 from mrgraph.kernels import loops
-from mrgraph.kernels.syntax import BadLine, checked_name
+from mrgraph.kernels.syntax import MISSING_WEIGHT, BadLine, checked_name
 
 
 def name_of(key: Any) -> str:
@@ -68,9 +68,7 @@ class TableReader:
     def _choose(self, kind: str, titles: Sequence[str] | None, count: int) -> list[int]:
         chosen = columns.choose(titles, count, self.options)
         if max(chosen) >= count:
-            raise InputError(
-                f"expected a source, a target{' and a weight' * (chosen[2] >= 0)}, found {count} column(s)"
-            )
+            raise InputError(f"{MISSING_WEIGHT} in a third column" if count == 2 else "expected a source and a target")
         self.notes = [kind, *columns.described(titles, count, chosen)]
         return [column for column in chosen if column >= 0]
 

@@ -39,8 +39,8 @@ def kronecker(scale: int, degree: int, seed: int) -> Iterator[Edges]:
         sources, targets = np.zeros(count, np.uint32), np.zeros(count, np.uint32)
         for _ in range(scale):
             draw = rng.random(count, np.float32)
-            sources = sources << 1 | (draw >= 0.76)
-            targets = targets << 1 | ((draw >= 0.57) ^ (draw >= 0.76) ^ (draw >= 0.95))
+            sources[:] = sources << 1 | (draw >= 0.76)
+            targets[:] = targets << 1 | ((draw >= 0.57) ^ (draw >= 0.76) ^ (draw >= 0.95))
         yield Edges(_scrambled(sources, scale, multipliers), _scrambled(targets, scale, multipliers))
 
 

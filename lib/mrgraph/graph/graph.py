@@ -72,6 +72,7 @@ class Graph:
     blocks: list[Block] = field(default_factory=list)
     order: str = "input"
     reading: dict[str, bool] = field(default_factory=dict)  # how its edges were read: undirected, dedupe
+    origin: tuple[str, list[str]] | None = None  # the id and log of the stored graph that it was opened from
     is_prepared: bool = False  # its order and partitions were chosen, and are kept unless others are asked for
 
     @classmethod

@@ -23,6 +23,7 @@ from mrgraph import arrays
 from mrgraph.errors import InputError
 from mrgraph.graph.graph import Graph, Part
 from mrgraph.graph.names import Names
+from mrgraph.graph.replay import replayed
 from mrgraph.storage import Stores, is_remote, replacing, sync
 
 MANIFEST = "mrgraph.json"
@@ -135,6 +136,7 @@ def load(folder: Path) -> Graph:
     with locked(folder, exclusive=False):
         manifest = Manifest.read(str(folder))
         parts = [Part.from_arrays(part) for part in load_parts(folder, manifest)]
+        entries = [arrays.load(folder / name) for name in manifest.log]
     graph = Graph(
         Names.joined([part.names for part in parts]),
         np.concatenate([part.name_rank for part in parts]),
@@ -144,10 +146,11 @@ def load(folder: Path) -> Graph:
         blocks=[block for part in parts for block in part.blocks],
         order=manifest.order,
         reading=manifest.reading,
+        origin=(manifest.id, manifest.log),
         is_prepared=True,
     )
     graph.out_weight = np.concatenate([part.out_weight for part in parts])
-    return graph
+    return replayed(graph, entries) if entries else graph
 
 
 def download(address: str, stores: Stores) -> Graph:
@@ -162,6 +165,12 @@ def store(graph: Graph, address: str, stores: Stores) -> Manifest:
     if not is_remote(address):
         os.makedirs(address, exist_ok=True)
         with locked(Path(address), exclusive=True):
+            if graph.origin and os.path.exists(Path(address, MANIFEST)):
+                present = Manifest.read(address)
+                if present.id == graph.origin[0] and present.log != graph.origin[1]:
+                    raise InputError(
+                        f"{address} was updated after it was read; nothing was changed, so prepare it again"
+                    )
             return save(graph, Path(address))
     with tempfile.TemporaryDirectory() as folder:
         manifest = save(graph, Path(folder))

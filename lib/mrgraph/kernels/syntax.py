@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 MAX_NAME_BYTES = 1 << 16
 MANY_CELLS = 1 << 30
+MISSING_WEIGHT = "there is no weight"
 
 _NUMBER = re.compile(rb"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _CONTROL = re.compile(rb"[\x00-\x1f]")
@@ -142,7 +143,7 @@ def _edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None
             "(see --delimiter and --skip, or --format adjacency for adjacency lists)"
         )
     if count <= syntax.weight:
-        raise BadLine(f"the weight in column {syntax.weight + 1} is missing")
+        raise BadLine(f"{MISSING_WEIGHT} in column {syntax.weight + 1}")
     if not syntax.min_cells <= count <= syntax.max_cells:
         raise BadLine(
             f"{count} columns where earlier lines have {syntax.max_cells}: "

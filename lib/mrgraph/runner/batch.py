@@ -13,7 +13,6 @@ from mrgraph.graph.blocks import Block
 from mrgraph.kernels import native
 from mrgraph.programs.base import ROUNDING
 from mrgraph.runner.loop import Round
-from mrgraph.runner.solver import waves_of
 from mrgraph.runner.workers import Workers
 
 LANES = 16
@@ -30,7 +29,7 @@ class Batch:
         seeds: Sequence[tuple[Array, Array]],
         workers: Workers,
     ) -> None:
-        self.waves, self.damping, self.workers, self.count = waves_of(blocks), damping, workers, len(seeds)
+        self.waves, self.damping, self.workers, self.count = workers.waves(blocks), damping, workers, len(seeds)
         # Only what vertices send is stored. A dangling one keeps its rank there, since nothing reads it.
         self.linked, self.share = (share > 0).astype(float), np.where(share > 0, share, 1)
         self.ids = np.concatenate([ids for ids, _ in seeds])

@@ -31,7 +31,7 @@ def _add(archive: zipfile.ZipFile, path: Path, name: str) -> None:
 def build(folder: Path) -> Path:
     path = folder / f"{NAME}.zip"
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        files = {}
+        files: dict[str, Path] = {}
         for package in ("mrjob", "mrgraph", "mrgraph.jobs"):
             root = package_folder(package)
             files |= {f"{package.replace('.', '/')}/{file.relative_to(root)}": file for file in root.rglob("*")}

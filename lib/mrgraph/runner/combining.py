@@ -42,4 +42,4 @@ class CombiningBuffer:
         self._merge()
         targets, values = self._targets, self._values
         self._targets, self._values, self.is_full = targets[:0], values[:0], False
-        return zip(memoryview(targets), memoryview(values), strict=True)
+        return zip(targets.data, values.data, strict=True)

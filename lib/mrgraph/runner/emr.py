@@ -1,4 +1,4 @@
-"""The emr runner: one cluster for the whole run, a step a job. Results and tallies are read from S3, never from logs."""
+"""The emr runner: one cluster for the whole run, a step a job. Results and tallies come from S3, never from logs."""
 
 import contextlib
 import json

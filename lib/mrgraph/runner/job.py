@@ -71,14 +71,18 @@ class TaggedJob(MRJob):
             partition_of = self._partitions()
             for tag, lines in itertools.groupby(self.stdin, lambda line: line[: line.index(9)]):
                 sizes: Counter[int] = Counter()
-                started, self.tally = time.perf_counter(), {"messages": 0}
+                started, self.tally = self._clock(), {"messages": 0}
                 self.emit(self.reducer(partition_of[tag], _records(lines, len(tag) + 1, sizes, self.batch_lines)))
                 self.stdout.flush()
                 shuffled = sum(wire.shuffled_size(len(tag), size - len(tag) - 2) * n for size, n in sizes.items())
                 counts = {"records": sizes.total(), "shuffle_bytes": shuffled}
                 for name, count in {**counts, "messages": self.tally["messages"]}.items():
                     self.increment_counter("mrgraph", name, count)
-                self.task.publish(partition_of[tag], {"seconds": time.perf_counter() - started, **counts, **self.tally})
+                self.task.publish(partition_of[tag], {"seconds": self._clock() - started, **counts, **self.tally})
+
+    def _clock(self) -> float:
+        """It stands still during a fetch, which says nothing of the node's speed."""
+        return time.perf_counter() - self.task.fetch_seconds
 
     def _partitions(self) -> dict[bytes, int]:
         return {tag: partition for partition, tag in enumerate(wire.tags(self.task.orders["reducers"]))}

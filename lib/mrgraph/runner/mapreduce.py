@@ -1,6 +1,7 @@
 """Rounds as MapReduce jobs. The driver reads the partitions' tallies, and never their values, until the run is over."""
 
 import functools
+import logging
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -12,7 +13,7 @@ from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import MrgraphError
 from mrgraph.graph.graph import Graph
-from mrgraph.runner import cache, wire
+from mrgraph.runner import balance, cache, wire
 from mrgraph.runner.job import job_class
 from mrgraph.runner.loop import Round
 from mrgraph.runner.methods import METHODS
@@ -21,6 +22,8 @@ from mrgraph.runner.session import Session
 from mrgraph.runner.setting import Setting
 from mrgraph.runner.staging import own_vertices
 from mrgraph.runner.task import Tally, side_name
+
+log = logging.getLogger("mrgraph")
 
 _COUNTS = ("messages", "records", "shuffle_bytes", "side_bytes")
 
@@ -33,7 +36,8 @@ class Rounds:
         self.state, self.method = session.checkpoint.state, METHODS[setting.method]
         if self.job.combines_early:
             setting.check_combines_early()
-        self.pins = first_pins(session.backend, setting.partitions, self.job.keeps_table, self.state.get("pins"))
+        pinned = self.job.keeps_table or session.backend.options.balance
+        self.pins = first_pins(session.backend, setting.partitions, pinned, self.state.get("pins"))
 
     @property
     def is_staged(self) -> bool:
@@ -41,6 +45,7 @@ class Rounds:
 
     def begin(self, staged: str, tallies: list[Tally]) -> None:
         self.state |= {"staged": staged, "kept": {}, "orders": None}
+        self.state["edges"] = {str(tally["partition"]): tally["edges"] for tally in tallies}
         self._absorb(staged, tallies)
         self.save([])
 
@@ -64,7 +69,14 @@ class Rounds:
                 for kind, contents in staged.kept.items():
                     Path(scratch, side_name(kind, partition)).write_bytes(data := arrays.dumps(contents))
                     digests[kind] = cache.digest(data)
-                tallies.append({"partition": partition, "digests": digests, **staged.tally})
+                tallies.append(
+                    {
+                        "partition": partition,
+                        "digests": digests,
+                        "edges": int(own[partition]["edges"][0]),
+                        **staged.tally,
+                    }
+                )
         self.begin(name, tallies)
 
     def _absorb(self, job: str, tallies: list[Tally]) -> Round:
@@ -106,7 +118,21 @@ class Rounds:
             record["hosts"] = [hosts.get(partition) for partition in range(setting.partitions)]
             if self.pins:  # a reducer that had to move now has its table where it ran
                 self.pins = self.state["pins"] = [hosts.get(partition, pin) for partition, pin in enumerate(self.pins)]
+                if self.session.backend.options.balance:
+                    record["moves"] = self._rebalance(self.pins, tallies)
         return record | self._absorb(name, tallies)
+
+    def _rebalance(self, pins: list[str], tallies: list[Tally]) -> list[dict[str, Any]]:
+        """A running task cannot give work away, so partitions move between rounds, by their pins."""
+        hosts, seconds = ({tally["partition"]: tally[name] for tally in tallies} for name in ("host", "seconds"))
+        edges = {int(partition): count for partition, count in self.state["edges"].items()}
+        moves = balance.moves_between_nodes(
+            hosts, seconds, {partition: count + 1 for partition, count in edges.items()}
+        )
+        for move in moves:
+            pins[move.subgraph] = move.receiver
+            log.info("partition %d moves from %s to %s", *move)
+        return [balance.described(move, edges[move.subgraph]) for move in moves]
 
     def save(self, rounds: list[Round]) -> None:
         needed = {self.state["input"], *(kept["job"] for kept in self.state["kept"].values())}

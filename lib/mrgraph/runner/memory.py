@@ -8,11 +8,13 @@ from typing import Any, Protocol
 from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.blocks import Block
-from mrgraph.graph.edges import Adjacency
+from mrgraph.graph.edges import Adjacency, Edges
 from mrgraph.graph.graph import Graph
 from mrgraph.programs.base import ROUNDING, RandomWalk, Vertices, advance, measured, sending
+from mrgraph.runner.balance import BalancedWorkers
 from mrgraph.runner.checkpoint import Checkpoint, WorkDir
-from mrgraph.runner.gather import gather
+from mrgraph.runner.edge_log import EdgeLog
+from mrgraph.runner.gather import along, gather
 from mrgraph.runner.loop import Round, iterate
 from mrgraph.runner.opencl import DeviceSteps
 from mrgraph.runner.options import RunOptions
@@ -39,13 +41,16 @@ class Steps:
 
     def __init__(self, graph: Graph, setting: Setting, vertices: Vertices, start: Array, workers: Workers) -> None:
         self.program, self.vertices, self.x, self.workers = setting.program, vertices, start, workers
-        if self.program.both_ways or (graph.blocks and graph.loose):
-            graph = graph.rebuilt(workers.threads, self.program.both_ways)
+        if self.program.both_ways:
+            graph = graph.rebuilt(workers.threads, both_ways=True)
         graph.build_blocks(workers.threads)
-        self.blocks, self.totals = graph.blocks, measured(self.program, start, start, vertices)
+        self.graph, self.totals = graph, measured(self.program, start, start, vertices)
 
     def step(self) -> Round:
-        combined = gather(self.program, self.blocks, sending(self.program, self.x, self.vertices), self.workers)
+        sent = sending(self.program, self.x, self.vertices)
+        combined = gather(self.program, self.graph.blocks, sent, self.workers)
+        for edges in self.graph.loose:
+            combined = self.program.combine_all(combined, along(self.program, edges, sent, len(sent)))
         self.x, self.totals = advance(self.program, self.x, combined, self.vertices, self.totals)
         return {"change": self.totals["change"], "error_bound": self.program.error_bound(self.totals)}
 
@@ -67,9 +72,10 @@ class Solve:
         assert isinstance(walk, RandomWalk)
         self.solver = Solver(graph.blocks, vertices.share, walk.damping, walk.teleport(vertices), start, workers)
         self.state, self.restore = self.solver.state, self.solver.restore
+        self.log = EdgeLog(Edges.joined(graph.loose), graph.size) if graph.loose else None
 
     def step(self) -> Round:
-        change = self.solver.step() / self.solver.mass
+        change = self.solver.step(self.log.multiply if self.log else None) / self.solver.mass
         return {"change": change, "error_bound": (change + ROUNDING) / (1 - self.solver.damping)}
 
     def values(self) -> Array:
@@ -99,11 +105,14 @@ _METHODS: dict[str, Any] = {"steps": Steps, "settle": Settle, "solve": Solve}
 
 
 class _Engine:
-    def __init__(self, method: Method, work_dir: WorkDir | None, checkpoint: Checkpoint) -> None:
+    def __init__(self, method: Method, workers: Workers, work_dir: WorkDir | None, checkpoint: Checkpoint) -> None:
         self.method, self.work_dir, self.checkpoint = method, work_dir, checkpoint
-        self.step = method.step
+        self.workers = workers
         if work_dir and checkpoint.rounds:
             method.restore(checkpoint.state, arrays.load(self._file(work_dir, len(checkpoint.rounds))))
+
+    def step(self) -> Round:
+        return self.method.step() | self.workers.take_record()
 
     def _file(self, work_dir: WorkDir, number: int) -> Path:
         return Path(work_dir.run_folder(self.checkpoint), f"round-{number}")
@@ -119,6 +128,10 @@ class _Engine:
             LocalStorage().remove([str(old) for old in path.parent.iterdir() if old != path])
 
 
+def workers_for(options: RunOptions) -> Workers:
+    return (BalancedWorkers if options.balance else Workers)(options.thread_count)
+
+
 def run(
     graph: Graph, setting: Setting, options: RunOptions, identity: dict[str, Any], warm: Array | None
 ) -> tuple[Array, list[Round], bool]:
@@ -130,12 +143,14 @@ def run(
             stack.enter_context(work_dir.claimed())
             checkpoint = work_dir.resume(identity) or checkpoint
             work_dir.write(checkpoint.encoded())
-        workers = stack.enter_context(Workers(options.thread_count))
+        workers = stack.enter_context(workers_for(options))
         if setting.method == "solve":
             graph.build_blocks(workers.threads)
         vertices = setting.vertices(0, graph.out_weight, graph.name_rank)
         method = (DeviceSteps if options.device else _METHODS[setting.method])(
             graph, setting, vertices, setting.start(vertices, warm), workers
         )
-        converged = iterate(_Engine(method, work_dir, checkpoint), setting, checkpoint.rounds, options.max_rounds)
+        converged = iterate(
+            _Engine(method, workers, work_dir, checkpoint), setting, checkpoint.rounds, options.max_rounds
+        )
         return method.values(), checkpoint.rounds, converged

@@ -94,8 +94,8 @@ class Solve:
     """A random walk. Each partition solves y = c v + d (inflow + P y) exactly, given the slots and c (solver.py).
 
     The iteration is then over the slots and c alone, and y is not part of the state: it is never stored or moved, and
-    is solved for once more at the end. Slots and c are flows of rank, whose sum a round conserves, and at least 1 - d of
-    each flow becomes part of c. So a plain round contracts by d.
+    is solved for once more at the end. Slots and c are flows of rank, whose sum a round conserves, and at least 1 - d
+    of each flow becomes part of c. So a plain round contracts by d.
 
     Put together, the partitions' y miss the whole graph's equation only by the flows that they were given (g) differing
     from those that they give (f). The residual is at most d * sum(slot_weight * |f - g|) + |c(y) - c| plus the local

@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from mrgraph.errors import InputError
 from mrgraph.graph.graph import MAX_PARTITIONS
@@ -31,6 +32,8 @@ class RunOptions:
     dry_run: bool = False
     device: str | None = None
     verify: bool = False
+    balance: bool = False
+    warm_start: Location | Mapping[Any, float] | None = None
 
     tol: float = 1e-6
     epsilon: float | None = None
@@ -54,6 +57,8 @@ class RunOptions:
             "mrjob's options need -r inline, local, hadoop or emr": self.in_memory and bool(self.mrjob_args),
             "--pins needs -r hadoop, and not --no-pin": bool(self.pins) and not (self.where == "hadoop" and self.pin),
             "--device is for the in-memory runner": bool(self.device) and not self.in_memory,
+            "--balance needs threads or pinned reducers: -r memory or -r hadoop": self.balance
+            and not (self.where in ("memory", "hadoop") and self.pin and not self.device),
             "--dry-run needs -r emr": self.dry_run and self.where != "emr",
         }
         for message, broken in rules.items():

@@ -71,7 +71,7 @@ class Setting:
     def start(self, vertices: Vertices, warm: Array | None) -> Array:
         """A solver may start anywhere, and the teleport vector leaves what the seeds cannot reach at exactly zero."""
         if warm is not None:
-            return warm
+            return warm.copy()
         if self.method == "solve" and isinstance(self.program, RandomWalk):
             return np.zeros(len(vertices)) + self.program.teleport(vertices)
         return starting(self.program, vertices)

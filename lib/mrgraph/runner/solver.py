@@ -17,7 +17,7 @@ d U (y - x) + (c(y) - c(x)) v, whose L1 norm is at most
 A power step contracts by d, so y / sum(y) is within residual / sum(y) / (1 - d) of the answer.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -30,18 +30,6 @@ from mrgraph.runner.anderson import Anderson
 from mrgraph.runner.workers import Workers
 
 DEPTH = 5  # each more saves a little on sweeps, and costs 8 bytes a vertex in memory and in every sweep
-WAVES = 4
-
-
-def waves_of(blocks: Sequence[Block]) -> list[Sequence[Block]]:
-    """Groups of blocks that run together. Far edges see the new values of earlier waves.
-
-    Waves depend on the graph alone, so the result does not depend on the threads. Where most edges are near, one
-    wave loses little and saves the waiting between them.
-    """
-    far, near = sum(len(block.far_sources) for block in blocks), sum(len(block.near_sources) for block in blocks)
-    count = min(WAVES, len(blocks)) if far > near else 1
-    return [blocks[wave::count] for wave in range(count)]
 
 
 class Solver:
@@ -54,12 +42,11 @@ class Solver:
         start: Array,
         workers: Workers,
         teleported: float | None = None,
-        depth: int = DEPTH,
     ) -> None:
-        self.blocks, self.waves, self.workers = blocks, waves_of(blocks), workers
+        self.blocks, self.waves, self.workers = blocks, workers.waves(blocks), workers
         self.share, self.damping, self.teleport, self.teleported = share, damping, teleport, teleported
         self.inflow: Array | None = None
-        size = len(share)
+        size, depth = len(share), DEPTH
         self.y, self.x, self.sent = start, np.empty(size), np.empty(size)
         # The latest sweeps, in a ring. They are small differences, so single precision is enough.
         self.residuals, self.moves = np.zeros((2, depth, size), np.float32)
@@ -78,7 +65,7 @@ class Solver:
     def _latest_slots(self, count: int) -> list[int]:
         return [sweep % self.anderson.depth for sweep in range(self.sweeps - count, self.sweeps)]
 
-    def mix(self) -> float:
+    def _mix(self) -> float:
         """Set x, and what it sends, to the mix of the latest results. Returns c(x)."""
         # sum(a[i] y[i]) is the last y, less each move times the weights of the results before it.
         factors = np.zeros(self.anderson.depth)
@@ -91,7 +78,7 @@ class Solver:
         linked, mass = np.sum(self.workers.map(extrapolate, self.blocks), axis=0)
         return float(mass - self.damping * linked)
 
-    def sweep(self, leak: float) -> float:
+    def _sweep(self, leak: float) -> float:
         """Sweep from x, whose c(x) is `leak`. Returns the bound on the residual of y."""
         c = leak if self.teleported is None else self.teleported
         slot = self.sweeps % self.anderson.depth
@@ -117,5 +104,9 @@ class Solver:
         self.weights = self.anderson.weights([products[slot] for slot in self._latest_slots(count)], residual)
         return residual
 
-    def step(self) -> float:
-        return self.sweep(self.mix())
+    def step(self, inflow_from: Callable[[Array], Array] | None = None) -> float:
+        """`inflow_from` multiplies what x sends by edges that are not in the blocks. They are among the edges U."""
+        leak = self._mix()
+        if inflow_from:
+            self.inflow = inflow_from(self.sent)
+        return self._sweep(leak)

@@ -23,7 +23,8 @@ class Staged(NamedTuple):
 
 
 def own_vertices(part: Part) -> Arrays:
-    return {"out_weight": part.out_weight, "name_rank": part.name_rank}
+    edges = np.array([sum(block.edge_count for block in part.blocks)])
+    return {"out_weight": part.out_weight, "name_rank": part.name_rank, "edges": edges}
 
 
 def pieces_of(setting: Setting, partition: int, part: Part) -> Iterator[tuple[int, int, Edges]]:

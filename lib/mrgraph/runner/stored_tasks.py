@@ -38,7 +38,7 @@ def assemble(task: Task, partition: int, inbox: Iterator[Arrays], tally: Tally) 
     staged = job_class(task.setting.strategy).assemble(task.setting, partition, own, pieces)
     for kind, contents in staged.kept.items():
         task.keep(kind, partition, contents)
-    tally |= staged.tally
+    tally |= {**staged.tally, "edges": int(own["edges"][0])}
     return iter(staged.records)
 
 

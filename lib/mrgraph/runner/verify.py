@@ -1,4 +1,4 @@
-"""--verify: checks a result against the edge list, in plain NumPy, with no kernel, no solver and no reference answer."""
+"""--verify: checks a result against the edge list, in plain NumPy, with no kernel, solver or reference answer."""
 
 import numpy as np
 

@@ -13,6 +13,8 @@ from mrgraph.graph.blocks import Block, balanced_bounds
 
 Outcome = TypeVar("Outcome")
 
+WAVES = 4
+
 
 class Workers:
     def __init__(self, threads: int = 1) -> None:
@@ -26,6 +28,20 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         for pool in self._pools:
             pool.shutdown()
+
+    def waves(self, blocks: Sequence[Block]) -> list[Sequence[Block]]:
+        """Groups of blocks that run together. Far edges see the new values of earlier waves.
+
+        Waves depend on the graph alone, so the result does not depend on the threads. Where most edges are near, one
+        wave loses little and saves the waiting between them.
+        """
+        far, near = sum(len(block.far_sources) for block in blocks), sum(len(block.near_sources) for block in blocks)
+        count = min(WAVES, len(blocks)) if far > near else 1
+        return [blocks[wave::count] for wave in range(count)]
+
+    def take_record(self) -> dict[str, Any]:
+        """What a round's record should say of the workers."""
+        return {}
 
     def shares(self, blocks: Sequence[Block]) -> list[list[Block]]:
         """Each worker's blocks."""

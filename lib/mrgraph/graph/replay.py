@@ -1,0 +1,126 @@
+"""Applies a prepared graph's log (changes.py) as it is opened, to give the graph that a rebuild would.
+
+Removed edges are cut out of the blocks, which costs a copy and no sorting. Added ones stay loose beside the blocks.
+"""
+
+from bisect import bisect_left
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mrgraph.arrays import Array, Arrays, offsets_of
+from mrgraph.errors import InputError
+from mrgraph.graph.blocks import MAX_ROWS, Block, build_blocks
+from mrgraph.graph.edges import Edges, out_weights
+from mrgraph.graph.graph import Graph
+from mrgraph.graph.names import Names, name_key, name_order
+from mrgraph.kernels import loops
+from mrgraph.threads import core_count, parallel_map
+
+
+def replayed(graph: Graph, entries: list[Arrays]) -> Graph:
+    names = Names.joined([graph.names, *map(Names.from_arrays, entries)])
+    declared = np.concatenate([graph.declared, np.zeros(len(names) - graph.size, bool)])
+    declared[np.concatenate([entry["declared"] for entry in entries])] = True
+
+    removed = np.sort(np.concatenate([entry["removed"] for entry in entries]))
+    starts = offsets_of([block.edge_count for block in graph.blocks])
+    *in_blocks, in_log = (
+        own - start for own, start in zip(np.split(removed, np.searchsorted(removed, starts[1:])), starts, strict=True)
+    )
+    blocks = list(
+        parallel_map(lambda pair: _without_edges(*pair), zip(graph.blocks, in_blocks, strict=True), core_count())
+    )
+    added = Edges.joined(map(Edges.from_arrays, entries))
+    added = added.take(np.delete(np.arange(added.size), in_log))
+    empty_rows = np.append(np.arange(0, len(names) - graph.size, MAX_ROWS), len(names) - graph.size)
+    blocks += build_blocks([Edges.joined([], graph.weighted)], empty_rows, first=graph.size)
+
+    # Summed afresh: subtracting weights would leave a rounding error where a vertex must be exactly dangling.
+    out_weight, alive = out_weights([added], len(names)), declared.copy()
+    alive[added.sources] = alive[added.targets] = True
+    for block in blocks:
+        _account(block, out_weight, alive)
+    if not alive.any():
+        raise InputError("the updates have left the graph with no edges")
+
+    bounds = np.append(graph.bounds[:-1], len(names))
+    if not alive.all():  # a rebuild would not have the vertices that lost their last edge
+        ids = offsets_of(alive).astype(np.uint32)
+        blocks = [
+            block
+            for block in parallel_map(lambda block: _without_vertices(block, alive, ids), blocks, core_count())
+            if block.size
+        ]
+        added, bounds, names = added.renamed(ids), ids[bounds].astype(np.int64), names.take(np.flatnonzero(alive))
+    name_rank = graph.name_rank if len(alive) == graph.size and alive.all() else _name_rank(graph, names, alive)
+    changed = replace(graph, names=names, name_rank=name_rank, declared=declared[alive], bounds=bounds, blocks=blocks)
+    changed.loose, changed.out_weight = [added] if added.size else [], out_weight[alive]
+    return changed
+
+
+def _without_edges(block: Block, positions: Array) -> Block:
+    near, far = positions[positions < len(block.near_sources)], positions[positions >= len(block.near_sources)]
+    columns: dict[str, Any] = {}
+    for places, names in (
+        (near, ("near_sources", "near_weights")),
+        (far - len(block.near_sources), ("far_sources", "far_rows", "far_weights")),
+    ):
+        if len(places):
+            columns |= {
+                name: np.delete(column, places) for name in names if (column := getattr(block, name)) is not None
+            }
+    if len(near):
+        rows = np.searchsorted(block.near_offsets, near, "right") - 1
+        columns["near_offsets"] = block.near_offsets - offsets_of(np.bincount(rows, minlength=block.size))
+    return block._replace(**columns)
+
+
+def _account(block: Block, out_weight: Array, alive: Array) -> None:
+    near_sources = block.near_sources.astype(np.uint32)
+    loops.add_at(out_weight[block.rows], near_sources, block.near_weights)
+    loops.add_at(out_weight, block.far_sources, block.far_weights)
+    own = alive[block.rows]
+    own[block.far_rows] = True
+    if len(block.near_offsets):
+        own |= np.diff(block.near_offsets) > 0
+    if block.far_weights is None:
+        alive[block.far_sources] = True
+        own |= out_weight[block.rows] > 0
+    else:  # an edge may weigh nothing
+        alive[block.far_sources] = own[near_sources] = True
+
+
+def _without_vertices(block: Block, alive: Array, ids: Array) -> Block:
+    """They have no edges. The others keep their order, so the block stays sorted."""
+    kept, first = alive[block.rows], int(ids[block.first])
+    block = block._replace(far_sources=ids[block.far_sources])
+    if not kept.all():
+        rows = (ids[block.rows] - np.uint32(first)).astype(np.uint16)
+        offsets = block.near_offsets[np.append(kept, True)] if len(block.near_offsets) else block.near_offsets
+        block = block._replace(
+            near_offsets=offsets, near_sources=rows.take(block.near_sources), far_rows=rows.take(block.far_rows)
+        )
+    return block._replace(first=first, size=int(kept.sum()))
+
+
+def _name_rank(old: Graph, names: Names, alive: Array) -> Array:
+    """The new names are merged into the old order, unless they change whether all names are integers."""
+    integers = names.all_integers()
+    if integers != old.names.all_integers():
+        order = name_order(names)
+    else:
+        by_name = np.empty(old.size, np.int64)
+        by_name[old.name_rank] = np.arange(old.size)
+        order = (np.cumsum(alive) - 1)[by_name[alive[by_name]]]
+        order_key = name_key(integers)
+
+        def key(vertex: int) -> Any:
+            return order_key(names[vertex].encode())
+
+        new = sorted(range(len(order), len(names)), key=key)
+        order = np.insert(order, np.array([bisect_left(order, key(vertex), key=key) for vertex in new], int), new)
+    rank = np.empty(len(names), np.uint32)
+    rank[order] = np.arange(len(names), dtype=np.uint32)
+    return rank

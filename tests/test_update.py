@@ -1,0 +1,158 @@
+"""Changing graphs: update, the edge log, and warm starts."""
+
+import subprocess
+import sys
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mrgraph
+from helpers import (
+    IN_PROCESS,
+    distance,
+    exact_pagerank,
+    mrgraph_cli,
+    parse_output,
+    random_edges,
+    slow_edges,
+    write_edges,
+)
+from mrgraph.graph.edges import Edges
+from mrgraph.runner.edge_log import EdgeLog
+from test_reading import contents, expected
+
+vertex = st.sampled_from(["1", "2", "3", "10", "20", "-4", "x"])
+edges = st.lists(st.tuples(vertex, vertex, st.sampled_from([0.0, 0.1, 2.0])), max_size=6)
+
+
+@settings(max_examples=120)
+@given(
+    first=edges.filter(bool),
+    changes=st.lists(st.tuples(edges, st.lists(st.integers(0, 20), max_size=4), st.booleans()), min_size=1, max_size=4),
+    options=st.fixed_dictionaries({"weighted": st.booleans(), "undirected": st.booleans()}),
+    partitions=st.integers(1, 3),
+)
+def test_any_sequence_of_changes_gives_the_rebuilt_graph(first, changes, options, partitions, tmp_path_factory):
+    graph, lines = tmp_path_factory.mktemp("graph"), [*first, ("0", "0", 1.0)]
+    mrgraph.prepare(lines, graph, partitions=partitions, **options)
+    for add, picks, fold in changes:
+        remove = [lines.pop(pick % len(lines)) for pick in picks if len(lines) > 1]
+        lines += add
+        outcome = mrgraph.update(graph, add=add, remove=[*remove, ("1", "nowhere", 1.0)])
+        assert set(outcome["missing"]) <= {("1", "nowhere"), ("nowhere", "1")} and outcome["missing"]
+        if fold:
+            mrgraph.prepare(graph, graph)
+        assert contents(graph) == contents(lines, **options)
+        assert distance(mrgraph.pagerank(graph, tol=1e-9), mrgraph.pagerank(lines, tol=1e-9, **options)) < 2e-9
+        assert distance(mrgraph.pagerank(graph, iterations=2), mrgraph.pagerank(lines, iterations=2, **options)) < 1e-14
+        assert list(mrgraph.components(graph).items()) == list(mrgraph.components(lines, **options).items())
+
+
+def test_changes_across_many_blocks(tmp_path):
+    rng = np.random.default_rng(0)
+    sources = rng.integers(0, 100_000, 300_000)
+    targets = np.where(rng.random(len(sources)) < 0.9, sources // 9 * 9, rng.integers(0, 100_000, len(sources)))
+    old, new = np.column_stack([sources, targets]), rng.integers(0, 300_000, (80_000, 2))
+    mrgraph.prepare(old, tmp_path / "g")
+    assert mrgraph.update(tmp_path / "g", add=new, remove=old[:40_000])["missing"] == []
+    lines = np.concatenate([old[40_000:], new])
+    assert distance(mrgraph.pagerank(tmp_path / "g", tol=1e-9, verify=True), mrgraph.pagerank(lines, tol=1e-9)) < 2e-9
+
+
+@pytest.mark.parametrize(("runner", "strategy"), IN_PROCESS)
+def test_update_and_warm_start_on_every_runner(runner, strategy, tmp_path):
+    old, options = random_edges(200, 3000, 0), {"runner": runner, "strategy": strategy}
+    mrgraph.prepare(old, tmp_path / "g")
+    mrgraph.pagerank(tmp_path / "g").write(tmp_path / "ranks.tsv")
+    mrgraph.update(tmp_path / "g", add=[(0, 200)], remove=old[:1])
+    warm, cold = (
+        mrgraph.pagerank(tmp_path / "g", warm_start=start, **options) for start in (tmp_path / "ranks.tsv", None)
+    )
+    assert distance(warm, exact_pagerank([*old[1:], (0, 200)])) < 1e-6
+    assert len(warm.report["rounds"]) < len(cold.report["rounds"])
+
+
+def test_a_poor_warm_start_costs_no_accuracy():
+    ranks = mrgraph.pagerank(slow_edges(), warm_start={0: 5, 11: 0, "gone": 1}, seeds=120)
+    assert distance(ranks, exact_pagerank(slow_edges(), seeds={120: 1})) < 1e-6
+    with pytest.raises(mrgraph.InputError, match="no rank above 0"):
+        mrgraph.pagerank(slow_edges(), warm_start={"gone": 1})
+
+
+def test_the_command_reports_what_is_not_there(tmp_path):
+    graph, vertices = tmp_path / "g", write_edges(tmp_path / "v", [("kept",)])
+    mrgraph.prepare(
+        [("a", "b", 1), ("a", "b", 2), ("kept", "a", 3), ("dropped", "a", 4)], graph, weighted=True, vertices=vertices
+    )
+    remove = write_edges(tmp_path / "r", [("kept", "a"), ("dropped", "a"), ("b", "a")])
+    run = mrgraph_cli("update", graph, "--remove", remove, "--add", write_edges(tmp_path / "a", [("b", "new", 5)]))
+    assert "not removed: b -> a (1 in all)" in run.stderr
+    assert mrgraph.update(graph, remove=[("a", "b", 2), ("a", "b", 2)])["missing"] == [("a", "b")]
+    assert contents(graph) == expected([("a", "b", 1), ("b", "new", 5)], ["kept"])
+    bad = mrgraph_cli("update", graph, "--remove", write_edges(tmp_path / "r", [("a", "b")]), "--add", tmp_path / "r")
+    assert (bad.returncode, "line 1" in bad.stderr) == (2, True)
+    assert set(parse_output(mrgraph_cli("pagerank", graph).stdout)) == {"a", "b", "new", "kept"}
+
+
+def test_a_graph_without_repeats_stays_so(tmp_path):
+    mrgraph.prepare([("a", "b", 2), ("b", "a", 2)], tmp_path / "g", weighted=True, dedupe=True)
+    mrgraph.update(tmp_path / "g", add=[("a", "b", 1), ("b", "a", 3), ("a", "c", 1), ("a", "c", 1)])
+    assert contents(tmp_path / "g") == expected([("a", "b", 1), ("b", "a", 2), ("a", "c", 1)])
+
+
+KILLED_AT_A_CALL = """
+import os, signal, sys, mrgraph.cli.main
+left = int(sys.argv[1])
+def killing(function):
+    def call(*arguments):
+        global left
+        if not (left := left - 1):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return function(*arguments)
+    return call
+os.fsync, os.replace, os.unlink = map(killing, (os.fsync, os.replace, os.unlink))
+sys.exit(mrgraph.cli.main.main(sys.argv[2:]))
+"""
+
+
+@pytest.mark.parametrize("command", ["update", "prepare"])
+def test_a_kill_at_any_step_leaves_a_whole_graph(command, tmp_path):
+    old, new, seen = [("a", "b"), ("b", "c")], [("b", "c"), ("c", "d")], []
+    changes = ["--add", write_edges(tmp_path / "add", new[1:]), "--remove", write_edges(tmp_path / "remove", old[:1])]
+    for step in range(1, 20):
+        mrgraph.prepare(old, graph := tmp_path / f"g{step}", partitions=1)
+        arguments = [graph, *changes] if command == "update" else [write_edges(tmp_path / "new", new), "-o", graph]
+        status = subprocess.run(
+            [sys.executable, "-c", KILLED_AT_A_CALL, str(step), command, "-q", *arguments]
+        ).returncode
+        seen.append([expected(old), expected(new)].index(contents(graph)))
+        if status == 0:
+            break
+    assert seen == sorted(seen)
+    assert (seen[0], seen[-2:]) == (0, [1, 1])
+
+
+def test_folding_does_not_lose_an_update_made_meanwhile(tmp_path):
+    mrgraph.prepare([("a", "b")], tmp_path / "g")
+    opened = mrgraph.load(tmp_path / "g")
+    mrgraph.update(tmp_path / "g", add=[("b", "c")])
+    with pytest.raises(mrgraph.InputError, match="updated after it was read"):
+        mrgraph.prepare(opened, tmp_path / "g")
+
+
+@pytest.mark.parametrize("count", [1, 5, 10_007])
+def test_each_pass_over_the_log_is_right_and_sorts_it_further(count):
+    rng = np.random.default_rng(0)
+    first = Edges(*rng.integers(0, 5000, (2, count), np.uint32), rng.random(count))
+    log, sent, jumps = EdgeLog(Edges.joined([first]), 5000, buffers=16), rng.random(5000), []
+    for _ in range(6):
+        jumps.append(np.abs(np.diff(log.edges.sources.astype(int))).sum())
+        np.testing.assert_allclose(
+            log.multiply(sent), np.bincount(first.targets, first.weights * sent[first.sources], 5000)
+        )
+    assert Counter(zip(*log.edges, strict=True)) == Counter(zip(*first, strict=True))
+    if count > 1000:
+        assert jumps[0] > 2 * jumps[1] > 4 * jumps[2] > 6 * jumps[3]
