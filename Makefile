@@ -1,0 +1,81 @@
+PYTHON ?= python3
+CLUSTER ?= .cluster
+# Public graphs for the benchmarks, as tab-separated edge lists. Without CNR, a generated graph stands in.
+CNR ?= ../shared/data/graphs/cnr-2000.tsv.gz
+ENRON ?= ../shared/data/graphs/email-Enron.txt.gz
+# Which sections of a benchmark to run; all of them by default.
+ONLY ?=
+
+BIN := .venv/bin
+SCRIPTS := PYTHONPATH=scripts CNR="$(CNR)" ENRON="$(ENRON)" $(BIN)/python -m
+COMPILED := $(wildcard lib/mrgraph/kernels/*.pyx lib/mrgraph/kernels/*.pxi lib/mrgraph/kernels/*.h)
+
+.PHONY: demo test test-quick test-slow test-faults lint fuzz cluster-up cluster-down \
+	bench bench-sweeps bench-shuffle bench-spark reproduce reproduce-cluster
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml setup.py $(COMPILED) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# The packages of one extra, without building mrgraph again.
+.venv/extra-%: pyproject.toml | .venv/installed
+	$(BIN)/python -m pip install --quiet $$($(BIN)/python scripts/extra.py $*)
+	touch $@
+
+demo: .venv/installed
+	mkdir -p build
+	$(BIN)/python scripts/stdlib_graph.py > build/imports.tsv
+	$(BIN)/mrgraph pagerank build/imports.tsv -r inline --top 10
+	$(BIN)/mrgraph compare build/imports.tsv -r inline --quiet
+
+test: test-quick
+	$(BIN)/pytest -m "cluster and not faults"
+
+test-quick: .venv/installed .venv/extra-test
+	$(BIN)/pytest --numprocesses auto -m "not cluster and not slow"
+
+test-slow: .venv/installed .venv/extra-test
+	$(BIN)/pytest --numprocesses auto -m slow
+
+test-faults: .venv/installed .venv/extra-test
+	$(BIN)/pytest -m faults
+
+# mypy sees the package as it is installed, with jobs/ inside it.
+lint: .venv/extra-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -r lib/mrgraph scripts/* build/typed && cp -r jobs build/typed/mrgraph
+	$(BIN)/mypy build/typed
+
+fuzz: .venv/installed
+	rm -rf build/asan
+	CFLAGS="-fsanitize=address -DMRGRAPH_NO_CLONES" CXXFLAGS="-fsanitize=address -DMRGRAPH_NO_CLONES" \
+		$(BIN)/python -m pip install --quiet --no-deps --target build/asan .
+	rm -rf build/lib.* build/temp.*
+	LD_PRELOAD="$$(c++ -print-file-name=libasan.so) $$(c++ -print-file-name=libstdc++.so)" ASAN_OPTIONS=detect_leaks=0 \
+		PYTHONMALLOC=malloc PYTHONPATH=build/asan $(BIN)/python scripts/fuzz_parser.py 60
+
+cluster-up cluster-down: .venv/installed
+	$(SCRIPTS) sandbox.cluster $(@:cluster-%=%) "$(CLUSTER)"
+
+bench: .venv/installed .venv/extra-bench
+	$(SCRIPTS) bench.machine $(ONLY)
+
+bench-sweeps: .venv/installed .venv/extra-bench
+	$(SCRIPTS) bench.sweeps $(ONLY)
+
+bench-shuffle: .venv/installed
+	$(SCRIPTS) bench.shuffle $(ONLY)
+
+bench-spark: .venv/installed
+	$(SCRIPTS) bench.spark
+
+reproduce: .venv/installed .venv/extra-reproduce
+	$(SCRIPTS) bench.reproduce $(ONLY)
+
+reproduce-cluster: .venv/installed
+	$(SCRIPTS) bench.cluster $(ONLY)

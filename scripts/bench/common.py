@@ -1,0 +1,136 @@
+"""The benchmarks' graphs, timing, and tables."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrgraph.formats.output import tab_separated, writing
+from mrgraph.graph import generate
+from mrgraph.graph.edges import Edges
+from mrgraph.graph.names import Names
+
+FOLDER = Path("build/bench").absolute()
+MRGRAPH = [sys.executable, "-m", "mrgraph"]
+
+
+def table(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    def cell(value: object) -> str:
+        return f"{value:,}" if isinstance(value, int) else f"{value:,.2f}" if isinstance(value, float) else str(value)
+
+    header = list(header)
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(cell, row))} |", flush=True)
+
+
+def main(sections: Iterable[Callable[[], None]]) -> None:
+    """Run the sections that the command line names, or all of them."""
+    known = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(known):
+        raise SystemExit(f"there is no section {min(unknown)}; there are {', '.join(known)}")
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for name in sys.argv[1:] or known:
+        known[name]()
+
+
+def best_of(count: int, action: Callable[[], Any]) -> float:
+    def once() -> float:
+        started = time.perf_counter()
+        action()
+        return time.perf_counter() - started
+
+    return min(once() for _ in range(count))
+
+
+def process(*command: object, runs: int = 3) -> tuple[float, int]:
+    """A whole process's seconds and peak megabytes: the best of some runs, or one run if that is long."""
+    # Through a small parent, since a child's peak memory starts from that of the process that forks it.
+    measure = (
+        "import os,sys,time;t=time.perf_counter();_,s,u=os.wait4(os.spawnv(os.P_NOWAIT,sys.argv[1],sys.argv[1:]),0);"
+    )
+    measure += "print(time.perf_counter()-t,u.ru_maxrss>>10);sys.exit(s!=0)"
+    done: list[tuple[float, int]] = []
+    while len(done) < runs and sum(seconds for seconds, _ in done) < 10:
+        seconds, peak = subprocess.check_output([sys.executable, "-c", measure, *map(str, command)]).split()[-2:]
+        done.append((float(seconds), int(peak)))
+    return min(done)
+
+
+def written(name: str, chunks: Callable[[], Iterable[Any]]) -> Path:
+    path = FOLDER / name
+    if not path.exists():
+        with writing(str(path)) as file:
+            file.writelines(tab_separated({"source": chunk[0], "target": chunk[1]}).data for chunk in chunks())
+    return path
+
+
+def public(variable: str) -> Path | None:
+    """A public graph that the Makefile's variable names."""
+    path = Path(os.environ.get(variable, ""))
+    return path if path.is_file() else None
+
+
+def web_name() -> str:
+    return "cnr-2000" if public("CNR") else "clustered stand-in for cnr-2000"
+
+
+@cache
+def _web_edges() -> Edges:
+    if not (path := public("CNR")):
+        return Edges.joined(generate.clustered(325_557, 10, 100, 0.02, seed=1))
+    pairs = np.loadtxt(path, np.uint32)
+    return Edges(pairs[:, 0].copy(), pairs[:, 1].copy())
+
+
+def web() -> Path:
+    """In the crawl's own order, which follows its URLs."""
+    return written(f"{web_name().split()[0]}.tsv", lambda: [_web_edges()])
+
+
+def tiled(copies: int) -> Path:
+    """Copies of the crawl, with 1% of the edges sent to a random copy and all ids shuffled, sorted by source."""
+
+    def chunks() -> Iterator[tuple[Any, Any]]:
+        edges, rng = _web_edges(), np.random.default_rng(1)
+        size = int(max(edges.sources.max(), edges.targets.max())) + 1
+        ids = rng.permutation(copies * size).astype(np.uint32).reshape(copies, size)
+        keys = np.empty((copies, edges.size), np.uint64)
+        for copy in range(copies):
+            target_copy = np.where(rng.random(edges.size) < 0.01, rng.integers(copies, size=edges.size), copy)
+            keys[copy] = Edges(ids[copy, edges.sources], ids[target_copy, edges.targets]).keys()
+        keys.reshape(-1).sort()
+        return ((some >> np.uint64(32), some.astype(np.uint32)) for some in keys)
+
+    return written(f"{web_name().split()[0]}-x{copies}.tsv", chunks)
+
+
+def kronecker(scale: int) -> Path:
+    return written(f"kronecker-{scale}.tsv", lambda: generate.kronecker(scale, 16, seed=1))
+
+
+def uniform(vertices: int, degree: int) -> Path:
+    return written(f"uniform-{vertices}-{degree}.tsv", lambda: generate.uniform(vertices, degree, seed=1))
+
+
+def urls() -> Path:
+    """Ten million edges of three copies of the crawl and a little more, named by URLs."""
+
+    def chunks() -> Iterator[tuple[Names, Names]]:
+        edges = _web_edges()
+        size = int(max(edges.sources.max(), edges.targets.max())) + 1
+        for copy in range(4):
+            names = Names.of(
+                b"https://www.site%d.example/copy%d/section%d/page%d.html" % (i // 500, copy, i // 20, i)
+                for i in range(size)
+            )
+            some = edges.take(slice(10_000_000 - copy * edges.size))
+            yield names.take(some.sources), names.take(some.targets)
+
+    return written(f"{web_name().split()[0]}-urls.tsv", chunks)

@@ -1,0 +1,118 @@
+"""make bench-shuffle: what the strategies shuffle under `inline`, and how long their rounds take."""
+
+import json
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import mean, median
+from typing import Any
+from unittest import mock
+
+import mrgraph
+from bench import common
+from bench.common import FOLDER, process, table
+from mrgraph.runner.methods import Solve
+
+POWER_CHANGE = 0.99e-6 * 0.15 / 0.85  # where power steps reach the bound of --tol 1e-6
+
+
+def rounds(graph: Path, strategy: str, partitions: int = 8, **options: Any) -> list[dict[str, Any]]:
+    return mrgraph.pagerank(graph, runner="inline", strategy=strategy, partitions=partitions, **options).report[
+        "rounds"
+    ]
+
+
+def power_rounds(graph: Path) -> int:
+    return len(mrgraph.pagerank(graph, epsilon=POWER_CHANGE).report["rounds"])
+
+
+def uniform() -> None:
+    graph, results = common.uniform(50_000, 50), {}
+    for strategy in ("naive", "imc", "schimmy", "rrsp", "rrsp-irs", "packed"):
+        later = rounds(graph, strategy, 5, iterations=4)[1:]
+        results[strategy] = (
+            later[0]["records"],
+            round(mean(r["shuffle_bytes"] for r in later)),
+            median(r["seconds"] for r in later),
+        )
+    rows = (
+        [name, records, size, f"{size / results['naive'][1]:.1%}", f"{size / results['imc'][1]:.1%}", seconds]
+        for name, (records, size, seconds) in results.items()
+    )
+    header = ["strategy", "records", "shuffle bytes", "of naive", "of imc", "seconds"]
+    table("A later round on a uniform graph: 50,000 vertices, e = 50, 5 partitions", header, rows)
+
+
+def textbook() -> None:
+    links: dict[str, list[str]] = defaultdict(list)
+    for source, target in map(str.split, common.web().read_text().splitlines()):
+        links[source].append(target)
+        links.setdefault(target, [])
+    lines = FOLDER / "textbook.json"
+    lines.write_text("".join(f'"{name}"\t{json.dumps({"rank": 1.0, "links": own})}\n' for name, own in links.items()))
+    job = Path(__file__).with_name("textbook_job.py")
+    base, _ = process(sys.executable, job, "-q", "-r", "inline", "--no-cat-output", lines)
+    times = {"textbook JSON job": base, "naive": rounds(common.web(), "naive", iterations=1)[0]["seconds"]}
+    times["packed"] = mean(record["seconds"] for record in rounds(common.web(), "packed"))
+    table(
+        f"A round on {common.web_name()}",
+        ["job", "seconds", "times as fast"],
+        ([n, s, base / s] for n, s in times.items()),
+    )
+
+
+def packed() -> None:
+    graphs = {f"{common.web_name()}, shuffled": common.tiled(1), "email-Enron": common.public("ENRON")}
+    graphs |= {"Kronecker 18": common.kronecker(18), "uniform, e = 50": common.uniform(50_000, 50)}
+
+    def rows() -> Iterator[list[object]]:
+        for name, graph in graphs.items():
+            if graph:
+                rrsp = [
+                    rounds(graph, "rrsp-irs", iterations=1, order=order)[0]["messages"]
+                    for order in ("input", "cluster")
+                ]
+                unordered = mrgraph.prepare(graph, FOLDER / "graph", partitions=8, order="input")["values_a_round"]
+                ours = rounds(graph, "packed")
+                with mock.patch.object(Solve, "DEPTH", 1):
+                    unmixed = len(rounds(graph, "packed"))
+                yield [name, *rrsp, unordered, ours[0]["messages"], power_rounds(graph), unmixed, len(ours)]
+
+    values = ["values: RRSP", "RRSP, cluster order", "cover", "cover, cluster order"]
+    table("8 partitions, --tol 1e-6", ["graph", *values, "rounds: power", "local solve", "+ Anderson"], rows())
+
+
+def whole_run() -> None:
+    graph = common.tiled(1)
+    first, second = rounds(graph, "rrsp-irs", iterations=2)
+    count, ours = power_rounds(graph), rounds(graph, "packed")
+    theirs = first["shuffle_bytes"] + (count - 1) * second["shuffle_bytes"]
+    shuffled, side = (sum(record[name] for record in ours) for name in ("shuffle_bytes", "side_bytes"))
+    rows: list[list[object]] = [
+        ["rrsp-irs (round 2 taken for all later ones)", count, theirs, first["side_bytes"], "", ""],
+        ["packed", len(ours), shuffled, side, f"1/{theirs / shuffled:,.0f}", f"1/{theirs / (shuffled + side):,.0f}"],
+    ]
+    header = ["strategy", "rounds", "shuffle bytes", "side bytes", "shuffle ratio", "ratio of both"]
+    table(f"A whole run on {common.web_name()}, shuffled", header, rows)
+
+
+def gimv() -> None:
+    graph = common.kronecker(16)
+    with open(graph) as file:
+        seed = file.readline().split()[0]
+
+    def rows() -> Iterator[list[object]]:
+        programs: dict[str, Any] = {"PageRank": (mrgraph.pagerank, {}), "restart": (mrgraph.pagerank, {"seeds": seed})}
+        for name, (function, options) in {**programs, "components": (mrgraph.components, {})}.items():
+            reports = [
+                function(graph, runner="inline", strategy=s, max_rounds=2, **options).report for s in ("gimv", "packed")
+            ]
+            slow, fast = (mean(record["seconds"] for record in report["rounds"]) for report in reports)
+            yield [name, slow, fast, slow / fast]
+
+    table("Seconds a round on Kronecker 16, the mean of the first two", ["program", "gimv", "packed", "ratio"], rows())
+
+
+if __name__ == "__main__":
+    common.main([uniform, textbook, packed, whole_run, gimv])
