@@ -66,12 +66,26 @@ def test_integer_names_sort_by_value(values):
     assert [values[i] for i in name_order(Names.of(b"%d" % value for value in values))] == sorted(values)
 
 
-def test_names_are_found_despite_equal_hashes():
+@given(st.lists(st.integers(0, 10**22), unique=True))
+def test_large_plain_integers_sort_by_value(values):
+    assert [values[i] for i in name_order(Names.of(b"%d" % value for value in values))] == sorted(values)
+
+
+@given(st.lists(st.lists(st.sampled_from([b"a", b"ab", b"abcdefgh", b"\xc3\xa9"]), min_size=1).map(b"".join)))
+def test_names_sort_by_their_bytes(texts):
+    names = Names.of(texts)
+    for loops in (native(), portable):
+        assert [texts[i] for i in loops.sort_names(names.text, names.offsets)] == sorted(texts)
+
+
+@pytest.mark.parametrize("loops", [native(), portable])
+def test_names_are_found_despite_equal_hashes(loops, monkeypatch):
+    monkeypatch.setattr("mrgraph.graph.names.loops", loops)
     twins = [b"plumless", b"buckeroo"]
     assert zlib.crc32(twins[0]) == zlib.crc32(twins[1])
     for known, expected in ((twins, [1, -1, 0]), (twins[:1], [-1, -1, 0])):
         names = Names.of(known)
-        assert native().hash_names(names.text, names.offsets).tolist() == [*map(zlib.crc32, known)]
+        assert loops.hash_names(names.text, names.offsets).tolist() == [*map(zlib.crc32, known)]
         assert names.find(Names.of([b"buckeroo", b"x", b"plumless"]), names.index()).tolist() == expected
 
 

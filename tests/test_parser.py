@@ -102,3 +102,10 @@ def test_chunk_boundaries_change_nothing(document):
         text.loops = compiled
     for cut in range(1, len(data)):
         assert read_in_blocks([data[:cut], data[cut:]], syntax) == whole
+
+
+@given(st.lists(st.tuples(st.floats(1e-12, 10), st.integers(0, 16)), min_size=1))
+def test_weights_in_scientific_notation_round_as_pythons_do(numbers):
+    texts = [b"%.*e" % (digits, value) for value, digits in numbers]
+    parsed = native().parse(b"".join(b"a b %b\n" % text for text in texts), Syntax(weight=2), native().NameTable())
+    assert parsed[2].tolist() == [float(text) for text in texts]

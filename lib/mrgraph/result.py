@@ -14,7 +14,7 @@ from mrgraph.arrays import Array
 from mrgraph.errors import require
 from mrgraph.formats import output
 from mrgraph.formats.output import Rows
-from mrgraph.graph.names import Names
+from mrgraph.graph.names import Names, inverse
 from mrgraph.programs.base import Program
 from mrgraph.storage import Stores
 from mrgraph.threads import core_count
@@ -36,11 +36,12 @@ def descending(values: Array, name_rank: Array, top: int | None) -> Array:
         return np.lexsort((name_rank, -values))
     # Sorting plain integers is several times as fast as argsort. These hold the leading bits of a value above its
     # position, which leaves only near ties for a second sort, and that one is quick on what is nearly in order.
-    low = np.uint64((1 << len(values).bit_length()) - 1)
-    in_name_order = bool(np.all(name_rank[1:] > name_rank[:-1]))
-    by_name = None if in_name_order else np.argsort(name_rank)
+    low, positions = np.uint64((1 << len(values).bit_length()) - 1), np.arange(len(values), dtype=np.uint64)
+    by_name = None
+    if not np.all(name_rank[1:] > name_rank[:-1]):
+        by_name = np.sort(name_rank.astype(np.uint64) << np.uint64(32) | positions).astype(np.uint32)
     values = values if by_name is None else values[by_name]
-    keys = ~(values + 0.0).view(np.uint64) & ~low | np.arange(len(values), dtype=np.uint64)
+    keys = ~(values + 0.0).view(np.uint64) & ~low | positions
     keys.sort()
     order = (keys & low).view(np.int64)
     order = order[np.argsort(-values[order], kind="stable")]
@@ -48,9 +49,7 @@ def descending(values: Array, name_rank: Array, top: int | None) -> Array:
 
 
 def ordered_rows(program: Program, names: Names, name_rank: Array, values: Array, top: int | None) -> Iterator[Rows]:
-    by_name = (
-        np.argsort(name_rank, kind="stable") if program.values_are_names or not program.descending else name_rank[:0]
-    )
+    by_name = inverse(name_rank) if program.values_are_names or not program.descending else name_rank[:0]
     order = descending(values, name_rank, top) if program.descending else by_name[:top]
     for start in range(0, len(order), CHUNK_ROWS):
         ids = order[start : start + CHUNK_ROWS]

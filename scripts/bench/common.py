@@ -1,5 +1,6 @@
 """The benchmarks' graphs, timing, and tables."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+import mrgraph
 from mrgraph.formats.output import tab_separated, writing
 from mrgraph.graph import generate
 from mrgraph.graph.edges import Edges
@@ -36,6 +38,7 @@ def main(sections: Iterable[Callable[[], None]]) -> None:
     if unknown := set(sys.argv[1:]) - set(known):
         raise SystemExit(f"there is no section {min(unknown)}; there are {', '.join(known)}")
     FOLDER.mkdir(parents=True, exist_ok=True)
+    compileall.compile_dir(Path(mrgraph.__file__).parent, quiet=1)  # as pip does, for the peers too
     for name in sys.argv[1:] or known:
         known[name]()
 

@@ -154,7 +154,8 @@ def queries() -> None:
 
 
 def updates() -> None:
-    edges = Edges.joined(mrgraph.load(common.tiled(10)).graph.loose)
+    read = mrgraph.load(common.tiled(10)).graph
+    edges = Edges.joined(read.loose).renamed(np.array(read.names.tolist(), np.uint32))
     rng, count = np.random.default_rng(1), edges.size // 2000
     gone = rng.choice(edges.size, count, replace=False)
     new = Edges(rng.choice(edges.sources, count), rng.choice(edges.targets, count))

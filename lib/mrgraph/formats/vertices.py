@@ -11,7 +11,7 @@ from mrgraph.formats.columns import plain
 from mrgraph.formats.layout import Layout
 from mrgraph.formats.text import Piece, numbered
 from mrgraph.graph.edges import Edges
-from mrgraph.graph.names import Names, name_order
+from mrgraph.graph.names import Names, inverse, name_order
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine, Syntax, is_comment, is_number, split_cells
 
@@ -70,7 +70,7 @@ class IdNames:
         if (rows < 0).any():
             raise InputError(f"there is no name for the id {ids[int(np.argmin(rows))]!r}")
         order = name_order(self.names.take(rows))
-        return self.names.take(rows[order]), np.argsort(order).astype(np.uint32)
+        return self.names.take(rows[order]), inverse(order)
 
 
 def declares_undirected(properties: bytes) -> bool:

@@ -8,17 +8,17 @@ of the graph than the rows that it concerns.
 from __future__ import annotations
 
 import uuid
-from collections import defaultdict
-from collections.abc import Iterator
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from mrgraph import arrays
-from mrgraph.arrays import Array, Arrays, spans
+from mrgraph.arrays import Array, Arrays, offsets_of
 from mrgraph.graph import prepared
-from mrgraph.graph.blocks import blocks_from_arrays
+from mrgraph.graph.blocks import Block, blocks_from_arrays
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
@@ -31,6 +31,13 @@ class Outcome:
     removed: int
     new_vertices: int
     missing: list[tuple[str, str]]  # edges that were to be removed, and are not there
+
+
+class Copy(NamedTuple):
+    """One of an edge's parallel copies."""
+
+    position: int
+    weight: float
 
 
 class _Stored:
@@ -46,47 +53,40 @@ class _Stored:
     def find(self, names: Names) -> Array:
         return np.max([prepared.find_in_part(part, names) for part in self.parts + self.entries], axis=0)
 
-    def _candidates(self, wanted: Edges) -> Iterator[tuple[Array, Edges]]:
-        """Positions and edges, among which are all copies of the wanted edges."""
-        start = 0
-        for block in self.blocks:
-            own = wanted.take((wanted.targets >= block.first) & (wanted.targets < block.first + block.size))
-            first = np.uint32(block.first)
-            if own.size and len(block.near_offsets):
-                rows = np.unique(own.targets - first)
-                counts = block.near_offsets[rows + 1] - block.near_offsets[rows]
-                places = spans(block.near_offsets[rows], counts)
-                weights = None if block.near_weights is None else block.near_weights[places]
-                yield (
-                    start + places,
-                    Edges(block.near_sources[places] + first, np.repeat(rows, counts) + first, weights),
-                )
-            if own.size:
-                starts, ends = (
-                    np.searchsorted(block.far_sources, np.unique(own.sources), side) for side in ("left", "right")
-                )
-                places = spans(starts, ends - starts)
-                weights = None if block.far_weights is None else block.far_weights[places]
-                edges = Edges(block.far_sources[places], block.far_rows[places] + first, weights)
-                yield start + len(block.near_sources) + places, edges
-            start += block.edge_count
+    def copies(self, wanted: Edges) -> dict[int, list[Copy]]:
+        """For each wanted edge's key, the copies of it that the graph has now."""
+        keys, firsts = set(wanted.keys().tolist()), [block.first for block in self.blocks]
+        starts = offsets_of([block.edge_count for block in self.blocks]).tolist()
+        found: dict[int, list[Copy]] = {key: [] for key in keys}
+        for key in keys:
+            source, target = divmod(key, 1 << 32)
+            if target < self.manifest.bounds[-1]:
+                index = bisect_right(firsts, target) - 1
+                found[key] += _in_block(self.blocks[index], starts[index], source, target)
+        start = starts[-1]
         for edges in map(Edges.from_arrays, self.entries):
-            yield start + np.arange(edges.size), edges
+            places = np.flatnonzero(np.isin(edges.keys(), wanted.keys()))
+            for key, copy in zip(edges.take(places).keys().tolist(), _at(places, start, edges.weights), strict=True):
+                found[key].append(copy)
             start += edges.size
+        positions = np.array([copy.position for own in found.values() for copy in own], np.int64)
+        gone = set(positions[np.isin(positions, self.gone)].tolist())
+        return {key: [copy for copy in own if copy.position not in gone] for key, own in found.items()}
 
-    def copies(self, wanted: Edges) -> dict[int, list[tuple[int, float]]]:
-        """For each wanted edge's key, the position and weight of each copy of it that the graph has now."""
-        found, keys = defaultdict(list), np.unique(wanted.keys())
-        for positions, edges in self._candidates(wanted) if wanted.size else ():
-            own = edges.keys()
-            chosen = np.flatnonzero(keys[np.minimum(np.searchsorted(keys, own), len(keys) - 1)] == own)
-            chosen = chosen[~np.isin(positions[chosen], self.gone)]
-            weights = np.ones(len(chosen)) if edges.weights is None else edges.weights[chosen]
-            for key, position, weight in zip(
-                own[chosen].tolist(), positions[chosen].tolist(), weights.tolist(), strict=True
-            ):
-                found[key].append((position, weight))
-        return found
+
+def _at(places: Array, start: int, weights: Array | None) -> list[Copy]:
+    return [Copy(start + place, 1.0 if weights is None else weights[place]) for place in places.tolist()]
+
+
+def _in_block(block: Block, start: int, source: int, target: int) -> list[Copy]:
+    row = target - block.first
+    if len(block.near_offsets) and 0 <= source - block.first < block.size:
+        first, last = block.near_offsets[row : row + 2].tolist()
+        places = np.flatnonzero(block.near_sources[first:last] == source - block.first)
+        return _at(first + places, start, block.near_weights)
+    first, last = block.far_sources.searchsorted(np.array([source, source + 1], np.uint32)).tolist()
+    places = np.flatnonzero(block.far_rows[first:last] == row)
+    return _at(first + places, start + len(block.near_sources), block.far_weights)
 
 
 def _removals(stored: _Stored, change: Graph) -> tuple[list[int], list[tuple[str, str]]]:
@@ -96,10 +96,10 @@ def _removals(stored: _Stored, change: Graph) -> tuple[list[int], list[tuple[str
     edges = named.renamed(ids.astype(np.uint32))
     copies, positions, missing = stored.copies(edges.take(known)), [], []
     for index, key in enumerate(edges.keys().tolist()):
-        own = copies.get(key, []) if known[index] else []
-        if match := next((copy for copy in own if edges.weights is None or copy[1] == edges.weights[index]), None):
+        own = copies[key] if known[index] else []
+        if match := next((copy for copy in own if edges.weights is None or copy.weight == edges.weights[index]), None):
             own.remove(match)
-            positions.append(match[0])
+            positions.append(match.position)
         else:
             missing.append((change.names[named.sources[index]], change.names[named.targets[index]]))
     return positions, missing
@@ -114,7 +114,7 @@ def _additions(stored: _Stored, change: Graph) -> tuple[Arrays, list[int]]:
     if stored.manifest.reading["dedupe"]:
         copies, kept = stored.copies(edges), np.ones(edges.size, bool)
         for index, key in enumerate(edges.keys().tolist()):
-            for position, weight in copies.get(key, ()):
+            for position, weight in copies[key]:
                 kept[index] = edges.weights is not None and edges.weights[index] < weight
                 superseded += [position] * bool(kept[index])
         edges = edges.take(kept)
@@ -141,7 +141,6 @@ def append(folder: Path, add: Graph | None, remove: Graph | None) -> Outcome:
         if added or removed or len(entry["declared"]):
             arrays.save(folder / name, entry)
             sync(folder / name)
-            replace(manifest, log=[*manifest.log, name], edges=manifest.edges + added - len(entry["removed"])).commit(
-                folder
-            )
+            edges = manifest.edges + added - len(entry["removed"])
+            replace(manifest, log=[*manifest.log, name], edges=edges).commit(folder)
     return Outcome(added, len(entry["removed"]), len(entry["name_index"]), missing)

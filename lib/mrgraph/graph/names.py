@@ -73,6 +73,8 @@ class Names:
         return {"names": self.text, "name_offsets": self.offsets}
 
     def all_integers(self) -> bool:
+        if self.text.max(initial=0) > ord("9"):
+            return False
         text = self.text.tobytes()
         others = text.translate(None, b"0123456789\n")
         return not others or (not others.strip(b"-") and bool(_INTEGERS.fullmatch(text)))
@@ -96,20 +98,10 @@ class Names:
             alive = alive[index[places[alive]] >> np.uint64(32) == hashes[alive]]
             hashes, asking, places = hashes[alive], asking[alive], places[alive]
             candidates = index[places].astype(np.uint32)
-            same = _equal(self, candidates, wanted, asking)
+            same = loops.same_names(self.text, self.offsets, candidates, wanted.text, wanted.offsets, asking)
             found[asking[same]] = candidates[same]
             hashes, asking, places = hashes[~same], asking[~same], places[~same] + 1
         return found
-
-
-def _equal(left: Names, left_ids: Array, right: Names, right_ids: Array) -> Array:
-    a, b = left.take(left_ids), right.take(right_ids)
-    same = np.diff(a.offsets) == np.diff(b.offsets)
-    kept = np.flatnonzero(same)
-    if len(kept) < len(same):
-        a, b = a.take(kept), b.take(kept)
-    same[kept[np.searchsorted(a.offsets, np.flatnonzero(a.text != b.text), "right") - 1]] = False
-    return same
 
 
 def _numeric_key(name: bytes) -> tuple[int, bytes, bytes]:
@@ -122,10 +114,23 @@ def name_key(integers: bool) -> Callable[[bytes], Any]:
     return _numeric_key if integers else bytes
 
 
-def name_order(names: Names) -> Array:
+def name_order(names: Names, as_text: bool = False) -> Array:
     """The positions of the names, smallest name first."""
-    keys = list(map(name_key(names.all_integers()), names.tolist()))
+    if as_text or not names.all_integers():
+        return loops.sort_names(names.text, names.offsets)
+    sizes = np.diff(names.offsets)
+    if np.all((names.text[names.offsets[:-1]] > ord("0")) | (sizes == 2)):  # no sign or padding, so longer is larger
+        order = loops.sort_names(names.text, names.offsets)
+        return order[np.argsort(sizes[order], kind="stable")]
+    keys = list(map(_numeric_key, names.tolist()))
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.uint32)
+
+
+def inverse(order: Array) -> Array:
+    """Each position's place in an order."""
+    places = np.empty(len(order), np.uint32)
+    places[order] = np.arange(len(order), dtype=np.uint32)
+    return places
 
 
 def number(coded: Sequence[tuple[Array, loops.NameTable]], threads: int, as_text: bool = False) -> Names:
@@ -144,23 +149,28 @@ def number(coded: Sequence[tuple[Array, loops.NameTable]], threads: int, as_text
         integers = _compact_integers([codes for codes, _ in coded], threads)
 
     names, integer_ids = Names.of_numbers(integers), np.arange(len(integers), dtype=np.uint32)
-    texts = {table: table.text().split(b"\n")[:-1] for table in {table for _, table in coded}}
-    ids: dict[bytes, int] = {}
-    if as_text or any(texts.values()):
-        plain = names.tolist()
-        distinct = set(plain).union(*texts.values())
-        ordered = sorted(distinct, key=_numeric_key if not as_text and Names.of(distinct).all_integers() else None)
-        names, ids = Names.of(ordered), {name: index for index, name in enumerate(ordered)}
-        integer_ids = np.array([ids[name] for name in plain], np.uint32)
+    texts, places = _merged(list({table: None for _, table in coded}))
+    if as_text or len(texts):
+        names = Names.joined([texts, names])
+        order = name_order(names, as_text)
+        names, ids = names.take(order), inverse(order)
+        integer_ids, places = ids[len(texts) :], {table: ids[own] for table, own in places.items()}
     elif dense and len(integers) == largest + 1:
         return names  # the names are 0 to n - 1, so every code is its id already
-    text_ids = {table: np.array([ids[name] for name in text], np.uint32) for table, text in texts.items()}
     if dense:
         by_value = np.zeros(largest + 1, np.uint32)
         by_value[integers] = integer_ids
         integer_ids = by_value
-    list(parallel_map(lambda pair: loops.renumber(pair[0], integer_ids, text_ids[pair[1]]), coded, threads))
+    list(parallel_map(lambda pair: loops.renumber(pair[0], integer_ids, places[pair[1]]), coded, threads))
     return names
+
+
+def _merged(tables: list[loops.NameTable]) -> tuple[Names, dict[loops.NameTable, Array]]:
+    """The tables' distinct names, and the place among them of each table's own. The first table takes in the rest."""
+    first, *others = tables or [loops.NameTable()]
+    places = {table: first.codes(np.frombuffer(table.text(), np.uint8)) - loops.TEXT_CODES for table in others}
+    names = Names.from_text(np.frombuffer(first.text(), np.uint8))
+    return names, {first: np.arange(len(names), dtype=np.uint32), **places}
 
 
 def _largest_integer(codes: Array) -> int:

@@ -15,6 +15,7 @@ from mrgraph.arrays import Array
 from mrgraph.graph.blocks import balanced_bounds
 from mrgraph.graph.edges import Adjacency, Edges, in_degrees
 from mrgraph.graph.graph import Graph
+from mrgraph.graph.names import inverse
 from mrgraph.kernels import native
 from mrgraph.threads import parallel_map
 
@@ -41,12 +42,6 @@ def _rising(keys: Array) -> Array:
     return np.sort(ranked).astype(np.uint32)
 
 
-def _inverse(order: Array) -> Array:
-    ids = np.empty(len(order), np.uint32)
-    ids[order] = np.arange(len(order), dtype=np.uint32)
-    return ids
-
-
 def _cluster_order(graph: _Neighbours, volume: Array | None = None, resolution: float = 1.0) -> Array:
     volume = graph.degree.copy() if volume is None else volume
     order, root = native().aggregate(graph.lists, _rising(volume), volume, resolution, resolution > 1e-3)
@@ -55,7 +50,7 @@ def _cluster_order(graph: _Neighbours, volume: Array | None = None, resolution: 
     coarse = graph.contracted(cluster, len(roots))
     if not coarse.degree.any():
         return order
-    place = _inverse(_cluster_order(coarse, volume[roots], resolution / 2))
+    place = inverse(_cluster_order(coarse, volume[roots], resolution / 2))
     return order[_rising(place[cluster[order]])]
 
 
@@ -90,12 +85,12 @@ def arranged(graph: Graph, ordering: str | None, partitions: int, threads: int) 
 
     def cut(order: Array) -> int:
         sizes = np.diff(balanced_bounds(cost[order], partitions))
-        return cut_edges(chunks, np.repeat(np.arange(partitions, dtype=np.uint16), sizes)[_inverse(order)])
+        return cut_edges(chunks, np.repeat(np.arange(partitions, dtype=np.uint16), sizes)[inverse(order)])
 
     if ordering is None:
         ordering, order = graph.order, np.arange(graph.size, dtype=np.uint32)
     elif ordering == "input":
-        order = _inverse(graph.name_rank)
+        order = inverse(graph.name_rank)
     else:
         neighbours = _Neighbours(chunks, graph.size, threads)
         tried = ["cluster", "rcm"] if ordering == "auto" else [ordering]
@@ -109,7 +104,7 @@ def arranged(graph: Graph, ordering: str | None, partitions: int, threads: int) 
 
 def renumbered(graph: Graph, chunks: list[Edges], order: Array, bounds: Array, ordering: str, threads: int) -> Graph:
     """The graph in which old vertex order[i] is vertex i. Empties `chunks`."""
-    ids = _inverse(order)
+    ids = inverse(order)
     loose = list(parallel_map(lambda chunk: chunk.renamed(ids), (chunks.pop(0) for _ in range(len(chunks))), threads))
     vertices = {
         "names": graph.names.take(order),

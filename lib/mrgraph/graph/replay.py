@@ -14,7 +14,7 @@ from mrgraph.errors import InputError
 from mrgraph.graph.blocks import MAX_ROWS, Block, build_blocks
 from mrgraph.graph.edges import Edges, out_weights
 from mrgraph.graph.graph import Graph
-from mrgraph.graph.names import Names, name_key, name_order
+from mrgraph.graph.names import Names, inverse, name_key, name_order
 from mrgraph.kernels import loops
 from mrgraph.threads import core_count, parallel_map
 
@@ -111,8 +111,7 @@ def _name_rank(old: Graph, names: Names, alive: Array) -> Array:
     if integers != old.names.all_integers():
         order = name_order(names)
     else:
-        by_name = np.empty(old.size, np.int64)
-        by_name[old.name_rank] = np.arange(old.size)
+        by_name = inverse(old.name_rank)
         order = (np.cumsum(alive) - 1)[by_name[alive[by_name]]]
         order_key = name_key(integers)
 
@@ -121,6 +120,4 @@ def _name_rank(old: Graph, names: Names, alive: Array) -> Array:
 
         new = sorted(range(len(order), len(names)), key=key)
         order = np.insert(order, np.array([bisect_left(order, key(vertex), key=key) for vertex in new], int), new)
-    rank = np.empty(len(names), np.uint32)
-    rank[order] = np.arange(len(names), dtype=np.uint32)
-    return rank
+    return inverse(order)

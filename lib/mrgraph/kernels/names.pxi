@@ -3,7 +3,7 @@
 from cpython.conversion cimport PyOS_double_to_string
 from cpython.mem cimport PyMem_Free
 from libc.math cimport floor
-from libc.string cimport strlen
+from libc.string cimport memchr, strlen
 
 cdef extern from "math.h":
     long double powl(long double, long double) noexcept nogil
@@ -48,12 +48,12 @@ cdef class NameTable:
 
     def codes(self, const uint8_t[::1] text):
         cdef vector[uint32_t] codes
-        cdef int64_t start = 0, end
-        for end in range(text.shape[0]):
-            if text[end] == b"\n":
-                codes.push_back(self.intern(&text[start], end - start))
-                start = end + 1
-        return np.array(codes, np.uint32)
+        cdef int64_t start = 0, size
+        while start < text.shape[0]:
+            size = <const uint8_t*>memchr(&text[start], 10, text.shape[0] - start) - &text[start]
+            codes.push_back(self.intern(&text[start], size))
+            start += size + 1
+        return np.frombuffer((<char*>codes.data())[: 4 * codes.size()] if start else b"", np.uint32).copy()
 
     def text(self):
         return (<char*>self.names.data())[:self.names.size()] if self.count else b""
@@ -135,6 +135,70 @@ def take_names(const uint8_t[::1] text, const int64_t[::1] offsets, chosen):
                 prefetch(&text[starts[i + 16]])
             memcpy(&out[ends[i]], &text[starts[i]], ends[i + 1] - ends[i])
     return new_text, new_offsets
+
+
+def same_names(
+    const uint8_t[::1] a, const int64_t[::1] a_offsets, const uint32_t[::1] a_ids,
+    const uint8_t[::1] b, const int64_t[::1] b_offsets, const uint32_t[::1] b_ids,
+):
+    cdef int64_t count = a_ids.shape[0], i, one, other, size
+    result = np.empty(count, np.uint8)
+    cdef uint8_t[::1] same = result
+    with nogil:
+        for i in range(count):
+            if i + 32 < count:
+                prefetch(&a_offsets[a_ids[i + 32]])
+                prefetch(&b_offsets[b_ids[i + 32]])
+                prefetch(&a[a_offsets[a_ids[i + 16]]])
+                prefetch(&b[b_offsets[b_ids[i + 16]]])
+            one, other = a_ids[i], b_ids[i]
+            size = a_offsets[one + 1] - a_offsets[one]
+            same[i] = size == b_offsets[other + 1] - b_offsets[other] and not memcmp(
+                &a[a_offsets[one]], &b[b_offsets[other]], size
+            )
+    return result.view(bool)
+
+
+cdef inline uint64_t leading_bytes(const uint8_t* name, int64_t size) noexcept nogil:
+    """The first 8 as a number that orders as they do. No name holds a zero byte, so zeros can pad a shorter one."""
+    cdef uint64_t word = 0
+    cdef int at
+    for at in range(8):
+        word = word << 8 | (name[at] if at < size else 0)
+    return word
+
+
+def sort_names(const uint8_t[::1] text, const int64_t[::1] offsets):
+    """Sorts by 8 bytes, then each run of ties by the next 8, so a comparison never goes to the text."""
+    cdef int64_t count = offsets.shape[0] - 1, first, last, depth, i, start
+    cdef vector[pair[uint64_t, uint32_t]] keyed = vector[pair[uint64_t, uint32_t]](count)
+    cdef vector[(int64_t, int64_t, int64_t)] runs
+    cdef bint differ
+    result = np.empty(count, np.uint32)
+    cdef uint32_t[::1] order = result
+    with nogil:
+        for i in range(count):
+            keyed[i].second = i
+        runs.push_back((0, count, 0))
+        while not runs.empty():
+            first, last, depth = runs.back()
+            runs.pop_back()
+            differ = False
+            for i in range(first, last):
+                start = offsets[keyed[i].second] + depth
+                keyed[i].first = leading_bytes(&text[start], offsets[<int64_t>keyed[i].second + 1] - 1 - start)
+                differ |= keyed[i].first != keyed[first].first
+            if differ:
+                sort(keyed.begin() + first, keyed.begin() + last)
+            start = first
+            for i in range(first + 1, last + 1):
+                if i == last or keyed[i].first != keyed[start].first:
+                    if i - start > 1 and keyed[start].first & 255:
+                        runs.push_back((start, i, depth + 8))
+                    start = i
+        for i in range(count):
+            order[i] = keyed[i].second
+    return result
 
 
 cdef uint32_t[256] CRC_TABLE

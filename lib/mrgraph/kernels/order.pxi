@@ -1,8 +1,5 @@
 # Vertex orderings. graph/order.py says what they are for.
 
-from libcpp.algorithm cimport sort
-from libcpp.pair cimport pair
-
 cdef uint32_t NONE = 0xFFFFFFFFU
 
 cdef struct Link:

@@ -8,6 +8,7 @@ import sys
 from mrgraph.kernels.syntax import MAX_NAME_BYTES, BadLine, read_weight
 
 cdef int64_t NAME_LIMIT = MAX_NAME_BYTES
+cdef uint64_t EACH_BYTE = 0x0101010101010101ULL
 cdef bint LITTLE_ENDIAN_HOST = sys.byteorder == "little"
 
 cdef enum:
@@ -30,6 +31,11 @@ cdef inline int leading_integer(const uint8_t* at, uint32_t* value) noexcept nog
     word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFFULL
     value[0] = word * 10000 + (word >> 32)
     return count
+
+
+cdef inline uint64_t bytes_below(uint64_t word, uint64_t limit) noexcept nogil:
+    """The lowest bit that is set lies in the first such byte."""
+    return (word - EACH_BYTE * limit) & ~word & (EACH_BYTE << 7)
 
 
 cdef class Parser:
@@ -101,6 +107,14 @@ cdef class Parser:
     cdef inline void plain_cell(self) noexcept nogil:
         cdef const uint8_t* at = self.at
         cdef const uint8_t* control = self.end
+        cdef uint64_t word, marks, delimiters = EACH_BYTE * <uint8_t>max(self.delimiter, 0)
+        while LITTLE_ENDIAN_HOST and self.end - at >= 8:  # on to the first space, control character or delimiter
+            memcpy(&word, at, 8)
+            marks = bytes_below(word, 33) | bytes_below(word ^ delimiters, 1)
+            if marks:
+                at += trailing_zeros(marks) >> 3
+                break
+            at += 8
         while at < self.end and not self.ends_cell[at[0]]:
             if at[0] < 32 and control == self.end:
                 control = at
@@ -133,13 +147,16 @@ cdef class Parser:
         return GOOD
 
     cdef int read_weight(self, double* weight) except -1 nogil:
-        cdef int64_t at, digits = 0, decimals = -1
+        cdef int64_t at, digits = 0, decimals = -1, size = self.cell_size, shift = 0
         cdef uint64_t mantissa = 0
         cdef uint8_t byte
         cdef char* end
-        for at in range(self.cell_size):
+        if size > 4 and self.cell[size - 4] == b"e" and self.cell[size - 3] == b"-":  # as ranks are written
+            if self.cell[size - 2] == b"0" and <uint8_t>(self.cell[size - 1] - 48) < 10:
+                size, shift = size - 4, self.cell[size - 1] - 48
+        for at in range(size):
             byte = self.cell[at]
-            if <uint8_t>(byte - 48) < 10 and digits < 15:
+            if <uint8_t>(byte - 48) < 10 and digits < min(15, 22 - shift):
                 mantissa = mantissa * 10 + byte - 48
                 digits += 1
                 decimals += decimals >= 0
@@ -149,7 +166,7 @@ cdef class Parser:
                 break
         else:
             # Both operands are exact, so the quotient is rounded as strtod would round it.
-            weight[0] = mantissa / <double>POWERS_OF_TEN[350 + max(decimals, 0)]
+            weight[0] = mantissa / <double>POWERS_OF_TEN[350 + max(decimals, 0) + shift]
             return digits > 0
         self.number.clear()
         for at in range(self.cell_size):

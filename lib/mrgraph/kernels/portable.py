@@ -81,6 +81,19 @@ def take_names(text: Array, offsets: Array, ids: Array) -> tuple[Array, Array]:
     return np.frombuffer(chosen, np.uint8), offsets_of(ends - starts)
 
 
+def same_names(a: Array, a_offsets: Array, a_ids: Array, b: Array, b_offsets: Array, b_ids: Array) -> Array:
+    """Whether the names of each pair of ids are equal."""
+    sides = take_names(a, a_offsets, a_ids), take_names(b, b_offsets, b_ids)
+    pairs = zip(*(text.tobytes().split(b"\n")[:-1] for text, _ in sides), strict=True)
+    return np.array([one == other for one, other in pairs], bool)
+
+
+def sort_names(text: Array, offsets: Array) -> Array:
+    """The positions of the names, in the order of their bytes."""
+    names = text.tobytes().split(b"\n")[:-1]
+    return np.array(sorted(range(len(names)), key=names.__getitem__), np.uint32)
+
+
 def hash_names(text: Array, offsets: Array) -> Array:
     """The CRC-32 of each name."""
     return np.array([zlib.crc32(name) for name in text.tobytes().split(b"\n")[:-1]], np.uint32)

@@ -15,10 +15,12 @@ cdef extern from "vectors.h":
         const uint16_t* far_rows
         const double* far_weights
 
+    double sum_row(const double*, const uint16_t*, int64_t) noexcept nogil
     double dot(const float*, const float*, int64_t) noexcept nogil
     void subtract_scaled(double*, const float*, double, int64_t) noexcept nogil
     void clip_and_share(double*, const double*, double*, int64_t, double*, double*) noexcept nogil
-    void sweep_lanes(const BlockView*, double, const double*, const double*, const double*, double*, double*) noexcept nogil
+    void sweep_lanes(const BlockView*, double, const double*, const double*, const double*, double*,
+                     double, double*) except + nogil
 
 
 cdef BlockView view_block(block) except *:
@@ -60,12 +62,10 @@ cdef inline double sum_near(const BlockView* block, const double* local, int64_t
         for edge in range(edge, end):
             total += block.near_weights[edge] * local[sources[edge]]
         return total
-    while edge + 4 <= end:
-        total += (local[sources[edge]] + local[sources[edge + 1]]) + (local[sources[edge + 2]] + local[sources[edge + 3]])
-        edge += 4
-    while edge < end:
+    if end + 4 <= block.near_offsets[block.size]:
+        return sum_row(local, sources + edge, end - edge)
+    for edge in range(edge, end):
         total += local[sources[edge]]
-        edge += 1
     return total
 
 
@@ -161,7 +161,7 @@ def aligned_lanes(int64_t size):
 
 def relax_lanes(
     block, double damping, const int64_t[::1] restart_places, const double[::1] restarts, const double[::1] share,
-    const double[::1] linked, const double[:, ::1] old, double[:, ::1] new,
+    const double[::1] linked, const double[:, ::1] old, double[:, ::1] new, double restless,
 ):
     cdef BlockView view = view_block(block)
     result = np.empty((3, LANES))
@@ -173,5 +173,5 @@ def relax_lanes(
         for i in range(restarts.shape[0]):
             if view.first <= restart_places[i] // LANES < view.first + view.size:
                 fresh[restart_places[i]] += restarts[i]
-        sweep_lanes(&view, damping, &share[0], &linked[0], &old[0, 0], fresh, &sums[0, 0])
+        sweep_lanes(&view, damping, &share[0], &linked[0], &old[0, 0], fresh, restless, &sums[0, 0])
     return result

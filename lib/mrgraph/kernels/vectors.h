@@ -4,6 +4,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include <vector>
+
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(MRGRAPH_NO_CLONES)
 #define CLONED __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
@@ -22,6 +24,22 @@ struct BlockView {
     const uint16_t* far_rows;
     const double* far_weights;
 };
+
+// The sum of local[source] over a row, which must be followed by four more sources. Most rows are short and their lengths
+// defeat the branch predictor, so the last four are always read, and masked.
+static inline double sum_row(const double* local, const uint16_t* sources, int64_t count) {
+    typedef double Pair __attribute__((vector_size(16)));
+    typedef int64_t Mask __attribute__((vector_size(16)));
+    static const int64_t kept[8] = {-1, -1, -1, -1, 0, 0, 0, 0};
+    Pair sum = {};
+    for (; count > 4; count -= 4, sources += 4)
+        sum += Pair{local[sources[0]], local[sources[1]]} + Pair{local[sources[2]], local[sources[3]]};
+    Mask masks[2];
+    memcpy(masks, kept + 4 - count, sizeof masks);
+    sum += (Pair)((Mask)Pair{local[sources[0]], local[sources[1]]} & masks[0]) +
+           (Pair)((Mask)Pair{local[sources[2]], local[sources[3]]} & masks[1]);
+    return sum[0] + sum[1];
+}
 
 CLONED static double dot(const float* a, const float* b, int64_t size) {
     double lanes[LANES] = {0}, total = 0;
@@ -62,30 +80,29 @@ CLONED static void clip_and_share(double* __restrict x, const double* __restrict
     }
 }
 
-// One Gauss-Seidel sweep of a block for LANES vectors at once (runner/batch.py). `old` and `fresh` hold what each vertex
-// sends; the block's rows of `fresh` come in holding its restarts. `sums` gets the change, the linked mass and the mass.
 typedef double Half __attribute__((vector_size(LANES / 2 * sizeof(double))));
+typedef int64_t HalfBits __attribute__((vector_size(sizeof(Half))));
 struct Lanes {
     Half low, high;
 };
 
-CLONED static void sweep_lanes(const BlockView* block, double damping, const double* share, const double* linked,
-                               const double* old_values, double* fresh_values, double* sums) {
-    const Lanes* old = (const Lanes*)old_values;
-    const Lanes* own_old = old + block->first;
-    Lanes* own = (Lanes*)fresh_values + block->first;
-    for (int64_t edge = 0; edge < block->far_count; edge++) {
-        double weight = block->far_weights ? damping * block->far_weights[edge] : damping;
-        own[block->far_rows[edge]].low += weight * old[block->far_sources[edge]].low;
-        own[block->far_rows[edge]].high += weight * old[block->far_sources[edge]].high;
-    }
-    Lanes change = {}, linked_mass = {}, mass = {};
-    for (int64_t row = 0; row < block->size; row++) {
+// One block of runner/batch.py's sweep. `own` and `own_old` hold what its vertices send.
+struct LaneSweep {
+    const BlockView* block;
+    double damping;
+    const double *share, *linked;
+    const Lanes* own_old;
+    Lanes* own;
+    Lanes change, linked_mass, mass;
+
+    // Sets a row from its inflow and its near edges, of which the rows before `fresh` have new values. Returns its
+    // change, over all lanes.
+    __attribute__((always_inline)) double update(int64_t row, const Lanes& inflow, int64_t fresh) {
         Lanes near = {};
         int64_t end = block->near_offsets ? block->near_offsets[row + 1] : 0;
         for (int64_t edge = block->near_offsets ? block->near_offsets[row] : 0; edge < end; edge++) {
             int64_t source = block->near_sources[edge];
-            const Lanes* sent = (source < row ? own : own_old) + source;
+            const Lanes* sent = (source < fresh ? own : own_old) + source;
             if (block->near_weights) {
                 near.low += block->near_weights[edge] * sent->low;
                 near.high += block->near_weights[edge] * sent->high;
@@ -94,20 +111,56 @@ CLONED static void sweep_lanes(const BlockView* block, double damping, const dou
                 near.high += sent->high;
             }
         }
-        double own_share = share[block->first + row], is_linked = linked[block->first + row];
-        double out_weight = is_linked / own_share;
-        Lanes y = {own[row].low + damping * near.low, own[row].high + damping * near.high};
-        own[row].low = y.low * own_share;
-        own[row].high = y.high * own_share;
-        Half low = own[row].low - own_old[row].low, high = own[row].high - own_old[row].high;
-        typedef int64_t Bits __attribute__((vector_size(sizeof(Half))));
-        change.low += out_weight * (Half)((Bits)low & INT64_MAX);
-        change.high += out_weight * (Half)((Bits)high & INT64_MAX);
-        linked_mass.low += is_linked * y.low;
-        linked_mass.high += is_linked * y.high;
-        mass.low += y.low;
-        mass.high += y.high;
+        bool again = row < fresh;
+        Lanes before = again ? own[row] : own_old[row];
+        Lanes y = {inflow.low + damping * near.low, inflow.high + damping * near.high};
+        own[row] = {y.low * share[row], y.high * share[row]};
+        double out_weight = 1 / share[row];
+        Half low = out_weight * (own[row].low - before.low), high = out_weight * (own[row].high - before.high);
+        if (again) y = {low, high};  // the masses have its earlier value already
+        low = linked[row] * (Half)((HalfBits)low & INT64_MAX), high = linked[row] * (Half)((HalfBits)high & INT64_MAX);
+        change.low += low, change.high += high;
+        linked_mass.low += linked[row] * y.low, linked_mass.high += linked[row] * y.high;
+        mass.low += y.low, mass.high += y.high;
+        low += high;
+        return ((low[0] + low[4]) + (low[2] + low[6])) + ((low[1] + low[5]) + (low[3] + low[7]));
     }
-    const Lanes totals[3] = {change, linked_mass, mass};
+};
+
+// One Gauss-Seidel sweep of a block for LANES vectors at once, and further ones over the rows whose change for their
+// cost is above `restless`. The block's rows of `fresh` come in holding its restarts. `sums` gets the change, the linked
+// mass and the mass.
+CLONED static void sweep_lanes(const BlockView* block, double damping, const double* share, const double* linked,
+                               const double* old_values, double* fresh_values, double restless, double* sums) {
+    enum { ROW_COST = 8, REPEATS = 8 };
+    const Lanes* old = (const Lanes*)old_values;
+    Lanes* own = (Lanes*)fresh_values + block->first;
+    for (int64_t edge = 0; edge < block->far_count; edge++) {
+        double weight = block->far_weights ? damping * block->far_weights[edge] : damping;
+        own[block->far_rows[edge]].low += weight * old[block->far_sources[edge]].low;
+        own[block->far_rows[edge]].high += weight * old[block->far_sources[edge]].high;
+    }
+    LaneSweep sweep = {block, damping, share + block->first, linked + block->first, old + block->first, own, {}, {}, {}};
+    struct Row {
+        int64_t row;
+        double inflow[LANES];  // not Lanes, whose alignment differs between the clones
+    };
+    std::vector<Row> repeated;
+    for (int64_t row = 0; row < block->size; row++) {
+        Lanes inflow = own[row];
+        double change = sweep.update(row, inflow, row);
+        int64_t edges = block->near_offsets ? block->near_offsets[row + 1] - block->near_offsets[row] : 0;
+        if (change > restless * (edges + ROW_COST) && edges) {
+            repeated.push_back({row, {}});
+            memcpy(repeated.back().inflow, &inflow, sizeof inflow);
+        }
+    }
+    for (int repeat = 0; repeat < REPEATS; repeat++)
+        for (const Row& each : repeated) {
+            Lanes inflow;
+            memcpy(&inflow, each.inflow, sizeof inflow);
+            sweep.update(each.row, inflow, block->size);
+        }
+    const Lanes totals[3] = {sweep.change, sweep.linked_mass, sweep.mass};
     memcpy(sums, totals, sizeof totals);
 }

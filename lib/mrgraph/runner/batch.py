@@ -2,6 +2,10 @@
 
 The sweep and its bound are those of solver.py, for 16 vectors side by side: an edge is decoded once and moves 16 values
 with a vector instruction or two. Anderson mixing is left out, since its passes over memory would not be shared.
+
+What converges slowly is a few small, nearly closed cycles. So each block sweeps again over just its restless rows, whose
+change is far above the mean. The bound then adds up the changes of all updates, since no value that an edge used is
+farther than that from the final one.
 """
 
 from collections.abc import Sequence
@@ -16,6 +20,7 @@ from mrgraph.runner.loop import Round
 from mrgraph.runner.workers import Workers
 
 LANES = 16
+RESTLESS = 4  # times the mean change for a unit of work, so such rows are at most about a quarter of it
 
 
 class Batch:
@@ -38,13 +43,15 @@ class Batch:
         self.old, self.new = native().aligned_lanes(len(share)), native().aligned_lanes(len(share))
         np.add.at(self.old, (self.ids, self.lanes), self.teleport * self.share[self.ids])
         self.leak = np.bincount(self.lanes, self.teleport * (1 - damping * self.linked[self.ids]), LANES)
-        self.mass = np.ones(LANES)
+        self.mass, self.change = np.ones(LANES), float(self.count)
+        self.cost = sum(block.cost for block in blocks)
 
     def step(self) -> Round:
         restarts = self.ids * LANES + self.lanes, self.teleport * self.leak[self.lanes]
 
         def relax(block: Block) -> Array:
-            return native().relax_lanes(block, self.damping, *restarts, self.share, self.linked, self.old, self.new)
+            vectors = self.share, self.linked, self.old, self.new
+            return native().relax_lanes(block, self.damping, *restarts, *vectors, RESTLESS * self.change / self.cost)
 
         def publish(block: Block) -> None:
             self.old[block.rows] = self.new[block.rows]
@@ -57,8 +64,9 @@ class Batch:
         if len(self.waves) == 1:
             self.old, self.new = self.new, self.old
         change, linked, self.mass = np.sum(sums, axis=0)
-        before, self.leak = self.leak, self.mass - self.damping * linked
-        residual = (self.damping * change + np.abs(self.leak - before))[: self.count] / self.mass[: self.count]
+        gap, self.change = self.mass - self.damping * linked - self.leak, float(change.sum())
+        self.leak += gap
+        residual = (self.damping * change + np.abs(gap))[: self.count] / self.mass[: self.count]
         return {"change": float(residual.max()), "error_bound": float(residual.max() + ROUNDING) / (1 - self.damping)}
 
     def save(self, rounds: list[Round]) -> None:
