@@ -23,6 +23,7 @@ HEAD_BYTES = 1 << 18
 _SAMPLE_LINES = 500
 _MAX_TITLE_LINES = 6
 _WELL_QUOTED = re.compile(rb'"([^"]|"")*"')
+_QUOTED_CELL = re.compile(rb'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
 
 Row = list[bytes]
 
@@ -82,6 +83,7 @@ def _cells(line: bytes, syntax: Syntax) -> Row:
 
 def _delimiter(lines: list[bytes], is_csv: bool, options: ReadOptions) -> str:
     body = lines[min(_MAX_TITLE_LINES, len(lines) // 2) :][:100]  # clear of any title
+    body = [_QUOTED_CELL.sub(b'"x"', line) for line in body]
     rows = {d: [_cells(line, Syntax(d, quotes=True)) for line in body] for d in ("\t", ";", ",", "|", "")}
 
     def splits(delimiter: str) -> float:
