@@ -1,5 +1,6 @@
 """The `mrgraph` command: picks a subcommand, and turns errors into one line and an exit status."""
 
+import gc
 import logging
 import os
 import signal
@@ -28,12 +29,20 @@ def _terminated(*_: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
+def _die_quietly() -> None:
+    """For the processes that `-r local` forks, which would each print a traceback when they are stopped."""
+    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if callable(signal.getsignal(stop)):
+            signal.signal(stop, signal.SIG_DFL)
+
+
 def guarded(action: Callable[[], int]) -> int:
     log.handlers, log.propagate = [_Stderr()], False
     log.setLevel(logging.INFO)
     for stop in (signal.SIGTERM, signal.SIGHUP):  # so that these too stop jobs and terminate clusters
         if signal.getsignal(stop) == signal.SIG_DFL:
             signal.signal(stop, _terminated)
+    os.register_at_fork(after_in_child=_die_quietly)
     try:
         return action()
     except DryRun as plan:
@@ -66,7 +75,10 @@ def _drop_unwritable_output() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     # Starting BLAS's threads takes longer than a small graph does, and nothing here uses them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()  # importing makes many objects and no garbage
     from mrgraph.cli.commands import COMMANDS
+
+    gc.enable()
 
     name, *rest = list(sys.argv[1:] if arguments is None else arguments) or [""]
     if name == "--version":
