@@ -1,0 +1,53 @@
+"""What each release stored still opens, whole. The archives in stored/ are never made again."""
+
+import json
+import zipfile
+
+import pytest
+
+import mrgraph
+from helpers import ROOT, distance, exact_pagerank
+
+# An archive holds edges.tsv; `graph`, prepared from it with weights and then updated with add.tsv and remove.tsv; and
+# a work dir for each of these runs on edges.tsv, stopped after three rounds.
+RUNS = {
+    "memory": {},
+    "steps": {"epsilon": 1e-8},
+    "packed": {"runner": "inline", "partitions": 2},
+    "rrsp-irs": {"strategy": "rrsp-irs", "partitions": 2},
+}
+
+
+@pytest.fixture(params=["version-1.zip"])
+def stored(request, tmp_path):
+    with zipfile.ZipFile(ROOT / "tests" / "stored" / request.param) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def edges_in(path):
+    return [tuple(line.split("\t")) for line in path.read_text("utf-8").splitlines()]
+
+
+def test_a_prepared_graph_with_a_log(stored):
+    edges = edges_in(stored / "edges.tsv") + edges_in(stored / "add.tsv")
+    for edge in edges_in(stored / "remove.tsv"):
+        edges.remove(edge)
+    assert distance(mrgraph.pagerank(stored / "graph", tol=1e-10), exact_pagerank(edges)) < 1e-10
+    assert mrgraph.update(stored / "graph", remove=[edges.pop(0), edges.pop()])["removed"] == 2
+    assert distance(mrgraph.pagerank(stored / "graph", tol=1e-10), exact_pagerank(edges)) < 1e-10
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_a_checkpoint_resumes(run, stored):
+    saved = json.loads((stored / run / "mrgraph-checkpoint.json").read_text())["rounds"]
+    ranks = mrgraph.pagerank(stored / "edges.tsv", weighted=True, damping=0.5, work_dir=stored / run, **RUNS[run])
+    assert ranks.report["rounds"][:3] == saved
+    assert distance(ranks, exact_pagerank(edges_in(stored / "edges.tsv"), 0.5)) < 1e-6
+
+
+@pytest.mark.parametrize("file", ["graph/mrgraph.json", "memory/mrgraph-checkpoint.json"])
+def test_a_later_version_is_refused(file, stored):
+    (stored / file).write_text(json.dumps(json.loads((stored / file).read_text()) | {"version": 99}))
+    with pytest.raises(mrgraph.InputError, match=r"format 99.*upgrade"):
+        mrgraph.pagerank(stored / "graph", work_dir=stored / "memory")
