@@ -1,5 +1,6 @@
 """The emr runner against moto on loopback. moto runs no steps, so the test does: for real, on the sandbox."""
 
+import contextlib
 import json
 import logging
 import os
@@ -40,11 +41,17 @@ class Aws:
         self.arguments = ["pagerank", write_edges(folder / "g.txt", EDGES), "-r", "emr", "--region", "us-east-1"]
         self.arguments += ["--cloud-tmp-dir", f"s3://{self.bucket}/tmp/", "--check-cluster-every", "0.1"]
 
+    @contextlib.contextmanager
     def start(self, *arguments):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         # A test runner in the background ignores SIGINT, and its children would too.
         default = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-        return subprocess.Popen([*COMMAND, *self.arguments, *map(str, arguments)], **pipes, **default)
+        with subprocess.Popen([*COMMAND, *self.arguments, *map(str, arguments)], **pipes, **default) as driver:
+            try:
+                yield driver
+                driver.wait(60)
+            finally:
+                driver.kill()
 
     def next_step(self, driver, seen=()):
         while driver.poll() is None:
@@ -93,12 +100,9 @@ def test_a_whole_run_on_one_cluster(aws, cluster):
     seen, bucket = [], f"s3://{aws.bucket}"
     what = ["--iterations", 2, "--partitions", 1, "--strategy", "rrsp-irs", "--python-bin", cluster.python]
     with aws.start(*what, "--work-dir", f"{bucket}/work", "-o", f"{bucket}/ranks.tsv") as driver:
-        try:
-            while step := aws.next_step(driver, seen):
-                seen.append(step.id)
-                run_on_sandbox(aws, cluster, step)
-        finally:
-            driver.kill()
+        while step := aws.next_step(driver, seen):
+            seen.append(step.id)
+            run_on_sandbox(aws, cluster, step)
         assert driver.wait() == 0, driver.stderr.read()
     assert len(seen) == 2
     assert aws.states() == ["TERMINATED"]
@@ -113,7 +117,7 @@ def test_our_cluster_is_terminated_however_the_run_ends(ending, aws):
     with aws.start() as driver:
         step = aws.next_step(driver)
         assert step, driver.stderr.read()
-        assert aws.states() == ["WAITING"]
+        assert aws.states() == ["RUNNING"]
         if ending == "failure":
             step.state = "FAILED"
         else:
@@ -129,12 +133,12 @@ def test_a_resumed_run_terminates_the_cluster_of_a_killed_driver(aws):
     with aws.start("--work-dir", aws.folder / "work") as driver:
         first = aws.next_step(driver)
         driver.kill()
-    assert aws.states() == ["WAITING"]
+    assert aws.states() == ["RUNNING"]
     with aws.start("--work-dir", aws.folder / "work") as driver:
         aws.next_step(driver, [first.id])
         states = aws.states()
         driver.terminate()
-    assert sorted(states) == ["TERMINATED", "WAITING"]
+    assert sorted(states) == ["RUNNING", "TERMINATED"]
 
 
 def test_a_cluster_that_was_given_is_left_running_with_our_step_cancelled(aws, monkeypatch):
@@ -150,7 +154,7 @@ def test_a_cluster_that_was_given_is_left_running_with_our_step_cancelled(aws, m
     with aws.start("--cluster-id", cluster) as driver:
         step = aws.next_step(driver)
         driver.send_signal(signal.SIGINT)
-    assert (step.action_on_failure, cancelled, aws.states()) == ("CONTINUE", [step.id], ["WAITING"])
+    assert (step.action_on_failure, cancelled, aws.states()) == ("CONTINUE", [step.id], ["RUNNING"])
 
 
 def test_dry_run_makes_no_call(tmp_path):

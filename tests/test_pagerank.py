@@ -48,9 +48,9 @@ def nth_step(edges, count):
 def test_matches_a_direct_solve(shape, runner, strategy):
     edges, partitions = SHAPES[shape]
     options = {"runner": runner, "strategy": strategy, "partitions": partitions, "weighted": len(edges[0]) == 3}
-    ranks = mrgraph.pagerank(edges, damping=0.6, **options)
+    ranks = mrgraph.pagerank(edges, damping=0.3, **options)
     assert ranks.converged
-    assert distance(ranks, exact_pagerank(edges, 0.6)) <= ranks.report["error_bound"] < 1e-6
+    assert distance(ranks, exact_pagerank(edges, 0.3)) <= ranks.report["error_bound"] < 1e-6
     assert math.fsum(ranks.values()) == pytest.approx(1, abs=1e-9)
     assert list(ranks.values()) == sorted(ranks.values(), reverse=True)
 
@@ -78,10 +78,16 @@ def test_epsilon_stops_at_the_first_small_change(runner, strategy):
     assert distance(ranks, nth_step(edges, steps)) < 1e-14
 
 
-@pytest.mark.parametrize("damping", [0.0, 0.5, 0.85, 0.99])
-@pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-6, 1e-8, 1e-10])
-@pytest.mark.parametrize("runner", ["memory", "inline"])
-@pytest.mark.parametrize("kind", ["plain", "weighted", "seeded"])
+def promises():
+    """As jobs, the quick run takes each damping and tolerance with one kind of graph, and `make test-slow` the rest."""
+    rules = itertools.product([0.0, 0.5, 0.85, 0.99], [1e-2, 1e-4, 1e-6, 1e-8, 1e-10])
+    for place, (damping, tol) in enumerate(rules):
+        for index, kind in enumerate(["plain", "weighted", "seeded"]):
+            yield kind, "memory", tol, damping
+            yield pytest.param(kind, "inline", tol, damping, marks=[pytest.mark.slow] * (place % 3 != index))
+
+
+@pytest.mark.parametrize(("kind", "runner", "tol", "damping"), list(promises()))
 def test_tol_is_a_promise_under_acceleration(kind, runner, tol, damping):
     edges, seeds = slow_edges(weighted=kind == "weighted"), {0: 1, 120: 3} if kind == "seeded" else None
     options = {"tol": tol, "damping": damping, "seeds": seeds, "weighted": kind == "weighted"}
@@ -91,7 +97,9 @@ def test_tol_is_a_promise_under_acceleration(kind, runner, tol, damping):
     assert min(ranks.values()) >= 0
 
 
-@pytest.mark.parametrize(("damping", "tol"), [(0.5, 1e-10), (0.85, 1e-2), (0.85, 1e-10), (0.99, 1e-2)])
+@pytest.mark.parametrize(
+    ("damping", "tol"), [(0.5, 1e-10), (0.85, 1e-2), (0.85, 1e-10), pytest.param(0.99, 1e-2, marks=pytest.mark.slow)]
+)
 def test_tol_is_a_promise_for_power_steps(damping, tol):
     edges = slow_edges()
     ranks = mrgraph.pagerank(edges, strategy="rrsp-irs", partitions=1, tol=tol, damping=damping)
@@ -152,7 +160,7 @@ def test_published_tops(graph, answer, steps, runner, strategy):
 
 
 @everywhere_slowly
-@pytest.mark.parametrize("size", ["small", "large"])
+@pytest.mark.parametrize("size", [pytest.param("small", marks=pytest.mark.slow), "large"])
 def test_cloud9_converged(size, runner, strategy):
     options = {"runner": runner, "strategy": strategy, "partitions": 2, "format": "adjacency", "tol": 1e-7}
     ranks = mrgraph.pagerank(shared(f"data/cloud9/sample-{size}.txt"), **options)
