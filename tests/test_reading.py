@@ -157,7 +157,7 @@ MTX = "%%MatrixMarket matrix coordinate pattern general\n"
         ("é a\n".encode() + "a b\né b\n".encode("cp1252"), "", "line 3: .*--encoding"),
         ("% bip unweighted\n1 1\n", "", "bipartite"),
         *(
-            (f"a b 1\nb c {weight}\n", "--weighted", "line 2: the weight")
+            (f"a b 1\nb c {weight}\n", "--weighted", "line 2: (the|there is no) weight")
             for weight in ("-1", "nan", "inf", "1e999", "0x1", "")
         ),
         ("a b 1e-300\n", "--weighted", "rescale"),

@@ -66,11 +66,12 @@ def shaped(graph: Graph, options: RunOptions, shared: bool = False) -> Graph:
     """Ordered and partitioned. Unless the graph is `shared`, it gives up its edges for that.
 
     The papers' strategies keep the order of the names, as the papers do, and so does the in-memory runner, where one
-    solve does not repay a reordering, unless it is to move clusters. A prepared graph keeps its own.
+    solve does not repay a reordering, unless it is to move clusters. A graph that was prepared or ordered keeps its
+    own.
     """
     is_prepared = graph.is_prepared
     wants_clusters = options.balance or (options.strategy == "packed" and not options.in_memory)
-    order = options.order or ("auto" if wants_clusters and not is_prepared else None)
+    order = options.order or ("auto" if wants_clusters and not is_prepared and graph.order == "input" else None)
     partitions = options.partitions or (graph.partitions if is_prepared else default_partitions(graph.edge_count))
     is_updated = bool(graph.origin and graph.origin[1])
     order = None if order == graph.order and not is_updated else order

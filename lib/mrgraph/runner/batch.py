@@ -3,9 +3,9 @@
 The sweep and its bound are those of solver.py, for 16 vectors side by side: an edge is decoded once and moves 16 values
 with a vector instruction or two. Anderson mixing is left out, since its passes over memory would not be shared.
 
-What converges slowly is a few small, nearly closed cycles. So each block sweeps again over just its restless rows, whose
-change is far above the mean. The bound then adds up the changes of all updates, since no value that an edge used is
-farther than that from the final one.
+What converges slowly is a few small, nearly closed cycles. So each block sweeps again over just its restless rows,
+whose change is far above the mean. The bound then adds up the changes of all updates, since no value that an edge used
+is farther than that from the final one.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from mrgraph.runner.loop import Round
 from mrgraph.runner.workers import Workers
 
 LANES = 16
-RESTLESS = 4  # times the mean change for a unit of work, so such rows are at most about a quarter of it
+RESTLESS = 4  # times the mean change for a unit of work, so such rows are at most about a quarter of the work
 
 
 class Batch:
@@ -64,9 +64,8 @@ class Batch:
         if len(self.waves) == 1:
             self.old, self.new = self.new, self.old
         change, linked, self.mass = np.sum(sums, axis=0)
-        gap, self.change = self.mass - self.damping * linked - self.leak, float(change.sum())
-        self.leak += gap
-        residual = (self.damping * change + np.abs(gap))[: self.count] / self.mass[: self.count]
+        before, self.leak, self.change = self.leak, self.mass - self.damping * linked, float(change.sum())
+        residual = (self.damping * change + np.abs(self.leak - before))[: self.count] / self.mass[: self.count]
         return {"change": float(residual.max()), "error_bound": float(residual.max() + ROUNDING) / (1 - self.damping)}
 
     def save(self, rounds: list[Round]) -> None:
