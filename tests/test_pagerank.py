@@ -116,6 +116,17 @@ def test_many_blocks_give_the_same_bits_on_any_number_of_threads(order):
     assert distance(one, nth_step(edges.tolist(), 60)) < 1e-9
 
 
+@pytest.mark.parametrize("damping", [0.5, 0.85, 0.99])
+@pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-11])
+def test_tol_is_a_promise_when_early_sweeps_round_to_single_precision(tol, damping, monkeypatch):
+    monkeypatch.setattr("mrgraph.graph.blocks.MIN_NEAR_SHARE", 2)
+    exactly = mrgraph.pagerank(slow_edges(), tol=tol, damping=damping)
+    monkeypatch.setattr("mrgraph.runner.solver.SINGLE_FROM", 0)
+    ranks = mrgraph.pagerank(slow_edges(), tol=tol, damping=damping)
+    assert ranks != exactly
+    assert distance(ranks, exact_pagerank(slow_edges(), damping)) <= ranks.report["error_bound"] < tol
+
+
 def test_a_tolerance_below_rounding_is_not_claimed():
     ranks = mrgraph.pagerank(slow_edges(), tol=1e-20)
     assert not ranks.converged

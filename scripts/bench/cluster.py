@@ -82,7 +82,7 @@ def large() -> None:
     how = ["-r", "hadoop", "-c", CLUSTER.conf, "-q"]
     # The peak of the driver's own Python, without the Hadoop clients that it starts.
     watched = "import sys,resource,mrgraph.cli.main as m;s=m.main(sys.argv[2:]);"
-    watched += "open(sys.argv[1],'w').write(str(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss>>10));sys.exit(s)"
+    watched += "open(sys.argv[1],'w').write(str(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss//977));sys.exit(s)"
     driver = [MRGRAPH[0], "-c", watched, FOLDER / "peak"]
 
     def rows() -> Iterator[list[object]]:

@@ -58,7 +58,7 @@ def process(*command: object, runs: int = 3) -> tuple[float, int]:
     measure = (
         "import os,sys,time;t=time.perf_counter();_,s,u=os.wait4(os.spawnv(os.P_NOWAIT,sys.argv[1],sys.argv[1:]),0);"
     )
-    measure += "print(time.perf_counter()-t,u.ru_maxrss>>10);sys.exit(s!=0)"
+    measure += "print(time.perf_counter()-t,u.ru_maxrss*1024//10**6);sys.exit(s!=0)"
     done: list[tuple[float, int]] = []
     while len(done) < runs and sum(seconds for seconds, _ in done) < 10:
         seconds, peak = subprocess.check_output([sys.executable, "-c", measure, *map(str, command)]).split()[-2:]

@@ -33,6 +33,7 @@ def optimizations() -> None:
         "one thread": ({"threads": 1}, contextlib.nullcontext),
         "power steps": ({"epsilon": 1e-8}, contextlib.nullcontext),
         "no Anderson mixing": ({}, partial(mock.patch.object, solver, "DEPTH", 1)),
+        "no single precision": ({}, partial(mock.patch.object, solver, "SINGLE_FROM", math.inf)),
         "one wave": ({}, partial(mock.patch.object, workers, "WAVES", 1)),
         "no near CSR": ({}, partial(mock.patch.object, blocks, "MIN_NEAR_SHARE", 2)),
         "far edges not sorted": ({}, partial(mock.patch.object, loops, "sort_by_source", lambda *_: None)),

@@ -1,5 +1,6 @@
 """The `mrgraph` command: picks a subcommand, and turns errors into one line and an exit status."""
 
+import ctypes
 import gc
 import logging
 import os
@@ -72,12 +73,22 @@ def _drop_unwritable_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _keep_freed_blocks() -> None:
+    """glibc would give each block of input back to the system, and fault the next one in page by page."""
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(trim_threshold, 32 << 20)
+        mallopt(mmap_threshold, 15 << 20)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     # Starting BLAS's threads takes longer than a small graph does, and nothing here uses them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_blocks()
     gc.disable()  # importing makes many objects and no garbage
     from mrgraph.cli.commands import COMMANDS
 
+    gc.freeze()
     gc.enable()
 
     name, *rest = list(sys.argv[1:] if arguments is None else arguments) or [""]

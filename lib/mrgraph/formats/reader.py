@@ -19,7 +19,7 @@ from mrgraph.formats.decode import Decoder
 from mrgraph.formats.layout import Layout, detect
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables import TableReader
-from mrgraph.formats.text import BLOCK_BYTES, Piece, TextParser, check_matrix, numbered, with_layout
+from mrgraph.formats.text import Piece, TextParser, check_matrix, numbered, with_layout
 from mrgraph.formats.vertices import IdNames, declares_undirected, is_id_and_name, vertex_layout
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
@@ -29,6 +29,7 @@ from mrgraph.storage import Stores, is_remote
 
 log = logging.getLogger("mrgraph")
 
+BLOCK_BYTES = 1 << 23  # more than a task takes at once, so that a block's edges fill whole huge pages
 _MAX_TYPED_NAMES = 50_000
 TAG_LIKE_COMMENT = "this looks like an edge, since other names start with # too; say --comment '' or --comment '#'"
 

@@ -68,6 +68,10 @@ class Block(NamedTuple):
         return self._replace(near_weights=None, far_weights=None)
 
 
+def mostly_far(blocks: Sequence[Block]) -> bool:
+    return sum(len(block.far_sources) - len(block.near_sources) for block in blocks) > 0
+
+
 def balanced_bounds(costs: Array, count: int) -> Array:
     """Cut a sequence into ranges, each as near as can be to an even share of what is left (Arai et al., 5.2).
 
@@ -134,7 +138,7 @@ def _finished(first: int, size: int, sources: Array, rows: Array, weights: Array
         rows[:0].copy(),
         None if weights is None else np.empty(0),
     )
-    if np.count_nonzero(sources - np.uint32(first) < size) > MIN_NEAR_SHARE * len(sources):
+    if loops.count_between(sources, first, size) > MIN_NEAR_SHARE * len(sources):
         near = loops.split_near(sources, rows, weights, first, size)
         far = len(sources) - len(near[1])
         # Copies, so that the arrays which all blocks were sorted in can be freed.

@@ -10,6 +10,9 @@ from libcpp.vector cimport vector
 
 import numpy as np
 
+cdef enum:
+    PREFETCH_DISTANCE = 384  # edges; a few hundred nanoseconds, which is what a miss takes under load
+
 cdef extern from *:
     void prefetch "__builtin_prefetch"(const void*) noexcept nogil
     int trailing_zeros "__builtin_ctzll"(uint64_t) noexcept nogil

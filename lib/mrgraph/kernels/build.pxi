@@ -10,8 +10,8 @@ def add_at(double[::1] totals, const uint32_t[::1] ids, const double[::1] weight
     cdef int64_t i, count = ids.shape[0]
     with nogil:
         for i in range(count):
-            if i + 32 < count:
-                prefetch(&totals[ids[i + 32]])
+            if i + PREFETCH_DISTANCE < count:
+                prefetch(&totals[ids[i + PREFETCH_DISTANCE]])
             totals[ids[i]] += weight[i] if weight else 1.0
 
 
@@ -35,15 +35,25 @@ def scatter_by_block(edges, const uint16_t[::1] block_of, const int64_t[::1] bou
     cdef int64_t i, block, place, count = sources.shape[0]
     with nogil:
         for i in range(count):
-            if i + 32 < count:
-                prefetch(&block_of[targets[i + 32]])
+            if i + PREFETCH_DISTANCE < count:
+                prefetch(&block_of[targets[i + PREFETCH_DISTANCE]])
             block = block_of[targets[i]]
             place = cursors[block]
             cursors[block] = place + 1
+            prefetch(&out_sources[place] + 64)  # there are more streams than the hardware follows
+            prefetch(&out_rows[place] + 64)
             out_sources[place] = sources[i]
             out_rows[place] = targets[i] - bounds[block]
             if weights:
                 out_weights[place] = weights[i]
+
+
+def count_between(const uint32_t[::1] ids, uint32_t first, uint32_t size):
+    cdef int64_t i, count = 0
+    with nogil:
+        for i in range(ids.shape[0]):
+            count += <uint32_t>(ids[i] - first) < size
+    return count
 
 
 def split_near(uint32_t[::1] sources, uint16_t[::1] rows, weights, uint32_t first, uint32_t size):

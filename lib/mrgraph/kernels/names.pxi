@@ -115,6 +115,8 @@ def renumber(uint32_t[::1] codes, const uint32_t[::1] integer_ids, const uint32_
     cdef int64_t i
     with nogil:
         for i in range(codes.shape[0]):
+            if i + PREFETCH_DISTANCE < codes.shape[0] and codes[i + PREFETCH_DISTANCE] < FIRST_TEXT_CODE:
+                prefetch(&integer_ids[codes[i + PREFETCH_DISTANCE]])
             codes[i] = integer_ids[codes[i]] if codes[i] < FIRST_TEXT_CODE else text_ids[codes[i] - FIRST_TEXT_CODE]
 
 
@@ -202,6 +204,7 @@ def sort_names(const uint8_t[::1] text, const int64_t[::1] offsets):
 
 
 cdef uint32_t[256] CRC_TABLE
+cdef uint8_t[200] DIGIT_PAIRS
 cdef long double[700] POWERS_OF_TEN  # 10 ** (index - 350)
 
 
@@ -213,6 +216,8 @@ cdef void fill_tables() noexcept:
         for _bit in range(8):
             crc = (crc >> 1) ^ (0xEDB88320U if crc & 1 else 0)
         CRC_TABLE[i] = crc
+    for i in range(100):
+        DIGIT_PAIRS[2 * i], DIGIT_PAIRS[2 * i + 1] = 48 + i // 10, 48 + i % 10
     for i in range(700):
         POWERS_OF_TEN[i] = powl(10, i - 350)
 
@@ -235,10 +240,12 @@ def hash_names(const uint8_t[::1] text, const int64_t[::1] offsets):
 
 
 cdef inline void put_digits(uint8_t* out, uint64_t value, int count) noexcept nogil:
-    while count:
-        count -= 1
-        out[count] = 48 + value % 10
-        value //= 10
+    while count > 1:
+        count -= 2
+        memcpy(out + count, &DIGIT_PAIRS[2 * (value % 100)], 2)
+        value //= 100
+    if count:
+        out[0] = 48 + value
 
 
 cdef inline int put_integer(uint8_t* out, uint64_t value) noexcept nogil:

@@ -142,6 +142,10 @@ def scatter_by_block(
         into[2][places] = weights[order]
 
 
+def count_between(ids: Array, first: int, size: int) -> int:
+    return int(np.count_nonzero(ids - np.uint32(first) < size))
+
+
 def split_near(
     sources: Array, rows: Array, weights: Array | None, first: int, size: int
 ) -> tuple[Array, Array, Array | None]:

@@ -1,7 +1,6 @@
 # Sparse matrix times vector, one block at a time, and the vector work of Anderson acceleration.
 
-cdef enum:
-    PREFETCH_DISTANCE = 64
+from cython cimport floating
 
 cdef extern from "vectors.h":
     enum: LANES
@@ -18,7 +17,7 @@ cdef extern from "vectors.h":
     double sum_row(const double*, const uint16_t*, int64_t) noexcept nogil
     double dot(const float*, const float*, int64_t) noexcept nogil
     void subtract_scaled(double*, const float*, double, int64_t) noexcept nogil
-    void clip_and_share(double*, const double*, double*, int64_t, double*, double*) noexcept nogil
+    void clip(double*, const double*, int64_t, double*, double*) noexcept nogil
     void sweep_lanes(const BlockView*, double, const double*, const double*, const double*, double*,
                      double, double*) except + nogil
 
@@ -37,7 +36,7 @@ cdef BlockView view_block(block) except *:
     return view
 
 
-cdef void sum_far(const BlockView* block, const double* sent, double* sums) noexcept nogil:
+cdef void sum_far(const BlockView* block, const floating* sent, double* sums) noexcept nogil:
     cdef const uint32_t* sources = block.far_sources
     cdef const uint16_t* rows = block.far_rows
     cdef const double* weights = block.far_weights
@@ -82,7 +81,7 @@ def multiply(block, const double[::1] sent, double[::1] product):
 
 def relax(
     block, double damping, double teleported, teleport, const double[::1] inflow, const double[::1] share,
-    const double[::1] sent, const double[::1] x, double[::1] y, float[::1] residual, float[::1] move,
+    const floating[::1] sent, const double[::1] x, double[::1] y, float[::1] residual, float[::1] move,
 ):
     cdef BlockView view = view_block(block)
     cdef bint uniform = isinstance(teleport, float)
@@ -97,8 +96,8 @@ def relax(
     cdef int64_t row, vertex
     with nogil:
         sum_far(&view, &sent[0], sums)
-        if view.near_offsets:
-            memcpy(local, &sent[view.first], view.size * sizeof(double))
+        for row in range(view.size if view.near_offsets else 0):
+            local[row] = sent[view.first + row]
         for row in range(view.size):
             vertex = view.first + row
             value = sums[row] + inflows[vertex] if inflows else sums[row]
@@ -135,10 +134,10 @@ def products(const float[:, ::1] history, int count, int slot, int64_t first, in
 
 def extrapolate(
     const double[::1] y, const float[:, ::1] moves, const double[::1] factors, const double[::1] share,
-    double[::1] x, double[::1] sent, int64_t first, int64_t last,
+    double[::1] x, floating[::1] sent, int64_t first, int64_t last,
 ):
     cdef double linked_mass = 0, mass = 0
-    cdef int64_t size
+    cdef int64_t size, i
     cdef int row
     with nogil:
         while first < last:
@@ -147,7 +146,9 @@ def extrapolate(
             for row in range(factors.shape[0]):
                 if factors[row] != 0:
                     subtract_scaled(&x[first], &moves[row, first], factors[row], size)
-            clip_and_share(&x[first], &share[first], &sent[first], size, &linked_mass, &mass)
+            clip(&x[first], &share[first], size, &linked_mass, &mass)
+            for i in range(first, first + size):
+                sent[i] = x[i] * share[i]
             first += size
     return linked_mass, mass
 

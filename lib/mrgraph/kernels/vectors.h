@@ -55,12 +55,9 @@ CLONED static void subtract_scaled(double* __restrict x, const float* __restrict
     for (int64_t i = 0; i < size; i++) x[i] -= factor * move[i];
 }
 
-CLONED static void clip_and_share(double* __restrict x, const double* __restrict share, double* __restrict sent,
-                                  int64_t size, double* linked_mass, double* mass) {
-    for (int64_t i = 0; i < size; i++) {
-        x[i] = x[i] > 0 ? x[i] : 0;
-        sent[i] = x[i] * share[i];
-    }
+CLONED static void clip(double* __restrict x, const double* __restrict share, int64_t size, double* linked_mass,
+                        double* mass) {
+    for (int64_t i = 0; i < size; i++) x[i] = x[i] > 0 ? x[i] : 0;
     double linked[LANES] = {0}, all[LANES] = {0};
     int64_t i = 0;
     for (; i + LANES <= size; i += LANES)

@@ -93,7 +93,7 @@ class BalancedWorkers(Workers):
     """Each sweep starts with a probe. The last worker to finish its own decides on moves, while the others work on."""
 
     PROBE_SHARE = 1 / 8
-    MIN_GAP = 0.004  # seconds; a time slice of the scheduler
+    MIN_GAP = 0.004  # seconds between the probes; a time slice of the scheduler
     MEMORY = 0.7  # the weight of earlier sweeps in a worker's pace, which steadies a probe that is short
 
     def __init__(self, threads: int) -> None:
@@ -154,7 +154,8 @@ class BalancedWorkers(Workers):
         waiting = {worker: [numbers[block.first] for block in queue] for worker, queue in queues.items()}
         load = {worker: sum(block.cost for block in shares[worker]) for worker in queues}
         pace = {worker: self._seconds[worker] / self._cost[worker] for worker in queues}
-        for move in plan(waiting, load, dict(enumerate(block.cost for block in blocks)), pace, self.MIN_GAP):
+        min_gap = self.MIN_GAP * sum(load.values()) / sum(self._cost)  # as the probes' own gap grows over a sweep
+        for move in plan(waiting, load, dict(enumerate(block.cost for block in blocks)), pace, min_gap):
             block = blocks[move.subgraph]
             queues[move.sender] = deque(other for other in queues[move.sender] if other is not block)
             shares[move.sender] = [other for other in shares[move.sender] if other is not block]

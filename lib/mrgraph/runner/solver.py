@@ -15,6 +15,9 @@ d U (y - x) + (c(y) - c(x)) v, whose L1 norm is at most
     d * |y - x| over the vertices that have out-edges  +  |c(y) - c(x)|.
 
 A power step contracts by d, so y / sum(y) is within residual / sum(y) / (1 - d) of the answer.
+
+In a large graph whose edges are mostly far, a sweep waits on memory for what vertices send. While the residual is large,
+that is kept in single precision, and its rounding is added to the bound.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,12 +27,14 @@ from typing import Any
 import numpy as np
 
 from mrgraph.arrays import Array, Arrays
-from mrgraph.graph.blocks import Block
+from mrgraph.graph.blocks import Block, mostly_far
 from mrgraph.kernels import loops
 from mrgraph.runner.anderson import Anderson
 from mrgraph.runner.workers import Workers
 
 DEPTH = 5  # each more saves a little on sweeps, and costs 8 bytes a vertex in memory and in every sweep
+SINGLE_FROM = 1 << 20  # vertices; fewer fit the cache in double precision
+SINGLE_ROUNDING = 2.0**-24
 
 
 class Solver:
@@ -52,6 +57,9 @@ class Solver:
         self.residuals, self.moves = np.zeros((2, depth, size), np.float32)
         self.anderson, self.weights, self.sweeps = Anderson(depth, damping), [1.0], 0
         self.mass = self.leak = 0.0
+        # With weights or a given c, the values could be too small for single precision.
+        in_range = teleported is None and all(block.far_weights is None for block in blocks)
+        self._may_round = in_range and size >= SINGLE_FROM and mostly_far(blocks)
 
     def state(self) -> tuple[dict[str, Any], Arrays]:
         numbers = {"anderson": asdict(self.anderson), "weights": self.weights, "sweeps": self.sweeps, "mass": self.mass}
@@ -101,11 +109,17 @@ class Solver:
         change, linked, self.mass, *products = np.sum(sums, axis=0).tolist()
         self.leak = self.mass - self.damping * linked
         residual = self.damping * change + (abs(self.leak - c) if self.teleported is None else 0)
+        if self.sent.dtype == np.float32:
+            residual += SINGLE_ROUNDING * (linked + change)
         self.weights = self.anderson.weights([products[slot] for slot in self._latest_slots(count)], residual)
         return residual
 
     def step(self, inflow_from: Callable[[Array], Array] | None = None) -> float:
         """`inflow_from` multiplies what x sends by edges that are not in the blocks. They are among the edges U."""
+        floor = 4 * SINGLE_ROUNDING / (1 - self.damping) * self.mass  # what rounding could keep the residual at
+        is_coarse = self._may_round and not inflow_from and (self.anderson.last_norm or 1.0) > floor
+        if is_coarse != (self.sent.dtype == np.float32):
+            self.sent = np.empty(len(self.sent), np.float32 if is_coarse else float)
         leak = self._mix()
         if inflow_from:
             self.inflow = inflow_from(self.sent)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mrgraph.graph.blocks import Block, balanced_bounds
+from mrgraph.graph.blocks import Block, balanced_bounds, mostly_far
 
 Outcome = TypeVar("Outcome")
 
@@ -35,8 +35,7 @@ class Workers:
         Waves depend on the graph alone, so the result does not depend on the threads. Where most edges are near, one
         wave loses little and saves the waiting between them.
         """
-        far, near = sum(len(block.far_sources) for block in blocks), sum(len(block.near_sources) for block in blocks)
-        count = min(WAVES, len(blocks)) if far > near else 1
+        count = min(WAVES, len(blocks)) if mostly_far(blocks) else 1
         return [blocks[wave::count] for wave in range(count)]
 
     def take_record(self) -> dict[str, Any]:
