@@ -18,6 +18,7 @@ cdef extern from "vectors.h":
     double dot(const float*, const float*, int64_t) noexcept nogil
     void subtract_scaled(double*, const float*, double, int64_t) noexcept nogil
     void clip(double*, const double*, int64_t, double*, double*) noexcept nogil
+    void gather_lanes(const BlockView*, double, const double*, double*) noexcept nogil
     void sweep_lanes(const BlockView*, double, const double*, const double*, const double*, double*,
                      double, double*) except + nogil
 
@@ -160,19 +161,30 @@ def aligned_lanes(int64_t size):
     return room[start : start + size * LANES].reshape(size, LANES)
 
 
-def relax_lanes(
-    block, double damping, const int64_t[::1] restart_places, const double[::1] restarts, const double[::1] share,
-    const double[::1] linked, const double[:, ::1] old, double[:, ::1] new, double restless,
+def inflow_lanes(
+    block, double damping, const int64_t[::1] restart_places, const double[::1] restarts, const double[:, ::1] sent,
+    double[:, ::1] inflow,
 ):
+    """Set `inflow`, which has the block's rows, to its restarts and what comes over its far edges."""
     cdef BlockView view = view_block(block)
-    result = np.empty((3, LANES))
-    cdef double[:, ::1] sums = result
-    cdef double* fresh = &new[0, 0]
+    cdef double* sums = &inflow[0, 0]
     cdef int64_t i
     with nogil:
-        memset(fresh + view.first * LANES, 0, view.size * LANES * sizeof(double))
+        memset(sums, 0, view.size * LANES * sizeof(double))
         for i in range(restarts.shape[0]):
             if view.first <= restart_places[i] // LANES < view.first + view.size:
-                fresh[restart_places[i]] += restarts[i]
-        sweep_lanes(&view, damping, &share[0], &linked[0], &old[0, 0], fresh, restless, &sums[0, 0])
+                sums[restart_places[i] - view.first * LANES] += restarts[i]
+        gather_lanes(&view, damping, &sent[0, 0], sums)
+
+
+def relax_lanes(
+    block, double damping, const double[::1] share, const double[::1] linked, const double[:, ::1] inflow,
+    double[:, ::1] sent, double restless,
+):
+    cdef BlockView view = view_block(block)
+    cdef int64_t first = view.first
+    result = np.empty((3, LANES))
+    cdef double[:, ::1] sums = result
+    with nogil:
+        sweep_lanes(&view, damping, &share[first], &linked[first], &inflow[0, 0], &sent[first, 0], restless, &sums[0, 0])
     return result

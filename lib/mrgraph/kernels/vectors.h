@@ -83,37 +83,45 @@ struct Lanes {
     Half low, high;
 };
 
-// One block of runner/batch.py's sweep. `own` and `own_old` hold what its vertices send.
+// Adds what comes over a block's far edges to its rows of `inflow`.
+CLONED static void gather_lanes(const BlockView* block, double damping, const double* sent_values, double* inflow_values) {
+    const Lanes* sent = (const Lanes*)sent_values;
+    Lanes* inflow = (Lanes*)inflow_values;
+    for (int64_t edge = 0; edge < block->far_count; edge++) {
+        double weight = block->far_weights ? damping * block->far_weights[edge] : damping;
+        inflow[block->far_rows[edge]].low += weight * sent[block->far_sources[edge]].low;
+        inflow[block->far_rows[edge]].high += weight * sent[block->far_sources[edge]].high;
+    }
+}
+
+// One block of runner/batch.py's sweep. Its arrays start at the block's first row.
 struct LaneSweep {
     const BlockView* block;
     double damping;
     const double *share, *linked;
-    const Lanes* own_old;
-    Lanes* own;
+    const Lanes* inflow;
+    Lanes* sent;
     Lanes change, linked_mass, mass;
 
-    // Sets a row from its inflow and its near edges, of which the rows before `fresh` have new values. Returns its
-    // change, over all lanes.
-    __attribute__((always_inline)) double update(int64_t row, const Lanes& inflow, int64_t fresh) {
+    int64_t edges_before(int64_t row) const { return block->near_offsets ? block->near_offsets[row] : 0; }
+
+    // Returns the row's change, over all lanes.
+    __attribute__((always_inline)) double update(int64_t row, bool again) {
         Lanes near = {};
-        int64_t end = block->near_offsets ? block->near_offsets[row + 1] : 0;
-        for (int64_t edge = block->near_offsets ? block->near_offsets[row] : 0; edge < end; edge++) {
-            int64_t source = block->near_sources[edge];
-            const Lanes* sent = (source < fresh ? own : own_old) + source;
+        for (int64_t edge = edges_before(row), end = edges_before(row + 1); edge < end; edge++) {
+            const Lanes& from = sent[block->near_sources[edge]];
             if (block->near_weights) {
-                near.low += block->near_weights[edge] * sent->low;
-                near.high += block->near_weights[edge] * sent->high;
+                near.low += block->near_weights[edge] * from.low;
+                near.high += block->near_weights[edge] * from.high;
             } else {
-                near.low += sent->low;
-                near.high += sent->high;
+                near.low += from.low;
+                near.high += from.high;
             }
         }
-        bool again = row < fresh;
-        Lanes before = again ? own[row] : own_old[row];
-        Lanes y = {inflow.low + damping * near.low, inflow.high + damping * near.high};
-        own[row] = {y.low * share[row], y.high * share[row]};
+        Lanes before = sent[row], y = {inflow[row].low + damping * near.low, inflow[row].high + damping * near.high};
+        sent[row] = {y.low * share[row], y.high * share[row]};
         double out_weight = 1 / share[row];
-        Half low = out_weight * (own[row].low - before.low), high = out_weight * (own[row].high - before.high);
+        Half low = out_weight * (sent[row].low - before.low), high = out_weight * (sent[row].high - before.high);
         if (again) y = {low, high};  // the masses have its earlier value already
         low = linked[row] * (Half)((HalfBits)low & INT64_MAX), high = linked[row] * (Half)((HalfBits)high & INT64_MAX);
         change.low += low, change.high += high;
@@ -124,40 +132,19 @@ struct LaneSweep {
     }
 };
 
-// One Gauss-Seidel sweep of a block for LANES vectors at once, and further ones over the rows whose change for their
-// cost is above `restless`. The block's rows of `fresh` come in holding its restarts. `sums` gets the change, the linked
-// mass and the mass.
+// One Gauss-Seidel sweep of a block, and further ones over the rows whose change for their cost is above `restless`.
+// `sums` gets the change, the linked mass and the mass.
 CLONED static void sweep_lanes(const BlockView* block, double damping, const double* share, const double* linked,
-                               const double* old_values, double* fresh_values, double restless, double* sums) {
+                               const double* inflow, double* sent, double restless, double* sums) {
     enum { ROW_COST = 8, REPEATS = 8 };
-    const Lanes* old = (const Lanes*)old_values;
-    Lanes* own = (Lanes*)fresh_values + block->first;
-    for (int64_t edge = 0; edge < block->far_count; edge++) {
-        double weight = block->far_weights ? damping * block->far_weights[edge] : damping;
-        own[block->far_rows[edge]].low += weight * old[block->far_sources[edge]].low;
-        own[block->far_rows[edge]].high += weight * old[block->far_sources[edge]].high;
-    }
-    LaneSweep sweep = {block, damping, share + block->first, linked + block->first, old + block->first, own, {}, {}, {}};
-    struct Row {
-        int64_t row;
-        double inflow[LANES];  // not Lanes, whose alignment differs between the clones
-    };
-    std::vector<Row> repeated;
+    LaneSweep sweep = {block, damping, share, linked, (const Lanes*)inflow, (Lanes*)sent, {}, {}, {}};
+    std::vector<int64_t> repeated;
     for (int64_t row = 0; row < block->size; row++) {
-        Lanes inflow = own[row];
-        double change = sweep.update(row, inflow, row);
-        int64_t edges = block->near_offsets ? block->near_offsets[row + 1] - block->near_offsets[row] : 0;
-        if (change > restless * (edges + ROW_COST) && edges) {
-            repeated.push_back({row, {}});
-            memcpy(repeated.back().inflow, &inflow, sizeof inflow);
-        }
+        int64_t edges = sweep.edges_before(row + 1) - sweep.edges_before(row);
+        if (sweep.update(row, false) > restless * (edges + ROW_COST) && edges) repeated.push_back(row);
     }
     for (int repeat = 0; repeat < REPEATS; repeat++)
-        for (const Row& each : repeated) {
-            Lanes inflow;
-            memcpy(&inflow, each.inflow, sizeof inflow);
-            sweep.update(each.row, inflow, block->size);
-        }
+        for (int64_t row : repeated) sweep.update(row, true);
     const Lanes totals[3] = {sweep.change, sweep.linked_mass, sweep.mass};
     memcpy(sums, totals, sizeof totals);
 }

@@ -12,12 +12,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mrgraph.arrays import Array
+from mrgraph.arrays import Array, offsets_of
 from mrgraph.graph.blocks import Block
 from mrgraph.kernels import native
 from mrgraph.programs.base import ROUNDING
 from mrgraph.runner.loop import Round
-from mrgraph.runner.workers import Workers
+from mrgraph.runner.workers import WAVES, Workers
 
 LANES = 16
 RESTLESS = 4  # times the mean change for a unit of work, so such rows are at most about a quarter of the work
@@ -34,14 +34,21 @@ class Batch:
         seeds: Sequence[tuple[Array, Array]],
         workers: Workers,
     ) -> None:
-        self.waves, self.damping, self.workers, self.count = workers.waves(blocks), damping, workers, len(seeds)
+        self.damping, self.workers, self.count = damping, workers, len(seeds)
+        self.waves = [blocks[wave::WAVES] for wave in range(min(WAVES, len(blocks)))]
+        room = native().aligned_lanes(max(sum(block.size for block in wave) for wave in self.waves))
+        self.inflow = {
+            block.first: room[start : start + block.size]
+            for wave in self.waves
+            for block, start in zip(wave, offsets_of([block.size for block in wave]), strict=False)
+        }
         # Only what vertices send is stored. A dangling one keeps its rank there, since nothing reads it.
         self.linked, self.share = (share > 0).astype(float), np.where(share > 0, share, 1)
         self.ids = np.concatenate([ids for ids, _ in seeds])
         self.lanes = np.repeat(np.arange(len(seeds)), [len(ids) for ids, _ in seeds])
         self.teleport = np.concatenate([weights / weights.sum() for _, weights in seeds])
-        self.old, self.new = native().aligned_lanes(len(share)), native().aligned_lanes(len(share))
-        np.add.at(self.old, (self.ids, self.lanes), self.teleport * self.share[self.ids])
+        self.sent = native().aligned_lanes(len(share))
+        np.add.at(self.sent, (self.ids, self.lanes), self.teleport * self.share[self.ids])
         self.leak = np.bincount(self.lanes, self.teleport * (1 - damping * self.linked[self.ids]), LANES)
         self.mass, self.change = np.ones(LANES), float(self.count)
         self.cost = sum(block.cost for block in blocks)
@@ -49,20 +56,17 @@ class Batch:
     def step(self) -> Round:
         restarts = self.ids * LANES + self.lanes, self.teleport * self.leak[self.lanes]
 
-        def relax(block: Block) -> Array:
-            vectors = self.share, self.linked, self.old, self.new
-            return native().relax_lanes(block, self.damping, *restarts, *vectors, RESTLESS * self.change / self.cost)
+        def gather(block: Block) -> None:
+            native().inflow_lanes(block, self.damping, *restarts, self.sent, self.inflow[block.first])
 
-        def publish(block: Block) -> None:
-            self.old[block.rows] = self.new[block.rows]
+        def relax(block: Block) -> Array:
+            vectors = self.share, self.linked, self.inflow[block.first], self.sent
+            return native().relax_lanes(block, self.damping, *vectors, RESTLESS * self.change / self.cost)
 
         sums = []
         for wave in self.waves:
+            self.workers.map(gather, wave)  # first, so that no block reads what another is writing
             sums += self.workers.sweep(relax, wave)
-            if len(self.waves) > 1:
-                self.workers.map(publish, wave)
-        if len(self.waves) == 1:
-            self.old, self.new = self.new, self.old
         change, linked, self.mass = np.sum(sums, axis=0)
         before, self.leak, self.change = self.leak, self.mass - self.damping * linked, float(change.sum())
         residual = (self.damping * change + np.abs(self.leak - before))[: self.count] / self.mass[: self.count]
@@ -74,8 +78,13 @@ class Batch:
     def values(self) -> Array:
         """A row for each query."""
         ranks = np.empty((self.count, len(self.share)))
-        for start in range(0, len(self.share), 2048):  # pieces that fit the cache, for the transposition
-            rows = slice(start, start + 2048)
-            np.divide(self.old[rows, : self.count].T, self.share[rows], out=ranks[:, rows])
-        ranks /= self.mass[: self.count, None]
+
+        def transpose(block: Block) -> None:
+            for start in range(block.first, block.rows.stop, 2048):  # pieces that fit the cache
+                rows = slice(start, min(start + 2048, block.rows.stop))
+                np.divide(self.sent[rows, : self.count].T, self.share[rows], out=ranks[:, rows])
+                ranks[:, rows] /= self.mass[: self.count, None]
+
+        for wave in self.waves:
+            self.workers.map(transpose, wave)
         return ranks

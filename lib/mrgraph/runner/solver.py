@@ -16,8 +16,8 @@ d U (y - x) + (c(y) - c(x)) v, whose L1 norm is at most
 
 A power step contracts by d, so y / sum(y) is within residual / sum(y) / (1 - d) of the answer.
 
-In a large graph whose edges are mostly far, a sweep waits on memory for what vertices send. While the residual is large,
-that is kept in single precision, and its rounding is added to the bound.
+In a large graph whose edges are mostly far, a sweep waits on memory for what vertices send. While the residual is
+large, that is kept in single precision, and its rounding is added to the bound.
 """
 
 from collections.abc import Callable, Sequence
