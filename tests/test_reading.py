@@ -188,6 +188,13 @@ def test_refusals_are_one_line_and_leave_the_output_alone(data, flags, said, tmp
     assert output.read_text() == "earlier"
 
 
+def test_a_csv_file_whose_first_row_titles_one_end_is_not_guessed_at(tmp_path):
+    path = saved(tmp_path, "g.csv", "source,friend\na,b\n")
+    with pytest.raises(mrgraph.InputError, match="--header or --no-header"):
+        mrgraph.pagerank(path)
+    assert list(mrgraph.pagerank(path, header=True)) == ["b", "a"]
+
+
 def test_an_endless_line_is_refused():
     with pytest.raises(mrgraph.InputError, match="line 3: the line is longer"), pytest.MonkeyPatch.context() as patch:
 

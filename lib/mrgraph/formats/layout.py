@@ -155,7 +155,7 @@ def _header_row(rows: list[Row], suffix: str, options: ReadOptions) -> tuple[int
         if columns.names_both_ends(titles) and len(row) <= 2 * width + 2 and not _is_sentence(row, rows[index + 1 :]):
             names = {cell for other in rows[index + 1 :] if other != row for cell in other[:2]}
             if suffix not in (".csv", ".tsv") and names.intersection(row[:2]):
-                raise InputError(f"{' '.join(titles)!r} could be a header or an edge; say --header or --no-header")
+                raise _header_or_edge(titles)
             return index + 1, True
         if len(row) == width and not any(columns.names_both_ends(_titles(r)) for r in rows[index + 1 : index + 2]):
             weight_titled = set(columns.with_role(titles, "weight")) - {0, 1}
@@ -172,7 +172,15 @@ def _header_row(rows: list[Row], suffix: str, options: ReadOptions) -> tuple[int
     if 0 < above <= _MAX_TITLE_LINES and all(numeric[above:]) and len(rows) - above >= 2:
         if not any(cell.isdigit() for row in rows[:above] if len(row) == width for cell in row[:2]):
             return above, len(rows[above - 1]) == width
+    titles, names = _titles(rows[0]), {cell for row in rows[1:] for cell in row}
+    if suffix == ".csv" and any(columns.with_role(titles, end) for end in ("source", "target")):
+        if names.isdisjoint(rows[0]):
+            raise _header_or_edge(titles)
     return 0, False
+
+
+def _header_or_edge(titles: list[str]) -> InputError:
+    return InputError(f"{' '.join(titles)!r} could be a header or an edge; say --header or --no-header")
 
 
 def _is_sentence(row: Row, below: list[Row]) -> bool:
