@@ -30,7 +30,7 @@ from helpers import SHARED, distance, exact_pagerank, mrgraph_cli, parse_output,
 from mrgraph.cli.main import main
 from mrgraph.formats import reader, sources
 
-zstd = importlib.import_module(sources._ZSTD)
+zstd = importlib.import_module(sources.ZSTD)
 
 
 def contents(source, **options):
@@ -315,6 +315,12 @@ def test_output_formats(tmp_path):
         == pa.table({"name": [*hops], "value": [*hops.values()]})
     )
     assert parse_output(gzip.decompress((tmp_path / "out.tsv.gz").read_bytes()).decode()) == hops.to_dict()
+
+
+@pytest.mark.parametrize(("extension", "module"), [("bz2", bz2), ("xz", lzma), ("zst", zstd)])
+def test_output_is_compressed_as_its_name_says(extension, module, tmp_path):
+    mrgraph.bfs([("a", "b")], "a").write(path := tmp_path / f"out.tsv.{extension}")
+    assert module.decompress(path.read_bytes()) == b"a\t0\nb\t1\n"
 
 
 any_name = st.text(st.characters(min_codepoint=32, codec="utf-8") | st.sampled_from(' ",;#%0-'), min_size=1, max_size=6)

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError, MrgraphError, require
-from mrgraph.formats.sources import suffix
+from mrgraph.formats.sources import ZSTD, suffix
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
 from mrgraph.storage import Stores, base_name, is_remote, replacing
@@ -23,7 +23,7 @@ from mrgraph.threads import parallel_map
 Column = Names | Array
 Rows = dict[str, Column]  # some rows of the result, by column title
 
-_COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+_COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".zst": ZSTD, ".zstd": ZSTD}
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 

@@ -230,6 +230,8 @@ def read_values(file: str, stores: Stores, threads: int) -> tuple[Names, Array]:
         layout.syntax = replace(layout.syntax, weight=1 if len(cells) > 1 else -1, max_cells=2 if len(cells) > 1 else 1)
         return layout
 
+    if sources.suffix(file) in (".jsonl", ".ndjson", ".parquet"):
+        raise InputError(f"{file}: names with their numbers are read only from tab-separated text or CSV")
     with blaming(file), sources.opened(file, stores, BLOCK_BYTES) as (blocks, _):
         layout, chunks = with_layout(blocks, Decoder(None), layout_of)
         pieces = list(TextParser(threads).parse(chunks, layout))
