@@ -1,9 +1,16 @@
 """make bench-sweeps: inside one process. What each optimization gives, orderings, many queries, and updates."""
 
 import contextlib
+import itertools
 import math
+import os
 import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from statistics import median
@@ -15,7 +22,7 @@ import numpy as np
 import mrgraph
 from bench import common
 from bench.common import FOLDER, MRGRAPH, best_of, process, table
-from bench.machine import TOL
+from bench.machine import OUT, TOL
 from mrgraph.formats.reader import Reading
 from mrgraph.graph import blocks, order, prepared
 from mrgraph.graph.edges import Edges
@@ -42,15 +49,37 @@ def optimizations() -> None:
     graphs = {common.web_name(): common.web(), "tiled 10 times": common.tiled(10), "Kronecker 20": common.kronecker(20)}
     graphs["uniform, e = 50"] = common.uniform(200_000, 50)
 
-    def rows() -> Iterator[list[object]]:
-        for title, (options, context) in changes.items():
+    reports = defaultdict(list)
+    for name, graph in graphs.items():
+        for title, (options, context) in [*changes.items()] * 4:  # in turn, so that a drift in speed affects all alike
             with context():
-                runs = [
-                    [mrgraph.pagerank(graph, tol=TOL, **options).report for _ in range(2)] for graph in graphs.values()
-                ]
-            yield [title, *(f"{min(r['seconds'] for r in own):.2f} ({len(own[0]['rounds'])})" for own in runs)]
+                reports[title, name].append(mrgraph.pagerank(graph, tol=TOL, **options).report)
 
-    table("Seconds (and sweeps)", ["", *graphs], rows())
+    def cell(own: list[dict[str, Any]]) -> str:
+        return f"{min(report['seconds'] for report in own):.2f} ({len(own[0]['rounds'])})"
+
+    rows = ([title, *(cell(reports[title, name]) for name in graphs)] for title in changes)
+    table("Seconds (and sweeps)", ["", *graphs], rows)
+
+
+def instructions() -> None:
+    """Whole processes, with the kernels built again without one thing."""
+    builds = {"as built": "", "no AVX": "-DMRGRAPH_NO_CLONES", "no prefetching": "-D'__builtin_prefetch(x)='"}
+    mrgraph.prepare(common.web(), FOLDER / "graph")
+    (FOLDER / "queries").write_text("".join(f"{seed}\n" for seed in range(0, 320_000, 5000)))
+    commands: dict[str, list[Any]] = {"tiled 10 times": [common.tiled(10)], "Kronecker 20": [common.kronecker(20)]}
+    commands["64 queries"] = [FOLDER / "graph", "--queries", FOLDER / "queries", "--top=10"]
+    seconds = defaultdict(list)
+    with tempfile.TemporaryDirectory() as scratch:
+        for title, flags in builds.items():
+            source = shutil.copytree(".", f"{scratch}/{title} source", ignore=shutil.ignore_patterns(".*", "build"))
+            install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", f"--target={scratch}/{title}", source]
+            optimized = f"{sysconfig.get_config_var('CFLAGS')} {flags}"
+            subprocess.run(install, env=os.environ | {"CFLAGS": optimized, "CXXFLAGS": optimized}, check=True)
+        for (name, arguments), title in [*itertools.product(commands.items(), builds)] * 5:
+            with mock.patch.dict(os.environ, PYTHONPATH=f"{scratch}/{title}"):
+                seconds[title, name].append(process(*MRGRAPH, "pagerank", *arguments, "-q", "-o", OUT, runs=1)[0])
+    table("Seconds", ["", *commands], ([title, *(min(seconds[title, name]) for name in commands)] for title in builds))
 
 
 def _bandwidth() -> float:
@@ -180,4 +209,4 @@ def updates() -> None:
 
 
 if __name__ == "__main__":
-    common.main([optimizations, orderings, queries, updates])
+    common.main([optimizations, instructions, orderings, queries, updates])

@@ -1,5 +1,7 @@
 # From edge lists to blocks and adjacency lists.
 
+from libcpp.algorithm cimport is_sorted
+
 cdef enum:
     RADIX_BITS = 11
     RADIX = 1 << RADIX_BITS
@@ -89,7 +91,11 @@ def split_near(uint32_t[::1] sources, uint16_t[::1] rows, weights, uint32_t firs
 def sort_by_source(uint32_t[::1] sources, uint16_t[::1] rows, weights):
     """A radix sort of keys that hold the source above the row, or above the position if there are weights."""
     cdef int64_t count = sources.shape[0], i, total
-    cdef bint weighted = weights is not None
+    cdef bint weighted = weights is not None, in_order
+    with nogil:
+        in_order = is_sorted(&sources[0], &sources[0] + count)
+    if in_order:  # as most files are
+        return
     cdef uint64_t[:, ::1] buffers = np.empty((2, count + 1), np.uint64)
     cdef uint64_t* keys = &buffers[0, 0]
     cdef uint64_t* spare = &buffers[1, 0]
