@@ -114,10 +114,14 @@ class Solver:
         self.weights = self.anderson.weights([products[slot] for slot in self._latest_slots(count)], residual)
         return residual
 
+    def _is_far_from_rounding(self) -> bool:
+        """At worst, rounding keeps the residual 1 / (1 - d) times above itself. The envelope ends such a stall."""
+        noise, residual, envelope = 4 * SINGLE_ROUNDING * self.mass, self.anderson.last_norm, self.anderson.envelope
+        return residual is None or envelope is None or min(residual, envelope * (1 - self.damping)) > noise
+
     def step(self, inflow_from: Callable[[Array], Array] | None = None) -> float:
         """`inflow_from` multiplies what x sends by edges that are not in the blocks. They are among the edges U."""
-        floor = 4 * SINGLE_ROUNDING / (1 - self.damping) * self.mass  # what rounding could keep the residual at
-        is_coarse = self._may_round and not inflow_from and (self.anderson.last_norm or 1.0) > floor
+        is_coarse = self._may_round and not inflow_from and self._is_far_from_rounding()
         if is_coarse != (self.sent.dtype == np.float32):
             self.sent = np.empty(len(self.sent), np.float32 if is_coarse else float)
         leak = self._mix()
