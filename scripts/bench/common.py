@@ -2,6 +2,7 @@
 
 import compileall
 import os
+import random
 import subprocess
 import sys
 import time
@@ -52,7 +53,13 @@ def best_of(count: int, action: Callable[[], Any]) -> float:
     return min(once() for _ in range(count))
 
 
-def process(*command: object, runs: int = 3) -> tuple[float, int]:
+def in_any_order(items: Iterable[Any], times: int) -> list[Any]:
+    """So that neither a drift in the machine's speed nor what ran just before favours one of them."""
+    repeated = list(items) * times
+    return random.Random(1).sample(repeated, len(repeated))
+
+
+def process(*command: object, runs: int = 5) -> tuple[float, int]:
     """A whole process's seconds and peak megabytes: the best of some runs, or one run if that is long."""
     # Through a small parent, since a child's peak memory starts from that of the process that forks it.
     measure = (
@@ -60,7 +67,7 @@ def process(*command: object, runs: int = 3) -> tuple[float, int]:
     )
     measure += "print(time.perf_counter()-t,u.ru_maxrss*1024//10**6);sys.exit(s!=0)"
     done: list[tuple[float, int]] = []
-    while len(done) < runs and sum(seconds for seconds, _ in done) < 10:
+    while len(done) < runs and sum(seconds for seconds, _ in done) < 15:
         seconds, peak = subprocess.check_output([sys.executable, "-c", measure, *map(str, command)]).split()[-2:]
         done.append((float(seconds), int(peak)))
     return min(done)

@@ -51,7 +51,7 @@ def optimizations() -> None:
 
     reports = defaultdict(list)
     for name, graph in graphs.items():
-        for title, (options, context) in [*changes.items()] * 4:  # in turn, so that a drift in speed affects all alike
+        for title, (options, context) in common.in_any_order(changes.items(), 4):
             with context():
                 reports[title, name].append(mrgraph.pagerank(graph, tol=TOL, **options).report)
 
@@ -68,6 +68,7 @@ def instructions() -> None:
     mrgraph.prepare(common.web(), FOLDER / "graph")
     (FOLDER / "queries").write_text("".join(f"{seed}\n" for seed in range(0, 320_000, 5000)))
     commands: dict[str, list[Any]] = {"tiled 10 times": [common.tiled(10)], "Kronecker 20": [common.kronecker(20)]}
+    commands["tiled, 40 power steps"] = [common.tiled(10), "--iterations=40"]
     commands["64 queries"] = [FOLDER / "graph", "--queries", FOLDER / "queries", "--top=10"]
     seconds = defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch:
@@ -76,7 +77,7 @@ def instructions() -> None:
             install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", f"--target={scratch}/{title}", source]
             optimized = f"{sysconfig.get_config_var('CFLAGS')} {flags}"
             subprocess.run(install, env=os.environ | {"CFLAGS": optimized, "CXXFLAGS": optimized}, check=True)
-        for (name, arguments), title in [*itertools.product(commands.items(), builds)] * 5:
+        for (name, arguments), title in common.in_any_order(itertools.product(commands.items(), builds), 4):
             with mock.patch.dict(os.environ, PYTHONPATH=f"{scratch}/{title}"):
                 seconds[title, name].append(process(*MRGRAPH, "pagerank", *arguments, "-q", "-o", OUT, runs=1)[0])
     table("Seconds", ["", *commands], ([title, *(min(seconds[title, name]) for name in commands)] for title in builds))
