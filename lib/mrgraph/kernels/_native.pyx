@@ -25,9 +25,11 @@ cdef inline const double* optional(const double[::1] values):
 
 
 include "names.pxi"
+include "format.pxi"
 include "parse.pxi"
 include "build.pxi"
 include "sweep.pxi"
+include "lanes.pxi"
 include "order.pxi"
 include "settle.pxi"
 include "log.pxi"

@@ -10,6 +10,7 @@ def pass_over_edges(edges, const double[::1] sent, double[::1] sums, int64_t reg
     cdef int64_t count = sources.shape[0], group, column, place, edge
     cdef vector[int64_t] starts = vector[int64_t](buffers + 1), places
     cdef vector[pair[uint64_t, double]] held
+    cdef uint64_t key
     cdef size_t k
     with nogil:
         for edge in range(count if regions <= 1 else 0):
@@ -24,7 +25,8 @@ def pass_over_edges(edges, const double[::1] sent, double[::1] sums, int64_t reg
                     place = starts[k] + column
                     if place < starts[k + 1]:
                         places.push_back(place)
-                        held.push_back(pair[uint64_t, double](<uint64_t>sources[place] << 32 | targets[place], weights[place] if weights else 1.0))
+                        key = <uint64_t>sources[place] << 32 | targets[place]
+                        held.push_back(pair[uint64_t, double](key, weights[place] if weights else 1.0))
                         sums[targets[place]] += held.back().second * sent[sources[place]]
                 sort(held.begin(), held.end())
                 for k in range(held.size()):
