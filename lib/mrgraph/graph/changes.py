@@ -55,17 +55,17 @@ class _Stored:
 
     def copies(self, wanted: Edges) -> dict[int, list[Copy]]:
         """For each wanted edge's key, the copies of it that the graph has now."""
-        keys, firsts = set(wanted.keys().tolist()), [block.first for block in self.blocks]
+        keys, firsts = wanted.keys(), [block.first for block in self.blocks]
         starts = offsets_of([block.edge_count for block in self.blocks]).tolist()
-        found: dict[int, list[Copy]] = {key: [] for key in keys}
-        for key in keys:
+        found: dict[int, list[Copy]] = {key: [] for key in keys.tolist()}
+        for key in found:
             source, target = divmod(key, 1 << 32)
             if target < self.manifest.bounds[-1]:
                 index = bisect_right(firsts, target) - 1
                 found[key] += _in_block(self.blocks[index], starts[index], source, target)
         start = starts[-1]
         for edges in map(Edges.from_arrays, self.entries):
-            places = np.flatnonzero(np.isin(edges.keys(), wanted.keys()))
+            places = np.flatnonzero(np.isin(edges.keys(), keys))
             for key, copy in zip(edges.take(places).keys().tolist(), _at(places, start, edges.weights), strict=True):
                 found[key].append(copy)
             start += edges.size

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mrgraph.arrays import Array, Arrays, offsets_of
+from mrgraph.graph.edges import run_starts
 from mrgraph.kernels import loops
 from mrgraph.threads import parallel_map
 
@@ -183,12 +184,12 @@ def _compact_integers(columns: list[Array], threads: int) -> Array:
 
     def distinct(codes: Array) -> Array:
         ordered = np.sort(codes[codes < loops.TEXT_CODES])
-        return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+        return ordered[run_starts(ordered)]
 
     def compact(codes: Array) -> None:
         plain = codes < loops.TEXT_CODES
-        values, inverse = np.unique(codes[plain], return_inverse=True)
-        codes[plain] = np.searchsorted(integers, values)[inverse]
+        values, places = np.unique(codes[plain], return_inverse=True)
+        codes[plain] = np.searchsorted(integers, values)[places]
 
     integers = distinct(np.concatenate(list(parallel_map(distinct, columns, threads))))
     list(parallel_map(compact, columns, threads))

@@ -27,7 +27,7 @@ from mrgraph.graph.blocks import block_bounds, build_blocks
 from mrgraph.graph.cover import crossing
 from mrgraph.graph.edges import Edges, in_degrees, out_weights
 from mrgraph.graph.graph import Part, owners
-from mrgraph.graph.names import Names, name_key, number
+from mrgraph.graph.names import Names, name_key, name_order, number
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine, Syntax
 from mrgraph.runner import bulk
@@ -101,7 +101,7 @@ def send_names(task: Task, chunk: int, contents: Arrays) -> Mail:
     names, key = Names.from_arrays(contents), name_key(task.orders["integers"])
     order = np.arange(len(names), dtype=np.uint32)
     if not task.orders["integers"] and names.all_integers():  # in numeric order, in a graph that has other names too
-        order = np.array(sorted(order, key=names.tolist().__getitem__), np.uint32)
+        order = name_order(names, as_text=True)
     firsts = (key(name.encode()) for name in task.orders["first_names"])
     cuts = [bisect_left(order, first, key=lambda position: key(names[position].encode())) for first in firsts]
     for partition, (start, end) in enumerate(itertools.pairwise([0, *cuts, len(names)])):
