@@ -401,3 +401,11 @@ def test_a_delta_log_is_followed_from_its_checkpoint(tmp_path):
     log = {f"_delta_log/{7:020}.checkpoint.parquet": checkpoint, LOG(8): commit(("remove", "gone"), ("add", "new"))}
     folder = tree(tmp_path, {"kept": "a b\n", "gone": "x y\n", "new": "b c\n", **log})
     assert contents(folder) == contents_of(AB[:2])
+
+
+def test_numbered_names_before_a_weight_are_no_titles(tmp_path):
+    edges = [("stop1", "stop2", 5), ("home", "about", 3), ("about", "shop", 2)]
+    text = "".join(f"{source} {target} {weight}\n" for source, target, weight in edges)
+    assert contents(saved(tmp_path, "g.txt", text), weighted=True) == contents_of(edges)
+    with pytest.raises(mrgraph.InputError, match="could be a header or an edge"):
+        contents(saved(tmp_path, "g.txt", text.replace("stop", "node")))

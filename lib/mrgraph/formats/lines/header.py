@@ -48,6 +48,8 @@ def _by_titles(rows: list[Row], width: int, head: Head) -> Header | None:
         if keys and not index and (names_ends([*titles, *keys]) and not names_ends(titles) and not names_ends(keys)):
             return Header(1, True, True)
         if names_both_ends(titles) and len(row) <= 2 * width + 2 and not _is_sentence(row, below):
+            if _has_a_weight(row) and all(title[-1:].isdigit() for title in titles[:2]):  # node1 node2 5
+                raise _header_or_edge(titles)
             if recurring := _recurring(row, below):
                 # In a graph of words, "source" may well be a vertex. "node1" beside "node3" is hardly a title.
                 if head.suffix not in (".csv", ".tsv") or any(re.search(rb"\d", name) for name in recurring):
@@ -56,6 +58,10 @@ def _by_titles(rows: list[Row], width: int, head: Head) -> Header | None:
         if len(row) == width and not any(names_both_ends(as_text(other)) for other in below[:1]):
             return Header(index + 1, True) if _titles_weights(row, below, first_column=1 if keys else 2) else None
     return None
+
+
+def _has_a_weight(row: Row) -> bool:
+    return len(row) > 2 and is_number(row[2])
 
 
 def _recurring(row: Row, below: list[Row]) -> set[bytes]:
@@ -86,14 +92,15 @@ def _by_form(rows: list[Row]) -> Header | None:
     unindexed = titles[1:] if len(titles) > 2 and has_role(titles[0], "row number") else titles
     numbered = [_NUMBERED.fullmatch(title) for title in unindexed[:2]]
     stems = {found[1] if found else None for found in numbered}
+    are_numbered = len(stems) == 1 and None not in stems and not _has_a_weight(first)
     is_default = (
         unindexed == [f"_c{column}" for column in range(len(unindexed))]
-        or (len(stems) == 1 and None not in stems and bool(below) and _is_unlike(unindexed[:2], ends))
+        or (are_numbered and bool(below) and _is_unlike(unindexed[:2], ends))
         or (unindexed == [*map(str, range(len(unindexed)))] and _is_pandas_header(titles, ends))
         or (len(unindexed) < len(titles) and bool(below) and all(row[0].isdigit() for row in below))
     )
     pair = paired_ends(titles)
-    if is_default or (pair and len(titles[pair[0]]) > 1):
+    if is_default or (pair and len(titles[pair[0]]) > 1 and not _has_a_weight(first)):
         return Header(1, True, True)
     are_words = all(_WORD.fullmatch(title) and not _NOT_A_VALUE.fullmatch(title) for title in titles)
     is_full = len(below) > 1 and all(len(row) == len(first) for row in below)
