@@ -3,10 +3,13 @@
 import json
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import mrgraph
 from helpers import contents, contents_of, distance, exact_pagerank, parse_output, saved, write_edges
 from mrgraph.cli.main import main
+from mrgraph.formats import side_files
 from mrgraph.workflows.seeds import Seeds
 
 NAMES = ["name", "#ai", "Route 66", "New York", "=1+1", "'tis", 'a "b", c', "7", "007", "id", "# x", "é;"]
@@ -117,3 +120,13 @@ def test_no_hint_turns_thousands_into_decimals(tmp_path):
     assert mrgraph.sssp(path, "a", decimal=".")["d"] == 1200
     with pytest.raises(mrgraph.InputError, match=r"line 2: .*not a number$"):
         mrgraph.sssp(path, "a", decimal=",")
+
+
+@given(st.lists(st.tuples(st.text("a7 #é", max_size=3), st.sampled_from(["1", "2.5e-07", " 3", "", "inf", "-1", "x"]))))
+def test_the_quick_way_reads_what_the_careful_one_does(rows):
+    data = "".join(f"{name}\t{value}\n" for name, value in rows).encode()
+    if quick := side_files._as_tab_separated(data):
+        for careful in side_files._readings(data + b"\n", ".tsv"):  # the blank line keeps the quick way out
+            assert (careful.names.tolist(), careful.values.tolist()) == (quick.names.tolist(), quick.values.tolist())
+    else:
+        assert not rows or not all(name.isalnum() and value in ("1", "2.5e-07") for name, value in rows)

@@ -23,11 +23,13 @@ from mrgraph.formats.tables import parquet
 from mrgraph.formats.text import BLOCK_BYTES
 from mrgraph.formats.vertices import is_title
 from mrgraph.graph.names import Names
+from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine, Syntax, checked_name, is_number, read_weight, split_cells
 from mrgraph.storage.stores import Stores
 
 _OUR_CSV = (b"name,value\n", b"name,value\r")
 _OUR_JSON = b'{"name": "'
+_NAME_AND_VALUE = Syntax("\t", source=0, target=0, weight=1)  # as a loop of that weight
 
 
 class Reading(NamedTuple):
@@ -137,15 +139,13 @@ def _as_tab_separated(data: bytes) -> Reading | None:
     controls = text[text < ord(" ")]
     if controls.tobytes() != b"\t\n" * (len(controls) // 2) or not data.endswith(b"\n"):
         return None
-    if data[:1] in b"# \t" or any(mark in data for mark in (b"\n#", b"\n ", b"\n\t", b" \t")):
-        return None
     cells = Names.from_text(np.frombuffer(data.replace(b"\t", b"\n"), np.uint8))
-    try:
-        values = np.array(cells.take(np.arange(1, len(cells), 2)).tolist(), float)
-    except ValueError:
+    names = cells.take(np.arange(0, len(cells), 2))
+    if any(map(names.any_starts_with, "# \n")) or np.any(names.text[names.offsets[1:] - 2] == ord(" ")):
         return None
-    is_sound = np.isfinite(values).all() and values.min() >= 0
-    return Reading.of(cells.take(np.arange(0, len(cells), 2)), values) if is_sound else None
+    parsed = loops.parse(data, _NAME_AND_VALUE, loops.NameTable())
+    values = parsed[2] if parsed else None
+    return None if values is None else Reading.of(names, values)
 
 
 def _is_comment(line: bytes) -> bool:
