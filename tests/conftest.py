@@ -1,11 +1,14 @@
 import logging
 import os
+import shutil
 import uuid
+from pathlib import Path
 
 import boto3
 import pytest
 from hypothesis import settings
 
+from mrgraph import progress
 from sandbox.cluster import Cluster, missing_tools
 from sandbox.settings import SUBMITTER
 
@@ -51,6 +54,15 @@ def isolated(tmp_path_factory):
         AWS_ENDPOINT_URL="http://127.0.0.1:9",
         SPARK_LOCAL_IP="127.0.0.1",
     )
+
+
+@pytest.fixture(scope="session")
+def spark_home():
+    if not shutil.which("java"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Spark needs Java")
+    import pyspark
+
+    return Path(pyspark.__file__).parent
 
 
 @pytest.fixture(scope="session")
@@ -124,3 +136,11 @@ def plain_logging():
     yield
     logger = logging.getLogger("mrgraph")
     logger.handlers, logger.propagate = [], True
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """All steps of progress that are opened in this process, as they were left."""
+    opened, make = [], progress.Step
+    monkeypatch.setattr(progress, "Step", lambda *arguments: opened.append(make(*arguments)) or opened[-1])
+    return opened

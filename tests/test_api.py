@@ -39,11 +39,12 @@ def test_help_shows_every_option_with_its_default(name):
 
 def test_update_shows_only_the_options_for_reading():
     shown = set(inspect.signature(mrgraph.update).parameters)
-    assert shown == {"graph", "add", "remove", *(field.name for field in dataclasses.fields(ReadOptions))}
+    assert shown == {"graph", "add", "remove", "progress", *(field.name for field in dataclasses.fields(ReadOptions))}
 
 
 def test_the_keywords_have_the_types_of_the_options():
-    assert typing.get_type_hints(Keywords) == typing.get_type_hints(ReadOptions) | typing.get_type_hints(RunOptions)
+    options = typing.get_type_hints(ReadOptions) | typing.get_type_hints(RunOptions)
+    assert typing.get_type_hints(Keywords) == {"progress": bool, **options}
 
 
 def test_an_unknown_option_is_named():

@@ -12,12 +12,12 @@ from mrgraph.formats.results.result import Result
 from mrgraph.programs.spec import ProgramSpec
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import loading, preparing, querying, running, updating
-from mrgraph.workflows.keywords import Keywords, ReadKeywords, reading_options, spelled_out, split_options
+from mrgraph.workflows.keywords import Keywords, ReadKeywords, public, reading_options, split_options
 from mrgraph.workflows.rooms import FOR_VALUES, room_for
 from mrgraph.workflows.seeds import QueryFile
 
 
-@spelled_out
+@public
 def pagerank(source: Any, *, damping: float = 0.85, seeds: Any = None, **options: Unpack[Keywords]) -> Result:
     """Ranks that sum to 1, largest first, within `tol` (1e-6) of the exact ones in L1.
 
@@ -34,7 +34,7 @@ def pagerank(source: Any, *, damping: float = 0.85, seeds: Any = None, **options
     )
 
 
-@spelled_out
+@public
 def pagerank_many(
     source: Any, queries: Any, *, damping: float = 0.85, **options: Unpack[Keywords]
 ) -> dict[Any, Result]:
@@ -54,7 +54,7 @@ def pagerank_many(
     return querying.run_queries(spec, source, queries, *split_options(options, source))
 
 
-@spelled_out
+@public
 def components(source: Any, *, min_weight: float | None = None, **options: Unpack[Keywords]) -> Result:
     """The smallest name in each vertex's weakly connected component. Edges lighter than `min_weight` join nothing.
 
@@ -68,7 +68,7 @@ def components(source: Any, *, min_weight: float | None = None, **options: Unpac
     return running.run(ProgramSpec("components", parameters), source, None, *split_options(options, source))
 
 
-@spelled_out
+@public
 def bfs(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
     """The fewest edges from the vertex `source`, or the nearest of several; inf where there is no path.
 
@@ -79,7 +79,7 @@ def bfs(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
     return running.run(ProgramSpec("bfs"), graph, source, *split_options(options, graph))
 
 
-@spelled_out
+@public
 def sssp(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
     """The least total weight from the vertex `source`, or the nearest of several; inf where there is no path.
 
@@ -90,7 +90,7 @@ def sssp(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
     return running.run(ProgramSpec("sssp"), graph, source, *split_options(options, graph))
 
 
-@spelled_out
+@public
 def run(
     program: str | os.PathLike[str],
     source: Any,
@@ -104,7 +104,7 @@ def run(
     return running.run(spec, source, seeds, *split_options(options, source))
 
 
-@spelled_out
+@public
 def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
     """Read or open a graph once. What is returned can be the source of any number of calls."""
     reading, run_options = split_options(options)
@@ -114,7 +114,7 @@ def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
     return replace(loaded, graph=loading.shaped(loaded.graph, run_options, shared=loaded is source))
 
 
-@spelled_out
+@public
 def update(
     graph: str | os.PathLike[str], *, add: Any = None, remove: Any = None, **options: Unpack[ReadKeywords]
 ) -> UpdateReport:
@@ -125,7 +125,7 @@ def update(
     return updating.update(os.fspath(graph), add, remove, reading_options(options))
 
 
-@spelled_out
+@public
 def prepare(source: Any, output: str | os.PathLike[str], **options: Unpack[Keywords]) -> PrepareReport:
     """Order, partition and store a graph, so that later runs open it at once. Returns facts about it."""
     return preparing.prepare(source, os.fspath(output), *split_options(options, source))

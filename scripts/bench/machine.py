@@ -1,5 +1,6 @@
 """make bench: whole processes on one machine, text file in to result file out, beside the libraries in peers.py."""
 
+import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -176,5 +177,22 @@ def scaling() -> None:
     table("Growth", ["edges", "seconds", "ns per edge", "peak MB", "20 bytes an edge + 150 MB"], rows())
 
 
+def progress() -> None:
+    """The difference is smaller than the noise, so the display's own processor time is given too."""
+
+    def row(name: str, graph: Path) -> list[object]:
+        command = [sys.executable, "-m", "bench.on_terminal", "pagerank", graph, "--tol", TOL, "-o", OUT]
+        runs: dict[bool, list[list[float]]] = {True: [], False: []}
+        for quiet in common.in_any_order(runs, 11):
+            printed = subprocess.check_output([*map(str, command), *["-q"] * quiet])
+            runs[quiet].append([*map(float, printed.split())])
+        (silent, _), (shown, display) = (np.median(runs[quiet], axis=0).tolist() for quiet in (True, False))
+        return [name, silent, shown, f"{shown / silent - 1:+.1%}", f"{display * 1e3:.0f}", f"{display / shown:.1%}"]
+
+    graphs = {common.web_name(): common.web(), "Kronecker 20": common.kronecker(20), "tiled 10 times": common.tiled(10)}
+    header = ["graph", "seconds with -q", "on a terminal", "difference", "the display's processor ms", "of the run"]
+    table("Progress, the median of 11 runs", header, (row(*pair) for pair in graphs.items()))
+
+
 if __name__ == "__main__":
-    common.main([pagerank, names, traversals, scaling, wide_ids, pairs, ids, memory], on_request=[billion])
+    common.main([pagerank, names, traversals, scaling, wide_ids, pairs, ids, memory, progress], on_request=[billion])

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import re
 import signal
 import subprocess
 import sys
@@ -99,7 +100,9 @@ def test_a_whole_run_on_one_cluster(aws, cluster):
         while step := aws.next_step(driver, seen):
             seen.append(step.id)
             run_on_sandbox(aws, cluster, step)
-        assert driver.wait() == 0, driver.stderr.read()
+        said = driver.stderr.read()
+        assert driver.wait() == 0, said
+    assert re.findall(r"track step (\S+) at https://\S+#/clusterDetails/j-", said) == seen
     assert len(seen) == 2
     assert aws.states() == ["TERMINATED"]
     ranks = parse_output(aws.s3.get_object(Bucket=aws.bucket, Key="ranks.tsv")["Body"].read().decode())

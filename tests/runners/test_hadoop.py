@@ -177,7 +177,9 @@ def test_from_hdfs_to_hdfs_without_the_driver_holding_the_graph(cluster, hdfs, t
     what = ["--iterations", 1, "--seed", "page 4", "--top", 300, "--order", "input"]
     run = mrgraph_cli("pagerank", f"{hdfs}/i?", *how, *what, "--hadoop-bin", counting, "-o", f"{hdfs}/out/ranks.tsv")
     assert run.returncode == 0, run.stderr
-    assert "preparing, job 4: building" in run.stderr
+    assert "job 4: building" in run.stderr
+    assert re.findall(r"(?m)^job (\d+): ", run.stderr) == [*"1234567"]
+    assert len(set(re.findall(r"track (application_\w+) at http://\S+/\1/\n", run.stderr))) == 7
     # One for each of the 7 jobs, one to check the output, and one for all other files.
     commands = (tmp_path / "jvms").read_text().splitlines()
     assert [command.split()[0] for command in commands] == ["jar"] * 9

@@ -1,21 +1,8 @@
-import os
-import shutil
-from pathlib import Path
-
 import pytest
 
 from sandbox.nodes_python import make_python
 
 QUICK_JVM = "-XX:TieredStopAtLevel=1"
-
-
-@pytest.fixture(scope="session")
-def spark_home():
-    if not shutil.which("java"):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Spark needs Java")
-    import pyspark
-
-    return Path(pyspark.__file__).parent
 
 
 @pytest.fixture(scope="session")

@@ -216,3 +216,9 @@ def test_each_reducer_has_a_task_of_its_own(spark):
 def test_a_second_master_is_refused():
     with pytest.raises(mrgraph.InputError, match=r"is on local-cluster\[2,1,2048\], and not yarn"):
         mrgraph.pagerank(EDGES, runner="spark", spark_master="yarn")
+
+
+def test_a_jobs_shares_come_from_sparks_stages(steps):
+    mrgraph.pagerank(EDGES, runner="spark", strategy="naive", partitions=2, iterations=1)
+    [job] = [step for step in steps if step.poll]
+    wait_for(lambda: job.poll() == {"map": 1, "reduce": 1})  # Spark's listener runs behind

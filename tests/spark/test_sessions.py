@@ -31,10 +31,15 @@ frame = labels.to_spark()
 print(frame.sparkSession.sparkContext.master, sorted(map(tuple, frame.collect())))
 """
 OVER_CONNECT = """
-import sys, mrgraph
+import contextlib, io, sys, mrgraph
+from mrgraph.progress import board
 from pyspark.sql import SparkSession
 spark = SparkSession.builder.remote(sys.argv[1]).getOrCreate()
-labels = mrgraph.components(spark.read.csv(sys.argv[2], "src int, dst int", "\\t"), partitions=2, order="input")
+edges = spark.read.csv(sys.argv[2], "src int, dst int", "\\t")
+board.QUIET_SECONDS = board.FRAME_SECONDS = 0.05
+with contextlib.redirect_stderr(io.StringIO()) as said:
+    labels = mrgraph.components(edges, partitions=2, order="input", progress=True)
+assert "map 100%, reduce" in said.getvalue() and not spark.client._progress_handlers
 print(dict(sorted(labels.to_spark().collect())), spark.getTags())
 """
 SLOW_PROGRAM = """
@@ -63,6 +68,7 @@ def free_port():
 def connect_url(spark_home, executors_python, tmp_path):
     port = free_port()
     settings = ["spark.connect.grpc.binding.address=127.0.0.1", f"spark.connect.grpc.binding.port={port}"]
+    settings.append("spark.connect.progress.reportInterval=100ms")
     command = [spark_home / "bin/spark-submit", "--class", "org.apache.spark.sql.connect.service.SparkConnectServer"]
     command += ["--master", "local[2]", "--driver-java-options", "-XX:TieredStopAtLevel=1"]
     command += [f"--conf={setting}" for setting in (*settings, "spark.ui.enabled=false")]

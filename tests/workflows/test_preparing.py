@@ -23,7 +23,7 @@ def test_cluster_order_finds_planted_clusters_and_helps_the_papers_strategies(tm
 
 def test_a_prepared_graph_can_be_cut_again_and_replaced(tmp_path):
     run = mrgraph_cli("prepare", write_edges(tmp_path / "g.txt", slow_edges()), "-o", tmp_path / "g", "--partitions", 5)
-    assert all(words in run.stderr for words in ("cut", "values a round", "near share"))
+    assert all(words in run.stderr for words in ("cut", "values per round", "near share"))
     ranks = mrgraph.pagerank(tmp_path / "g", runner="inline", partitions=2)
     assert ranks.report["partitions"] == 2
     assert distance(ranks, exact_pagerank(slow_edges())) < 1e-6

@@ -1,10 +1,10 @@
 """The options that commands share. Each is stored under the name that the Python functions take."""
 
 import argparse
-import logging
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from mrgraph import progress
 from mrgraph.errors import InputError
 from mrgraph.formats.options import FORMATS
 from mrgraph.iteration.options import ORDERS, RUNNERS, STRATEGIES
@@ -53,7 +53,7 @@ class Parser(argparse.ArgumentParser):
             "--partitions", type=int, metavar="R", help="default: by the size of the graph, and at least 4"
         )
         group.add_argument("--order", choices=ORDERS, help="how vertices are numbered")
-        group.add_argument("--threads", type=int, metavar="N", help="default: one a core")
+        group.add_argument("--threads", type=int, metavar="N", help="default: one for each core")
         group.add_argument(
             "--memory", metavar="SIZE", help="such as 8G; edges that do not fit go to disk (default: all free)"
         )
@@ -102,7 +102,7 @@ class Parser(argparse.ArgumentParser):
             if action.dest not in _MAY_BE_EMPTY and "" in (value if isinstance(value, list) else [value]):
                 self.error(f"{action.option_strings[-1] if action.option_strings else action.metavar} cannot be empty")
         if options.pop("quiet", False):
-            logging.getLogger("mrgraph").setLevel(logging.WARNING)
+            progress.silence()
         return options
 
     def _add_mrjob_options(self) -> None:

@@ -6,8 +6,8 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from mrgraph import api
-from mrgraph.cli import comparison
+from mrgraph import api, progress
+from mrgraph.cli import comparison, plot
 from mrgraph.cli.arguments import Parser
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
@@ -51,11 +51,12 @@ def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]
         outputs.write_json(report_path, result.report)
     report = result.report
     bound = f", error bound {report['error_bound']:.2e}" if report["error_bound"] else ""
-    how = f"{report['strategy']}, {report['runner']}: {len(report['rounds'])} rounds{bound}, {report['seconds']:.2f} s"
+    rounds = f"{len(report['rounds'])} round{'s' * (len(report['rounds']) != 1)}"
+    how = f"{report['strategy']}, {report['runner']}: {rounds}{bound}, {report['seconds']:.2f} s"
     if not result.converged:
         log.warning("not converged; the last vector was written (%s)", how)
         return NOT_CONVERGED
-    log.info("done (%s)", how)
+    progress.say("done (%s)", how)
     return DONE
 
 
@@ -150,15 +151,17 @@ def compare(arguments: list[str]) -> int:
     parser = _program_parser(compare)
     parser.add_argument("--strategies", metavar="A,B,...", help=f"default: {','.join(STRATEGIES)}")
     parser.add_argument("--report", metavar="FILE.json", help="a list of the strategies' reports")
-    parser.add_argument("--plot", metavar="FILE.png|svg", help="bar charts of the table")
+    parser.add_argument(
+        "--plot", metavar="FILE.png|svg", help="the error against the shuffled bytes, and the table as bars"
+    )
     _walk_options(parser)
     parser.reading()
     parser.running(one_strategy=False)
-    options = parser.options(arguments)
+    options = {"runner": "inline", **parser.options(arguments)}
     outputs = Outputs(options, "report", "plot", uses_stdout=True)
     report_path, plot_path = outputs.paths
     if plot_path:
-        comparison.check_plot(plot_path)
+        plot.check(plot_path)
     strategies = [name.strip() for name in options.pop("strategies", ",".join(STRATEGIES)).split(",") if name.strip()]
     spec = ProgramSpec("pagerank", {"damping": options.pop("damping", 0.85)})
     source, seeds = options.pop("source"), options.pop("seeds", None)
@@ -166,7 +169,7 @@ def compare(arguments: list[str]) -> int:
         reports = comparing.compare(spec, source, seeds, strategies, *split_options(options))
     outputs.write_json(report_path, reports)
     if plot_path:
-        comparison.plot(reports, plot_path, outputs.stores)
+        plot.write(reports, plot_path, outputs.stores)
     show(comparison.table(reports))
     if not all(report["agrees"] for report in reports):
         return FAILED
@@ -186,8 +189,8 @@ def prepare(arguments: list[str]) -> int:
     with printing_to_stderr():
         facts = api.prepare(**options)
     outputs.write_json(report_path, facts)
-    log.info(
-        "%s: %s order, %d partitions; cut %s edges (%.1f%%); %s values a round with packed; near share %.1f%%",
+    progress.say(
+        "%s: %s order, %d partitions; cut %s edges (%.1f%%); %s values per round with packed; near share %.1f%%",
         *(options["output"], facts["order"], facts["partitions"], f"{facts['cut_edges']:,}"),
         *(100 * facts["cut_edges"] / max(facts["edges"], 1), f"{facts['values_a_round']:,}", 100 * facts["near_share"]),
     )
@@ -204,7 +207,8 @@ def update(arguments: list[str]) -> int:
     )
     parser.reading()
     outcome = api.update(**parser.options(arguments))
-    log.info("added %(added)d edges and %(new_vertices)d vertices, and removed %(removed)d edges", outcome)
+    counts = outcome["added"], outcome["new_vertices"], outcome["removed"]
+    progress.say("added %d edges and %d vertices, and removed %d edges", *counts)
     return DONE
 
 
@@ -243,8 +247,12 @@ def generate(arguments: list[str]) -> int:
         chunks = generators.clustered(vertices, degree, options["cluster_size"], options["mixing"], seed)
     else:
         chunks = generators.uniform(vertices, degree, seed)
-    with while_it_is_read(), writing(output, outputs.stores) as file:
-        for edges in chunks:
+    with (
+        progress.step("generating", vertices * degree, "edges") as generating,
+        while_it_is_read(),
+        writing(output, outputs.stores) as file,
+    ):
+        for edges in generating.counting(chunks, lambda edges: edges.size):
             file.write(tab_separated({"source": edges.sources, "target": edges.targets}).data)
     return DONE
 

@@ -9,8 +9,10 @@ import warnings
 from collections.abc import Callable
 from typing import NoReturn
 
+from mrgraph import progress
 from mrgraph.errors import DryRun, InputError, MrgraphError
-from mrgraph.storage.streams import discard, fill_closed_streams, write_to_stderr
+from mrgraph.progress.steps import printable
+from mrgraph.streams import discard, fill_closed_streams
 
 DONE, FAILED, BAD_INPUT, NOT_CONVERGED = 0, 1, 2, 3
 
@@ -18,12 +20,11 @@ log = logging.getLogger("mrgraph")
 
 
 class _Stderr(logging.Handler):
-    """Looks the stream up each time, and leaves out control characters, which a name in a message may hold."""
+    """For warnings and errors. It looks the stream up each time."""
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = {logging.WARNING: "mrgraph: warning: ", logging.ERROR: "mrgraph: error: "}.get(record.levelno, "")
-        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
-        write_to_stderr(f"{prefix}{text}\n")
+        progress.write(f"{prefix}{printable(record.getMessage())}\n")
 
 
 def _terminated(*_: object) -> NoReturn:
@@ -39,7 +40,7 @@ def _die_quietly() -> None:
 
 def guarded(action: Callable[[], int]) -> int:
     fill_closed_streams()
-    log.handlers, log.propagate = [_Stderr()], False
+    log.handlers, log.propagate = [_Stderr(logging.WARNING)], False
     log.setLevel(logging.INFO)
     for stop in (signal.SIGTERM, signal.SIGHUP):  # so that these too stop jobs and terminate clusters
         if signal.getsignal(stop) == signal.SIG_DFL:
@@ -49,7 +50,8 @@ def guarded(action: Callable[[], int]) -> int:
     )  # of its pandas API, which we leave alone
     os.register_at_fork(after_in_child=_die_quietly)
     try:
-        return action()
+        with progress.shown():
+            return action()
     except DryRun as plan:
         with contextlib.suppress(BrokenPipeError):
             print(plan)

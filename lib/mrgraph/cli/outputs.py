@@ -8,6 +8,7 @@ import stat
 from collections.abc import Iterator
 from typing import Any, TextIO, cast
 
+from mrgraph import progress
 from mrgraph.errors import InputError, MrgraphError, ReaderGone
 from mrgraph.formats import sources
 from mrgraph.formats.results.output import check_writable, is_stdout, writing
@@ -18,7 +19,7 @@ from mrgraph.storage.addresses import base_name, is_remote, joined, parent_of, s
 from mrgraph.storage.local import local_path
 from mrgraph.storage.s3 import SCHEMES as S3_SCHEMES
 from mrgraph.storage.stores import Stores
-from mrgraph.storage.streams import descriptor_of, discard, set_aside_stdout, write_to_stderr
+from mrgraph.streams import descriptor_of, discard, set_aside_stdout
 from mrgraph.workflows.running import stores_of
 
 _READ = ("source", "vertices", "names", "queries", "warm_start", "program", "conf_path", "pins")
@@ -116,7 +117,7 @@ def show(text: str) -> None:
 
 class _Printed(io.TextIOBase):
     def write(self, text: str) -> int:
-        write_to_stderr(text)
+        progress.write(text)
         return len(text)
 
 

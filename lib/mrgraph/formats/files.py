@@ -5,6 +5,7 @@ import logging
 import os
 from dataclasses import replace
 
+from mrgraph import progress
 from mrgraph.errors import InputError
 from mrgraph.formats import declared, doubts, side_files, sources
 from mrgraph.formats.catalogue import recognition
@@ -65,15 +66,26 @@ class FileReader:
 
     def read(self, files: list[str], options: ReadOptions, stores: Stores, are_sheets: bool = False) -> None:
         named = named_as_vertices(files)
-        self._keeper.input_bytes += sum(os.path.getsize(file) for file in files if os.path.isfile(file))
-        for file in sources.fetched_ahead(files, stores):
-            place = Place(file.address, len(files) > 1, file.address in named, are_sheets, self._layout)
-            self._read_file(file, place, options, stores)
+        sizes = {file: os.path.getsize(file) for file in files if os.path.isfile(file)}
+        self._keeper.input_bytes += (known := sum(sizes.get(file, 0) for file in files))
+        with (
+            progress.step("reading", known if sizes.keys() >= set(files) else None, progress.BYTES) as reading,
+            progress.hidden("-" in files and os.isatty(0)),
+        ):
+            for number, file in enumerate(sources.fetched_ahead(files, stores), 1):
+                reading.title = f"reading {sources.shown_name(file.address)}"
+                reading.note = f"file {number:,} of {len(files):,}" if files[1:] else ""
+                place = Place(file.address, len(files) > 1, file.address in named, are_sheets, self._layout)
+                self._read_file(file._replace(step=reading), place, options, stores)
 
     def read_stream(self, file: sources.Fetched, options: ReadOptions, stores: Stores) -> None:
-        self._read_file(file, Place(file.address), options, stores)
+        with progress.step(f"reading {file.address}", unit=progress.BYTES) as reading:
+            self._read_file(file._replace(step=reading), Place(file.address), options, stores)
 
     def _read_file(self, fetched: sources.Fetched, place: Place, options: ReadOptions, stores: Stores) -> None:
+        reading = fetched.step
+        assert reading
+        before = reading.done
         with recognition.opened(fetched, place, options, stores, BLOCK_BYTES) as file:
             found = recognition.recognized(file.head)
             if isinstance(found.reader, Archive):
@@ -90,7 +102,8 @@ class FileReader:
                 table = ParquetReader(options, self._may_lack_weights, keep=self._keeper.take)
                 table.table = self._parquet_names  # one for all parts
                 with contextlib.nullcontext(file.path) if file.path else file.seekable() as stream:
-                    table.read_file(stream, place)
+                    size = os.path.getsize(file.path) if file.path else 0  # a copy was counted as it was made
+                    table.read_file(stream, place, lambda share: reading.reach(before + share * size))
                 self.keep(table.pieces, table.notes)
 
     def _read_archive(self, file: OpenFile, title: str, archive: Archive, stores: Stores) -> None:
@@ -155,7 +168,11 @@ class FileReader:
     def read_vertices(self, address: str, options: ReadOptions, stores: Stores) -> None:
         """Declare a file's vertices. If it names ids, keep those as labels."""
         place = Place(address, earlier=self._layout)
-        with recognition.opened(sources.Fetched(address), place, options, stores, BLOCK_BYTES) as file:
+        size = os.path.getsize(address) if os.path.isfile(address) else None
+        with (
+            progress.step(f"reading {sources.shown_name(address)}", size, progress.BYTES) as reading,
+            recognition.opened(sources.Fetched(address, step=reading), place, options, stores, BLOCK_BYTES) as file,
+        ):
             if side_files.is_our_table(file.head.raw) and not options.names:
                 table, (names, _) = loops.NameTable(), side_files.our_table(b"".join(file.blocks))
                 self.keep([Piece.of_vertices(table.codes(names.text), table)], [f"vertices from {address}"])

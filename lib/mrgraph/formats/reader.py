@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.formats import doubts, sources
@@ -129,6 +130,7 @@ class Reader:
         said = summary(files, notes, graph.reading["undirected"], graph.size, graph.edge_count + dropped)
         return LoadedGraph(graph, said, key, dropped)
 
+    @progress.step("reading the edges")
     def _read_object(self, source: Any) -> Callable[[str], Hashable]:
         """Returns the way from a name to the caller's own object."""
         from mrgraph.formats.tables import objects  # late, for a quick start
@@ -142,6 +144,7 @@ class Reader:
         self._objects.notes[1:] = edges.notes
         return edges.names
 
+    @progress.step("numbering the vertices")
     def _assemble(self, file: str, labels_file: str) -> Graph:
         found, options, pieces, room = self._files, self.options, self._files.pieces, self._keeper.room
         found.finish()

@@ -13,6 +13,7 @@ from typing import IO, Any, NamedTuple
 from mrgraph.errors import InputError, MrgraphError
 from mrgraph.formats import lakes
 from mrgraph.kernels.syntax import BadLine
+from mrgraph.progress import Step
 from mrgraph.storage import patterns
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.base import Storage
@@ -127,6 +128,7 @@ class Fetched(NamedTuple):
     address: str
     head: bytes | None = None
     stream: Any = None  # if the caller has opened it
+    step: Step | None = None  # counts its bytes as they are read, before any decompression
 
 
 def fetched_ahead(files: Sequence[str], stores: Stores) -> Iterator[Fetched]:
@@ -150,12 +152,15 @@ def _missing_as_bad_input(address: str) -> Iterator[None]:
 class _Rewound(io.RawIOBase):
     """A stream whose first bytes have been read. The rest is opened only if it is needed."""
 
-    def __init__(self, head: bytes, open_rest: Callable[[], IO[bytes]]) -> None:
-        self.head, self.rest = io.BytesIO(head), functools.cache(open_rest)
+    def __init__(self, head: bytes, open_rest: Callable[[], IO[bytes]], step: Step | None) -> None:
+        self.head, self.rest, self.step = io.BytesIO(head), functools.cache(open_rest), step
 
     def read(self, size: int = -1) -> bytes:
         taken = self.head.read(size)
-        return taken + self.rest().read(size - len(taken)) if len(taken) < size else taken
+        taken = taken + self.rest().read(size - len(taken)) if len(taken) < size else taken
+        if self.step:
+            self.step.advance(len(taken))
+        return taken
 
 
 class _Explained:
@@ -181,7 +186,7 @@ def codec_of(head: bytes) -> str | None:
 @contextlib.contextmanager
 def opened(file: str | Fetched, stores: Stores, block_bytes: int) -> Iterator[tuple[Iterator[bytes], str | None]]:
     """The uncompressed contents in blocks, and the compression, which is told by content and not by name."""
-    address, head, given = Fetched(file) if isinstance(file, str) else file
+    address, head, given, step = Fetched(file) if isinstance(file, str) else file
     with contextlib.ExitStack() as stack:
 
         def from_byte(start: int) -> IO[bytes]:
@@ -191,9 +196,10 @@ def opened(file: str | Fetched, stores: Stores, block_bytes: int) -> Iterator[tu
         if head is None:
             raw = given or from_byte(0)
             head = raw.read(16)
-            stream: Any = _Rewound(head, lambda: raw)
+            stream: Any = _Rewound(head, lambda: raw, step)
         else:
-            stream = _Rewound(head, io.BytesIO if len(head) < _AHEAD_BYTES else functools.partial(from_byte, len(head)))
+            rest = io.BytesIO if len(head) < _AHEAD_BYTES else functools.partial(from_byte, len(head))
+            stream = _Rewound(head, rest, step)
         if codec := codec_of(head):
             unpacked = importlib.import_module(_CODECS[codec][1]).open(stream, "rb")
             stream = _Explained(stack.enter_context(unpacked), shown_name(address), codec)

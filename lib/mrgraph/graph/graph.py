@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrgraph import progress
 from mrgraph.arrays import Array, Arrays, InPieces
 from mrgraph.graph.blocks import Block, block_bounds, blocks_from_arrays, blocks_in_pieces, build_blocks
 from mrgraph.graph.disk.building import blocks_on_disk
@@ -143,6 +144,7 @@ class Graph(Partitioned):
     def with_only(self, waiting: Waiting) -> Graph:
         return replace(self, loose=[], blocks=[], waiting=waiting)
 
+    @progress.step("sorting the edges into blocks")
     def build_blocks(self, threads: int) -> None:
         """Move the loose edges into blocks, unless there are blocks already."""
         if self.room and not self.blocks:

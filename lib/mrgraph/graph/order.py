@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.graph.blocks import balanced_bounds
 from mrgraph.graph.edges import Adjacency, Edges, in_degrees
@@ -97,9 +98,12 @@ def arranged(graph: Graph, ordering: str | None, partitions: int, threads: int) 
     elif ordering == "input":
         order = inverse(graph.name_rank)
     else:
-        neighbours = _Neighbours([chunk._replace(weights=None) for chunk in chunks], graph.size, threads)
+        with progress.step("listing neighbours"):
+            neighbours = _Neighbours([chunk._replace(weights=None) for chunk in chunks], graph.size, threads)
         tried = ["cluster", "rcm"] if ordering == "auto" else [ordering]
-        orders = dict(zip(tried, parallel_map(lambda name: _ORDERINGS[name](neighbours), tried, threads), strict=True))
+        with progress.step(f"finding the {' and the '.join(tried)} order"):
+            found = parallel_map(lambda name: _ORDERINGS[name](neighbours), tried, threads)
+            orders = dict(zip(tried, found, strict=True))
         neighbours.lists, neighbours.chunks = [], []
         cuts = list(parallel_map(cut, orders.values(), threads)) if len(tried) > 1 else [0]
         ordering = tried[cuts.index(min(cuts))]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrgraph import progress
 from mrgraph.arrays import Array, offsets_of
 from mrgraph.graph import lists
 from mrgraph.graph.blocks import ROW_COST, balanced_bounds
@@ -99,7 +100,11 @@ class _Propagation:
     def run(self, batches: Iterable[Lists]) -> float:
         """One pass. Returns about the modularity that it leaves."""
         state = self.volume, self.label, self.clusters, *self.goal
-        inside = sum(native().propagate([batch.incoming, batch.outgoing], batch.first, *state) for batch in batches)
+        inside = 0.0
+        with progress.step("a pass over the edges", len(self.label), "vertices") as step:
+            for batch in batches:
+                step.reach(batch.first)
+                inside += native().propagate([batch.incoming, batch.outgoing], batch.first, *state)
         shares = (self.clusters[some, 0] * self.goal.scale for some in _stretches(len(self.clusters)))
         return inside * self.goal.scale - sum(float(np.square(share).sum()) for share in shares)
 

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrgraph import arrays
+from mrgraph import arrays, progress
 from mrgraph.errors import InputError, MrgraphError
 from mrgraph.graph import soundness
 from mrgraph.graph.disk.room import Room
@@ -222,6 +222,7 @@ def _name_bytes(folder: Path, manifest: Manifest) -> int:
     return 8 * manifest.bounds[-1] + sum(map(in_part, manifest.occupied))
 
 
+@progress.step("opening the graph")
 def load(folder: Path, room: Room | None = None) -> Graph:
     """Map the graph into memory. If it does not fit the room, it is streamed from its own files."""
     with locked(folder, exclusive=False):
@@ -253,6 +254,7 @@ def _scratch_folder(room: Room | None) -> str | None:
     return folder_for(room.folder) if room and (room.folder or room.is_given) else None
 
 
+@progress.step("fetching the graph")
 def download(address: str, stores: Stores, room: Room | None = None) -> Graph:
     with tempfile.TemporaryDirectory(
         dir=_scratch_folder(room)
@@ -267,6 +269,7 @@ def download(address: str, stores: Stores, room: Room | None = None) -> Graph:
             raise InputError(str(error).replace(folder, address)) from None
 
 
+@progress.step("storing the graph")
 def store(graph: Graph, address: str, stores: Stores) -> Manifest:
     """Save a graph here or in shared storage, in the place of any earlier one."""
     if not is_remote(address):

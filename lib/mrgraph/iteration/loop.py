@@ -6,6 +6,7 @@ import sys
 import time
 from typing import Protocol
 
+from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.formats.results.report import Round, new_round
 from mrgraph.iteration.setting import Setting
@@ -13,6 +14,7 @@ from mrgraph.programs.base import OVERFLOWED, Program, Totals
 
 PRINTING_SHARE = 0.01  # of --tol is left for rounding the results to the digits that are written
 _QUIET_SECONDS = 1.0
+_TREND_ROUNDS = 6  # mixing gains unevenly from one round to the next
 
 log = logging.getLogger("mrgraph")
 
@@ -53,13 +55,16 @@ def is_done(setting: Setting, rounds: list[Round]) -> bool:
         return len(rounds) >= setting.iterations
     if not rounds:
         return False
-    change, bound = rounds[-1]["change"], rounds[-1]["error_bound"]
     if setting.program.monotone:
-        return change == 0
-    if setting.epsilon is not None:
-        return change is not None and change < setting.epsilon
-    distance = change if bound is None else bound
-    return distance is not None and distance < setting.tol * (1 - PRINTING_SHARE)
+        return rounds[-1]["change"] == 0
+    distance = _distance(setting, rounds[-1])
+    return distance is not None and distance < (setting.epsilon or setting.tol * (1 - PRINTING_SHARE))
+
+
+def _distance(setting: Setting, record: Round) -> float | None:
+    """What --epsilon or --tol applies to."""
+    by_change = setting.epsilon is not None or record["error_bound"] is None
+    return record["change"] if by_change else record["error_bound"]
 
 
 def iterate(engine: Engine, setting: Setting, rounds: list[Round], max_rounds: int | None) -> bool:
@@ -70,24 +75,31 @@ def iterate(engine: Engine, setting: Setting, rounds: list[Round], max_rounds: i
         or setting.program.round_cap(setting.epsilon or setting.tol, setting.bounds[-1])
     )
     if rounds:
-        log.info("resuming after round %d", len(rounds))
+        progress.say("resuming after round %d", len(rounds))
     last_shown = time.perf_counter()
-    while not is_done(setting, rounds) and len(rounds) < cap and not _has_overflowed(rounds):
-        started = time.perf_counter()
-        record = engine.step()
-        record["change"] = _finite(record["change"])
-        if record["error_bound"] is not None:  # without one, the change would decide
-            record["error_bound"] = min(sys.float_info.max, record["error_bound"])
-        rounds.append(record)
-        record["seconds"] = time.perf_counter() - started
-        engine.save()
-        record["seconds"] = time.perf_counter() - started
-        if record["records"] or time.perf_counter() - last_shown > _QUIET_SECONDS:
-            last_shown = time.perf_counter()
-            log.info("round %d: %s", len(rounds), _progress(record))
+    with progress.step("iterating") as step:
+        while not is_done(setting, rounds) and len(rounds) < cap and not _has_overflowed(rounds):
+            _show_next(step, setting, rounds, cap)
+            record = _run_round(engine, rounds)
+            if record["records"] or time.perf_counter() - last_shown > _QUIET_SECONDS:
+                last_shown = time.perf_counter()
+                progress.say("round %d: %s", len(rounds), _described(record), passing=not record["records"])
     if _has_overflowed(rounds):
         log.warning("the values diverge: in round %d, some grew beyond what a float holds", len(rounds))
     return is_done(setting, rounds)
+
+
+def _run_round(engine: Engine, rounds: list[Round]) -> Round:
+    started = time.perf_counter()
+    record = engine.step()
+    record["change"] = _finite(record["change"])
+    if record["error_bound"] is not None:  # without one, the change would decide
+        record["error_bound"] = min(sys.float_info.max, record["error_bound"])
+    rounds.append(record)
+    record["seconds"] = time.perf_counter() - started
+    engine.save()
+    record["seconds"] = time.perf_counter() - started
+    return record
 
 
 def _finite(number: float | None) -> float | None:
@@ -95,12 +107,35 @@ def _finite(number: float | None) -> float | None:
     return number if number is not None and math.isfinite(number) else None
 
 
-def _progress(record: Round) -> str:
+def rounds_left(setting: Setting, rounds: list[Round]) -> int | None:
+    """If the error goes on shrinking as in the latest rounds. None if it does not shrink, or nothing foretells it."""
+    if setting.iterations is not None:
+        return setting.iterations - len(rounds)
+    distances = [_distance(setting, record) or 0.0 for record in rounds[-_TREND_ROUNDS:]]
+    if setting.program.monotone or len(distances) < 2 or not 0 < distances[-1] < distances[0]:
+        return None
+    first, last, goal = map(math.log, (distances[0], distances[-1], setting.epsilon or setting.tol))
+    gain_per_round = (first - last) / (len(distances) - 1)
+    return max(math.ceil((last - goal) / gain_per_round), 1) if gain_per_round else None
+
+
+def _show_next(step: progress.Step, setting: Setting, rounds: list[Round], cap: int) -> None:
+    notes = [_how_far(rounds[-1])] if rounds else []
+    if left := rounds_left(setting, rounds):
+        left = min(left, cap - len(rounds))
+        notes.append(f"{'about ' * (setting.iterations is None)}{left:,} to go")
+    step.title, step.note = f"round {len(rounds) + 1}", ", ".join(notes)
+    step.done, step.total = len(rounds), len(rounds) + left if left else None
+
+
+def _how_far(record: Round) -> str:
     if record["error_bound"]:
-        distance = f"error bound {record['error_bound']:.2e}"
-    else:
-        distance = "change inf" if record["change"] is None else f"change {record['change']:.6g}"
+        return f"error bound {record['error_bound']:.2e}"
+    return "change inf" if record["change"] is None else f"change {record['change']:.6g}"
+
+
+def _described(record: Round) -> str:
     shuffled = (
         f", {record['records']:,} records, {record['shuffle_bytes']:,} shuffle bytes" if record["records"] else ""
     )
-    return f"{distance}{shuffled}, {record['seconds']:.2f} s"
+    return f"{_how_far(record)}{shuffled}, {record['seconds']:.2f} s"

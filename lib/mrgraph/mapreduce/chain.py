@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic
 
+from mrgraph import progress
 from mrgraph.arrays import Arrays
 from mrgraph.errors import MrgraphError
 from mrgraph.iteration.checkpoint import Workspace
@@ -79,6 +80,7 @@ class JobChain:
     def run(
         self,
         title: str,
+        doing: str,
         work: Work[Findings],
         inputs: list[str],
         reducers: int,
@@ -90,12 +92,17 @@ class JobChain:
         reducer_megabytes: int = 0,
         files: Sequence[str] = (),
     ) -> Finished[Findings]:
-        """`inputs` are addresses, and so is `elsewhere`: what else its tasks read or write outside the folder."""
+        """`title` names its output, and `doing` tells the user what it is for.
+
+        `inputs` are addresses, and so is `elsewhere`: what else its tasks read or write outside the folder.
+        """
         orders = Orders(self.checkpoint.run, self.folder, self.new_output(title), reducers, work, needs=self.needs)
         self.state.jobs += 1
-        tallies, measured = self.runner.run(
-            Job(orders, inputs, few_maps, pins, jobconf or {}, elsewhere, reducer_megabytes, files)
-        )
+        with progress.step(f"job {self.state.jobs}: {doing}") as step:
+            progress.say("%s", step.title, passing=not self.runner.is_cluster)
+            tallies, measured = self.runner.run(
+                Job(orders, inputs, few_maps, pins, jobconf or {}, elsewhere, reducer_megabytes, files, step)
+            )
         slow = next((tally for tally in tallies if tally.why_not_compiled), None)
         if slow and not self._warned:
             self._warned = True

@@ -1,7 +1,6 @@
 """Rounds as MapReduce jobs. The driver reads the partitions' tallies, and never their values, until the run is over."""
 
 import functools
-import logging
 import tempfile
 from collections import defaultdict
 from dataclasses import replace
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mrgraph import arrays
+from mrgraph import arrays, progress
 from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import MrgraphError
 from mrgraph.formats.results.report import MoveRecord, Round, new_round
@@ -28,8 +27,6 @@ from mrgraph.tasks.packed import seam
 from mrgraph.tasks.staging import own_vertices
 from mrgraph.tasks.tally import RoundFindings, Tally
 from mrgraph.tasks.task import KeptFiles, side_name
-
-log = logging.getLogger("mrgraph")
 
 Tallies = list[Tally[RoundFindings]]
 
@@ -63,6 +60,7 @@ class JobEngine:
             self.state.kept.pop(seam.KIND, None)
         self.save()
 
+    @progress.step("staging the partitions")
     def stage(self, graph: Graph, warm: Array | None) -> None:
         """Stage a graph that this process holds."""
         setting, pieces, own = self.setting, defaultdict(list), {}
@@ -99,6 +97,7 @@ class JobEngine:
         for phase in range(1, self.job.phases + 1):
             finished = self.chain.run(
                 f"round-{number}",
+                f"round {number}" if self.job.phases == 1 else f"round {number}, phase {phase}",
                 RoundWork(setting, self.state.kept, self.steering, number, phase),
                 [self.chain.address(name) for name in inputs],
                 setting.partitions,
@@ -138,12 +137,13 @@ class JobEngine:
         )
         for move in moves:
             pins[move.subgraph] = move.receiver
-            log.info("partition %d moves from %s to %s", *move)
+            progress.say("partition %d moves from %s to %s", *move)
         return [balance.described(move, edges[move.subgraph]) for move in moves]
 
     def save(self) -> None:
         self.chain.save({self.state.input, *self._reread(), *(kept.job for kept in self.state.kept.values())})
 
+    @progress.step("fetching the values")
     def values(self) -> Array:
         with tempfile.TemporaryDirectory(dir=self.chain.runner.scratch) as scratch:
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mrgraph import progress
 from mrgraph.arrays import groups_of, offsets_of
 from mrgraph.errors import InputError
 from mrgraph.formats.options import ReadOptions
@@ -62,35 +63,35 @@ class Preparer:
         self.manifest = replace(in_name_order, bounds=bounds, order="cluster") if bounds else in_name_order
         check_resumed_order(chain, self.manifest)
 
-    def _announce(self, doing: str) -> None:
-        log.info("preparing, job %d: %s", self.chain.state.jobs + 1, doing)
-
     def _joined(self, paths: list[str], reading: ReadOptions) -> Parsed:
         chain, done = self.chain, self.done
         if not done.parsed:
-            self._announce("parsing")
             done.parsed = _parse(chain, paths, reading)
             chain.save({done.parsed.output})
         if not done.named:
-            self._announce("numbering the names")
             done.named, done.bounds = _number(chain, done.parsed)
             chain.save({done.parsed.output, done.named})
         if not done.joined:
-            self._announce("joining edges to ids")
             work = JoinIds(_chunks(chain, done.parsed), done.bounds)
-            done.joined = chain.run("joined", work, [chain.address(done.named)], len(done.bounds) - 1).output
+            done.joined = chain.run(
+                "joined", "joining edges to ids", work, [chain.address(done.named)], len(done.bounds) - 1
+            ).output
             chain.save({done.named, done.joined})
         return done.parsed
 
     def _order(self, manifest: Manifest) -> None:
         chain, done = self.chain, self.done
         if not done.listed:
-            self._announce("listing neighbours")
-            job = chain.run("listed", ListNeighbours(manifest), [chain.address(str(done.joined))], manifest.partitions)
+            job = chain.run(
+                "listed",
+                "listing neighbours",
+                ListNeighbours(manifest),
+                [chain.address(str(done.joined))],
+                manifest.partitions,
+            )
             done.listed = Listed(job.output, {tally.partition: tally.findings.batches for tally in job.tallies})
             chain.save({done.named, done.joined, done.listed.output})
         if not done.ordered:
-            self._announce("ordering the vertices")
             done.ordered = self._by_passes(manifest)
             edges = {done.listed.output, done.ordered.output} if done.ordered.bounds else {done.joined}
             chain.save({done.named, *edges})
@@ -100,7 +101,12 @@ class Preparer:
         work = OrderByPasses(manifest, self._lists(), may_give_up=chain.runner.options.order != "cluster")
         try:
             job = chain.run(
-                "ordered", work, [chain.inputs_for({0: {}})], 1, reducer_megabytes=megabytes_to_order(vertices)
+                "ordered",
+                "ordering the vertices",
+                work,
+                [chain.inputs_for({0: {}})],
+                1,
+                reducer_megabytes=megabytes_to_order(vertices),
             )
         except TooLarge as error:
             wanted = f"ordering {vertices:,} vertices takes a task of {megabytes_to_order(vertices):,} MB"
@@ -108,7 +114,7 @@ class Preparer:
             return Ordered()
         [found] = job.findings
         if not found.bounds:
-            log.info("keeping name order: %s", found.why_not)
+            progress.say("keeping name order: %s", found.why_not)
             return Ordered()
         return Ordered(job.output, found.bounds)
 
@@ -131,10 +137,14 @@ class Preparer:
     def build(self, address: str | None) -> Built:
         """Write the graph's partitions into the folder at `address`, or else into the chain's own."""
         if not self.done.built:
-            self._announce("building the partitions")
             building, inputs = self._building(address)
             job = self.chain.run(
-                "built", BuildParts(building), inputs, self.manifest.partitions, elsewhere=[building.address]
+                "built",
+                "building the partitions",
+                BuildParts(building),
+                inputs,
+                self.manifest.partitions,
+                elsewhere=[building.address],
             )
             counts = sum(job.findings, EdgeCounts())
             self.done.built = Built(replace(self.manifest, edges=counts.edges), building.address, counts)
@@ -144,16 +154,22 @@ class Preparer:
 
     def build_staged(self, setting: Setting, pins: list[str] | None) -> Finished[RoundFindings]:
         """In the place of `build` and staging. The graph's parts, in the chain's folder, then have only vertices."""
-        self._announce("building and staging the partitions")
         building, inputs = self._building(None)
-        job = self.chain.run("staged", BuildStaged(setting, building), inputs, self.manifest.partitions, pins=pins)
+        job = self.chain.run(
+            "staged",
+            "building and staging the partitions",
+            BuildStaged(setting, building),
+            inputs,
+            self.manifest.partitions,
+            pins=pins,
+        )
         self._finish(sum(found.edges for found in job.findings))
         return job
 
     def _finish(self, edges: int) -> None:
         self.manifest, parsed = replace(self.manifest, edges=edges), self._parsed
         undirected, vertices = self.manifest.reading["undirected"], self.manifest.bounds[-1]
-        log.info("%s", summary(parsed.files, parsed.notes, undirected, vertices, edges))
+        progress.say("%s", summary(parsed.files, parsed.notes, undirected, vertices, edges))
 
 
 def _parse(chain: JobChain, paths: list[str], options: ReadOptions) -> Parsed:
@@ -162,7 +178,14 @@ def _parse(chain: JobChain, paths: list[str], options: ReadOptions) -> Parsed:
     work = ParseText(files, inputs.slice_lists, sample_size(len(files) + len(inputs.slice_lists), run.partitions))
     chain.needs += ["pyarrow"] * bool(inputs.tables)
     job = chain.run(
-        "parsed", work, inputs.addresses, 0, jobconf=_PARSE_JOBCONF, elsewhere=inputs.tables, files=inputs.read_by_tasks
+        "parsed",
+        "parsing",
+        work,
+        inputs.addresses,
+        0,
+        jobconf=_PARSE_JOBCONF,
+        elsewhere=inputs.tables,
+        files=inputs.read_by_tasks,
     )
     inputs.check(splits := job.findings)
 
@@ -190,7 +213,11 @@ def _number(chain: JobChain, parsed: Parsed) -> tuple[str, list[int]]:
     partitions, map_of_chunk = len(parsed.first_names) + 1, np.cumsum([*parsed.chunks.values()]) // _NAMES_A_MAP
     inputs = chain.inputs_for({number: {"chunks": own} for number, own in groups_of(map_of_chunk)})
     job = chain.run(
-        "named", NumberNames(_chunks(chain, parsed), parsed.integers, parsed.first_names), [inputs], partitions
+        "named",
+        "numbering the names",
+        NumberNames(_chunks(chain, parsed), parsed.integers, parsed.first_names),
+        [inputs],
+        partitions,
     )
     sizes = {tally.partition: tally.findings.vertices for tally in job.tallies}
     bounds = offsets_of([sizes.get(partition, 0) for partition in range(partitions)]).tolist()

@@ -89,7 +89,9 @@ class StoredParts:
         bounds, work, partitions = self.manifest.bounds, Stage(engine.setting, self._parts), self.manifest.partitions
         starts = {p: {} if warm is None else {"warm": warm[bounds[p] : bounds[p + 1]]} for p in self.manifest.occupied}
         inputs = self.chain.inputs_for(starts)
-        staged = self.chain.run("staged", work, [inputs], partitions, pins=engine.pins, elsewhere=[self._folder])
+        staged = self.chain.run(
+            "staged", "staging the partitions", work, [inputs], partitions, pins=engine.pins, elsewhere=[self._folder]
+        )
         engine.begin(staged.output, staged.tallies)
 
     def _write(self, engine: JobEngine, title: str, work: Work[NoFindings], elsewhere: list[str]) -> str:
@@ -98,9 +100,12 @@ class StoredParts:
         inputs = chain.inputs_for({partition: {} for partition in self.manifest.occupied})
         if engine.setting.program.values_are_names:
             naming = NameLabels(*self._standing(engine))
-            inputs = chain.address(chain.run("labels", naming, [inputs], partitions, elsewhere=[self._folder]).output)
+            named = chain.run("labels", "naming the labels", naming, [inputs], partitions, elsewhere=[self._folder])
+            inputs = chain.address(named.output)
         reaching = [self._folder, *elsewhere]
-        return chain.run(title, work, [inputs], partitions, pins=engine.pins, few_maps=True, elsewhere=reaching).output
+        return chain.run(
+            title, "writing the result", work, [inputs], partitions, pins=engine.pins, few_maps=True, elsewhere=reaching
+        ).output
 
     def _standing(self, engine: JobEngine) -> tuple[Setting, dict[str, Kept], Steering, list[str]]:
         return engine.setting, engine.state.kept, engine.steering, self._parts

@@ -1,11 +1,11 @@
 """Orders and partitions a graph whose edges are on disk, by the passes that the distributed `prepare` makes."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.graph import passes, spool
@@ -16,8 +16,6 @@ from mrgraph.graph.graph import Graph
 from mrgraph.graph.lists import BATCH_ENTRIES, ListsOnDisk, listed
 from mrgraph.graph.names import inverse
 from mrgraph.graph.partitions import cut_between
-
-log = logging.getLogger("mrgraph")
 
 _LIST_BYTES = 24  # for each edge on disk, while its lists are made
 _BATCH_BYTES = 60  # for each entry of a batch of lists
@@ -69,5 +67,5 @@ def _by_passes(graph: Graph, partitions: int, may_give_up: bool) -> passes.Order
         )
         found = found if saved > 0 else None
     if not found:
-        log.info("keeping the present order: the passes found none that cuts fewer edges")
+        progress.say("keeping the present order: the passes found none that cuts fewer edges")
     return found

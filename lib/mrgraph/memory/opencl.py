@@ -6,7 +6,6 @@ sums come back.
 """
 
 import itertools
-import logging
 import math
 import os
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mrgraph import kernels
+from mrgraph import kernels, progress
 from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import InputError, MrgraphError, require
 from mrgraph.formats.results.report import Round, new_round
@@ -25,8 +24,6 @@ from mrgraph.iteration.checkpoint import Workspace
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import RandomWalk, Vertices
 from mrgraph.solvers.settle import extension_of
-
-log = logging.getLogger("mrgraph")
 
 _SUMS = 1024  # work-items that each add up a share of the vertices
 _VECTORS = 5
@@ -78,7 +75,7 @@ class DeviceSteps:
         self.x, self.next, self.sent = self._buffer(start), self._buffer(start), self._buffer(start)
         self.sums = self._buffer(np.zeros(2 * _SUMS))
         self._publish()
-        log.info(
+        progress.say(
             "on %s: %d slices of the matrix stay there, and %d are streamed",
             device.name,
             len(self.resident),

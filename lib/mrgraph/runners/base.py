@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mrgraph import progress
 from mrgraph.errors import InputError, MrgraphError
 from mrgraph.formats.results.report import Counters
 from mrgraph.iteration.options import RunOptions
@@ -30,6 +31,15 @@ class Job:
     elsewhere: Sequence[str] = ()  # addresses that its tasks use, beside its inputs and the run's folder
     reducer_megabytes: int = 0  # what a reducer needs, if that may be more than usual
     files: Sequence[str] = ()  # those that `inputs` stand for, unless they are the outputs of earlier jobs
+    step: progress.Step = field(default_factory=lambda: progress.Step("job"))  # for the runner to report to
+
+    def started_as(self, name: str, address: str) -> None:
+        """Tell the user what the cluster calls it, and where it can be followed."""
+        self.step.note, self.step.address = name, address
+        progress.say("track %s at %s", name, address)
+
+    def shares(self, maps: float = 0, reduces: float = 0) -> dict[str, float]:
+        return {"map": maps, "reduce": reduces} if self.orders.reducers else {"map": maps}
 
 
 @dataclass

@@ -17,7 +17,7 @@ NAME = "mrgraph-lib"
 _MODULES = "modules.zip"
 PYTHON_PATH = f"{NAME}/{_MODULES}"
 _DRIVERS_OWN = (
-    *("api.py", "cli/", "mapreduce/", "memory/", "runners/", "workflows/"),
+    *("api.py", "cli/", "mapreduce/", "memory/", "progress/terminal.py", "runners/", "workflows/"),
     *(
         "formats/catalogue/",
         "formats/documents/",

@@ -11,6 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
+from mrgraph import progress
 from mrgraph.errors import InputError, MrgraphError, require
 from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import mrjob_fixes
@@ -29,6 +30,7 @@ OUTAGE_SECONDS = 900  # less than a cluster stays up when idle
 TERMINATING_SECONDS = 60
 MAX_STEP_CHARACTERS = 10_240
 _REQUESTER_PAYS = ["fs.s3a.requester.pays.enabled=true", "fs.s3.useRequesterPaysHeader=true"]  # S3A, and EMRFS
+_CONSOLE = "https://console.aws.amazon.com/emr/home?region={region}#/clusterDetails/{cluster}"
 _ACTIVE = ["STARTING", "BOOTSTRAPPING", "RUNNING", "WAITING"]
 
 
@@ -134,7 +136,7 @@ class EmrRunner(StreamingRunner):
             # In a thread, so that Ctrl-C cannot come between the cluster starting and our learning its id.
             with ThreadPoolExecutor(1) as pool:
                 self._cluster = pool.submit(lambda: self.emr.run_job_flow(**request)["JobFlowId"])
-            log.info("started the EMR cluster %s", self._cluster.result())
+            progress.say("started the EMR cluster %s", self._cluster.result())
         return self._cluster.result()
 
     def _run(self, job: Job) -> Measured:
@@ -144,7 +146,9 @@ class EmrRunner(StreamingRunner):
             self.stores.s3.patience = OUTAGE_SECONDS  # from now on, giving up would waste a cluster's work
             try:
                 step_id = self._add_step(cluster, step)
+                job.started_as(f"step {step_id}", _CONSOLE.format(region=self.configured["region"], cluster=cluster))
                 while (status := self._status(cluster, step_id))["State"] in ("PENDING", "CANCEL_PENDING", "RUNNING"):
+                    job.step.note = f"step {step_id} is {status['State'].lower()}"  # EMR gives no shares
                     time.sleep(self.configured["check_cluster_every"])
             except BaseException:
                 self.stores.s3.patience = 0
@@ -205,12 +209,12 @@ class EmrRunner(StreamingRunner):
             if self.configured["cluster_id"]:
                 self._cancel_steps(self.configured["cluster_id"], run)
             for cluster in self._clusters_named(job_title(run)):
-                log.info("%s was started by an earlier driver of this run", cluster)
+                progress.say("%s was started by an earlier driver of this run", cluster)
                 self._terminate(cluster)
 
     def _terminate(self, cluster: str) -> None:
         """A failure does not end the run, whose results are worth writing. The user is told what to do."""
-        log.info("terminating the EMR cluster %s", cluster)
+        progress.say("terminating the EMR cluster %s", cluster)
         try:
             with explained("AWS"):
                 self._ask("terminate_job_flows", TERMINATING_SECONDS, JobFlowIds=[cluster])

@@ -8,10 +8,12 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, STDOUT
 
+from mrgraph import progress
 from mrgraph.errors import MrgraphError
 from mrgraph.formats.results.report import Counters
 from mrgraph.iteration.options import RunOptions
@@ -43,6 +45,19 @@ def parse_counters(output: str) -> Counters:
     for group, lines in re.findall(r"(?m)^\t(\S.*?) *\n((?:\t\t.*\n)*)", listing[1] if listing else ""):
         counters[group] = {name: int(value) for name, value in re.findall(r"\t\t(.*)=(-?\d+)\n", lines)}
     return counters
+
+
+def _followed(job: Job, lines: Iterable[str]) -> Iterator[str]:
+    """The client's lines, which tell of the job while it runs."""
+    application = "the job"
+    for line in lines:
+        if submitted := re.search(r"Submitted application (application_\w+)", line):
+            application = submitted[1]
+        elif tracked := re.search(r"The url to track the job: (\S+)", line):
+            job.started_as(application, tracked[1])
+        elif shares := re.search(r" map (\d+)% reduce (\d+)%", line):
+            job.step.shares = job.shares(int(shares[1]) / 100, int(shares[2]) / 100)
+        yield line
 
 
 class HadoopRunner(StreamingRunner):
@@ -83,7 +98,7 @@ class HadoopRunner(StreamingRunner):
         if listing.returncode:
             raise MrgraphError("`hadoop job -list` failed, so a job of this run may still be running")
         for job_id in re.findall(rf"(job_\w+)\s+{job_title(run)}", listing.stdout):
-            log.info("stopping %s", job_id)
+            progress.say("stopping %s", job_id)
             self._command("job", "-kill", job_id)
 
     def _run(self, job: Job) -> Measured:
@@ -113,7 +128,9 @@ class HadoopRunner(StreamingRunner):
             command, stdin=DEVNULL, stdout=PIPE, stderr=STDOUT, preexec_fn=_die_with_the_driver
         ) as client:
             try:
-                output = client.communicate()[0].decode(errors="replace")
+                assert client.stdout
+                output = "".join(_followed(job, (line.decode(errors="replace") for line in client.stdout)))
+                client.wait()
             except KeyboardInterrupt:
                 client.kill()
                 with contextlib.suppress(MrgraphError):

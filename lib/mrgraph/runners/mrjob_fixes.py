@@ -1,6 +1,7 @@
 """The driver's workarounds for mrjob 0.7.4, which is no longer maintained, and every use of its private methods."""
 
 import argparse
+import functools
 import glob
 import importlib.util
 from collections.abc import Callable
@@ -38,6 +39,31 @@ def streaming_arguments(runner: Any, address_of: Callable[[str], str]) -> list[s
     runner._create_dir_archives()
     runner._create_setup_wrapper_scripts()
     return runner._hadoop_streaming_jar_args(0)
+
+
+def count_tasks(runner: Any) -> Callable[[str], float]:
+    """Have a local runner count its tasks. Returns the way to the share of each "mapper" or "reducer" that is done."""
+    task_of = runner._run_task_func
+
+    def folder_of(kind: str) -> Path:
+        return Path(runner._task_dir(kind, 0, 0)).parent
+
+    def counted_task(kind: str, *more: Any, **keywords: Any) -> Callable[[], None]:
+        return functools.partial(_and_count, task_of(kind, *more, **keywords), folder_of(kind).with_suffix(".done"))
+
+    def share(kind: str) -> float:
+        count = folder_of(kind).with_suffix(".done")
+        return count.stat().st_size / len(list(folder_of(kind).glob("*/input"))) if count.exists() else 0.0
+
+    runner._run_task_func = counted_task
+    return share
+
+
+def _and_count(task: Callable[[], None], count: Path) -> None:
+    """A byte for each task, since `local` runs them in other processes."""
+    task()
+    with open(count, "ab") as file:
+        file.write(b".")
 
 
 def package_folder(name: str) -> Path:

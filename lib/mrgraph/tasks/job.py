@@ -14,11 +14,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
+from mrgraph import progress
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.edges import Edges
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import Totals
-from mrgraph.storage.streams import set_aside_stdout, write_to_stderr
+from mrgraph.streams import set_aside_stdout
 from mrgraph.tasks import wire
 from mrgraph.tasks.heartbeat import beating
 from mrgraph.tasks.mrjob_base import MRJob
@@ -164,7 +165,7 @@ class StrategyJob(TaggedJob):
 def relay_prints(log: bytes) -> None:
     """Show what a task's program printed, without what mrjob writes for Hadoop."""
     if printed := re.sub(rb"reporter:(counter|status):.*\n", b"", log):
-        write_to_stderr(printed.decode(errors="replace"))
+        progress.write(printed.decode(errors="replace"))
 
 
 def job_class(name: str) -> Any:

@@ -1,11 +1,11 @@
 """`compare`: one graph by several strategies, with their costs side by side and a check that their ranks agree."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from mrgraph import progress
 from mrgraph.errors import InputError
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.results.report import ComparedReport, Report
@@ -15,14 +15,11 @@ from mrgraph.workflows import loading
 from mrgraph.workflows.running import Run, runner_of
 from mrgraph.workflows.seeds import Seeds
 
-log = logging.getLogger("mrgraph")
-
 
 def compare(
     spec: ProgramSpec, source: Any, seeds: Any, strategies: Sequence[str], reading: ReadOptions, options: RunOptions
 ) -> list[ComparedReport]:
     """Each strategy's report, with its L1 "distance" from the first one's ranks and whether it "agrees"."""
-    options = replace(options, runner=options.runner or "inline")
     plans = [replace(options, strategy=strategy) for strategy in dict.fromkeys(strategies)]
     if options.in_memory or not plans:
         raise InputError("compare needs at least one strategy, and a runner that has a shuffle")
@@ -32,10 +29,12 @@ def compare(
         assert runner
         loaded = loading.load(source, reading, runner.stores, options.thread_count)
         for plan in plans:
-            log.info("%s:", plan.strategy)
+            progress.say("%s:", plan.strategy)
             runner.options = replace(plan, work_dir=plan.work_dir and f"{plan.work_dir}/{plan.strategy}")
             run = Run(spec, Seeds.of(seeds), runner.options, runner)
-            result = run.on(run.held(loaded, shared=True))
+            with progress.step(plan.strategy, len(plans), "strategies done") as step:
+                step.reach(len(reports))
+                result = run.on(run.held(loaded, shared=True))
             report = result.report
             first = first or result.to_dict()
             distance = math.fsum(abs(rank - first[name]) for name, rank in result.items())

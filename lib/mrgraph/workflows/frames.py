@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from mrgraph import progress
 from mrgraph.errors import InputError, require
 from mrgraph.formats import sources
 from mrgraph.formats.options import ReadOptions
@@ -20,8 +20,6 @@ from mrgraph.workflows.graphs import StoredInput
 if TYPE_CHECKING:
     from mrgraph.mapreduce.runs import Runs
     from mrgraph.runners.base import Runner
-
-log = logging.getLogger("mrgraph")
 
 
 @contextlib.contextmanager
@@ -53,9 +51,11 @@ def copied(
         yield None
         return
     edges = spark_frames.edges_of(source, reading)
-    log.info("DataFrame: %s", "; ".join(edges.notes))
+    progress.say("DataFrame: %s", "; ".join(edges.notes))
     with shared_folder(runner, sources.FRAME_COPY) as folder:
-        files, hashes = copy_edges(edges.frame, folder)
+        progress.say("copying the DataFrame to shared storage")
+        with progress.step("copying the DataFrame"):
+            files, hashes = copy_edges(edges.frame, folder)
         if not files:
             raise InputError("DataFrame: there are no edges")
         yield StoredInput(

@@ -11,6 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, NamedTuple
 
+from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError, require
 from mrgraph.formats.options import ReadOptions
@@ -137,7 +138,8 @@ class RunGraph(ABC):
     def write_parts(self, engine: Engine, setting: Setting, folder: PartsFolder) -> Answer:
         """In the place of `collect`."""
         answer = self.collect(engine, setting)
-        folder.write_whole(answer.rows, self.stores)
+        with progress.step(f"writing {folder.address}"):
+            folder.write_whole(answer.rows, self.stores)
         return answer._replace(rows=functools.partial(_only_in, folder))
 
 

@@ -1,10 +1,12 @@
-"""The keywords that the public functions share. They are the fields of ReadOptions and RunOptions."""
+"""The keywords that the public functions share. They are `progress` and the fields of ReadOptions and RunOptions."""
 
+import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any, TypedDict, TypeVar, get_args
+from typing import Any, TypedDict, TypeVar, cast, get_args
 
+from mrgraph import progress
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.named_values import vertices_in
 from mrgraph.formats.tables.spark_frames import is_spark_frame
@@ -14,8 +16,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class ReadKeywords(TypedDict, total=False):
-    """How to read the input (docs/input.md). What is not given is detected."""
+    """Whether to show progress, and how to read the input (docs/input.md). What is not given is detected."""
 
+    progress: bool
     format: str | None
     undirected: bool | None
     weighted: bool | str
@@ -67,16 +70,23 @@ _PARAMETERS = {
     field.name: inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
     for field in (*fields(ReadOptions), *fields(RunOptions))
 }
+_PROGRESS = inspect.Parameter("progress", inspect.Parameter.KEYWORD_ONLY, default=False)
 
 
-def spelled_out(function: Function) -> Function:
-    """Show `**options: Unpack[...]` to help() and notebooks as its keywords, with their defaults."""
-    signature = inspect.signature(function)
+def public(function: Function) -> Function:
+    """Honour `progress`, and show `**options: Unpack[...]` to help() and notebooks as keywords with their defaults."""
+
+    @functools.wraps(function)
+    def watched(*arguments: Any, **options: Any) -> Any:
+        with progress.shown(options.pop("progress", False)):
+            return function(*arguments, **options)
+
+    signature, known = inspect.signature(function), {**_PARAMETERS, "progress": _PROGRESS}
     *own, options = signature.parameters.values()
     [keywords] = get_args(options.annotation)
-    listed = [_PARAMETERS[name].replace(annotation=kind) for name, kind in keywords.__annotations__.items()]
-    function.__signature__ = signature.replace(parameters=[*own, *listed])  # type: ignore[attr-defined]
-    return function
+    listed = [known[name].replace(annotation=kind) for name, kind in keywords.__annotations__.items()]
+    watched.__signature__ = signature.replace(parameters=[*own, *listed])  # type: ignore[attr-defined]
+    return cast(Function, watched)
 
 
 def reading_options(options: Mapping[str, Any]) -> ReadOptions:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import itertools
-import logging
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from mrgraph import progress
 from mrgraph.errors import InputError
 from mrgraph.formats.keeping import Keeper
 from mrgraph.formats.options import ReadOptions
@@ -18,8 +18,6 @@ from mrgraph.graph.order import arranged
 from mrgraph.iteration.options import RunOptions
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
-
-log = logging.getLogger("mrgraph")
 
 
 def prepared_address(source: Any, stores: Stores) -> str | None:
@@ -53,7 +51,7 @@ def load(source: Any, options: ReadOptions, stores: Stores, threads: int, keeper
         reading = LoadedGraph(graph, f"{address}: {facts}{', weighted' * graph.weighted}")
     else:
         reading = Reader(options, stores, room.threads if room else threads, keeper=keeper).read(source)
-    log.info("%s", reading.summary)
+    progress.say("%s", reading.summary)
     return reading
 
 
@@ -74,8 +72,9 @@ def shaped(graph: Graph, options: RunOptions, shared: bool = False) -> Graph:
     order = None if order == graph.order and not is_updated else order
     if order is None and (options.in_memory or (is_prepared and partitions == graph.partitions and not is_updated)):
         return graph
-    if graph.room:
-        from mrgraph.memory.arranging import arranged_on_disk  # late, for a quick start
+    with progress.step("ordering the vertices" if order else "partitioning"):
+        if graph.room:
+            from mrgraph.memory.arranging import arranged_on_disk  # late, for a quick start
 
-        return arranged_on_disk(graph, order, partitions)
-    return arranged(replace(graph) if shared else graph, order, partitions, options.thread_count)
+            return arranged_on_disk(graph, order, partitions)
+        return arranged(replace(graph) if shared else graph, order, partitions, options.thread_count)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
+from mrgraph import progress
 from mrgraph.formats.keeping import Keeper
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import addresses
@@ -66,7 +67,8 @@ def _in_memory(
         manifest.occupied,
         1 if graph.room else options.thread_count,
     )
-    return manifest, sum(counts, EdgeCounts())
+    with progress.step("counting the cut edges", len(manifest.occupied), "partitions") as step:
+        return manifest, sum(step.counting(counts), EdgeCounts())
 
 
 def _as_files(source: Any, reading: ReadOptions, stores: Stores) -> StoredInput | None:

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from mrgraph import progress
 from mrgraph.errors import InputError
 from mrgraph.formats.keeping import Keeper
 from mrgraph.formats.options import ReadOptions
@@ -77,12 +78,15 @@ def run_queries(
         runs = {query: Run(spec, own, options, runner) for query, own in _seeds_of(queries, held.find).items()}
         settings = {query: run.setting(held) for query, run in runs.items()}
         if runner or not _can_batch(held, next(iter(settings.values()))):
-            return {query: replace(run, started=time.perf_counter()).on(held) for query, run in runs.items()}
+            with progress.step("ranking", len(runs), "queries") as step:
+                in_turn = step.counting(runs.items())
+                return {query: replace(run, started=time.perf_counter()).on(held) for query, run in in_turn}
 
     graph = held.graph
     results, waiting = {}, list(runs)
-    with workers_for(options, graph) as workers:
-        for group in (waiting[start : start + LANES] for start in range(0, len(waiting), LANES)):
+    groups = (waiting[start : start + LANES] for start in range(0, len(waiting), LANES))
+    with workers_for(options, graph) as workers, progress.step("ranking", len(runs), "queries") as step:
+        for group in step.counting(groups, len):
             started, rounds = time.perf_counter(), list[Round]()
             vertices = [settings[query].vertices(0, graph.out_weight) for query in group]
             batch = Batch(
@@ -101,9 +105,9 @@ def _in_shared_storage(
 ) -> dict[Any, Result]:
     """The graph is prepared once, for all queries."""
     results = {}
-    with frames.shared_folder(runner, "graph") as folder:
+    with frames.shared_folder(runner, "graph") as folder, progress.step("ranking", len(seeds), "queries") as step:
         manifest, _, _ = preparing.as_jobs(runner, edges, folder)
-        for query, own in seeds.items():
+        for query, own in step.counting(seeds.items()):
             run = Run(spec, own, runner.options, runner)
             results[query] = run.on(run.stored(edges._replace(paths=[folder]), manifest))
     return results

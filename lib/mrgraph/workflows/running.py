@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import logging
 import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from mrgraph import progress
 from mrgraph.errors import DryRun, InputError
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph, addresses
@@ -39,8 +39,6 @@ from mrgraph.workflows.seeds import Seeds
 if TYPE_CHECKING:
     from mrgraph.mapreduce.chain import JobChain
     from mrgraph.runners.base import Runner
-
-log = logging.getLogger("mrgraph")
 
 
 @contextlib.contextmanager
@@ -221,8 +219,9 @@ class Run:
         )
         if options.verify and converged:
             assert answer.verified
-            report["verified"] = answer.verified(report["error_bound"])
-            log.info("verified: %s", report["verified"])
+            with progress.step("verifying"):
+                report["verified"] = answer.verified(report["error_bound"])
+            progress.say("verified: %s", report["verified"])
         spark, is_in_place = getattr(self.runner, "spark", None), options.where == "spark" and not options.top
         frame = frames.ResultFrame(
             graph.key,

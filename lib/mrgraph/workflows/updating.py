@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mrgraph import progress
 from mrgraph.errors import InputError
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import Reader, addresses
@@ -56,7 +57,7 @@ def update(address: str, add: Any, remove: Any, options: ReadOptions) -> UpdateR
 
     def read(source: Any, how: ReadOptions, absent_weight: float | None = None) -> Graph:
         reading = Reader(how, Stores(), core_count(), absent_weight).read(source, allow_empty=True)
-        log.info("%s", reading.summary)
+        progress.say("%s", reading.summary)
         return reading.graph
 
     removals = additions = None
@@ -64,7 +65,8 @@ def update(address: str, add: Any, remove: Any, options: ReadOptions) -> UpdateR
         removals = read(remove, replace(options, vertices=None), changes.ANY_WEIGHT)
     if add is not None or options.vertices:
         additions = read(add, options) if add is not None else read([], _for_no_edges(options))
-    outcome = changes.append(Path(address), additions, removals, manifest)
+    with progress.step("updating the graph"):
+        outcome = changes.append(Path(address), additions, removals, manifest)
     if outcome.missing:
         listed = ", ".join(f"{source} -> {target}" for source, target in outcome.missing[:5])
         log.warning("not in the graph, so not removed: %s (%s in all)", listed, f"{len(outcome.missing):,}")

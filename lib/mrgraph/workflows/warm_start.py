@@ -1,20 +1,18 @@
 """--warm-start: the ranks of an earlier run as the start vector."""
 
-import logging
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.formats.side_files import best_fit, readings_of
 from mrgraph.formats.tables.named_values import as_plain
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows.seeds import Finding, are_pairs, reading_of
-
-log = logging.getLogger("mrgraph")
 
 
 def _by_name(ranks: Any) -> Mapping[Any, Any]:
@@ -38,5 +36,5 @@ def start_vector(ranks: Any, find: Finding, size: int, stores: Stores) -> Array:
         raise InputError("--warm-start has no rank above 0 for any vertex of this graph, or one that is no rank")
     start = np.full(size, min(values.min(), values.sum() / size))  # a new vertex most likely has few in-edges
     start[ids] = values
-    log.info("warm start: %s of %s vertices have an earlier rank", f"{len(ids):,}", f"{size:,}")
+    progress.say("warm start: %s of %s vertices have an earlier rank", f"{len(ids):,}", f"{size:,}")
     return start / start.sum()

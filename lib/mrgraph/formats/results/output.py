@@ -14,6 +14,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError, MrgraphError, ReaderGone, require
 from mrgraph.formats.sources import ZSTD, suffix
@@ -22,7 +23,7 @@ from mrgraph.kernels import loops
 from mrgraph.storage.addresses import base_name, is_remote, joined, parent_of, split_root
 from mrgraph.storage.local import replacing
 from mrgraph.storage.stores import Stores
-from mrgraph.storage.streams import descriptor_of
+from mrgraph.streams import descriptor_of, may_reach_a_screen
 from mrgraph.threads import parallel_map, read_ahead
 
 Column = Names | Array
@@ -89,10 +90,11 @@ def writing(path: str | None, stores: Stores | None = None) -> Iterator[IO[bytes
     try:
         if path is None or is_stdout(path):
             sys.stdout.flush()
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
+            with progress.hidden(may_reach_a_screen(1)):
+                yield sys.stdout.buffer
+                sys.stdout.buffer.flush()
         elif (descriptor := descriptor_of(path)) is not None:
-            with open(descriptor, "wb", closefd=False) as file:
+            with progress.hidden(may_reach_a_screen(descriptor)), open(descriptor, "wb", closefd=False) as file:
                 yield file
         elif is_remote(path):
             _check_names_a_file(path)

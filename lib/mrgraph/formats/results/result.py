@@ -19,6 +19,7 @@ from mrgraph.formats.results.report import Report
 from mrgraph.formats.sources import suffix
 from mrgraph.graph.names import Names, inverse
 from mrgraph.programs.base import Program
+from mrgraph.progress import shown, step
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import core_count
 
@@ -61,8 +62,8 @@ def ordered_rows(program: Program, names: Names, name_rank: Array, values: Array
     order = descending(values, name_rank, top) if program.descending else by_name[:top]
     for start in range(0, len(order), CHUNK_ROWS):
         ids = order[start : start + CHUNK_ROWS]
-        shown = names.take(by_name[values[ids].astype(int)]) if program.values_are_names else values[ids]
-        yield {"name": names.take(ids), "value": shown}
+        column = names.take(by_name[values[ids].astype(int)]) if program.values_are_names else values[ids]
+        yield {"name": names.take(ids), "value": column}
 
 
 class Result(Mapping[Any, Any]):
@@ -133,12 +134,18 @@ class Result(Mapping[Any, Any]):
         assert self._spark_frame
         return self._spark_frame(self._rows)
 
-    def write(self, path: str | os.PathLike[str] | None = None) -> None:
+    def write(self, path: str | os.PathLike[str] | None = None, *, progress: bool = False) -> None:
         """To standard output, or atomically to a file whose extension chooses the format."""
         name = None if path is None else os.fspath(path)
         name_type = self._name_type if suffix(name or "") == ".parquet" else None
-        with output.writing(name, self._stores) as file:
-            output.write(file, name, self._rows(), self._digits, core_count(), name_type)
+        total = None if "queries" in self.report else self.report["vertices"]
+        with (
+            shown(progress),
+            step(f"writing {name or 'the result'}", total, "rows") as writing,
+            output.writing(name, self._stores) as file,
+        ):
+            chunks = writing.counting(self._rows(), lambda rows: len(rows["name"]))
+            output.write(file, name, chunks, self._digits, core_count(), name_type)
 
 
 def joined(results: Mapping[str, Result]) -> Result:

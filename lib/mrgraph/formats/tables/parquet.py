@@ -94,11 +94,15 @@ def chosen(parquet: Any, place: Place, options: ReadOptions, may_lack_weights: b
 
 
 class ParquetReader(TableReader):
-    def read_file(self, file: IO[bytes] | str, place: Place) -> None:
+    def read_file(self, file: IO[bytes] | str, place: Place, on_batch: Callable[[float], None]) -> None:
+        """`on_batch` is told the share of the rows that has been read."""
         with opened(file) as parquet:
             choice, lists_vertices = chosen(parquet, place, self.options, self._may_lack_weights)
             self.notes = choice.notes
+            rows, all_rows = 0, max(parquet.metadata.num_rows, 1)
             for table in read_ahead(batches(parquet, choice)):
+                rows += len(table.column(choice.used[0]))
+                on_batch(rows / all_rows)
                 if lists_vertices:
                     self.declare(table.column(choice.source))
                 else:

@@ -10,8 +10,9 @@ from typing import Any
 
 from mrgraph.errors import require
 from mrgraph.runners import bundle
-from mrgraph.runners.base import JobFailed
+from mrgraph.runners.base import Job, JobFailed
 from mrgraph.runners.spark.session import first_line, is_connect
+from mrgraph.runners.spark.stage_shares import followed
 from mrgraph.tasks.mrjob_base import STAND_INS
 from mrgraph.tasks.spark import bootstrap
 from mrgraph.tasks.spark.bootstrap import Batches
@@ -32,7 +33,7 @@ def tasks(spark: Any, count: int) -> Any:
     return spark.range(0, count, 1, max(count, 1))
 
 
-def collected(spark: Any, query: Callable[[], Any]) -> tuple[list[Any], int | None]:
+def collected(spark: Any, query: Callable[[], Any], job: Job | None = None) -> tuple[list[Any], int | None]:
     """The rows of the DataFrame that `query` makes, and the bytes that it shuffled if Spark says. Raises JobFailed."""
     tag, is_over = f"mrgraph-{uuid.uuid4().hex[:10]}", threading.Lock()
 
@@ -43,7 +44,8 @@ def collected(spark: Any, query: Callable[[], Any]) -> tuple[list[Any], int | No
         try:
             add_tag(tag)  # for this thread, which ends with the query
             frame = query()
-            return frame.collect(), _shuffle_bytes(frame)
+            with followed(spark, tag, job) if job else contextlib.nullcontext():
+                return frame.collect(), _shuffle_bytes(frame)
         except Exception as error:
             raise JobFailed(f"a job failed on Spark: {_cause(error)}", str(error)) from error
         finally:

@@ -10,6 +10,7 @@ import uuid
 from functools import cached_property
 from typing import Any
 
+from mrgraph import progress
 from mrgraph.formats.results.output import check_folder_writable
 from mrgraph.formats.results.report import SPARK_COUNTERS
 from mrgraph.iteration.options import RunOptions
@@ -44,7 +45,9 @@ class SparkRunner(Runner):
     @property
     def spark(self) -> Any:
         """Not started before it is needed, so that bad input is refused at once."""
-        self._session = self._session or session.opened(self.options.spark_master)
+        if not self._session:
+            with progress.step("starting Spark"):
+                self._session = session.opened(self.options.spark_master)
         return self._session.spark
 
     @cached_property
@@ -75,6 +78,8 @@ class SparkRunner(Runner):
         orders, spark = job.orders, self.spark
         if spark.conf.get("spark.master", "").startswith("local") and job.reducer_megabytes > machine_megabytes():
             raise TooLarge(f"this machine has {machine_megabytes():,} MB")
+        if not session.is_connect(spark) and (address := spark.sparkContext.uiWebUrl):
+            job.started_as(spark.sparkContext.applicationId, address)
         orders.publish_to, orders.on_spark = orders.output, True
         self.stores[orders.output].make_folder(orders.output)
         inputs = map_inputs(self._sizes(job), job.few_maps)
@@ -91,7 +96,7 @@ class SparkRunner(Runner):
                 return queries.mapped(frame, stages.Reducing(*common), stages.PIECES)
 
             started = time.perf_counter()
-            _, shuffled = queries.collected(spark, query)
+            _, shuffled = queries.collected(spark, query, job)
         counters = None if shuffled is None else {SPARK_COUNTERS: {"Shuffle bytes written": shuffled}}
         return Measured(counters, time.perf_counter() - started, shuffled)
 

@@ -3,8 +3,10 @@
 import contextlib
 import os
 import re
+import stat
 import sys
 from collections.abc import Iterator
+from typing import TextIO
 
 _MAX_LINKS = 40
 
@@ -19,6 +21,14 @@ def descriptor_of(path: str) -> int | None:
             break
         path = os.path.join(os.path.realpath(folder), os.readlink(path))
     return None
+
+
+def may_reach_a_screen(descriptor: int) -> bool:
+    """A pipe may well end in a pager, or in `head`."""
+    try:
+        return os.isatty(descriptor) or stat.S_ISFIFO(os.fstat(descriptor).st_mode)
+    except OSError:
+        return False
 
 
 def discard(descriptor: int) -> None:
@@ -40,12 +50,12 @@ def fill_closed_streams() -> None:
     sys.stdin, sys.stderr = sys.stdin or open(0, closefd=False), sys.stderr or open(2, "w", closefd=False)  # noqa: SIM115
 
 
-def write_to_stderr(text: str) -> None:
+def write_to_stderr(text: str, stream: TextIO | None = None) -> None:
     """The work goes on if nobody reads it any more."""
-    if sys.stderr:
+    if stream := stream or sys.stderr:
         try:
-            sys.stderr.write(text)
-            sys.stderr.flush()
+            stream.write(text)
+            stream.flush()
         except OSError:
             discard(2)
 
