@@ -5,13 +5,17 @@ CNR ?= ../shared/data/graphs/cnr-2000.tsv.gz
 ENRON ?= ../shared/data/graphs/email-Enron.txt.gz
 # Which sections of a benchmark to run; all of them by default.
 ONLY ?=
+# The Pythons on which `make wheel` tries its wheel.
+WHEEL_PYTHONS ?= python3.11 python3.13
 
 BIN := .venv/bin
 SCRIPTS := PYTHONPATH=scripts CNR="$(CNR)" ENRON="$(ENRON)" $(BIN)/python -m
 COMPILED := $(wildcard lib/mrgraph/kernels/*.pyx lib/mrgraph/kernels/*.pxi lib/mrgraph/kernels/*.h)
 
-.PHONY: demo test test-cluster test-slow test-spark test-faults lint fuzz jar cluster-up cluster-down \
+.PHONY: demo picture wheel test test-cluster test-slow test-spark test-faults lint fuzz jar cluster-up cluster-down \
 	bench bench-sweeps bench-shuffle bench-spark reproduce reproduce-cluster
+
+.DELETE_ON_ERROR:
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -26,11 +30,26 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet $$($(BIN)/python scripts/extra.py $*)
 	touch $@
 
-demo: .venv/installed
+build/imports.tsv: scripts/stdlib_graph.py | $(BIN)/python
 	mkdir -p build
-	$(BIN)/python scripts/stdlib_graph.py > build/imports.tsv
+	$(BIN)/python $< > $@
+
+demo: .venv/installed build/imports.tsv
 	$(BIN)/mrgraph pagerank build/imports.tsv -r inline --top 10
 	$(BIN)/mrgraph compare build/imports.tsv -r inline --quiet
+
+picture: .venv/installed .venv/extra-plot build/imports.tsv
+	$(BIN)/mrgraph compare build/imports.tsv --quiet --plot docs/compare.png
+
+# The wheel is built from the source distribution, and then tagged with the oldest glibc that it runs on.
+wheel: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $$($(BIN)/python scripts/extra.py wheel)
+	rm -rf dist build/dist
+	$(BIN)/python -m build --quiet --outdir build/dist
+	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair --wheel-dir dist build/dist/*.whl
+	mv build/dist/*.tar.gz dist
+	$(BIN)/abi3audit --strict dist/*.whl
+	$(BIN)/python scripts/try_wheel.py dist/*.whl $(WHEEL_PYTHONS)
 
 # Tests start thousands of Pythons, which must not each compile the package.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 SETUPTOOLS_USE_DISTUTILS=stdlib $(BIN)/pytest
