@@ -12,9 +12,14 @@ _EDGES = "a b\nb c\n"
 _WALKS = {"a": 1, "b": 1 + 0.85, "c": 1 + 0.85 + 0.85**2}  # the damped number of those that end at each vertex
 
 
-def try_on(python: str, wheel: Path, folder: Path) -> None:
-    if not shutil.which(python) or subprocess.run([python, "-m", "venv", folder / "env"]).returncode:
-        raise SystemExit(f"{python} does not run; name the Pythons to try with WHEEL_PYTHONS")
+def made_environment(python: str, folder: Path) -> bool:
+    """False if this machine lacks that Python."""
+    version = {"PYENV_VERSION": Path(python).name.removeprefix("python")}  # or pyenv's stand-ins would refuse
+    command = [python, "-m", "venv", str(folder / "env")]
+    return bool(shutil.which(python)) and not subprocess.run(command, env=os.environ | version).returncode
+
+
+def try_in(folder: Path, wheel: Path) -> None:
     variables = {**os.environ, "PATH": str(folder / "env/bin"), "PYTHONPATH": ""}  # so there is no compiler
 
     def output(*command: object) -> str:
@@ -28,11 +33,17 @@ def try_on(python: str, wheel: Path, folder: Path) -> None:
         ranks = dict(map(str.split, output("mrgraph", "pagerank", "edges.txt", "-q", "-r", runner).splitlines()))
         for name, walks in _WALKS.items():
             if not math.isclose(float(ranks[name]), walks / sum(_WALKS.values()), abs_tol=1e-6):
-                raise SystemExit(f"with {python} and -r {runner}, the ranks are wrong: {ranks}")
+                raise SystemExit(f"with -r {runner}, the ranks are wrong: {ranks}")
     print(f"{wheel.name} works on {output('python', '--version').strip()}")
 
 
 if __name__ == "__main__":
-    for interpreter in sys.argv[2:]:
+    pythons, missing = sys.argv[2:], []
+    for python in pythons:
         with tempfile.TemporaryDirectory() as scratch:
-            try_on(interpreter, Path(sys.argv[1]).absolute(), Path(scratch))
+            if made_environment(python, Path(scratch)):
+                try_in(Path(scratch), Path(sys.argv[1]).absolute())
+            else:
+                missing.append(python)
+                print(f"NOT TRIED on {python}, which does not run here; WHEEL_PYTHONS names others")
+    sys.exit(missing == pythons)
