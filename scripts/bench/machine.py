@@ -174,7 +174,7 @@ def scaling() -> None:
                 round(20 * edges / 1e6 + 150),
             ]
 
-    table("Growth", ["edges", "seconds", "ns per edge", "peak MB", "20 bytes an edge + 150 MB"], rows())
+    table("Growth", ["edges", "seconds", "ns per edge", "peak MB", "20 bytes per edge + 150 MB"], rows())
 
 
 def progress() -> None:

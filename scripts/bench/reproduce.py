@@ -92,7 +92,7 @@ def balancing() -> None:
         off, on = (median(mean(record["seconds"] for record in pair[side]) for pair in runs) for side in (0, 1))
         moves = [[move for record in pair[1] for move in record["moves"]] for pair in runs]
         rows.append([title, 1000 * off, 1000 * on, off / on, " ".join(str(len(own)) for own in moves)])
-    table("Two threads, ms a round", ["workers", "without", "--balance", "ratio", "moves in each of 5 runs"], rows)
+    table("Two threads, ms per round", ["workers", "without", "--balance", "ratio", "moves in each of 5 runs"], rows)
 
     blocks = graph.graph.blocks
     edges, sizes = Edges.joined(block.edges() for block in blocks), [block.edge_count for block in blocks]

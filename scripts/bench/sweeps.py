@@ -140,7 +140,7 @@ def orderings() -> None:
     header = [
         "order",
         "near",
-        "bytes an edge",
+        "bytes per edge",
         "sweep ms, 1 thread",
         "2 threads",
         "ratio",
@@ -183,7 +183,7 @@ def queries() -> None:
         "igraph": best_of(1, by_igraph),
     }
     rows = ([title, 16 / seconds, seconds / times["16 at once"]] for title, seconds in times.items())
-    table(f"Top 10 for single seeds on prepared {common.web_name()}", ["", "queries a second", "times slower"], rows)
+    table(f"Top 10 for single seeds on prepared {common.web_name()}", ["", "queries per second", "times slower"], rows)
 
 
 def updates() -> None:
