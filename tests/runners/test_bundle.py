@@ -3,6 +3,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import grimp
 import numpy as np
 
 from mrgraph.runners import bundle
@@ -27,5 +28,14 @@ def test_a_python_with_only_numpy_runs_from_two_files(tmp_path):
     assert said == ["True", "False", f"{tmp_path}/{bundle.PYTHON_PATH}/mrgraph/__init__.pyc", "True"]
 
 
+def test_nothing_that_is_shipped_imports_what_is_not():
+    shipped = {name.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for name in bundle._sources()}
+    imports = grimp.build_graph("mrgraph", cache_dir=None, exclude_type_checking_imports=True)
+    needed = {other for own in shipped & imports.modules for other in imports.find_modules_directly_imported_by(own)}
+    assert "mrgraph.tasks.wire" in needed
+    assert needed - shipped == set()
+
+
 def test_twice_the_code_for_spark_leaves_room_below_its_warning():
-    assert 2 * len(bundle.as_installed()) < 980 * 1024
+    """Spark warns from 1,000 KiB on, and a round's query and orders take about 50."""
+    assert 2 * len(bundle.as_installed()) < 935 * 1024

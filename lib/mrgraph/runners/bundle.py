@@ -17,15 +17,14 @@ NAME = "mrgraph-lib"
 _MODULES = "modules.zip"
 PYTHON_PATH = f"{NAME}/{_MODULES}"
 _DRIVERS_OWN = (
-    *("api.py", "cli/", "mapreduce/", "memory/", "progress/terminal.py", "runners/", "workflows/"),
-    *(
-        "formats/catalogue/",
-        "formats/documents/",
-        "formats/lines/",
-        "formats/files.py",
-        "formats/reader.py",
-    ),
+    *("api.py", "cli/", "mapreduce/", "memory/", "runners/", "workflows/"),
+    *(f"formats/{name}/" for name in ("catalogue", "documents", "lines")),
+    *(f"formats/{name}.py" for name in ("declared", "files", "keeping", "reader", "side_files", "vertices")),
     *(f"formats/tables/{name}.py" for name in ("frames", "graphs", "mappings", "named_values", "objects", "rows")),
+    *("__main__.py", "formats/columns/matrices.py", "formats/tables/spark_frames.py"),
+    *(f"graph/{name}.py" for name in ("changes", "generate")),
+    *(f"iteration/{name}.py" for name in ("checkpoint", "loop", "options")),
+    *(f"solvers/{name}.py" for name in ("balance", "streamed", "verify")),
 )
 # What it takes to import mrjob.job, from packages that are three times as large.
 _NEEDED = {
