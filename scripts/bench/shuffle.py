@@ -125,7 +125,9 @@ def gimv() -> None:
             slow, fast = (mean(record["seconds"] for record in report["rounds"]) for report in reports)
             yield [name, slow, fast, slow / fast]
 
-    table("Seconds per round on Kronecker 16, the mean of the first two", ["program", "gimv", "packed", "ratio"], rows())
+    table(
+        "Seconds per round on Kronecker 16, the mean of the first two", ["program", "gimv", "packed", "ratio"], rows()
+    )
 
 
 if __name__ == "__main__":
