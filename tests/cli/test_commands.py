@@ -111,7 +111,7 @@ def test_a_job_runs_by_itself(strategy, graph, tmp_path):
 @pytest.mark.parametrize(("extension", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml")])
 def test_compare(extension, magic, tmp_path):
     graph, plot = write_edges(tmp_path / "g.txt", random_edges(100, 2000, 0)), tmp_path / f"p.{extension}"
-    run = mrgraph_cli("compare", graph, "--report", tmp_path / "r.json", "--plot", plot, "--tol", 0.01)
+    run = mrgraph_cli("compare", graph, "--report", tmp_path / "r.json", "--plot", plot)
     assert run.returncode == 0
     reports = json.loads((tmp_path / "r.json").read_text())
     assert [report["strategy"] for report in reports] == STRATEGIES
