@@ -12,7 +12,7 @@ BIN := .venv/bin
 SCRIPTS := PYTHONPATH=scripts CNR="$(CNR)" ENRON="$(ENRON)" $(BIN)/python -m
 COMPILED := $(wildcard lib/mrgraph/kernels/*.pyx lib/mrgraph/kernels/*.pxi lib/mrgraph/kernels/*.h)
 
-.PHONY: demo picture wheel test test-cluster test-slow test-spark test-faults lint fuzz jar cluster-up cluster-down \
+.PHONY: demo picture wheel test test-baseline test-cluster test-slow test-spark test-faults lint fuzz jar cluster-up cluster-down \
 	bench bench-sweeps bench-shuffle bench-spark reproduce reproduce-cluster
 
 .DELETE_ON_ERROR:
@@ -56,6 +56,11 @@ PYTEST := env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 SETUPTOOLS_USE_D
 
 test: .venv/installed .venv/extra-test
 	$(PYTEST) --numprocesses auto --dist worksteal
+
+# The examples and the counters again, as on a processor with none of NumPy's optional instruction sets.
+test-baseline: .venv/installed .venv/extra-test
+	NPY_DISABLE_CPU_FEATURES="$$($(BIN)/python scripts/cpu_features.py)" \
+		$(PYTEST) --numprocesses auto --dist worksteal tests/test_docs.py tests/jobs tests/kernels tests/solvers
 
 test-cluster: .venv/installed .venv/extra-test
 	$(PYTEST) -m "cluster and not faults"

@@ -294,7 +294,8 @@ def relax(
 
 def products(history: Array, count: int, slot: int, first: int, last: int) -> Array:
     """The dot products of row `slot` with the first `count` rows, over a range of columns."""
-    return history[:count, first:last].astype(float) @ history[slot, first:last].astype(float)
+    newest = history[slot, first:last].astype(float)
+    return np.array([(row * newest).sum() for row in history[:count, first:last]])  # BLAS would round by the processor.
 
 
 def extrapolate(
@@ -302,7 +303,8 @@ def extrapolate(
 ) -> tuple[float, float]:
     """Set x = max(0, y - factors @ moves) and sent = x * share. Returns the sums of x with out-edges, and of x."""
     rows = slice(first, last)
-    x[rows] = np.maximum(y[rows] - factors @ moves[: len(factors), rows], 0)
+    mixed = sum(factor * move.astype(float) for factor, move in zip(factors, moves[:, rows], strict=False))
+    x[rows] = np.maximum(y[rows] - mixed, 0)
     sent[rows] = x[rows] * share[rows]
     return float(x[rows][share[rows] > 0].sum()), float(x[rows].sum())
 

@@ -78,7 +78,7 @@ def _mix(setting: Setting, last: MixedSteering, found: Sequence[RoundFindings]) 
     spread = 1 / (len(setting.seeds[0]) if setting.seeds else setting.bounds[-1])
     products = np.sum([own.products for own in found], axis=0) + np.array(gaps) * gaps[-1] * spread
     weights = anderson.weights(products.tolist(), residual)
-    teleported = float(np.dot(weights, leaks[-len(weights) :]))
+    teleported = float(np.multiply(weights, leaks[-len(weights) :]).sum())
     if teleported <= 0:
         weights, teleported = [1.0], leaks[-1]
     change = residual / totals["mass"]

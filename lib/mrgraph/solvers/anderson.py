@@ -13,6 +13,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mrgraph.arrays import Array
+
 
 @dataclass
 class Anderson:
@@ -43,5 +45,18 @@ class Anderson:
             return [1.0]
         # Scaled to a unit diagonal, and damped by about the rounding error of residuals kept in single precision.
         scaled = gram / np.outer(lengths, lengths) + 1e-12 * np.eye(kept + 1)
-        weights = np.linalg.solve(scaled, 1 / lengths) / lengths
+        weights = _solved(scaled, 1 / lengths) / lengths
         return (weights / weights.sum()).tolist() if np.isfinite(weights).all() and weights.sum() > 0 else [1.0]
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    """Solve a small system by Gauss-Jordan elimination. LAPACK's rounding would depend on the processor."""
+    rows = np.column_stack([matrix, right])
+    with np.errstate(all="ignore"):  # The caller takes a plain step if the result is not finite.
+        for column in range(len(rows)):
+            pivot = column + int(np.argmax(np.abs(rows[column:, column])))
+            rows[[column, pivot]] = rows[[pivot, column]]
+            unit = rows[column] / rows[column, column]
+            rows -= np.outer(rows[:, column], unit)
+            rows[column] = unit
+    return rows[:, -1]

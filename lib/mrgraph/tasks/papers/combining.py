@@ -33,7 +33,7 @@ class CombiningBuffer:
         counts = np.array([len(own) for own in links]) // self.link.itemsize
         targets, values = fanned_out(self.program, np.array(sent), counts, np.frombuffer(b"".join(links), self.link))
         targets, values = np.concatenate([self._targets, targets]), np.concatenate([self._values, values])
-        order = np.argsort(targets)
+        order = np.argsort(targets, kind="stable")  # Otherwise the processor would choose the order of each sum.
         starts = np.flatnonzero(run_starts(targets[order]))
         self._targets, self._values = targets[order[starts]], self.program.combine_all.reduceat(values[order], starts)
         self._batch, self._batch_bytes, self.is_full = [], 0, len(starts) >= MAX_TARGETS

@@ -190,8 +190,9 @@ class _Sample:
         return len(ends)
 
     def _lowest(self, names: Names) -> list[str]:
-        count = min(self.size, len(names))
-        return names.take(np.argpartition(spread_hashes(names), count - 1)[:count]).strings()
+        hashes, count = spread_hashes(names), min(self.size, len(names))
+        lowest = np.flatnonzero(hashes <= np.partition(hashes, count - 1)[count - 1])
+        return names.take(lowest[np.argsort(hashes[lowest], kind="stable")[:count]]).strings()
 
     def by_edge(self) -> list[str]:
         if len(self._drawn) <= self.size:
