@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mrgraph.api import bfs, components, load, pagerank, pagerank_many, prepare, run, sssp, update
-    from mrgraph.errors import InputError, MrgraphError
+    from mrgraph.errors import InputError, MrgraphError, MrgraphWarning
     from mrgraph.formats.reader import LoadedGraph
     from mrgraph.formats.results.result import Result
     from mrgraph.programs.base import Program
@@ -15,6 +15,7 @@ __all__ = [
     "InputError",
     "LoadedGraph",
     "MrgraphError",
+    "MrgraphWarning",
     "Program",
     "Result",
     "bfs",
@@ -31,6 +32,7 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "MrgraphError": "errors",
+    "MrgraphWarning": "errors",
     "Program": "programs.base",
     "Result": "formats.results.result",
     "LoadedGraph": "formats.reader",

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, writing_to
 from mrgraph.mapping import mapped, release
 
 Array = NDArray[Any]
@@ -205,7 +205,7 @@ def readable(address: object) -> Iterator[None]:
 
 
 def save(path: Path, arrays: Mapping[str, Array | InPieces | None]) -> None:
-    with open(path, "wb") as file:
+    with writing_to(path), open(path, "wb") as file:
         file.writelines(sealed(path.name, arrays))
 
 

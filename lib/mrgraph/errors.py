@@ -1,7 +1,18 @@
-"""The errors that users are meant to read. Anything else is a bug."""
+"""The errors and warnings that users are meant to read. Any other exception is a bug."""
 
+import contextlib
+import errno
 import importlib
-from types import ModuleType
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from types import FrameType, ModuleType
+
+_log = logging.getLogger("mrgraph")
+_log.addHandler(logging.NullHandler())  # Without a handler, logging would print each warning a second time.
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class MrgraphError(Exception):
@@ -10,6 +21,10 @@ class MrgraphError(Exception):
 
 class InputError(MrgraphError, ValueError):
     """The input or the options are wrong, and the message says how."""
+
+
+class MrgraphWarning(UserWarning):
+    """The run goes on, but its input may have been meant otherwise, or it is slower than it need be."""
 
 
 class ReaderGone(BrokenPipeError):
@@ -27,3 +42,29 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0]
         raise InputError(f"this needs {package}: pip install {package} (or mrgraph's '{extra}' extra)") from error
+
+
+def warn(message: str, *arguments: object) -> None:
+    """Log a warning, and issue it through `warnings` in the name of the code that called the package."""
+    _log.warning(message, *arguments)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("mrgraph", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message % arguments if arguments else message, MrgraphWarning, level)
+
+
+@contextlib.contextmanager
+def writing_to(place: object) -> Iterator[None]:
+    """Name the place in the error of a full disk, since a failed write knows no file name."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in NO_ROOM and not error.filename:
+            error.filename = str(place)
+        raise
+
+
+def counted(count: int, noun: str) -> str:
+    """Return the number with its noun, as in "1 edge" and "2,000 vertices"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {'vertices' if noun == 'vertex' else noun + 's'}"

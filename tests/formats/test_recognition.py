@@ -109,6 +109,16 @@ def lines(template, edges=AB):
             [("a", "b", 7), ("b", "a", 7), ("b", "c", 2)],
             "",
         ),
+        ("g", "u:1\tu:2,u:3\nu:2\tu:3\n", {}, [("u:1", "u:2"), ("u:1", "u:3"), ("u:2", "u:3")], ""),
+        ("g", '"a"\t"b c"\n"b"\t"c"\n"c"\t"a"\n', {}, AB, ""),
+        (
+            "g",
+            GRAPHML.format("", '<graph edgedefault="undirected"><edge source="1" target="2"/></graph>'),
+            {},
+            BOTH_WAYS[:2],
+            "",
+        ),
+        ("g", '<gexf><graph><edge source="1" target="2"/></graph></gexf>', {"weighted": True}, BOTH_WAYS[:2], ""),
         # What only looks like another format, and has always been an edge list.
         ("g.graph", "3 2\n2 1\n1 4\n", {}, [(3, 2), (2, 1), (1, 4)], ""),
         ("g.mtx", "1 1 5\n1 2 3\n", {}, [(1, 1), (1, 2)], ""),

@@ -43,6 +43,7 @@ def test_a_seed_of_any_name(name, form, tmp_path):
     ("file", "text"),
     [
         ("s", "7 1\n#ai 3\n"),
+        ("s", "7 0.5\n7\t0.5\n#ai 3\n"),
         ("s", "seed\tweight\n 7 \t1\n#ai\t1\n#ai\t2\n"),
         ("s.csv", 'node;weight\n"7";1\n#ai;3\n'),
     ],

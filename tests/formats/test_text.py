@@ -195,7 +195,7 @@ def test_the_summary_says_what_was_understood():
     run = mrgraph_cli("pagerank", "-", input="To;From;Year\n# note\na;b;1999\n")
     assert run.stderr.splitlines()[0] == (
         "standard input: semicolon-separated edges; columns 'From' -> 'To'; ignored column 'Year'; ignored the header; "
-        "ignored 1 comment line; directed; 2 vertices, 1 edges"
+        "ignored 1 comment line; directed; 2 vertices, 1 edge"
     )
 
 

@@ -62,7 +62,7 @@ def test_ranks_are_those_in_memory_to_the_bit(name, options, tmp_path):
 @pytest.mark.parametrize("options", [{"dedupe": True}, {"dedupe": True, "weighted": True, "undirected": True}])
 def test_repeats_are_merged_on_disk(graph, options):
     assert contents(graph, **SMALL, **options) == contents(graph, **options)
-    assert distance(mrgraph.pagerank(graph, **SMALL, **options), mrgraph.pagerank(graph, **options)) < 2e-6
+    assert mrgraph.pagerank(graph, **SMALL, **options) == mrgraph.pagerank(graph, **options)
 
 
 @pytest.mark.parametrize("is_prepared", [False, True])

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,7 @@ from mrgraph.cli import comparison, plot
 from mrgraph.cli.arguments import Parser
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, counted, warn
 from mrgraph.formats.results.output import tab_separated, writing
 from mrgraph.formats.results.result import Result, joined
 from mrgraph.graph import generate as generators
@@ -20,8 +19,6 @@ from mrgraph.programs.spec import ProgramSpec
 from mrgraph.workflows import comparing
 from mrgraph.workflows.keywords import split_options
 from mrgraph.workflows.seeds import QueryFile, SeedFile
-
-log = logging.getLogger("mrgraph")
 
 _MAX_DEGREE = 1 << 26  # a vertex's edges are generated at once
 
@@ -51,10 +48,10 @@ def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]
         outputs.write_json(report_path, result.report)
     report = result.report
     bound = f", error bound {report['error_bound']:.2e}" if report["error_bound"] else ""
-    rounds = f"{len(report['rounds'])} round{'s' * (len(report['rounds']) != 1)}"
+    rounds = counted(len(report["rounds"]), "round")
     how = f"{report['strategy']}, {report['runner']}: {rounds}{bound}, {report['seconds']:.2f} s"
     if not result.converged:
-        log.warning("not converged; the last vector was written (%s)", how)
+        warn("not converged; the last vector was written (%s)", how)
         return NOT_CONVERGED
     progress.say("done (%s)", how)
     return DONE
@@ -190,9 +187,10 @@ def prepare(arguments: list[str]) -> int:
         facts = api.prepare(**options)
     outputs.write_json(report_path, facts)
     progress.say(
-        "%s: %s order, %d partitions; cut %s edges (%.1f%%); %s values per round with packed; near share %.1f%%",
-        *(options["output"], facts["order"], facts["partitions"], f"{facts['cut_edges']:,}"),
-        *(100 * facts["cut_edges"] / max(facts["edges"], 1), f"{facts['values_a_round']:,}", 100 * facts["near_share"]),
+        "%s: %s order, %s; cut %s (%.1f%%); %s per round with packed; near share %.1f%%",
+        *(options["output"], facts["order"], counted(facts["partitions"], "partition")),
+        *(counted(facts["cut_edges"], "edge"), 100 * facts["cut_edges"] / max(facts["edges"], 1)),
+        *(counted(facts["values_a_round"], "value"), 100 * facts["near_share"]),
     )
     return DONE
 
@@ -207,8 +205,8 @@ def update(arguments: list[str]) -> int:
     )
     parser.reading()
     outcome = api.update(**parser.options(arguments))
-    counts = outcome["added"], outcome["new_vertices"], outcome["removed"]
-    progress.say("added %d edges and %d vertices, and removed %d edges", *counts)
+    added, removed = counted(outcome["added"], "edge"), counted(outcome["removed"], "edge")
+    progress.say("added %s and %s, and removed %s", added, counted(outcome["new_vertices"], "vertex"), removed)
     return DONE
 
 

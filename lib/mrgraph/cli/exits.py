@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from mrgraph import progress
-from mrgraph.errors import DryRun, InputError, MrgraphError
+from mrgraph.errors import DryRun, InputError, MrgraphError, MrgraphWarning
 from mrgraph.progress.steps import printable
 from mrgraph.streams import discard, fill_closed_streams
 
@@ -48,6 +48,7 @@ def guarded(action: Callable[[], int]) -> int:
     warnings.filterwarnings(
         "ignore", category=FutureWarning, module="pyspark"
     )  # of its pandas API, which we leave alone
+    warnings.simplefilter("ignore", MrgraphWarning)  # The logger shows them.
     os.register_at_fork(after_in_child=_die_quietly)
     try:
         with progress.shown():

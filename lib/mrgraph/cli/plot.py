@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from mrgraph.cli.comparison import totals
-from mrgraph.errors import InputError, require
+from mrgraph.errors import InputError, counted, require
 from mrgraph.formats.results.output import writing
 from mrgraph.formats.results.report import ComparedReport
 from mrgraph.iteration.options import STRATEGIES
@@ -42,7 +42,8 @@ def figure_of(reports: list[ComparedReport]) -> Any:
     axes.invert_yaxis()
     first = reports[0]
     figure.suptitle(
-        f"{first['vertices']:,} vertices, {first['edges']:,} edges, {first['partitions']} partitions, {first['runner']}"
+        f"{counted(first['vertices'], 'vertex')}, {counted(first['edges'], 'edge')}, "
+        f"{counted(first['partitions'], 'partition')}, {first['runner']}"
     )
     return figure
 

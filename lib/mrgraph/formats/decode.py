@@ -57,6 +57,11 @@ def whole_text(data: bytes, encoding: str | None) -> str:
     return decoder.as_utf8(b"".join(decoder.narrowed([data]))).decode()
 
 
+def _first_line_bytes(block: bytes) -> int:
+    end = re.search(rb"[\r\n]", block)
+    return end.start() if end else len(block)
+
+
 def _line_index(data: bytes, offset: int) -> int:
     return len((data[:offset] + b".").splitlines()) - 1
 
@@ -72,7 +77,7 @@ class Decoder:
         for block in self.narrowed(blocks):
             end = max(block.rfind(b"\n"), block.rfind(b"\r", max(len(block) - (1 << 16), 0), -1)) + 1
             end = end or block.rfind(b"\r", 0, -1) + 1  # a final CR may be half of a CRLF
-            if len(rest) + (0 if end else len(block)) > MAX_LINE_BYTES:
+            if len(rest) + len(block) > MAX_LINE_BYTES and len(rest) + _first_line_bytes(block) > MAX_LINE_BYTES:
                 raise BadLine(f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB")
             if end:
                 yield self.as_utf8(b"".join([rest, memoryview(block)[:end]]))

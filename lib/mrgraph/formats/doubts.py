@@ -1,6 +1,5 @@
 """What only a whole file, or all of a graph's names, can show to have been misread."""
 
-import logging
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -9,13 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrgraph.arrays import Array
+from mrgraph.errors import warn
 from mrgraph.formats import sources
 from mrgraph.formats.layout import Counts
 from mrgraph.formats.pieces import Piece
 from mrgraph.graph.names import Names
 from mrgraph.kernels.syntax import BadLine
-
-log = logging.getLogger("mrgraph")
 
 _MAX_TYPED_NAMES = 50_000
 _FLOAT = re.compile(rb"(?m)^-?(?:\d{1,18}\.0+|\d(?:\.\d{1,17})?[eE]\+?\d\d?)$")
@@ -30,7 +28,7 @@ def check_counts(counts: Counts | None, edges: int, file: str) -> None:
         flags = f"say --skip {counts.line + 1} if it does, or --format edges if it is an edge"
         if not counts.could_be_an_edge and edges - 1 in counts.others:
             raise BadLine(f"it seems that {doubt}; {flags}", counts.line)
-        log.warning("%s: it may be that %s; %s", sources.shown_name(file), doubt, flags)
+        warn("%s: it may be that %s; %s", sources.shown_name(file), doubt, flags)
 
 
 @dataclass(frozen=True)
@@ -58,11 +56,9 @@ class Spellings:
 
     def warn(self) -> None:
         if self.has_null:
-            log.warning(
-                "%s is a vertex here. Hive and MySQL write that for a missing value; if so, drop those rows", _NULL
-            )
+            warn("%s is a vertex here. Hive and MySQL write that for a missing value; if so, drop those rows", _NULL)
         if self.has_integer and self.as_float:
-            log.warning(
+            warn(
                 "%r is a vertex beside integers. A name is exact text, so it differs from the integer that it spells",
                 self.as_float,
             )
@@ -73,9 +69,9 @@ def warn_about(names: Names, titles: Iterable[str]) -> None:
     if not names.all_integers():
         Spellings.of(names).warn()
         if title := next((title for title in titles if not title.isdigit() and _has(names, title)), None):
-            log.warning("a line is taken for a header, though %r in it is a vertex too; see --no-header", title)
+            warn("a line is taken for a header, though %r in it is a vertex too; see --no-header", title)
         if alike := _look_alikes(names):
-            log.warning("%r and %r look alike, but a name is exact text, so they are different vertices", *alike)
+            warn("%r and %r look alike, but a name is exact text, so they are different vertices", *alike)
 
 
 def _has(names: Names, name: str) -> bool:

@@ -1,12 +1,11 @@
 """Reads files of any format into pieces."""
 
 import contextlib
-import logging
 import os
 from dataclasses import replace
 
 from mrgraph import progress
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, warn
 from mrgraph.formats import declared, doubts, side_files, sources
 from mrgraph.formats.catalogue import recognition
 from mrgraph.formats.catalogue.kinds import Archive, Format, Lines, Whole
@@ -23,8 +22,6 @@ from mrgraph.formats.text import TextParser
 from mrgraph.formats.vertices import is_id_and_name, vertex_layout, with_ldbc_companions
 from mrgraph.kernels import loops
 from mrgraph.storage.stores import Stores
-
-log = logging.getLogger("mrgraph")
 
 BLOCK_BYTES = 1 << 23  # more than a task takes at once, so that a block's edges fill whole huge pages
 _MAX_NESTING = 2  # of archives
@@ -181,7 +178,7 @@ class FileReader:
             layout, chunks = file.lines(_vertex_layout)
             pieces = list(TextParser(self._threads).parse(chunks, layout.form))
         if self._note_tags(address, pieces, options):
-            log.warning("%s: lines such as #name are taken for comments; --comment '' reads them as vertices", address)
+            warn("%s: lines such as #name are taken for comments; --comment '' reads them as vertices", address)
         for piece in pieces:
             piece.undirected, piece.comments = False, 0
         (self.pieces if layout.form.lists_vertices else self.labels).extend(pieces)

@@ -1,16 +1,14 @@
 """The start of a file, from which its format and layout are worked out."""
 
 import itertools
-import logging
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from mrgraph.errors import warn
 from mrgraph.formats import sources
 from mrgraph.formats.layout import Layout
 from mrgraph.formats.options import ReadOptions
-
-log = logging.getLogger("mrgraph")
 
 HEAD_BYTES = 1 << 18
 SAMPLE_LINES = 500
@@ -87,4 +85,4 @@ class Head:
 
     def warn(self, doubt: str) -> None:
         if not self.is_trial:
-            log.warning("%s: %s", sources.shown_name(self.place.address), doubt)
+            warn("%s: %s", sources.shown_name(self.place.address), doubt)

@@ -12,7 +12,7 @@ import numpy as np
 
 from mrgraph import progress
 from mrgraph.arrays import Array
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, counted
 from mrgraph.formats import doubts, sources
 from mrgraph.formats.files import FileReader
 from mrgraph.formats.keeping import Keeper
@@ -28,6 +28,7 @@ from mrgraph.graph.graph import Graph, Waiting
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine
+from mrgraph.storage.addresses import absolute
 from mrgraph.storage.stores import Stores
 
 _BUILDING = threading.Lock()  # not a member, which could not be pickled
@@ -42,6 +43,7 @@ class LoadedGraph:
     summary: str
     key: Callable[[str], Hashable] = str  # from a name to the caller's own object
     dropped_edges: int = 0  # that were read, and that the run has no use for
+    files: Sequence[str] = ()  # A result may not be written over these.
     _in_blocks: Graph | None = field(default=None, init=False, repr=False)
 
     def in_blocks(self, threads: int) -> Graph:
@@ -63,7 +65,7 @@ def addresses(source: Any) -> list[str] | None:
 def summary(files: Sequence[str], notes: Sequence[str], undirected: bool, vertices: int, edges: int) -> str:
     shown = sources.shown_name(files[0]) + (f" and {len(files) - 1} more" if files[1:] else "")
     facts = [*dict.fromkeys(notes), "undirected, so edges count both ways" if undirected else "directed"]
-    return f"{shown}: {'; '.join(facts)}; {vertices:,} vertices, {edges:,} edges"
+    return f"{shown}: {'; '.join(facts)}; {counted(vertices, 'vertex')}, {counted(edges, 'edge')}"
 
 
 class _Bytes(io.RawIOBase):
@@ -121,6 +123,7 @@ class Reader:
         for file in vertex_files:
             found.read_vertices(file, options, self.stores)
 
+        read = [*map(absolute, [*files, *vertex_files] if paths or hasattr(source, "fileno") else vertex_files)]
         files = files or vertex_files or ["the vertices"]
         graph = self._assemble(files[0], " ".join(vertex_files[:1]))
         if not graph.edge_count and (not graph.size or found.has_only_vertex_tables) and not allow_empty:
@@ -128,7 +131,7 @@ class Reader:
         dropped = self._keeper.forest.dropped if self._keeper.forest else 0
         notes = found.notes + ["its edges are on disk, since they do not fit in memory"] * bool(graph.room)
         said = summary(files, notes, graph.reading["undirected"], graph.size, graph.edge_count + dropped)
-        return LoadedGraph(graph, said, key, dropped)
+        return LoadedGraph(graph, said, key, dropped, read)
 
     @progress.step("reading the edges")
     def _read_object(self, source: Any) -> Callable[[str], Hashable]:
@@ -171,7 +174,7 @@ class Reader:
             self._put_in_memory(graph, ids)
         found.notes += ["repeated edges merged"] * bool(options.dedupe and count)
         if comments := sum(piece.comments for piece in pieces):
-            found.notes.append(f"ignored {comments:,} comment line{'s' * (comments > 1)}")
+            found.notes.append(f"ignored {counted(comments, 'comment line')}")
         found.notes += ["its undirected edges count both ways"] * (has_undirected and has_directed)
         return graph
 
@@ -202,7 +205,10 @@ class Reader:
         waiting = Waiting(tuple(functools.partial(_from_disk, *way) for way in ways), count)
         graph.room, graph.waiting = room, waiting if ids is None else waiting.changed(lambda chunk: chunk.renamed(ids))
         if self.options.dedupe:
+            # The bounds of the blocks follow from the degrees, which are known once the repeats are gone. So they wait.
             graph.build_on_disk(room, dedupe=True)
+            merged = tuple(block.released_edges for block in graph.blocks)
+            graph.waiting, graph.blocks = Waiting(merged, graph.edge_count, is_deduped=True), []
 
 
 def _from_disk(piece: Piece, mirrored: bool) -> Edges:

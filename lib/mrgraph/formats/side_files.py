@@ -93,6 +93,8 @@ def _readings(data: bytes, suffix: str) -> list[Reading]:
     if suffix == ".csv":
         delimiter = ";" if b";" in first and b"," not in first else ","
         return [_of_rows(_split(lines, Syntax(delimiter, quotes=True)), has_titles=True)]
+    if any(b"\t" in line.strip() for _, line in lines if not _is_comment(line)):  # So no line is one whole name.
+        return [_of_rows(_split(lines, Syntax(weight=1)))]
     whole = [_of_rows((index, [form(line)]) for index, line in lines) for form in (bytes.strip, bytes)]
     try:
         return [_of_rows(_split(lines, Syntax(weight=1))), *whole]

@@ -65,6 +65,7 @@ class Waiting(NamedTuple):
 
     loaders: tuple[Callable[[], Edges], ...] = ()  # each gives a chunk, at every call
     size: int = 0
+    is_deduped: bool = False  # Each block then sorts its edges, as --dedupe does in memory.
 
     def changed(self, change: Callable[[Edges], Edges]) -> Waiting:
         """To as many others."""
@@ -148,7 +149,7 @@ class Graph(Partitioned):
     def build_blocks(self, threads: int) -> None:
         """Move the loose edges into blocks, unless there are blocks already."""
         if self.room and not self.blocks:
-            self.build_on_disk(self.room)
+            self.build_on_disk(self.room, self.waiting.is_deduped)
         elif not self.blocks:
             jobs = [lambda: in_degrees(self.loose, self.size), lambda: self.out_weight]
             in_degree, _ = parallel_map(lambda job: job(), jobs, threads)

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrgraph import arrays, progress
-from mrgraph.errors import InputError, MrgraphError
+from mrgraph.errors import InputError, MrgraphError, writing_to
 from mrgraph.graph import soundness
 from mrgraph.graph.disk.room import Room
 from mrgraph.graph.disk.scratch import folder_for
@@ -147,11 +147,40 @@ def check_destination(address: str, stores: Stores) -> None:
 def save(graph: Graph, folder: Path) -> Manifest:
     """The caller holds the folder's lock."""
     manifest = Manifest.describing(graph)
-    for partition in manifest.occupied:
-        arrays.save(folder / manifest.part_name(partition), graph.part(partition).arrays())
-        sync(folder / manifest.part_name(partition))
-    manifest.commit(folder)
+    with removed_on_failure(manifest, str(folder), Stores()):
+        for partition in manifest.occupied:
+            arrays.save(folder / manifest.part_name(partition), graph.part(partition).arrays())
+            sync(folder / manifest.part_name(partition))
+        manifest.commit(folder)
     return manifest
+
+
+@contextlib.contextmanager
+def removed_on_failure(manifest: Manifest, address: str, stores: Stores) -> Iterator[None]:
+    """Remove a new graph's parts if the block fails before its manifest is in place."""
+    try:
+        yield
+    except BaseException:
+        with contextlib.suppress(OSError, MrgraphError):  # The first error is the one to report.
+            if not (is_prepared(address, stores) and Manifest.read(address, stores).id == manifest.id):
+                names = stores[address].entries(address).keys() & set(manifest.files())
+                stores[address].remove([f"{address}/{name}" for name in names])
+        raise
+
+
+@contextlib.contextmanager
+def _locked_for_writing(address: str) -> Iterator[None]:
+    """Make the folder if need be, and remove it again if the block fails and leaves it empty."""
+    is_new = not os.path.isdir(address)
+    os.makedirs(address, exist_ok=True)
+    try:
+        with locked(Path(address), exclusive=True), writing_to(address):
+            yield
+    except BaseException:
+        if is_new:
+            with contextlib.suppress(OSError):
+                os.rmdir(address)
+        raise
 
 
 class Contents(NamedTuple):
@@ -273,8 +302,7 @@ def download(address: str, stores: Stores, room: Room | None = None) -> Graph:
 def store(graph: Graph, address: str, stores: Stores) -> Manifest:
     """Save a graph here or in shared storage, in the place of any earlier one."""
     if not is_remote(address):
-        os.makedirs(address, exist_ok=True)
-        with locked(Path(address), exclusive=True):
+        with _locked_for_writing(address):
             if graph.origin and graph.origin.folder == os.path.realpath(address) and is_prepared(address, stores):
                 if Manifest.read(address).revision != graph.origin.revision:
                     raise InputError(
@@ -284,8 +312,9 @@ def store(graph: Graph, address: str, stores: Stores) -> Manifest:
     with tempfile.TemporaryDirectory(dir=_scratch_folder(graph.room)) as folder:
         manifest = save(graph, Path(folder))
         stores[address].make_folder(address)
-        stores[address].put([Path(folder, name) for name in manifest.files()], address)
-    commit_remote(manifest, address, stores)
+        with removed_on_failure(manifest, address, stores):
+            stores[address].put([Path(folder, name) for name in manifest.files()], address)
+            commit_remote(manifest, address, stores)
     return manifest
 
 
@@ -295,8 +324,7 @@ def move(manifest: Manifest, source: str, address: str, stores: Stores) -> None:
         assert source == address
         commit_remote(manifest, address, stores)
         return
-    os.makedirs(address, exist_ok=True)
-    with locked(Path(address), exclusive=True):
+    with _locked_for_writing(address), removed_on_failure(manifest, address, stores):
         stores[source].get([f"{source}/{name}" for name in manifest.files()], Path(address))
         for name in manifest.files():
             sync(Path(address, name))

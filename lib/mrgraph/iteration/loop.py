@@ -1,6 +1,5 @@
 """The one iteration loop, which drives every strategy on every runner."""
 
-import logging
 import math
 import sys
 import time
@@ -8,6 +7,7 @@ from typing import Protocol
 
 from mrgraph import progress
 from mrgraph.arrays import Array
+from mrgraph.errors import warn
 from mrgraph.formats.results.report import Round, new_round
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import OVERFLOWED, Program, Totals
@@ -15,8 +15,6 @@ from mrgraph.programs.base import OVERFLOWED, Program, Totals
 PRINTING_SHARE = 0.01  # of --tol is left for rounding the results to the digits that are written
 _QUIET_SECONDS = 1.0
 _TREND_ROUNDS = 6  # mixing gains unevenly from one round to the next
-
-log = logging.getLogger("mrgraph")
 
 
 class Engine(Protocol):
@@ -85,7 +83,7 @@ def iterate(engine: Engine, setting: Setting, rounds: list[Round], max_rounds: i
                 last_shown = time.perf_counter()
                 progress.say("round %d: %s", len(rounds), _described(record), passing=not record["records"])
     if _has_overflowed(rounds):
-        log.warning("the values diverge: in round %d, some grew beyond what a float holds", len(rounds))
+        warn("the values diverge: in round %d, some grew beyond what a float holds", len(rounds))
     return is_done(setting, rounds)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import tempfile
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,15 +12,13 @@ from typing import Generic
 
 from mrgraph import progress
 from mrgraph.arrays import Arrays
-from mrgraph.errors import MrgraphError
+from mrgraph.errors import MrgraphError, warn
 from mrgraph.iteration.checkpoint import Workspace
 from mrgraph.mapreduce.state import ChainState
 from mrgraph.runners.base import Job, Measured, Runner
 from mrgraph.tasks import bulk, node_cache, wire
 from mrgraph.tasks.orders import Orders, Work
 from mrgraph.tasks.tally import Findings, Tally
-
-log = logging.getLogger("mrgraph")
 
 _NOT_COMPILED = (
     "the compiled kernels do not load on %s, whose tasks fall back to NumPy and are slower (%s); "
@@ -106,7 +103,7 @@ class JobChain:
         slow = next((tally for tally in tallies if tally.why_not_compiled), None)
         if slow and not self._warned:
             self._warned = True
-            log.warning(_NOT_COMPILED, slow.host, slow.why_not_compiled)
+            warn(_NOT_COMPILED, slow.host, slow.why_not_compiled)
         return Finished(orders.job, tallies, measured)
 
     @contextlib.contextmanager
@@ -147,4 +144,4 @@ class JobChain:
             try:
                 self.storage.remove([self.folder])
             except (MrgraphError, OSError) as error:
-                log.warning("could not remove %s: %s", self.folder, error)
+                warn("could not remove %s: %s", self.folder, error)

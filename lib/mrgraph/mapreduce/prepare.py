@@ -1,13 +1,12 @@
 """The driver's side of a distributed `prepare` (tasks/prepare/): up to six jobs, with a checkpoint after each."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 
 from mrgraph import progress
 from mrgraph.arrays import groups_of, offsets_of
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, counted, warn
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import summary
 from mrgraph.graph.cover import EdgeCounts
@@ -24,8 +23,6 @@ from mrgraph.tasks.prepare.number import NumberNames
 from mrgraph.tasks.prepare.order import ListFiles, ListNeighbours, OrderByPasses, Renumbering, megabytes_to_order
 from mrgraph.tasks.prepare.parse import ParseText, chunk_name
 from mrgraph.tasks.tally import RoundFindings
-
-log = logging.getLogger("mrgraph")
 
 _NAMES_A_MAP = 8_000_000
 _PARSE_JOBCONF: dict[str, str | int] = {
@@ -110,7 +107,7 @@ class Preparer:
             )
         except TooLarge as error:
             wanted = f"ordering {vertices:,} vertices takes a task of {megabytes_to_order(vertices):,} MB"
-            log.warning("keeping name order, in which rounds may shuffle far more: %s, and %s", wanted, error)
+            warn("keeping name order, in which rounds may shuffle far more: %s, and %s", wanted, error)
             return Ordered()
         [found] = job.findings
         if not found.bounds:
@@ -199,7 +196,7 @@ def _parse(chain: JobChain, paths: list[str], options: ReadOptions) -> Parsed:
     is_undirected = any(split.has_undirected for split in splits) and not any(split.has_directed for split in splits)
     reading = {"undirected": is_undirected, "dedupe": options.dedupe}
     comments = sum(split.comments for split in splits)
-    notes = [*dict.fromkeys(inputs.notes), *[f"ignored {comments:,} comment lines"] * bool(comments)]
+    notes = [*dict.fromkeys(inputs.notes), *[f"ignored {counted(comments, 'comment line')}"] * bool(comments)]
     manifest = Manifest(0, [], options.uses_weights, "input", reading)
     return Parsed(job.output, chunks, integers, first_names, manifest, inputs.files, notes)
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from mrgraph.errors import MrgraphError
+from mrgraph.formats.results.ordering import CHUNK_ROWS
 from mrgraph.formats.results.output import Rows
-from mrgraph.formats.results.result import CHUNK_ROWS
 from mrgraph.graph.names import Names
 from mrgraph.programs.base import Program
 from mrgraph.storage.addresses import is_remote

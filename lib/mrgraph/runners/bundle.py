@@ -22,6 +22,7 @@ _DRIVERS_OWN = (
     *(f"formats/{name}.py" for name in ("declared", "files", "keeping", "reader", "side_files", "vertices")),
     *(f"formats/tables/{name}.py" for name in ("frames", "graphs", "mappings", "named_values", "objects", "rows")),
     *("__main__.py", "formats/columns/matrices.py", "formats/tables/spark_frames.py"),
+    *("formats/results/overwriting.py", "formats/results/result.py"),
     *(f"graph/{name}.py" for name in ("changes", "generate")),
     *(f"iteration/{name}.py" for name in ("checkpoint", "loop", "options")),
     *(f"solvers/{name}.py" for name in ("balance", "streamed", "verify")),

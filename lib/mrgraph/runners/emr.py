@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mrgraph import progress
-from mrgraph.errors import InputError, MrgraphError, require
+from mrgraph.errors import InputError, MrgraphError, require, warn
 from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import mrjob_fixes
 from mrgraph.runners.base import Job, JobFailed, Measured
@@ -84,7 +84,7 @@ class EmrRunner(StreamingRunner):
         return f"{self.configured['cloud_tmp_dir']}mrgraph-{run}"
 
     def nodes(self) -> list[str]:
-        log.warning("reducers are not pinned on EMR; to pin them, run -r hadoop on the cluster's primary node")
+        warn("reducers are not pinned on EMR; to pin them, run -r hadoop on the cluster's primary node")
         return []
 
     def _cluster_request(self, run: str) -> dict[str, Any]:
@@ -198,7 +198,7 @@ class EmrRunner(StreamingRunner):
             with explained("AWS"):
                 self._cancel_steps(cluster, run)
         except MrgraphError as error:
-            log.warning("a step named %r may still be running on %s (%s)", job_title(run), cluster, error)
+            warn("a step named %r may still be running on %s (%s)", job_title(run), cluster, error)
 
     def _clusters_named(self, name: str) -> list[str]:
         active = self._listed("list_clusters", "Clusters", 0, ClusterStates=_ACTIVE)

@@ -2,7 +2,6 @@
 
 import contextlib
 import ctypes
-import logging
 import re
 import signal
 import subprocess
@@ -14,7 +13,7 @@ from pathlib import Path
 from subprocess import DEVNULL, PIPE, STDOUT
 
 from mrgraph import progress
-from mrgraph.errors import MrgraphError
+from mrgraph.errors import MrgraphError, warn
 from mrgraph.formats.results.report import Counters
 from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import app_master
@@ -24,8 +23,6 @@ from mrgraph.storage.addresses import is_remote, joined
 from mrgraph.storage.hadoop import HadoopStorage, check_installed
 from mrgraph.storage.stores import Stores
 from mrgraph.tasks.orders import RoundWork
-
-log = logging.getLogger("mrgraph")
 
 _TASK_ERROR = re.compile(r"(?m)^(?:\w+Error: .*|.*: (?:command )?not found)$")
 _MORE_MEMORY = "raise mapreduce.map.memory.mb and mapreduce.reduce.memory.mb with -D, or --partitions"
@@ -84,7 +81,7 @@ class HadoopRunner(StreamingRunner):
         try:
             return app_master.Master.build(self.hadoop, self.scratch)
         except MrgraphError as error:
-            log.warning("reducers are not pinned: our application master cannot be built (%s)", error)
+            warn("reducers are not pinned: our application master cannot be built (%s)", error)
             return None
 
     def nodes(self) -> list[str]:
@@ -109,7 +106,7 @@ class HadoopRunner(StreamingRunner):
         started = time.perf_counter()
         status, output = self._submit(job, arguments)
         if status and pinning and "AM Container for" in output and not re.search(r"map [1-9]\d*%", output):
-            log.warning("reducers are not pinned: the cluster cannot load our application master")
+            warn("reducers are not pinned: the cluster cannot load our application master")
             self._master = None
             self.stores[job.orders.output].remove([job.orders.output])
             return self._run(job)
@@ -119,7 +116,7 @@ class HadoopRunner(StreamingRunner):
         counters = parse_counters(output)
         shuffled = counters.get("Map-Reduce Framework", {}).get("Reduce shuffle bytes")
         if shuffled is None and isinstance(job.orders.work, RoundWork):
-            log.warning("Hadoop gave no counters for this round, so its shuffle bytes are our own count")
+            warn("Hadoop gave no counters for this round, so its shuffle bytes are our own count")
         return Measured(counters, time.perf_counter() - started, shuffled)
 
     def _submit(self, job: Job, arguments: list[str]) -> tuple[int, str]:

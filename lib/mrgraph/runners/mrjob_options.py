@@ -1,12 +1,9 @@
 """Which of mrjob's options a user gave, and which of those our way of running jobs cannot honour."""
 
-import logging
 from typing import Any, NamedTuple
 
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, warn
 from mrgraph.runners import mrjob_fixes
-
-log = logging.getLogger("mrgraph")
 
 _REASONS = {
     "a run has a cluster to itself; to share one, pass --cluster-id": "max_clusters_in_pool min_available_mb "
@@ -60,4 +57,4 @@ def check_honoured(runner: str, given: dict[str, Given], known: set[str]) -> Non
         if reason and runner == "emr":
             raise InputError(f"{own.spelled(name)} cannot be honoured: {reason}")
         if reason:
-            log.warning("%s has no effect: %s", own.spelled(name), reason)
+            warn("%s has no effect: %s", own.spelled(name), reason)

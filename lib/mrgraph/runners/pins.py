@@ -1,14 +1,11 @@
 """Which node each partition's reducer runs on."""
 
 import json
-import logging
 import os
 import re
 
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, warn
 from mrgraph.runners.base import Runner
-
-log = logging.getLogger("mrgraph")
 
 
 def read_pins(path: str, partitions: int) -> list[str]:
@@ -42,6 +39,6 @@ def first_pins(runner: Runner, partitions: int, wanted: bool, earlier: list[str]
     if not (options.pin and (given or wanted)) or not (nodes := runner.nodes()):
         return None
     if unknown := sorted(set(given or ()) - set(nodes)):
-        log.warning("%s: %s is not a live node, so its reducers will wait and then move", options.pins, unknown[0])
+        warn("%s: %s is not a live node, so its reducers will wait and then move", options.pins, unknown[0])
     spread = [nodes[partition % len(nodes)] for partition in range(partitions)]
     return given or [pin if pin in nodes else other for pin, other in zip(earlier or spread, spread, strict=True)]

@@ -1,22 +1,19 @@
 """What the hadoop and emr runners share: a job as the arguments of Hadoop Streaming."""
 
 import hashlib
-import logging
 import re
 import uuid
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mrgraph.errors import MrgraphError
+from mrgraph.errors import MrgraphError, warn
 from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import bundle, mrjob_fixes
 from mrgraph.runners.base import Job
 from mrgraph.runners.mrjob_runner import MrjobRunner
 from mrgraph.storage.addresses import is_remote, split_root
 from mrgraph.storage.hadoop import COMMITTER, files_jar
-
-log = logging.getLogger("mrgraph")
 
 _FEW_MAPS_SPLIT_BYTES = 1 << 26
 _REDUCER_MEMORY = "mapreduce.reduce.memory.mb"
@@ -44,7 +41,7 @@ class StreamingRunner(MrjobRunner):
             for folder in () if self.options.dry_run else self._uploaded:
                 self.stores[folder].remove([folder])
         except MrgraphError as error:
-            log.warning("could not remove the files that the jobs brought: %s", error)
+            warn("could not remove the files that the jobs brought: %s", error)
         finally:
             super().__exit__()
 

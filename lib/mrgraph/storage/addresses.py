@@ -8,6 +8,11 @@ def is_remote(address: str) -> bool:
     return bool(re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", address))
 
 
+def absolute(address: str) -> str:
+    """Return an address that means the same after the process has changed its folder."""
+    return address if is_remote(address) or address == "-" else posixpath.abspath(address)
+
+
 def base_name(address: str) -> str:
     return address.rstrip("/").rpartition("/")[2]
 

@@ -2,14 +2,11 @@
 
 import contextlib
 import itertools
-import logging
 import time
 from collections.abc import Callable, Iterator
 
-from mrgraph.errors import MrgraphError, require
+from mrgraph.errors import MrgraphError, require, warn
 from mrgraph.threads import Outcome
-
-log = logging.getLogger("mrgraph")
 
 _LONGEST_PAUSE = 15  # seconds
 _THROTTLED = {"Throttling", "ThrottlingException", "RequestLimitExceeded", "SlowDown", "RequestTimeout"}
@@ -38,7 +35,7 @@ def patiently(call: Callable[[], Outcome], seconds: float) -> Outcome:
             if not is_passing(error) or time.monotonic() >= deadline:
                 raise
             if not attempt:
-                log.warning("AWS does not answer (%s); trying again for up to %.0f s", error, seconds)
+                warn("AWS does not answer (%s); trying again for up to %.0f s", error, seconds)
         time.sleep(min(0.5 * 2 ** min(attempt, 10), _LONGEST_PAUSE))
     raise AssertionError
 

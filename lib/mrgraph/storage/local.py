@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
-from mrgraph.errors import MrgraphError
+from mrgraph.errors import MrgraphError, writing_to
 from mrgraph.storage.addresses import is_remote, parent_of, split_root
 from mrgraph.storage.base import Entry, Storage
 
@@ -31,7 +31,8 @@ def replacing(path: str | Path, durable: bool = False) -> Iterator[Path]:
     final = Path(os.path.realpath(path))
     scratch = final.with_name(f".{final.name[:200]}.{uuid.uuid4().hex[:8]}.tmp")
     try:
-        yield scratch
+        with writing_to(path):
+            yield scratch
         if final.exists():
             shutil.copymode(final, scratch)
         if durable:

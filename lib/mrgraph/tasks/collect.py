@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrgraph.arrays import Array, Arrays, groups_of, readable
+from mrgraph.formats.results.ordering import CHUNK_ROWS, descending
 from mrgraph.formats.results.output import Rows, tab_separated
 from mrgraph.formats.results.parts import PartsFolder
-from mrgraph.formats.results.result import CHUNK_ROWS, descending
 from mrgraph.graph import soundness
 from mrgraph.graph.names import Names
 from mrgraph.tasks import bulk

@@ -7,7 +7,7 @@ import functools
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,9 +16,9 @@ from mrgraph.arrays import Array
 from mrgraph.errors import InputError, require
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph
+from mrgraph.formats.results.ordering import ordered_rows
 from mrgraph.formats.results.output import Rows
 from mrgraph.formats.results.parts import PartsFolder
-from mrgraph.formats.results.result import ordered_rows
 from mrgraph.formats.sources import expand
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
@@ -95,6 +95,7 @@ class RunGraph(ABC):
     """A graph as a run sees it, wherever its edges are. A run calls these methods in their order here."""
 
     key: Callable[[str], Hashable] = str  # from a name to the caller's own object
+    inputs: Sequence[str] = ()  # The graph was read from these.
 
     def __init__(self, program: Program, options: RunOptions, stores: Stores) -> None:
         self.program, self.options, self.stores = program, options, stores
@@ -171,7 +172,7 @@ class HeldGraph(RunGraph):
     ) -> None:
         """`graph` was made from `loaded`, which other calls may share. `edges` counts any that the program ignores."""
         super().__init__(program, options, stores)
-        self.graph, self.key, self._edges = graph, loaded.key, edges
+        self.graph, self.key, self.inputs, self._edges = graph, loaded.key, loaded.files, edges
         self._shared = loaded if is_shared and graph is loaded.graph else None
 
     def build_blocks(self) -> None:
@@ -232,6 +233,7 @@ class StoredGraph(RunGraph):
     ) -> None:
         super().__init__(program, options, stores)
         self.source, self.key, self.manifest = source, source.key, manifest
+        self.inputs = [*source.paths, *filter(None, [source.reading.vertex_file])]
 
     def fingerprint(self) -> str:
         return self.manifest.id if self.manifest else self.source.fingerprint(self.options.partitions, self.stores)

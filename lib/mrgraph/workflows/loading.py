@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mrgraph import progress
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, counted
 from mrgraph.formats.keeping import Keeper
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph, Reader, addresses
@@ -47,7 +47,7 @@ def load(source: Any, options: ReadOptions, stores: Stores, threads: int, keeper
     if address := prepared_address(source, stores):
         graph = prepared.download(address, stores, room) if is_remote(address) else prepared.load(Path(address), room)
         check_read_as(address, options, graph.weighted, graph.reading)
-        facts = f"prepared in {graph.order} order; {graph.size:,} vertices, {graph.edge_count:,} edges"
+        facts = f"prepared in {graph.order} order; {counted(graph.size, 'vertex')}, {counted(graph.edge_count, 'edge')}"
         reading = LoadedGraph(graph, f"{address}: {facts}{', weighted' * graph.weighted}")
     else:
         reading = Reader(options, stores, room.threads if room else threads, keeper=keeper).read(source)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -84,8 +85,11 @@ def as_jobs(runner: Runner, files: StoredInput, output: str) -> tuple[Manifest, 
     work_dir = None if "-" in files.paths else options.work_dir  # standard input cannot be read again
     identity = _identity(files, output, options, stores) if work_dir else {}
     with checkpoint.opened(work_dir, identity, stores) as workspace, chain_on(runner, workspace) as chain:
-        built = Preparer(chain, files.paths, files.reading).build(output if is_remote(output) else None)
-        prepared.move(built.manifest, built.address, output, stores)
+        preparer = Preparer(chain, files.paths, files.reading)
+        # A run that resumes from a work dir may need the parts that tasks have written.
+        with contextlib.nullcontext() if work_dir else prepared.removed_on_failure(preparer.manifest, output, stores):
+            built = preparer.build(output if is_remote(output) else None)
+            prepared.move(built.manifest, built.address, output, stores)
         chain.discard()
     return built.manifest, built.counts, chain.state.jobs
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from mrgraph import progress
-from mrgraph.errors import DryRun, InputError
+from mrgraph.errors import DryRun, InputError, writing_to
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph, addresses
 from mrgraph.formats.results.output import integer_type
@@ -29,7 +29,7 @@ from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import RandomWalk
 from mrgraph.programs.spec import ProgramSpec
 from mrgraph.runners.choice import runner_for
-from mrgraph.storage.addresses import is_remote
+from mrgraph.storage.addresses import absolute, is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading
 from mrgraph.workflows.graphs import Answer, HeldGraph, RunGraph, StoredGraph, StoredInput, digest
@@ -47,7 +47,7 @@ def runner_of(options: RunOptions, first_job: str) -> Iterator[Runner | None]:
     if options.in_memory:
         yield None
         return
-    with runner_for(options) as runner:
+    with runner_for(options) as runner, writing_to(runner.scratch):
         if options.dry_run:
             raise DryRun(runner.plan(first_job))
         yield runner
@@ -231,4 +231,6 @@ class Run:
             answer.runs if is_in_place else None,
         )
         name_type = functools.partial(integer_type, answer.names or answer.rows) if options.keep_types else None
-        return Result(answer.rows, report, self._digits, graph.key, self.stores, frame, name_type)
+        side_files = [self.seeds and self.seeds.file, self.spec.source and self.spec.name]
+        inputs = [absolute(address) for address in (*graph.inputs, *side_files) if address]
+        return Result(answer.rows, report, self._digits, graph.key, self.stores, frame, name_type, inputs)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, KeysView, Mapping
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, warn
 from mrgraph.formats.side_files import Reading, best_fit, read_whole, readings_of
 from mrgraph.formats.sources import blaming
 from mrgraph.formats.tables.named_values import as_plain
@@ -21,8 +20,6 @@ from mrgraph.formats.tables.reader import name_of
 from mrgraph.graph.names import Names, name_order
 from mrgraph.kernels.syntax import BadLine, is_number
 from mrgraph.storage.stores import Stores
-
-log = logging.getLogger("mrgraph")
 
 Finding = Callable[[Names], Array]  # gives the id of each name, or -1
 
@@ -67,7 +64,7 @@ def _is_tag(name: str) -> bool:
 
 def _warn_of_tags(file: str, names: Iterable[str]) -> None:
     if tag := next((name for name in names if _is_tag(name)), None):
-        log.warning("%s: %r is no vertex, so its line is taken for a comment", file, tag)
+        warn("%s: %r is no vertex, so its line is taken for a comment", file, tag)
 
 
 @dataclass

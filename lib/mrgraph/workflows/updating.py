@@ -1,12 +1,11 @@
 """`update`: read the changes to a prepared graph, and append them to its log."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mrgraph import progress
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, warn
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import Reader, addresses
 from mrgraph.formats.results.report import UpdateReport
@@ -16,8 +15,6 @@ from mrgraph.graph.prepared import Manifest
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import core_count
-
-log = logging.getLogger("mrgraph")
 
 
 def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> ReadOptions:
@@ -69,7 +66,7 @@ def update(address: str, add: Any, remove: Any, options: ReadOptions) -> UpdateR
         outcome = changes.append(Path(address), additions, removals, manifest)
     if outcome.missing:
         listed = ", ".join(f"{source} -> {target}" for source, target in outcome.missing[:5])
-        log.warning("not in the graph, so not removed: %s (%s in all)", listed, f"{len(outcome.missing):,}")
+        warn("not in the graph, so not removed: %s (%s in all)", listed, f"{len(outcome.missing):,}")
     return UpdateReport(
         added=outcome.added, removed=outcome.removed, new_vertices=outcome.new_vertices, missing=outcome.missing
     )

@@ -1,17 +1,14 @@
 """Which columns are the source, the target, the weight and the direction."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, warn
 from mrgraph.formats.columns import partitions
 from mrgraph.formats.columns.signs import doubt_about
 from mrgraph.formats.columns.titles import has_role, id_space, paired_ends, plain, with_role
 from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.kernels.syntax import MISSING_WEIGHT, BadLine, Syntax, checked_name, read_weight
-
-log = logging.getLogger("mrgraph")
 
 UNDIRECTED = ("undirected", "mutual")  # Gephi's words
 
@@ -35,7 +32,7 @@ class IdSpaces:
 
     def warn_unchecked(self) -> None:
         if self.source != self.target:
-            log.warning(
+            warn(
                 "tasks do not check that no id is of both %r and %r; one that is becomes one vertex",
                 self.source,
                 self.target,
@@ -154,7 +151,7 @@ def _guessed_ends(columns: Columns, options: ReadOptions) -> list[int]:
     )
     if doubt.is_strong and not columns.trusts_signs:
         raise InputError(seen)
-    log.warning("%s", f"{columns.address}: {seen}" if columns.address else seen)
+    warn("%s", f"{columns.address}: {seen}" if columns.address else seen)
     return [one, other] if doubt.is_strong else [0, 1]
 
 

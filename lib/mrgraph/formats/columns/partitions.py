@@ -1,14 +1,11 @@
 """Hive and Spark leave the columns by which a table is partitioned out of its files, and name folders key=value."""
 
-import logging
 import re
 from collections.abc import Sequence
 
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, warn
 from mrgraph.formats.columns.titles import has_role, names_ends, plain, with_role
 from mrgraph.formats.options import ReadOptions
-
-log = logging.getLogger("mrgraph")
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 _MAY_NAME_A_FEED = ("source", "origin", "target")
@@ -52,5 +49,5 @@ def _missing_end(keys: list[str], titles: list[str], count: int, address: str) -
     if lacks_an_end or (not titles and any(plain(key) not in _MAY_NAME_A_FEED for key in ends)):
         raise InputError(question)
     if ends and not titles:
-        log.warning("%s: %s", address, question)
+        warn("%s: %s", address, question)
     return []

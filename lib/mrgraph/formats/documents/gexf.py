@@ -16,6 +16,7 @@ def table(data: bytes, head: Head) -> Table:
     for_edges = [own for group in graph.each("attributes") if group["class"] == "edge" for own in group.children]
     titles = {own["id"]: own.attributes.get("title", own["id"]) for own in for_edges}
     defaults = {titles[own["id"]]: default.text for own in for_edges for default in own.each("default")}
+    has_weights = bool({title.casefold() for title in titles.values()} & {"weight", "value"})
     document = Document("GEXF", is_undirected=graph.attributes.get("defaultedgetype", "undirected") in UNDIRECTED)
     for node in graph.below("node"):
         document.add_vertex(node["id"], node.attributes)
@@ -24,6 +25,8 @@ def table(data: bytes, head: Head) -> Table:
         attributes = defaults | {titles.get(key, key): value for key, value in keyed}
         if "weight" in edge.attributes:
             attributes["weight"] = edge["weight"]
+        elif not has_weights:
+            attributes["weight"] = "1"  # This is GEXF's default.
         undirected = edge["type"] in UNDIRECTED if "type" in edge.attributes else None
         document.add_edge(edge["source"], edge["target"], attributes, undirected)
     return document.table()

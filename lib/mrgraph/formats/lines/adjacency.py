@@ -116,6 +116,8 @@ def _weighted_lists(texts: list[bytes], after_vertex: str, head: Head) -> _Found
         if mark in (separator, after_vertex) and mark != ":":
             continue
         lines = [Line(*lists.split(text)) for text in texts[:100]]
+        if any(mark.encode() in line.vertex for line in lines):  # Then it is a part of names, as in user:1.
+            continue
         pair = re.compile(rb"([^\s,;|:\x02\x03]+)%b ?(\S+)" % re.escape(mark.encode()))
         pairs = [[pair.fullmatch(item) for item in line.items] for line in lines]
         if all(found and is_number(found[2]) for own in pairs for found in own):
@@ -132,8 +134,9 @@ def _plain_lists(texts: list[bytes], after_vertex: str, head: Head) -> _Found | 
         for text, rest in zip(texts, rests, strict=True)
     ]
     marks = [mark for mark in "\x02,;|" if mark != after_vertex and any(mark.encode() in rest for rest in rests)]
-    is_wrapped = after_vertex in ",;" and any(rest.startswith(b'"') for rest in rests)
-    separator = "," if is_wrapped else marks[0] if marks else " "
+    is_wrapped = after_vertex in ",;\t" and any(rest.startswith(b'"') for rest in rests)
+    has_commas = is_wrapped and any(b"," in rest for rest in rests)
+    separator = "," if has_commas else marks[0] if marks else " "
     after_rank = "\t " if are_ranked(tabbed) else "\t"
     lists = Lists(NO_SHAPE, after_vertex, "".join(dict.fromkeys(separator + after_rank)), "", is_wrapped)
     lines = [Line(*lists.split(text)) for text in texts]
@@ -181,7 +184,7 @@ def _has_one_list(rests: list[bytes], lines: list[Line], lists: Lists, is_ranked
     if any(separator in line.vertex for line in lines) or all(len(line.items) < 2 for line in lines):
         return False
     if lists.is_wrapped:
-        return all(re.fullmatch(rb'"[^"]*"|[^",]*', rest) for rest in rests)
+        return all(re.fullmatch(rb'"[^"]*"|[^"%b]*' % after_vertex, rest) for rest in rests)
     cells = [re.sub(rb"%b +" % re.escape(separator), b"", rest).count(after_vertex) for rest in rests]
     is_even = len({len(line.items) for line in lines}) == 1
     return max(cells) <= is_ranked and not (separator == b" " and is_even and head.options.format != "adjacency")

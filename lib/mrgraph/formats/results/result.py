@@ -5,65 +5,25 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
-from mrgraph.arrays import Array
-from mrgraph.errors import InputError, require
+from mrgraph.errors import InputError, counted, require
 from mrgraph.formats.results import output
 from mrgraph.formats.results.output import Rows
+from mrgraph.formats.results.overwriting import check_spares
 from mrgraph.formats.results.report import Report
 from mrgraph.formats.sources import suffix
-from mrgraph.graph.names import Names, inverse
-from mrgraph.programs.base import Program
+from mrgraph.graph.names import Names
 from mrgraph.progress import shown, step
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import core_count
-
-CHUNK_ROWS = 1 << 16
 
 
 def digits_for(tolerance: float) -> int:
     """Significant digits at which rounding moves ranks that sum to 1 by well under a hundredth of the tolerance."""
     return min(max(12, math.ceil(-math.log10(tolerance)) + 4), 17)
-
-
-def _is_rising(name_rank: Array) -> bool:
-    return bool(np.all(name_rank[1:] > name_rank[:-1]))
-
-
-def descending(values: Array, name_rank: Array, top: int | None) -> Array:
-    """The positions of the largest values, with ties in name order."""
-    if top and top < len(values):
-        candidates = np.flatnonzero(values >= np.partition(values, -top)[-top])
-        return candidates[np.lexsort((name_rank[candidates], -values[candidates]))[:top]]
-    if not values.min(initial=0) >= 0:
-        return np.lexsort((name_rank, -values))
-    # Sorting plain integers is several times as fast as argsort. These hold the leading bits of a value above its
-    # position, which leaves only near ties for a second sort, and that one is quick on what is nearly in order.
-    low, positions = np.uint64((1 << len(values).bit_length()) - 1), np.arange(len(values), dtype=np.uint64)
-    by_name = None
-    if not _is_rising(name_rank):
-        by_name = np.sort(name_rank.astype(np.uint64) << np.uint64(32) | positions).astype(np.uint32)
-    values = values if by_name is None else values[by_name]
-    keys = ~(values + 0.0).view(np.uint64) & ~low | positions
-    keys.sort()
-    order = (keys & low).view(np.int64)
-    order = order[np.argsort(-values[order], kind="stable")]
-    return order if by_name is None else by_name[order]
-
-
-def ordered_rows(program: Program, names: Names, name_rank: Array, values: Array, top: int | None) -> Iterator[Rows]:
-    is_by_name = program.values_are_names or not program.descending
-    by_name = inverse(name_rank) if is_by_name and not _is_rising(name_rank) else name_rank
-    order = descending(values, name_rank, top) if program.descending else by_name[:top]
-    for start in range(0, len(order), CHUNK_ROWS):
-        ids = order[start : start + CHUNK_ROWS]
-        column = names.take(by_name[values[ids].astype(int)]) if program.values_are_names else values[ids]
-        yield {"name": names.take(ids), "value": column}
 
 
 class Result(Mapping[Any, Any]):
@@ -81,7 +41,9 @@ class Result(Mapping[Any, Any]):
         stores: Stores | None = None,
         spark_frame: Callable[[Callable[[], Iterator[Rows]]], Any] | None = None,
         name_type: Callable[[], str | None] | None = None,
+        inputs: Sequence[str] = (),
     ) -> None:
+        self._inputs = inputs
         self.report, self._spark_frame, self._find_name_type = report, spark_frame, name_type
         self._rows, self._digits, self._key, self._stores = rows, digits, key, stores
 
@@ -91,7 +53,7 @@ class Result(Mapping[Any, Any]):
         with contextlib.suppress(InputError):  # with `parts` there are none, and the copy will say so too
             rows = partial(iter, list(rows()))
         name_type = self._find_name_type and partial(output.integer_type, rows)
-        return Result, (rows, self.report, self._digits, self._key, None, self._spark_frame, name_type)
+        return Result, (rows, self.report, self._digits, self._key, None, self._spark_frame, name_type, self._inputs)
 
     @property
     def converged(self) -> bool:
@@ -115,7 +77,8 @@ class Result(Mapping[Any, Any]):
         return len(self._values)
 
     def __repr__(self) -> str:
-        return f"<mrgraph.Result for {self.report['vertices']:,} vertices after {len(self.report['rounds'])} rounds>"
+        vertices, rounds = counted(self.report["vertices"], "vertex"), counted(len(self.report["rounds"]), "round")
+        return f"<mrgraph.Result for {vertices} after {rounds}>"
 
     def to_dict(self) -> dict[Any, Any]:
         return dict(self._values)
@@ -135,8 +98,10 @@ class Result(Mapping[Any, Any]):
         return self._spark_frame(self._rows)
 
     def write(self, path: str | os.PathLike[str] | None = None, *, progress: bool = False) -> None:
-        """To standard output, or atomically to a file whose extension chooses the format."""
+        """To standard output, or atomically to a file whose extension chooses the format, and that is no input."""
         name = None if path is None else os.fspath(path)
+        if name:
+            check_spares(self._inputs, name, "write", self._stores or Stores())
         name_type = self._name_type if suffix(name or "") == ".parquet" else None
         total = None if "queries" in self.report else self.report["vertices"]
         with (

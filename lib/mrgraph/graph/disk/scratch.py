@@ -1,7 +1,6 @@
 """Arrays in a temporary file. The file has no name, so nothing is left behind however the process ends."""
 
 import contextlib
-import errno
 import mmap
 import os
 import re
@@ -12,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.errors import InputError, MrgraphError
+from mrgraph.errors import NO_ROOM, InputError, MrgraphError
 from mrgraph.graph.disk.room import spelled_size
 from mrgraph.mapping import mapped
 
@@ -52,7 +51,7 @@ def naming_a_full_disk(folder: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno not in NO_ROOM:
             raise
         raise MrgraphError(f"the edges do not fit in memory, and {folder} is full; {_ADVICE}") from error
 
