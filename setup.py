@@ -16,5 +16,6 @@ kernels = Extension(
     py_limited_api=True,
     # No fused multiply-add, so that every CPU rounds alike. No debug symbols: the library is shipped with each job.
     extra_compile_args=["-O3", "-ffp-contract=off", "-g0"],
+    extra_link_args=["-Wl,-x"],
 )
 setup(ext_modules=cythonize([kernels], build_dir="build/cython"), options={"bdist_wheel": {"py_limited_api": "cp311"}})

@@ -31,6 +31,9 @@ def random_syntax(rng: random.Random) -> Syntax:
         rng.choice([3, 99]),
         rng.choice(".,"),
         rng.random() < 0.3,
+        signed=rng.random() < 0.3,
+        lenient=rng.random() < 0.3,
+        indices=rng.random() < 0.2,
     )
 
 
@@ -52,7 +55,7 @@ def outcome(loops: object, text: bytes, syntax: Syntax) -> object:
         return None
     names, first = table.text().split(b"\n"), portable.TEXT_CODES
     columns = [[names[code - first] if code >= first else code for code in parsed[i].tolist()] for i in (0, 1, 3)]
-    return columns, None if parsed[2] is None else parsed[2].tolist(), parsed[4:]
+    return columns, None if parsed[2] is None else parsed[2].tobytes(), parsed[4:]
 
 
 def main(seconds: float) -> None:

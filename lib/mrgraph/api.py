@@ -109,7 +109,7 @@ def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
     """Read or open a graph once. What is returned can be the source of any number of calls."""
     reading, run_options = split_options(options)
     loaded = loading.load(
-        source, reading, Stores(), run_options.thread_count, Keeper(room_for(run_options, FOR_VALUES))
+        source, reading.for_scores(), Stores(), run_options.thread_count, Keeper(room_for(run_options, FOR_VALUES))
     )
     return replace(loaded, graph=loading.shaped(loaded.graph, run_options, shared=loaded is source))
 

@@ -1,12 +1,13 @@
 """This process's own open files: the standard streams, and those that /dev/fd names."""
 
 import contextlib
+import io
 import os
 import re
 import stat
 import sys
-from collections.abc import Iterator
-from typing import TextIO
+from collections.abc import Iterable, Iterator
+from typing import IO, Any, TextIO
 
 _MAX_LINKS = 40
 
@@ -73,3 +74,22 @@ def set_aside_stdout() -> Iterator[int]:
                 sys.__stdout__.flush()
         os.dup2(kept, 1)
         os.close(kept)
+
+
+class _Blocks(io.RawIOBase):
+    def __init__(self, blocks: Iterable[bytes]) -> None:
+        self._blocks, self._rest = filter(None, blocks), memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._rest = self._rest or memoryview(next(self._blocks, b""))
+        taken, self._rest = self._rest[: len(buffer)], self._rest[len(buffer) :]
+        buffer[: len(taken)] = taken
+        return len(taken)
+
+
+def reading(blocks: Iterable[bytes]) -> IO[bytes]:
+    """Return a file that has these blocks as its contents."""
+    return io.BufferedReader(_Blocks(blocks), 1 << 20)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import mrgraph
 from helpers import as_stored, components_of, random_edges, write_edges
-from mrgraph.formats.tables.reader import TableReader
+from mrgraph.formats.tables.coding import Coder
 from mrgraph.graph.names import number
 from mrgraph.kernels import native, portable
 
@@ -39,7 +39,7 @@ def table_of(kind):
 def test_no_name_becomes_a_python_object(kind, tmp_path, monkeypatch):
     edges, table = table_of(kind)
     expected = dict(sorted(components_of(edges).items()))
-    monkeypatch.delattr(TableReader, "_new")
+    monkeypatch.delattr(Coder, "_new")
     for source in [table] if kind == "UUID" else [table, table.to_pandas(), pl.from_arrow(table)]:
         assert list(mrgraph.components(source).items()) == list(expected.items())
     pq.write_table(table, tmp_path / "g.parquet", 300)

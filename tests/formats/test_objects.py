@@ -4,6 +4,7 @@ import collections
 import io
 import uuid
 
+import duckdb
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -44,6 +45,11 @@ SOURCES = {
     "edge view": lambda: GRAPH.edges,
     "edges with data": lambda: GRAPH.edges(data=True, keys=True),
     "adjacency view": lambda: GRAPH.adj,
+    "scored pairs": lambda: [((s, t), float(w)) for s, t, w in EDGES],
+    "rows by index": lambda: FRAME.to_dict("index"),
+    "split frame": lambda: FRAME.to_dict("split"),
+    "DuckDB": lambda: duckdb.from_df(FRAME),
+    "a bare stream": lambda: type("Stream", (), {"__arrow_c_stream__": pa.table(FRAME).__arrow_c_stream__})(),
     "durations": lambda: FRAME.assign(weight=pd.to_timedelta(FRAME.weight, unit="s").dt.as_unit("ms")),
 }
 
@@ -85,11 +91,11 @@ def test_a_table_says_which_edges_are_undirected():
         ([[0, 1, 2, 0], [1, 2, 0, 2]], {}, "could be the edges or their columns"),
         (np.array([[0, 1, 1], [0, 0, 1], [1, 0, 0]]), {}, "dense matrix"),
         (nx.to_pandas_adjacency(GRAPH), {}, "dense matrix"),
-        ([(s, "likes", t) for s, t, _ in EDGES], {}, "relations"),
+        ([((s, t), 1) for s, t, _ in EDGES], {}, "pairs with their counts"),
         ([({}, 1)], {}, "row 1: a dict cannot be a name"),
         (EDGES, {"header": True}, "--header does not apply"),
         (FRAME, {"skip": 1}, "--skip does not apply"),
-        (GRAPH, {"delimiter": ","}, "--delimiter does not apply"),
+        (GRAPH, {"sides": "A,B"}, "--sides does not apply"),
         (FRAME, {"format": "adjacency"}, "--format does not apply"),
         (io.BytesIO(FRAME.to_parquet()), {"skip": 1}, "--skip does not apply to Parquet"),
         (3, {}, "cannot read a graph from int"),
@@ -143,3 +149,13 @@ def test_uuids_in_parquet(tmp_path):
     column = pa.array([own.bytes for own in ids], pa.uuid())
     pq.write_table(pa.table({"src": column, "dst": column[::-1]}), tmp_path / "g")
     assert contents(tmp_path / "g") == contents_of([ids, ids[::-1]])
+
+
+def test_networkx_edges_weigh_1_where_no_attribute_could_be_meant():
+    graph = nx.DiGraph([("a", "b", {"colour": "red"}), ("b", "c")])
+    assert mrgraph.sssp(graph, "a").to_dict() == nx.single_source_dijkstra_path_length(graph, "a")
+
+
+def test_an_option_for_text_changes_nothing_in_a_table():
+    with pytest.warns(mrgraph.MrgraphWarning, match="--delimiter does not apply"):
+        assert contents(FRAME, delimiter=",", header=False) == contents(FRAME)

@@ -129,7 +129,7 @@ MTX = "%%MatrixMarket matrix coordinate pattern general\n"
 @pytest.mark.parametrize(
     ("data", "flags", "said"),
     [
-        ("Source,Target,Destination\na,b,c\n", "", "'Target' or 'Destination'; say which with --columns"),
+        ("Source,Target,Destination\na,b,c\n", "", "'Target', or 'Source' and 'Destination'; say which with --col"),
         ("1 2 3\n4 5 6 7 8\n", "", "line 2: 5 columns .* --format adjacency"),
         ("1 2\n" * 100_000 + "3\n", "", "line 100001: expected a source and a target"),
         ("a,b c,d\n", "", "--delimiter"),
@@ -144,7 +144,8 @@ MTX = "%%MatrixMarket matrix coordinate pattern general\n"
             for weight in ("-1", "nan", "inf", "1e999", "0x1", "")
         ),
         ("a b 1e-300\n", "--weighted", "rescale"),
-        ('a,b\n"c\nd",e\n', "", "line 2: a quote is not closed"),
+        ('a,b\n"c\nd",e\n', "", "line 2: the name .* a line break"),
+        ('a,b\n"c\nd,e\n', "", "line 2: a quote is not closed"),
         ("a,b\n,c\n", "", "line 2: a name is empty"),
         ("a " + "b" * 70_000, "", "line 1: .* limit of 65,536 bytes"),
         ("a,b\n", "--columns 1,3", "no column 3"),

@@ -1,5 +1,7 @@
 """The compiled parser against the plain Python one."""
 
+from dataclasses import replace
+
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -28,6 +30,9 @@ cells = st.sampled_from(
         "1,234.5",
         "1e-3",
         "-0",
+        "-2.5",
+        "+07",
+        "1D+2",
         ".",
         "#",
         "%",
@@ -49,6 +54,9 @@ syntaxes = st.builds(
     decimal=st.sampled_from(".,"),
     grouped=st.booleans(),
     paired=st.booleans(),
+    signed=st.booleans(),
+    lenient=st.booleans(),
+    indices=st.booleans(),
 ).filter(lambda syntax: not syntax.adjacency or (syntax.target and (syntax.paired or syntax.weight < 0)))
 
 
@@ -73,7 +81,7 @@ def parsed(loops, data, syntax):
         [names[c - portable.TEXT_CODES] if c >= portable.TEXT_CODES else c for c in column.tolist()]
         for column in (sources, targets, lone)
     ]
-    return columns, None if weights is None else weights.tolist(), counts
+    return columns, None if weights is None else weights.tobytes(), counts
 
 
 @settings(max_examples=600)
@@ -96,7 +104,7 @@ def read_in_blocks(blocks, syntax):
 @settings(max_examples=60)
 @given(documents())
 def test_chunk_boundaries_change_nothing(document):
-    syntax, data = document
+    syntax, data = replace(document[0], lenient=False), document[1]
     compiled, text.loops = text.loops, portable
     try:
         whole = read_in_blocks([data], syntax)
@@ -111,3 +119,8 @@ def test_weights_in_scientific_notation_round_as_pythons_do(numbers):
     texts = [b"%.*e" % (digits, value) for value, digits in numbers]
     parsed = native().parse(b"".join(b"a b %b\n" % text for text in texts), Syntax(weight=2), native().NameTable())
     assert parsed[2].tolist() == [float(text) for text in texts]
+
+
+@given(st.text('a"\r\n', max_size=20))
+def test_the_twins_find_the_same_open_line(lines):
+    assert native().first_open_line(lines.encode(), 0) == portable.first_open_line(lines.encode(), 0)

@@ -57,8 +57,8 @@ def test_jobs_prepare_the_same_graph(names, options, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("runner", ["inline", "local"])
 def test_jobs_number_a_bad_line_in_a_later_split(runner, tmp_path):
-    graph = write_edges(tmp_path / "g.txt", [*[(1, 2, 3)] * 900, (1, 2, -3), *[(1, 2, 3)] * 50])
-    with pytest.raises(mrgraph.InputError, match=r"g\.txt, line 901: the weight '-3' is negative"):
+    graph = write_edges(tmp_path / "g.txt", [*[(1, 2, 3)] * 900, (1, 2, "x"), *[(1, 2, 3)] * 50])
+    with pytest.raises(mrgraph.InputError, match=r"g\.txt, line 901: the weight 'x' is not a number"):
         mrgraph.prepare(graph, tmp_path / "g", runner=runner, weighted=True)
     assert not (tmp_path / "g").exists()
 

@@ -8,7 +8,7 @@ import pytest
 
 import mrgraph
 from helpers import as_stored, contents, contents_of, random_edges, write_edges
-from mrgraph.formats.tables import parquet
+from mrgraph.formats.tables import file_reader
 from mrgraph.mapreduce import table_inputs
 from mrgraph.tasks import task
 
@@ -24,7 +24,7 @@ def written(path, edges):
 @pytest.fixture(autouse=True)
 def small_slices(monkeypatch):
     monkeypatch.setattr(table_inputs, "ROWS_A_TASK", 100)
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 30)
+    monkeypatch.setattr(file_reader, "BATCH_ROWS", 30)
 
 
 @pytest.mark.parametrize("name", [int, lambda i: f"é {i}", lambda i: (i - 30) << 40])
@@ -52,7 +52,7 @@ def test_columns_and_directions_from_s3(bucket, tmp_path):
         ((None, "b", 1.0), "a name is missing"),
         (("a", "", 1.0), "a name is empty"),
         (("a\nb", "c", 1.0), "the name .* holds a tab, a line break"),
-        (("a", "b", -1.0), "the weight -1.0"),
+        (("a", "b", float("inf")), "the weight inf"),
     ],
 )
 @pytest.mark.parametrize("runner", [None, "inline"])

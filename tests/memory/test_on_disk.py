@@ -7,7 +7,9 @@ import subprocess
 import sys
 
 import networkx as nx
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 import mrgraph
 from helpers import (
@@ -183,17 +185,20 @@ def test_components_keep_only_a_forest(name, tmp_path, monkeypatch):
         assert sum(sizes) < len(edges) / 2 or name(1) == 400_009  # which are too sparse for an array
 
 
+def peak_of(*arguments):
+    """The most memory that a command held, and what it said."""
+    measure = "import os, sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)[2].ru_maxrss)"
+    run = subprocess.run(
+        [sys.executable, "-c", measure, *COMMAND, *map(str, arguments), "-q"], capture_output=True, text=True
+    )
+    return 1024 * int(run.stdout), run.stderr
+
+
 @pytest.mark.slow
 def test_the_peak_stays_within_the_limit(tmp_path):
     assert mrgraph_cli("generate", "uniform", "-n", 200_000, "-e", 100, "-o", tmp_path / "g").returncode == 0
-    measure = "import os, sys; print(os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)[2].ru_maxrss)"
-
-    def peak(*arguments):
-        command = [sys.executable, "-c", measure, *COMMAND, *map(str, arguments), "-q"]
-        return 1024 * int(subprocess.check_output(command))
-
-    assert peak("pagerank", tmp_path / "g", "-o", tmp_path / "free") > 250e6
-    assert peak("pagerank", tmp_path / "g", "-o", tmp_path / "limited", "--memory", "200M") < 220e6
+    assert peak_of("pagerank", tmp_path / "g", "-o", tmp_path / "free")[0] > 250e6
+    assert peak_of("pagerank", tmp_path / "g", "-o", tmp_path / "limited", "--memory", "200M")[0] < 220e6
     assert (tmp_path / "free").read_bytes() == (tmp_path / "limited").read_bytes()
     full = mrgraph_cli(
         *("pagerank", tmp_path / "g", "--memory", "200M"),
@@ -205,3 +210,47 @@ def test_the_peak_stays_within_the_limit(tmp_path):
 def test_a_forest_keeps_integers_and_text_apart(tmp_path):
     files = [saved(tmp_path, "a", "0 0\n"), saved(tmp_path, "b", "x y\n0 y\n")]
     assert set(mrgraph.components(files).values()) == {"0"}
+
+
+@pytest.mark.parametrize("name", [int, lambda n: n * 4001, lambda n: n << 40, "https://example.com/{}".format])
+@pytest.mark.parametrize("function", [mrgraph.pagerank, mrgraph.components])
+def test_the_size_that_a_refusal_names_is_enough_and_not_far_more(name, function, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "BLOCK_BYTES", 100_000)
+    monkeypatch.setattr(blocks, "MIN_COST", 10**6)
+    monkeypatch.setattr(blocks, "_SLICE_EDGES", 10**6)
+    monkeypatch.setattr(building, "_MOST_BATCH_EDGES", 10**6)
+    monkeypatch.setattr("mrgraph.formats.census._KEPT", 1 << 14)
+    path = write_edges(tmp_path / "g.tsv", [(name(s), name(t)) for s, t in random_edges(60_000, 90_000, 0)])
+    with pytest.raises(mrgraph.InputError, match="vertices need") as raised:
+        function(path, memory="86M")
+    size = int(re.search(r"need (\d+)M", str(raised.value))[1])
+    assert function(path, memory=f"{size}M") == function(path)
+    assert size < 100
+
+
+def test_threads_go_on_with_one_table_where_one_each_is_too_much(tmp_path, monkeypatch):
+    monkeypatch.setattr(room, "_BYTES_FOR_A_THREAD", 1)
+    edges = [(f"v{s}", f"v{t}") for s, t in random_edges(3000, 12_000, 0)]
+    limit = room._BASE_BYTES + 4 * room._THREAD_BYTES + 450_000
+    assert contents(write_edges(tmp_path / "g", edges), memory=limit, threads=4) == contents_of(edges)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", ["g.tsv", "g.parquet", "g.mtx"])
+def test_the_peak_stays_within_the_limit_whether_a_run_is_refused_or_not(form, tmp_path):
+    ends = [
+        [f"https://example.com/some/page/{end}" for end in own]
+        for own in zip(*random_edges(10**6, 1_500_000, 0), strict=True)
+    ]
+    if form == "g.parquet":
+        parquet.write_table(pa.table(ends, ["src", "dst"]), tmp_path / form)
+    elif form == "g.tsv":
+        write_edges(tmp_path / form, zip(*ends, strict=True))
+    else:
+        saved(tmp_path, form, "%%MatrixMarket matrix coordinate pattern general\n3000000 3000000 1\n1 2\n")
+    arguments = "pagerank", tmp_path / form, "-o", tmp_path / "ranks.parquet"
+    peak, said = peak_of(*arguments, "--memory", "220M")
+    size = int(re.search(r"need (\d+)M", said)[1])
+    assert peak < 220e6
+    peak, said = peak_of(*arguments, "--memory", f"{size}M")
+    assert (peak < size * 1e6, said) == (True, "")

@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import zipfile
+import zlib
 from pathlib import Path
 
 import pyarrow as pa
@@ -167,7 +168,10 @@ def test_from_hdfs_to_hdfs_without_the_driver_holding_the_graph(cluster, hdfs, t
     (tmp_path / "in" / "a.csv").write_text("Target,Source\r\n" + "".join(f"{t},{s}\r\n" for s, t in named), "utf-8-sig")
     (tmp_path / "in" / "b.gz").write_bytes(gzip.compress(b"x y\n"))
     (tmp_path / "in" / "empty").touch()
-    named.append(("x", "y"))
+    (tmp_path / "in" / "c.deflate").write_bytes(zlib.compress(b"y z\n"))
+    (tmp_path / "in" / "_day=1").mkdir()
+    (tmp_path / "in" / "_day=1" / "d.csv").write_text('from,to,note\nz,w,"see\nu,v,below"\n')
+    named += [("x", "y"), ("y", "z"), ("z", "w")]
     cluster.run("fs", "-mkdir", "-p", hdfs)
     cluster.run("fs", "-put", tmp_path / "in", hdfs)
     counting = tmp_path / "hadoop"

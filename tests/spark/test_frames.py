@@ -113,3 +113,33 @@ def test_a_result_from_other_sources(spark):
 def test_a_bad_frame(query, error, spark):
     with pytest.raises(mrgraph.MrgraphError, match=error):
         mrgraph.pagerank(spark.sql(query))
+
+
+def test_ends_are_chosen_by_the_first_rows_and_floats_keep_their_precision(spark):
+    rows = [(0.95, 0.1, 11, 14), (-3.0, 0.2, 14, 27), (0.96, 0.3, 20, 23)]
+    frame = spark.createDataFrame(rows, "score float, conf double, rec long, dup long")
+    labels = mrgraph.components(frame, min_weight=0.95, partitions=1)
+    assert labels.to_dict() == {11: 11, 14: 11, 27: 27, 20: 20, 23: 20}
+
+
+@pytest.mark.parametrize("runner", ["spark", "memory"])
+def test_joined_names_missing_ends_and_a_frame_of_records(runner, spark):
+    pairs = [("crm", 7, "web", 7), ("crm", 8, "web", None), ("crm", 7, "crm", 9)]
+    frame = spark.createDataFrame(pairs, "set_l string, id_l int, set_r string, id_r int")
+    records = spark.createDataFrame([("Al", 1, "web")], "name string, id int, set string")
+    options = {"columns": "set_l+id_l,set_r+id_r", "missing": "drop", "vertices": records, "runner": runner}
+    labels = mrgraph.components(frame, partitions=1, **options).to_spark()
+    joined = dict.fromkeys(["crm:7", "crm:9", "web:7"], "crm:7")
+    assert dict(labels.collect()) == {**joined, "crm:8": "crm:8", "web:1": "web:1"}
+
+
+def test_sides_durations_bytes_and_directions(spark):
+    rows = [(b"\xff", b"\x00", datetime.timedelta(minutes=2, milliseconds=500), "Undirected")]
+    frame = spark.createDataFrame(rows, "src binary, dst binary, weight interval day to second, type string")
+    assert mrgraph.sssp(frame, b"\x00", runner="memory").to_dict() == {b"\x00": 0, b"\xff": 120.5}
+    assert mrgraph.load(frame, sides="A,B").graph.names.strings() == ["A:ff", "B:00"]
+
+
+def test_vertices_without_any_edge(spark):
+    none = spark.createDataFrame([], "src long, dst long")
+    assert mrgraph.components(none, vertices=[1, 2], partitions=1).to_dict() == {1: 1, 2: 2}

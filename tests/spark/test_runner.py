@@ -18,6 +18,7 @@ import mrgraph
 from helpers import (
     STRATEGIES,
     contents,
+    contents_of,
     distance,
     exact_pagerank,
     local_edges,
@@ -115,6 +116,23 @@ def test_a_bad_line_in_a_later_split_is_named(tmp_path, monkeypatch):
     path = saved(tmp_path, "g.tsv", "1\t2\t1\n" * 900 + "1\t2\theavy\n")
     with pytest.raises(mrgraph.InputError, match=r"g\.tsv, line 901: .*heavy"):
         mrgraph.pagerank(path.as_uri(), runner="spark", weighted=True)
+
+
+def test_what_spark_writes_is_read_here_and_by_tasks(tmp_path, monkeypatch, spark):
+    """One line break lies far below the head of its file, where the cell's second line looks like an edge."""
+    monkeypatch.setattr(splits, "SPLIT_BYTES", 100_000)
+    rows = [(n, n + 1, "see\n7,0,below" if n == 39_000 else "a note") for n in range(40_000)]
+    frame = spark.createDataFrame(rows, "src long, dst long, note string").coalesce(1)
+    for codec in ("none", "deflate", "snappy", "lz4"):
+        frame.write.csv(str(tmp_path / "in" / codec), header=True, compression=codec)
+    frame.write.orc(str(tmp_path / "in" / "orc"))
+    edges = [row[:2] for row in rows]
+    assert contents(tmp_path / "in") == contents_of(edges * 5)
+    folders = [(tmp_path / "in" / name).as_uri() for name in ("none", "deflate", "orc")]
+    mrgraph.prepare(folders, tmp_path / "g", runner="spark", order="input", partitions=1)
+    assert contents(tmp_path / "g") == contents_of(edges * 3)
+    assert mrgraph.prepare(folders[0], tmp_path / "g", runner="spark", order="input", partitions=1)["jobs"] == 5
+    assert contents(tmp_path / "g") == contents_of(edges)
 
 
 def test_all_in_s3(bucket):

@@ -108,3 +108,11 @@ def test_a_run_from_text_resumes(stored, run, monkeypatch):
     assert ranks.report["rounds"][: len(saved["rounds"])] == saved["rounds"]
     assert (ranks.report["order"], ranks.report["seam_edges"] > 0) in [("input", False), ("cluster", True)]
     assert distance(ranks, exact_pagerank(edges_in(stored / "edges.tsv"))) < 1e-6
+
+
+@pytest.mark.parametrize("stored", ["graph-version-3.zip"], indirect=True)
+def test_a_prepared_graph_of_scores(stored):
+    """It has the float32 scores 1-2: 0.9, 2-3: -4 and 4-5: 0.5, and in its log 5-6: -0.5."""
+    assert json.loads((stored / "graph" / "mrgraph.json").read_text())["version"] == 3
+    assert "".join(mrgraph.components(stored / "graph", min_weight=0.9).values()) == "113456"
+    assert "".join(mrgraph.components(stored / "graph", min_weight=-1).values()) == "113444"

@@ -1,12 +1,13 @@
 """The options that commands share. Each is stored under the name that the Python functions take."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from mrgraph import progress
 from mrgraph.errors import InputError
-from mrgraph.formats.options import FORMATS
+from mrgraph.formats.options import FORMATS, MISSING
 from mrgraph.iteration.options import ORDERS, RUNNERS, STRATEGIES
 
 _MAY_BE_EMPTY = ("comment", "delimiter", "mrjob_args")
@@ -20,6 +21,7 @@ class Parser(argparse.ArgumentParser):
             f"mrgraph {command}", None, description, allow_abbrev=False, argument_default=argparse.SUPPRESS
         )
         self._takes_mrjob_options = False
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse's own takes -1e-3 for a flag.
         self.add_argument("-q", "--quiet", action="store_true", help="show only warnings and errors")
 
     def error(self, message: str) -> NoReturn:
@@ -37,7 +39,11 @@ class Parser(argparse.ArgumentParser):
         add("--dedupe", action="store_true", help="merge repeated edges, keeping the least weight")
         add("--vertices", metavar="FILE", help="vertices that exist even without edges")
         add("--names", metavar="FILE", help="lines of an id and its name, to show the names")
-        add("--columns", metavar="SRC,DST[,WEIGHT]", help="by title, or by number from 1")
+        add("--columns", metavar="SRC,DST[,WEIGHT]", help="by title, or by number from 1; a+b joins two")
+        add("--sides", metavar="A,B", help="for ids of two tables: sources become A:ID, and targets B:ID")
+        add(
+            "--missing", choices=MISSING, help="drop an edge with an empty, NULL or NA end, or keep such words as names"
+        )
         add("--delimiter", help="tab, space, comma, semicolon, ^A, or any punctuation")
         add("--header", action=argparse.BooleanOptionalAction, help="whether the first row has titles")
         add("--skip", type=int, metavar="N", help="lines to skip at the top of each file")

@@ -13,7 +13,9 @@ from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_r
 from mrgraph.errors import InputError, counted, warn
 from mrgraph.formats.results.output import tab_separated, writing
 from mrgraph.formats.results.result import Result, joined
+from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
+from mrgraph.graph.disk.room import ARROW_BYTES, setting_aside
 from mrgraph.iteration.options import STRATEGIES
 from mrgraph.programs.spec import ProgramSpec
 from mrgraph.workflows import comparing
@@ -38,7 +40,7 @@ def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]
     options = parser.options(arguments)
     outputs = Outputs(options, "output", "report")
     output, report_path = outputs.paths
-    with printing_to_stderr():
+    with printing_to_stderr(), setting_aside("pyarrow", ARROW_BYTES * (suffix(output or "") == ".parquet")):
         result = function(**options)
     try:
         if "parts" not in options:

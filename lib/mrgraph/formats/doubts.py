@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.errors import warn
+from mrgraph.errors import InputError, warn
 from mrgraph.formats import sources
 from mrgraph.formats.layout import Counts
+from mrgraph.formats.naming import has_text, missing_end
 from mrgraph.formats.pieces import Piece
 from mrgraph.graph.names import Names
 from mrgraph.kernels.syntax import BadLine
@@ -18,12 +19,18 @@ from mrgraph.kernels.syntax import BadLine
 _MAX_TYPED_NAMES = 50_000
 _FLOAT = re.compile(rb"(?m)^-?(?:\d{1,18}\.0+|\d(?:\.\d{1,17})?[eE]\+?\d\d?)$")
 _INTEGER = re.compile(rb"(?m)^-?\d+$")
-_NULL = "\\N"
 
 
 def check_counts(counts: Counts | None, edges: int, file: str) -> None:
     """`edges` are those that the file's lines gave, with the first."""
-    if counts and (edges - 1 in counts.others or (edges - 1) / 2 in counts.others):
+    if counts and counts.names and edges - 1 in counts.others:
+        skip = counts.line + 1 + counts.names
+        raise BadLine(
+            f"it seems that {counts.text!r} counts the lines of names and of edges below it; say --skip {skip} to read "
+            "the edges, and pass the names in a file of their own as --names, or say --format edges if all are edges",
+            counts.line,
+        )
+    if counts and not counts.names and (edges - 1 in counts.others or (edges - 1) / 2 in counts.others):
         doubt = f"{counts.text!r} counts the vertices and the edges below it"
         flags = f"say --skip {counts.line + 1} if it does, or --format edges if it is an edge"
         if not counts.could_be_an_edge and edges - 1 in counts.others:
@@ -35,7 +42,7 @@ def check_counts(counts: Counts | None, edges: int, file: str) -> None:
 class Spellings:
     """What some of a graph's names show. Those of its parts add up to the whole's."""
 
-    has_null: bool = False
+    has_text: bool = False
     has_integer: bool = False
     as_float: str | None = None  # an integer as pandas and R write it in a column that has a gap
 
@@ -47,16 +54,20 @@ class Spellings:
         is_numeric = (_is_digit(first) | (first == ord("-"))) & _is_digit(last) & (np.diff(names.offsets) < 28)
         numeric = names.take(np.flatnonzero(is_numeric)).text.tobytes()
         as_float = _FLOAT.search(numeric)
-        return cls(_has(names, _NULL), bool(_INTEGER.search(numeric)), as_float[0].decode() if as_float else None)
+        return cls(has_text(names), bool(_INTEGER.search(numeric)), as_float[0].decode() if as_float else None)
 
     def __add__(self, other: "Spellings") -> "Spellings":
         return Spellings(
-            self.has_null or other.has_null, self.has_integer or other.has_integer, self.as_float or other.as_float
+            self.has_text or other.has_text, self.has_integer or other.has_integer, self.as_float or other.as_float
         )
 
-    def warn(self) -> None:
-        if self.has_null:
-            warn("%s is a vertex here. Hive and MySQL write that for a missing value; if so, drop those rows", _NULL)
+    def check(self, missing: tuple[str, str] | None) -> None:
+        """`missing` is the first place where a word such as NULL was read as a name, and that word."""
+        if missing:
+            doubt = f"{missing[0]}: {missing_end(missing[1])}"
+            if not self.has_text and (self.has_integer or self.as_float):
+                raise InputError(doubt)
+            warn("%s. It is taken for a vertex.", doubt)
         if self.has_integer and self.as_float:
             warn(
                 "%r is a vertex beside integers. A name is exact text, so it differs from the integer that it spells",
@@ -64,10 +75,10 @@ class Spellings:
             )
 
 
-def warn_about(names: Names, titles: Iterable[str]) -> None:
+def check_names(names: Names, titles: Iterable[str], missing: tuple[str, str] | None) -> None:
     """`titles` are those of the ends' columns in any header."""
     if not names.all_integers():
-        Spellings.of(names).warn()
+        Spellings.of(names).check(missing)
         if title := next((title for title in titles if not title.isdigit() and _has(names, title)), None):
             warn("a line is taken for a header, though %r in it is a vertex too; see --no-header", title)
         if alike := _look_alikes(names):

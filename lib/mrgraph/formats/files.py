@@ -1,41 +1,48 @@
 """Reads files of any format into pieces."""
 
-import contextlib
+import functools
+import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 
 from mrgraph import progress
 from mrgraph.errors import InputError, warn
-from mrgraph.formats import declared, doubts, side_files, sources
+from mrgraph.formats import declared, doubts, sources
 from mrgraph.formats.catalogue import recognition
 from mrgraph.formats.catalogue.kinds import Archive, Format, Lines, Whole
 from mrgraph.formats.catalogue.recognition import OpenFile
-from mrgraph.formats.columns.vertex_tables import named_as_vertices
+from mrgraph.formats.columns.table_columns import Columns, Parts
+from mrgraph.formats.columns.vertex_tables import named_as_vertices, pointing_to_the_edges
 from mrgraph.formats.head import Head, Place
 from mrgraph.formats.keeping import Keeper
-from mrgraph.formats.layout import Form, Layout
-from mrgraph.formats.options import FOR_TEXT, NoWeights, ReadOptions
+from mrgraph.formats.layout import Layout
+from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.formats.pieces import Piece
-from mrgraph.formats.tables.parquet import ParquetReader
 from mrgraph.formats.tables.reader import TableReader
 from mrgraph.formats.text import TextParser
-from mrgraph.formats.vertices import is_id_and_name, vertex_layout, with_ldbc_companions
-from mrgraph.kernels import loops
+from mrgraph.formats.vertices import vertex_layout, with_ldbc_companions
 from mrgraph.storage.stores import Stores
 
 BLOCK_BYTES = 1 << 23  # more than a task takes at once, so that a block's edges fill whole huge pages
+_BLOCKS_IN_A_LIMIT = 250  # A block takes many times its size while it is parsed.
 _MAX_NESTING = 2  # of archives
 
 
 class FileReader:
     def __init__(self, threads: int, may_lack_weights: bool, keeper: Keeper) -> None:
-        self._keeper, self._parquet_names = keeper, loops.NameTable()
         self.pieces: list[Piece] = []
         self.labels: list[Piece] = []  # edges from ids to their names
         self.notes: list[str] = []
         self.titles: set[str] = set()  # of the ends, in headers
         self.tag_like_comment: tuple[str, int] | None = None
-        self._threads, self._may_lack_weights, self._parser = threads, may_lack_weights, TextParser(threads)
+        self.missing: tuple[str, str] | None = None  # This is where a word such as NULL first stood, and the word.
+        self.parts = Parts()
+        self._keeper, self._may_lack_weights = keeper, may_lack_weights
+        self._tables, self._label_tables = keeper.name_tables(threads), keeper.name_tables(1)
+        self._block_bytes = (
+            min(BLOCK_BYTES, max(keeper.room.limit // _BLOCKS_IN_A_LIMIT, 1 << 19)) if keeper.room else BLOCK_BYTES
+        )
         self._layout: Layout | None = None
         self._formats: list[Format] = []
         self._vertex_tables = self._nesting = 0
@@ -44,22 +51,18 @@ class FileReader:
     def has_only_vertex_tables(self) -> bool:
         return 0 < self._vertex_tables == len(self._formats)
 
-    def keep(self, pieces: list[Piece], notes: list[str]) -> None:
-        self.pieces += pieces
-        self.notes += notes
-
-    def finish(self) -> None:
-        """Let go of the tables of names, which only the pieces need from here on."""
-        self._parser.forget_names()
-        self._parquet_names = loops.NameTable()
-        self._keeper.finish()
+    def keep(self, table: TableReader, address: str | None = None) -> None:
+        self.pieces += table.pieces
+        self.notes += table.notes
+        if table.missing and not self.missing:
+            place, word = table.missing
+            self.missing = f"{sources.shown_name(address)}: {place}" if address else place, word
 
     def check_options_were_used(self, options: ReadOptions) -> None:
-        """Those for lines of text apply to the files that have such lines, and there must be one."""
+        """Those for lines of text apply to the files that have such lines, and there should be one."""
         if self._formats and not any(isinstance(own.reader, Lines) for own in self._formats):
-            harmless = {"header"} if options.header else set()
-            harmless |= {"encoding"} if any(isinstance(own.reader, Whole) for own in self._formats) else set()
-            options.refuse([name for name in FOR_TEXT if name not in harmless], self._formats[0].title)
+            has_documents = any(isinstance(own.reader, Whole) for own in self._formats)
+            options.pass_over_those_for_text(True, self._formats[0].title, ["encoding"] * has_documents)
 
     def read(self, files: list[str], options: ReadOptions, stores: Stores, are_sheets: bool = False) -> None:
         named = named_as_vertices(files)
@@ -72,18 +75,17 @@ class FileReader:
             for number, file in enumerate(sources.fetched_ahead(files, stores), 1):
                 reading.title = f"reading {sources.shown_name(file.address)}"
                 reading.note = f"file {number:,} of {len(files):,}" if files[1:] else ""
-                place = Place(file.address, len(files) > 1, file.address in named, are_sheets, self._layout)
-                self._read_file(file._replace(step=reading), place, options, stores)
+                place = Place(file.address, len(files) > 1, file.address in named, are_sheets, self._layout, self.parts)
+                self.parts.look_ahead = functools.partial(_later_parts, files, options, stores)
+                with pointing_to_the_edges(file.address, files):
+                    self._read_file(file._replace(step=reading), place, options, stores)
 
     def read_stream(self, file: sources.Fetched, options: ReadOptions, stores: Stores) -> None:
         with progress.step(f"reading {file.address}", unit=progress.BYTES) as reading:
-            self._read_file(file._replace(step=reading), Place(file.address), options, stores)
+            self._read_file(file._replace(step=reading), Place(file.address, parts=self.parts), options, stores)
 
     def _read_file(self, fetched: sources.Fetched, place: Place, options: ReadOptions, stores: Stores) -> None:
-        reading = fetched.step
-        assert reading
-        before = reading.done
-        with recognition.opened(fetched, place, options, stores, BLOCK_BYTES) as file:
+        with recognition.opened(fetched, place, options, stores, self._block_bytes) as file:
             found = recognition.recognized(file.head)
             if isinstance(found.reader, Archive):
                 self._read_archive(file, found.title, found.reader, stores)
@@ -92,16 +94,31 @@ class FileReader:
             if isinstance(found.reader, Lines):
                 self._read_lines(file, found, found.reader)
             elif isinstance(found.reader, Whole):
-                document = TableReader(options, self._may_lack_weights, keep=self._keeper.take)
-                document.read(found.reader.table(b"".join(file.blocks), file.head))
-                self.keep(document.pieces, document.notes)
+                document = TableReader(options, self._tables.idle, self._keeper.take)
+                document.read(found.reader.table(b"".join(file.blocks), file.head), self._may_lack_weights, self.parts)
+                self.keep(document, place.address)
             else:
-                table = ParquetReader(options, self._may_lack_weights, keep=self._keeper.take)
-                table.table = self._parquet_names  # one for all parts
-                with contextlib.nullcontext(file.path) if file.path else file.seekable() as stream:
-                    size = os.path.getsize(file.path) if file.path else 0  # a copy was counted as it was made
-                    table.read_file(stream, place, lambda share: reading.reach(before + share * size))
-                self.keep(table.pieces, table.notes)
+                self._read_batches(file, found.title, fetched, lists_vertices=False)
+
+    def _read_batches(self, file: OpenFile, kind: str, fetched: sources.Fetched, lists_vertices: bool) -> None:
+        from mrgraph.formats.tables import file_reader, files  # late, for a quick start
+
+        place, options, step = file.head.place, file.head.options, fetched.step
+        assert step
+        self._keeper.reserve("pyarrow", files.KINDS[kind].library_bytes)
+        room, reader = self._keeper.room, TableReader(options, self._tables.idle, self._keeper.take)
+        rows = file_reader.rows_within(room.limit if room else None)
+        before, size = step.done, os.path.getsize(file.path) if file.path else 0  # A copy is counted as it is made.
+        with file.seekable() as stream:
+            table = files.OpenTable(kind, stream)
+            if lists_vertices:
+                choice = file_reader.chosen_for_vertices(table, place, options)
+            else:
+                choice = file_reader.chosen(table, place, options, self._may_lack_weights)
+            reader.notes = choice.notes
+            for share in file_reader.read_all(table, choice, reader, rows):
+                step.reach(min(before + share * size, step.total or math.inf))
+        self.keep(reader, place.address)
 
     def _read_archive(self, file: OpenFile, title: str, archive: Archive, stores: Stores) -> None:
         from mrgraph.formats.documents.archives import Mounted  # late, for a quick start
@@ -135,24 +152,34 @@ class FileReader:
         address = file.head.place.address
         layout, chunks = file.lines(layout_of)
         pieces, edges, check = [], 0, layout.declared and declared.Check(layout.declared)
+        if layout.declared:
+            self._keeper.expect(layout.declared.vertices)
         with file.hinting(found):
-            for piece in self._parser.parse(chunks, layout.form):
+            for piece in TextParser(self._tables).parse(chunks, layout.form):
                 piece.id_spaces, edges = layout.id_spaces, edges + piece.edges.size
                 if check:
                     check.add(piece)
                 self._keeper.take(piece)
                 pieces.append(piece)
         doubts.check_counts(layout.counts, edges, address)
-        pieces += [check.vertices()] if check else []
+        if check:
+            pieces.append(check.vertices())
+            self._keeper.take(pieces[-1])
         storage = [str(note) for note in (file.codec, file.decoder.encoding) if note not in (None, "utf-8")]
         if layout.form.lists_vertices:
             self._vertex_tables += 1
-            self.keep(pieces, [f"vertices from {address}"])
+            self.notes.append(f"vertices from {address}")
         else:
             self._layout = layout
             self.titles.update(layout.end_titles)
-            self.keep(pieces, layout.notes + storage)
+            self.notes += layout.notes + storage
+        self._keep_lines(address, pieces)
         self._note_tags(address, pieces, file.head.options)
+
+    def _keep_lines(self, address: str, pieces: list[Piece]) -> None:
+        self.pieces += pieces
+        if not self.missing and (found := next((piece.missing for piece in pieces if piece.missing), None)):
+            self.missing = f"{sources.shown_name(address)}, line {found.row + 1}", found.word
 
     def _note_tags(self, file: str, pieces: list[Piece], options: ReadOptions) -> bool:
         """Whether a comment of the file could be data."""
@@ -164,33 +191,50 @@ class FileReader:
 
     def read_vertices(self, address: str, options: ReadOptions, stores: Stores) -> None:
         """Declare a file's vertices. If it names ids, keep those as labels."""
-        place = Place(address, earlier=self._layout)
+        from mrgraph.formats import side_files  # late, for a quick start
+        from mrgraph.formats.tables.files import kind_of
+
+        place = Place(address, earlier=self._layout, parts=self.parts)
         size = os.path.getsize(address) if os.path.isfile(address) else None
         with (
             progress.step(f"reading {sources.shown_name(address)}", size, progress.BYTES) as reading,
-            recognition.opened(sources.Fetched(address, step=reading), place, options, stores, BLOCK_BYTES) as file,
+            recognition.opened(
+                fetched := sources.Fetched(address, step=reading), place, options, stores, self._block_bytes
+            ) as file,
         ):
-            if side_files.is_our_table(file.head.raw) and not options.names:
-                table, (names, _) = loops.NameTable(), side_files.our_table(b"".join(file.blocks))
-                self.keep([Piece.of_vertices(table.codes(names.text), table)], [f"vertices from {address}"])
-                return
-            side_files.check_is_text(file.head.raw)
-            layout, chunks = file.lines(_vertex_layout)
-            pieces = list(TextParser(self._threads).parse(chunks, layout.form))
+            if not options.names and (kind := kind_of(file.head.raw)):
+                self._read_batches(file, kind, fetched, lists_vertices=True)
+            elif not options.names and side_files.is_our_text(file.head.raw):
+                reader = TableReader(options, self._tables.idle, self._keeper.take)
+                for names, _ in side_files.our_rows(file.blocks):
+                    reader.declare([names.strings()])
+                reader.notes = [f"vertices from {address}"]
+                self.keep(reader, address)
+            else:
+                side_files.check_is_text(file.head.raw)
+                self._read_vertex_lines(file, options)
+
+    def _read_vertex_lines(self, file: OpenFile, options: ReadOptions) -> None:
+        address, pieces = file.head.place.address, []
+        layout, chunks = file.lines(vertex_layout)
+        is_list = not layout.holds_labels
+        for piece in TextParser(self._tables if is_list else self._label_tables).parse(chunks, layout.form):
+            piece.undirected, piece.comments = False, 0
+            (self._keeper.take if is_list else self._keeper.take_labels)(piece)
+            pieces.append(piece)
         if self._note_tags(address, pieces, options):
             warn("%s: lines such as #name are taken for comments; --comment '' reads them as vertices", address)
-        for piece in pieces:
-            piece.undirected, piece.comments = False, 0
-        (self.pieces if layout.form.lists_vertices else self.labels).extend(pieces)
-        self.notes += [f"{'vertices' if layout.form.lists_vertices else 'names'} from {address}", *layout.notes]
+        if is_list:
+            self._keep_lines(address, pieces)
+        else:
+            self.labels += pieces
+        self.notes += [f"{'vertices' if is_list else 'names'} from {address}", *layout.notes]
 
 
-def _vertex_layout(head: Head) -> Layout:
-    layout, cells = vertex_layout(head)
-    if head.options.names or is_id_and_name(layout, cells):
-        layout.form = Form(replace(layout.form.syntax, target=1, min_cells=2))
-    elif len(cells) > 1:
-        layout.notes.append("ignored all but the first column of the vertices")
-        if not layout.form.syntax.delimiter and not cells[0].isdigit():
-            head.warn("a name ends at its first space, as the edges' do; a tab after it keeps it whole")
-    return layout
+def _later_parts(
+    files: list[str], options: ReadOptions, stores: Stores, address: str, parts: Parts
+) -> Iterator[Columns]:
+    if address != files[-1]:
+        from mrgraph.formats.catalogue.lookahead import later_parts  # late, for a quick start
+
+        yield from later_parts(files, options, stores, address, parts)

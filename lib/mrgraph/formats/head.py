@@ -7,11 +7,12 @@ from functools import cached_property
 
 from mrgraph.errors import warn
 from mrgraph.formats import sources
+from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Parts
 from mrgraph.formats.layout import Layout
 from mrgraph.formats.options import ReadOptions
 
 HEAD_BYTES = 1 << 18
-SAMPLE_LINES = 500
+SAMPLE_LINES = SAMPLE_ROWS + 1
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Place:
     is_named_as_vertices: bool = False  # as nodes.csv is, unlike some of its siblings
     is_sheet: bool = False
     earlier: Layout | None = None  # of the file of edges before it
+    parts: Parts = field(default_factory=Parts)
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,12 @@ class Head:
     options: ReadOptions
     raw: bytes = field(default=b"", repr=False)  # as it was before decoding
     above: int = 0  # lines after those of --skip that are known to be no data
+    has_line_breaks: bool = False  # Its quoted cells had some, and each record is on one line now.
     is_trial: bool = False  # of options that the user has not given
 
     @cached_property
     def suffix(self) -> str:
-        return sources.suffix(self.place.address)
+        return sources.input_suffix(self.place.address)
 
     @cached_property
     def lines(self) -> list[bytes]:

@@ -1,24 +1,33 @@
 """What becomes of edges as they are read: they stay in memory, go to disk, or are dropped once they have been used."""
 
+import math
+
 import numpy as np
 
 from mrgraph.arrays import Array
+from mrgraph.formats.census import Census
+from mrgraph.formats.name_tables import NameTables
 from mrgraph.formats.pieces import Piece
+from mrgraph.graph import scores
 from mrgraph.graph.disk.building import edge_bytes
 from mrgraph.graph.disk.room import Room
 from mrgraph.graph.disk.scratch import Scratch, check_space
 from mrgraph.graph.edges import Edges
+from mrgraph.graph.names import Limits, Names
 from mrgraph.kernels import loops, native
-from mrgraph.mapping import is_streamed
+from mrgraph.mapping import is_streamed, release
 
 _SLACK = 1 << 22
+_OFFSET_BYTES = 8  # Each name has one.
+_LABEL_BYTES = 60
 
 
 class Forest:
     """Union-find over the codes of names. Of the edges it leaves a spanning forest, which has the same components."""
 
     def __init__(self, least_weight: float | None) -> None:
-        self.least_weight, self.dropped = least_weight or 0.0, 0
+        self.least_weight, self.dropped = -math.inf if least_weight is None else least_weight, 0
+        self._has_stopped = False
         self._small, self._others = np.zeros(1, np.uint32), np.zeros(1, np.uint32)
         self._codes: dict[loops.NameTable, Array] = {}  # the forest's own, for each table's
         self._other_count = self._ends = 0
@@ -28,9 +37,12 @@ class Forest:
         return self._small.nbytes + self._others.nbytes
 
     def thin(self, piece: Piece) -> None:
+        if self._has_stopped:
+            return
         self._ends += 2 * piece.edges.size
         ends = [self._own_codes(codes, piece.table) for codes in piece.edges[:2]]
-        needed = native().add_to_forest(self._small, self._others, *ends, piece.edges.weights, self.least_weight)
+        least = scores.threshold(self.least_weight, piece.weight_flags)
+        needed = native().add_to_forest(self._small, self._others, *ends, piece.edges.weights, least)
         if not needed.all():
             self.dropped += piece.edge_count()
             piece.edges = piece.edges.take(needed)
@@ -56,7 +68,9 @@ class Forest:
             self._others = _grown(self._others, self._other_count)
         return np.where(is_other, known.take(codes - np.uint32(loops.TEXT_CODES), mode="clip"), codes)
 
-    def forget(self) -> None:
+    def stop(self) -> None:
+        """Free its memory, and leave all later edges as they are."""
+        self._has_stopped = True
         self._small, self._others = np.zeros(1, np.uint32), np.zeros(1, np.uint32)
         self._codes = {}
 
@@ -68,36 +82,119 @@ def _grown(array: Array, size: int) -> Array:
 
 
 class Keeper:
-    """Without a room, all edges stay in memory."""
+    """Holds what is read within a room. Without a room, all edges stay in memory.
+
+    Once the names are too many, it keeps nothing more and only counts them, so that its refusal can name a size.
+    """
 
     def __init__(self, room: Room | None = None, forest: Forest | None = None) -> None:
         self.room, self.forest = room, forest
         self.input_bytes = 0  # at least, if that is known
         self._scratch: Scratch | None = None
+        self._census: Census | None = None
+        self._pools: list[NameTables] = []
         self._held: list[Piece] = []
-        self._tables: set[loops.NameTable] = set()
-        self._edges = self._text_bytes = 0
+        self._spilled: list[Piece] = []
+        self._edges = self._text_bytes = self._label_bytes = 0
 
     @property
     def has_spilled(self) -> bool:
         return self._scratch is not None
 
+    def name_tables(self, threads: int) -> NameTables:
+        """Return tables whose memory is watched."""
+        self._pools.append(NameTables(threads))
+        self._pools[-1].are_kept = not self._census
+        return self._pools[-1]
+
+    def reserve(self, purpose: str, size: int) -> None:
+        self.room = self.room and self.room.reserving(purpose, size)
+
+    def expect(self, vertices: int) -> None:
+        """Refuse the vertices that a file declares before they are made, if they do not fit."""
+        if self.room:
+            needed = self._needed_for(vertices, vertices * (len(str(vertices)) + 1))
+            self.room.require(needed, f"{vertices:,} vertices need")
+
+    def _needed_for(self, vertices: int, text_bytes: int) -> int:
+        assert self.room
+        at_work = vertices * (self.room.need.for_a_vertex + _OFFSET_BYTES) + text_bytes
+        return max(at_work, _for_numbering(vertices, text_bytes))
+
+    def take_labels(self, piece: Piece) -> None:
+        """Account for lines of ids and their names. These are copied several times, and stay until the run's end."""
+        self._label_bytes += 2 * piece.text_bytes + _LABEL_BYTES * piece.edges.size
+        self.reserve("labels", self._label_bytes)
+        self._check_names()
+        self._count(piece)
+
     def take(self, piece: Piece) -> None:
-        if self.forest and not piece.id_spaces:  # which are checked on all edges
+        if self.forest and not piece.id_spaces and not self._census:  # Id spaces are checked on all edges.
             self.forest.thin(piece)
         if not self.room:
             return
         self._held.append(piece)
-        self._tables.add(piece.table)
         self._edges, self._text_bytes = self._edges + piece.edges.size, self._text_bytes + piece.text_bytes
-        names = sum(table.nbytes for table in self._tables) + (self.forest.nbytes if self.forest else 0)
-        self.room.require(names, "the names that have been read so far need")
-        if (
-            self.has_spilled
-            or names + self.room.for_edges(self._edges, piece.edges.weights is not None) > self.room.spare
-        ):
+        names = self._check_names()
+        edges = self.room.for_edges(self._edges, piece.edges.weights is not None)
+        if self._census:
+            self._count_all()
+        elif self.has_spilled or names + edges > self.room.spare:
             self.spill(self._held)
+            self._spilled += self._held
             self._held = []
+
+    def _name_bytes(self) -> int:
+        tables = [table for pool in self._pools for table in pool.all]
+        return _for_numbering(sum(table.size for table in tables), sum(table.text_bytes for table in tables))
+
+    def _check_names(self) -> int:
+        """Return the memory that the names will take. If that is too much, give up speed, and at last the run."""
+        if not self.room or self._census:
+            return 0
+        if self.forest and self._name_bytes() + self.forest.nbytes > self.room.spare:
+            self.forest.stop()
+        for keeps_names in (True, False):
+            if self._name_bytes() > self.room.spare:
+                for pool in self._pools:
+                    pool.merge(keeps_names)
+                self._census = None if keeps_names else Census()
+        return self._name_bytes() + (self.forest.nbytes if self.forest else 0)
+
+    def _count(self, piece: Piece) -> None:
+        if not self._census:
+            return
+        for table in (piece.table, *(table for pool in self._pools for table in pool.all)):
+            text = table.text()
+            table.clear()
+            self._census.add_names(Names.from_text(np.frombuffer(text, np.uint8)))
+        for codes in (*piece.edges[:2], piece.lone):
+            self._census.add_codes(codes)
+            release(codes)
+        piece.edges, piece.lone, piece.undirected = Edges.joined([]), piece.lone[:0].copy(), False
+
+    def _count_all(self) -> None:
+        for piece in (*self._spilled, *self._held):
+            self._count(piece)
+        self._spilled, self._held = [], []
+
+    def limits(self) -> Limits:
+        """Return those for numbering all that was read. It is refused here if its names were too many."""
+        room = self.room
+        if self.forest:
+            self.forest.stop()
+        if not room:
+            return Limits()
+
+        def check(integers: int) -> None:
+            if self._census or self._name_bytes() + _for_numbering(integers, 0) // 2 > room.spare:
+                self._census = self._census or Census()
+                self._count_all()
+                vertices, text_bytes = self._census.totals()
+                raise room.refusal(self._needed_for(vertices, text_bytes), f"about {vertices:,} vertices need")
+
+        check(0)
+        return Limits(room.spare // 16, check)
 
     def spill(self, pieces: list[Piece]) -> None:
         assert self.room
@@ -116,6 +213,9 @@ class Keeper:
 
     def finish(self) -> None:
         """Let go of all that only reading needs."""
-        self._held, self._tables = [], set()
-        if self.forest:
-            self.forest.forget()
+        self._held, self._spilled, self._pools = [], [], []
+
+
+def _for_numbering(names: int, text_bytes: int) -> int:
+    """Return the most that a table of these names takes, while it grows and while they are sorted."""
+    return 90 * names + 2 * text_bytes

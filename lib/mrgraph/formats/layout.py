@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from mrgraph.formats.columns.choice import Choice, Fixed, IdSpaces
+from mrgraph.formats.columns.choice import Choice
+from mrgraph.formats.columns.id_spaces import IdSpaces
+from mrgraph.formats.naming import Naming
 from mrgraph.formats.rewrites.delimited import Delimited
 from mrgraph.formats.rewrites.lists import Lists
 from mrgraph.formats.rewrites.matched import Matched
@@ -19,8 +21,10 @@ class Form:
     header: str | None = None  # a line that is the header wherever it stands, as in files joined end to end
     undirected: bool = False
     direction: int = -1  # the column that says of each edge whether it is undirected
-    fixed: Fixed | None = None
-    null: str | None = None  # what stands in the place of a missing name
+    naming: Naming | None = None
+    fixed_weight: float | None = None
+    missing: str | None = None  # This is what --missing says.
+    is_hives: bool = False  # Its \N is then surely no name.
     lists_vertices: bool = False
 
 
@@ -42,6 +46,7 @@ class Counts:
     text: str
     others: list[int]  # the numbers of lines that it could stand for
     could_be_an_edge: bool
+    names: int = 0  # So many lines below it give each vertex a name, before the edges start.
 
 
 @dataclass
@@ -53,6 +58,7 @@ class Layout:
     declared: Declared | None = None
     counts: Counts | None = None
     id_spaces: IdSpaces | None = None
+    holds_labels: bool = False  # Each line is an id and its name, which are read as an edge.
 
     @property
     def end_titles(self) -> list[str]:
@@ -62,5 +68,5 @@ class Layout:
 
     @classmethod
     def of(cls, form: Form, choice: Choice, kind: str, skip: int) -> "Layout":
-        form = replace(form, direction=choice.direction, fixed=choice.fixed)
+        form = replace(form, direction=choice.direction, naming=choice.naming, fixed_weight=choice.fixed_weight)
         return cls(form, [kind, *choice.notes], skip, id_spaces=choice.id_spaces)

@@ -5,18 +5,19 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
 
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, warn
 
 FORMATS = (
     *("edges", "adjacency", "csv", "jsonl", "tuples", "mtx", "dimacs", "metis", "sif", "ntriples"),
-    *("parquet", "graphml", "gexf", "gml", "pajek", "json"),
+    *("parquet", "orc", "avro", "feather", "graphml", "gexf", "gml", "pajek", "json"),
 )
 DELIMITERS = {"tab": "\t", "space": "", "comma": ",", "semicolon": ";", "^A": "\x01"}
-FOR_TEXT = ("delimiter", "header", "skip", "quotes", "comment", "decimal", "encoding")
+MISSING = ("drop", "keep")
 _ALSO_SPELLED = {"\\t": "\t", " ": "", **dict.fromkeys(["\\001", "\\x01", "\\u0001"], "\x01")}
+_SIDE_LABEL = r"[^:\x00-\x1f\ud800-\udfff]+"
 _NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
 
 
@@ -40,8 +41,17 @@ class ReadOptions:
     comment: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sides: str | Sequence[str] | None = None
+    missing: str | None = None
+
+    signed: ClassVar[bool] = False  # Weights may be negative.
 
     def __post_init__(self) -> None:
+        if self.missing not in (None, *MISSING):
+            raise InputError(f"--missing takes {' or '.join(MISSING)}, not {self.missing!r}")
+        labels = self.side_labels
+        if self.sides is not None and not (len(labels) == 2 and all(re.fullmatch(_SIDE_LABEL, own) for own in labels)):
+            raise InputError(f"--sides takes two labels without a colon, such as A,B, and not {self.sides!r}")
         if self.format not in (None, *FORMATS):
             raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}")
         if self.decimal not in (None, ".", ","):
@@ -66,17 +76,28 @@ class ReadOptions:
 
     @property
     def column_list(self) -> list[str]:
-        columns = self.columns.split(",") if isinstance(self.columns, str) else self.columns or []
-        return [str(column).strip() for column in columns]
+        return _listed(self.columns)
+
+    @property
+    def side_labels(self) -> list[str]:
+        return _listed(self.sides)
+
+    @property
+    def drops_missing(self) -> bool:
+        return self.missing == "drop"
+
+    @property
+    def _column_parts(self) -> list[str]:
+        return [part.strip() for column in self.column_list for part in column.split("+") if part.strip()]
 
     @property
     def column_titles(self) -> list[str]:
         """Those of the columns that are asked for by title."""
-        return [name for name in (*self.column_list, self.weight_column) if name and not name.isdecimal()]
+        return [name for name in (*self._column_parts, self.weight_column) if name and not name.isdecimal()]
 
     @property
     def numbers_columns(self) -> bool:
-        return any(name.isdecimal() for name in self.column_list)
+        return any(name.isdecimal() for name in self._column_parts)
 
     @property
     def weight_column(self) -> str | None:
@@ -99,6 +120,20 @@ class ReadOptions:
     def vertex_list(self) -> Iterable[Any] | None:
         return None if self.vertices is None or isinstance(self.vertices, str | os.PathLike) else self.vertices
 
+    def for_scores(self) -> "ReadOptions":
+        """Return these options for weights that are only compared with a threshold, or stored."""
+        return _ScoreOptions(**{own.name: getattr(self, own.name) for own in fields(self)})
+
+    def pass_over_those_for_text(self, has_titles: bool, source: str, used: Iterable[str] = ()) -> None:
+        """Warn of the options that cannot change a source which is no text. Refuse those that would leave out rows."""
+        if self.vertex_file or self.names:  # A file of vertices may be text, whatever the edges are.
+            used = [*used, "comment", "encoding"]
+        if self.skip or (self.header and not has_titles):
+            self.refuse(["skip" if self.skip else "header"], source)
+        for name in ("delimiter", "quotes", "comment", "decimal", "encoding"):
+            if name not in used and getattr(self, name) is not None:
+                warn("--%s does not apply to %s, and has no effect", name, source)
+
     def refuse(self, names: Iterable[str], source: str) -> None:
         """An option that a source cannot honour is an error, since dropping it would give another graph."""
         for name in names:
@@ -109,3 +144,11 @@ class ReadOptions:
         """Unless they say what the format does."""
         if self.column_titles or self.column_list not in ([], ["1", "2"], ["1", "2", "3"]):
             raise InputError(f"there are no columns to choose in {source}")
+
+
+class _ScoreOptions(ReadOptions):
+    signed = True
+
+
+def _listed(items: str | Sequence[str | int] | None) -> list[str]:
+    return [str(item).strip() for item in (items.split(",") if isinstance(items, str) else items or [])]

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.formats.columns.choice import Fixed, IdSpaces
+from mrgraph.formats.columns.id_spaces import IdSpaces
+from mrgraph.formats.naming import Named, Sighting
 from mrgraph.graph.edges import Edges
-from mrgraph.graph.names import Names, Renumber, numbering
+from mrgraph.graph.names import Limits, Names, Renumber, numbering
 from mrgraph.kernels import loops
 from mrgraph.mapping import is_streamed, release
 from mrgraph.threads import parallel_map
@@ -27,6 +28,8 @@ class Piece:
     lines: int = 0
     comments: int = 0
     tag_like_comment: int | None = None  # the first comment line that could be an edge from a name like #tag
+    missing: Sighting | None = None
+    weight_flags: frozenset[str] = frozenset()  # These are described in graph/scores.py.
     renumber: Renumber | None = None  # of edges on disk, which keep their codes
 
     @classmethod
@@ -63,19 +66,22 @@ class Piece:
             self.renumber(codes)  # type: ignore[misc]
         return replace(self, edges=edges, renumber=None)
 
-    def set_fixed(self, fixed: Fixed | None) -> None:
-        if fixed:
-            for codes, name in ((self.edges.sources, fixed.source), (self.edges.targets, fixed.target)):
-                if name and len(codes):
-                    codes[:] = self.table.code(name.encode())
-            if fixed.weight is not None:
-                self.edges = self.edges._replace(weights=np.full(self.edges.size, fixed.weight))
+    def renamed(self, named: Named, table: loops.NameTable) -> "Piece":
+        """Return it with the names that a naming made of its rows, and without the rows that gave no edge."""
+        weights = None if self.edges.weights is None else self.edges.weights[named.kept]
+        undirected = self.undirected[named.kept] if isinstance(self.undirected, np.ndarray) else self.undirected
+        edges = Edges(named.sources, named.targets, weights)
+        return replace(self, edges=edges, table=table, lone=named.lone, undirected=undirected, missing=named.sighting)
+
+    def as_vertices(self) -> "Piece":
+        """Return the vertices of a list whose rows were read as loops."""
+        return replace(self, edges=Edges.joined([]), lone=self.edges.sources, undirected=False)
 
 
-def numbered(pieces: Sequence[Piece], threads: int, most_dense: int = loops.TEXT_CODES) -> Names:
-    """Turn the pieces' codes into ids, and return the names."""
+def numbered(pieces: Sequence[Piece], threads: int, limits: Limits | None = None) -> Names:
+    """Turn the pieces' codes into ids, and return the names. Their tables are left empty."""
     columns = [(codes, piece.table) for piece in pieces for codes in (*piece.edges[:2], piece.lone) if len(codes)]
-    names, by_table = numbering(columns, threads, most_dense=most_dense)
+    names, by_table = numbering(columns, threads, limits=limits)
     in_memory = [pair for pair in columns if not is_streamed(pair[0])]
     list(parallel_map(lambda pair: by_table[pair[1]](pair[0]), in_memory, threads))
     no_names = loops.NameTable()  # so that the tables are freed

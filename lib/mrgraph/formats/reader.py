@@ -20,13 +20,13 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, both_ways, numbered
 from mrgraph.formats.sources import blaming
 from mrgraph.formats.tables import spark_frames
+from mrgraph.formats.tables.named_values import vertex_columns
 from mrgraph.formats.tables.reader import TableReader
 from mrgraph.formats.vertices import IdNames, with_ldbc_companions
 from mrgraph.graph.disk.room import Room
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph, Waiting
 from mrgraph.graph.names import Names
-from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.storage.addresses import absolute
 from mrgraph.storage.stores import Stores
@@ -97,7 +97,7 @@ class Reader:
         self.options, self.stores, self.threads, self.absent_weight = options, stores, threads, absent_weight
         self._keeper = keeper or Keeper()
         self._files = FileReader(threads, absent_weight is not None, self._keeper)
-        self._objects = TableReader(options, absent_weight is not None, keep=self._keeper.take)
+        self._objects = TableReader(options, keep=self._keeper.take)
 
     def read(self, source: Any, allow_empty: bool = False) -> LoadedGraph:
         found, paths = self._files, addresses(source)
@@ -118,8 +118,8 @@ class Reader:
         if not vertex_files:
             found.check_options_were_used(options)
         if options.vertex_list is not None:
-            self._objects.declare(options.vertex_list)
-        found.keep(self._objects.pieces, self._objects.notes)
+            self._objects.declare(vertex_columns(options.vertex_list, found.parts.known))
+        found.keep(self._objects)
         for file in vertex_files:
             found.read_vertices(file, options, self.stores)
 
@@ -136,25 +136,29 @@ class Reader:
     @progress.step("reading the edges")
     def _read_object(self, source: Any) -> Callable[[str], Hashable]:
         """Returns the way from a name to the caller's own object."""
-        from mrgraph.formats.tables import objects  # late, for a quick start
+        from mrgraph.formats.tables import frames, objects  # late, for a quick start
 
+        may_lack_weights, parts = self.absent_weight is not None, self._files.parts
         if not spark_frames.is_spark_frame(source):
-            self._objects.read(objects.table_of(source, self.options))
+            self._objects.read(objects.table_of(source, self.options), may_lack_weights, parts)
             return self._objects.key
-        edges = spark_frames.edges_of(source, self.options, self.absent_weight is not None)
-        self._objects.options = spark_frames.as_selected(self.options, edges)
-        self._objects.read(objects.table_of(edges.frame.toArrow(), self._objects.options))
-        self._objects.notes[1:] = edges.notes
+        edges = spark_frames.edges_of(source, self.options, lambda frame: frame.collect(), may_lack_weights)
+        self._objects.options = edges.options
+        self._objects.read(frames.of_frame(edges.frame.drop("hash").toArrow(), edges.options), parts=parts)
+        self._objects.notes[1:] = edges.choice.notes
+        for piece in self._objects.pieces:
+            piece.id_spaces = edges.choice.id_spaces
         return edges.names
 
     @progress.step("numbering the vertices")
     def _assemble(self, file: str, labels_file: str) -> Graph:
         found, options, pieces, room = self._files, self.options, self._files.pieces, self._keeper.room
-        found.finish()
+        limits = self._keeper.limits()
         with blaming(labels_file):
             labels = IdNames(found.labels, self.threads) if found.labels else None
         pieces += [labels.vertices()] if labels else []
-        names = numbered(pieces, self.threads, room.spare // 16 if room else loops.TEXT_CODES)
+        names = numbered(pieces, self.threads, limits)
+        self._keeper.finish()
         self._check(names, file)
         declared, ids = np.zeros(len(names), bool), None
         for piece in pieces:
@@ -166,6 +170,7 @@ class Reader:
         has_undirected, has_directed = any(p.has_undirected for p in pieces), any(p.has_directed for p in pieces)
         graph = Graph.of(names, [], declared, options.uses_weights)
         graph.reading = {"undirected": has_undirected and not has_directed, "dedupe": options.dedupe}
+        graph.reading |= dict.fromkeys(sorted({flag for piece in pieces for flag in piece.weight_flags}), True)
         count = sum(piece.edge_count() for piece in pieces)
         fits = not room or room.holds(len(names), names.nbytes, count * (1 + 2 * options.dedupe), graph.weighted)
         if room and (self._keeper.has_spilled or not fits):
@@ -185,7 +190,7 @@ class Reader:
                 raise BadLine(TAG_LIKE_COMMENT, found.tag_like_comment[1])
         with blaming(file):
             doubts.check_id_spaces(found.pieces, names)
-        doubts.warn_about(names, found.titles)
+        doubts.check_names(names, found.titles, found.missing)
 
     def _put_in_memory(self, graph: Graph, ids: Array | None) -> None:
         pieces = self._files.pieces

@@ -5,21 +5,22 @@ way is a *reading*, and the graph's own names decide between them.
 """
 
 import csv
-import io
 import itertools
 import json
 import math
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.formats import sources
-from mrgraph.formats.decode import whole_utf8, wide_encoding
+from mrgraph.formats.decode import Decoder, whole_utf8, wide_encoding
 from mrgraph.formats.results.output import from_cell
-from mrgraph.formats.tables import parquet
+from mrgraph.formats.tables.columns import as_texts, values_of
+from mrgraph.formats.tables.files import OpenTable, kind_of
 from mrgraph.formats.text import BLOCK_BYTES
 from mrgraph.formats.vertices import is_title
 from mrgraph.graph.names import Names
@@ -27,6 +28,9 @@ from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine, Syntax, checked_name, is_number, read_weight, split_cells
 from mrgraph.storage.stores import Stores
 
+Item = TypeVar("Item")
+
+_ROWS_AT_ONCE = 1 << 16
 _OUR_CSV = (b"name,value\n", b"name,value\r")
 _OUR_JSON = b'{"name": "'
 _NAME_AND_VALUE = Syntax("\t", source=0, target=0, weight=1)  # as a loop of that weight
@@ -58,32 +62,56 @@ def check_is_text(start: bytes) -> None:
 
 
 def read_whole(file: str, stores: Stores) -> bytes:
-    """Parquet as it is, and text in UTF-8."""
+    """Return a file of text in UTF-8."""
     with sources.opened(file, stores, BLOCK_BYTES) as (blocks, _):
-        first = next(blocks, b"")
-        if parquet.is_parquet(first):
-            return b"".join([first, *blocks])
-        check_is_text(first)
+        check_is_text(first := next(blocks, b""))
         return whole_utf8(itertools.chain([first], blocks), None)
+
+
+def readings_in_pieces(path: str, stores: Stores) -> Iterator[list[Reading]]:
+    """Yield the readings of each stretch of a file or a folder of parts, so that a large one is never held whole."""
+    has_names = False
+    for file in sources.expand([path], stores):
+        with sources.blaming(file), sources.opened(file, stores, BLOCK_BYTES) as (blocks, _):
+            for readings in _of_blocks(blocks, sources.input_suffix(file)):
+                has_names |= any(len(reading.names) for reading in readings)
+                yield readings
+    if not has_names:
+        raise InputError(f"{path}: there are no names in it")
+
+
+def by_way(pieces: Sequence[Sequence[Item]]) -> list[list[Item]]:
+    """Return each way's items from all pieces. A piece that can be read in fewer ways has its last one repeated."""
+    return [[own[min(way, len(own) - 1)] for own in pieces] for way in range(max(map(len, pieces)))]
 
 
 def readings_of(path: str, stores: Stores) -> list[Reading]:
     """Of a file or a folder of parts. The first splits lines at spaces and trims cells, and the last is literal."""
-    by_file = []
-    for file in sources.expand([path], stores):
-        with sources.blaming(file):
-            by_file.append(_readings(read_whole(file, stores), sources.suffix(file)))
-    ways = range(max(map(len, by_file)))
-    readings = [Reading.joined([own[min(way, len(own) - 1)] for own in by_file]) for way in ways]
-    if not any(len(reading.names) for reading in readings):
-        raise InputError(f"{path}: there are no names in it")
-    return readings
+    return [Reading.joined(pieces) for pieces in by_way(list(readings_in_pieces(path, stores)))]
+
+
+def _of_blocks(blocks: Iterator[bytes], suffix: str) -> Iterator[list[Reading]]:
+    first = next(blocks, b"")
+    blocks = itertools.chain([first], blocks)
+    if (kind := kind_of(first)) or is_our_text(first):
+        for names, values in _rows_of_table(kind, blocks) if kind else our_rows(blocks):
+            yield [Reading.of(names, _numbers(values))]
+    else:
+        check_is_text(first)
+        yield from _by_chunk(lambda chunk: _readings(chunk, suffix), blocks)
+
+
+def _by_chunk(read: Callable[[bytes], Item], blocks: Iterable[bytes]) -> Iterator[Item]:
+    lines = 0
+    try:
+        for chunk in Decoder(None).chunks(blocks):
+            yield read(chunk)
+            lines += chunk.count(b"\n") or chunk.count(b"\r")
+    except BadLine as error:
+        raise BadLine(error.cause, lines + error.index) from None
 
 
 def _readings(data: bytes, suffix: str) -> list[Reading]:
-    if is_our_table(data):
-        names, values = our_table(data)
-        return [Reading.of(names, _numbers(values))]
     if plain := _as_tab_separated(data):
         return [plain]
     lines = [(index, line) for index, line in enumerate(data.splitlines()) if line.strip()]
@@ -102,33 +130,47 @@ def _readings(data: bytes, suffix: str) -> list[Reading]:
         return whole
 
 
-def is_our_table(head: bytes) -> bool:
-    """Whether a file is a result in Parquet, CSV or JSON Lines."""
-    return head.startswith((*_OUR_CSV, _OUR_JSON)) or parquet.is_parquet(head)
+def is_our_text(head: bytes) -> bool:
+    """Tell whether a file is a result in CSV or JSON Lines."""
+    return head.startswith((*_OUR_CSV, _OUR_JSON))
 
 
-def our_table(data: bytes) -> tuple[Names, list[object]]:
-    """Its two columns."""
-    rows: list[tuple[object, object]] = []
-    if parquet.is_parquet(data):
-        with parquet.opened(io.BytesIO(data)) as file:
-            table = file.read()
-        if table.column_names != ["name", "value"]:
-            raise InputError(f"expected the columns name and value, and not {', '.join(table.column_names)}")
-        rows = list(zip(*(column.to_pylist() for column in table.columns), strict=True))
-    for index, line in enumerate(data.decode().split("\n") if data.startswith((*_OUR_CSV, _OUR_JSON)) else ()):
-        try:
-            if line.strip() and data.startswith(_OUR_JSON):
-                rows.append(((fields := json.loads(line))["name"], fields["value"]))
-            elif line.strip() and index:
-                [[name, value]] = csv.reader([line])
-                rows.append((from_cell(name), value))
-        except (ValueError, KeyError, TypeError, csv.Error):
-            raise BadLine("expected a name and a value", index) from None
-    return Names.of(checked_name(str(name).encode()) for name, _ in rows), [value for _, value in rows]
+def our_rows(blocks: Iterable[bytes]) -> Iterator[tuple[Names, list[object]]]:
+    """Yield the two columns of such a result, some rows at a time."""
+    start = b""
+
+    def read(chunk: bytes) -> tuple[Names, list[object]]:
+        nonlocal start
+        has_header, start = not start and chunk.startswith(_OUR_CSV), start or chunk[:100]
+        rows: list[tuple[object, object]] = []
+        for index, line in enumerate(chunk.decode().split("\n")):
+            try:
+                if line.strip() and start.startswith(_OUR_JSON):
+                    rows.append(((fields := json.loads(line))["name"], fields["value"]))
+                elif line.strip() and (index or not has_header):
+                    [[name, value]] = csv.reader([line])
+                    rows.append((from_cell(name), value))
+            except (ValueError, KeyError, TypeError, csv.Error):
+                raise BadLine("expected a name and a value", index) from None
+        return Names.of(checked_name(str(name).encode()) for name, _ in rows), [value for _, value in rows]
+
+    return _by_chunk(read, blocks)
 
 
-def _numbers(values: list[object]) -> Array:
+def _rows_of_table(kind: str, blocks: Iterable[bytes]) -> Iterator[tuple[Names, Any]]:
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(blocks)
+        file = OpenTable(kind, copy)
+        if file.titles != ["name", "value"]:
+            raise InputError(f"expected the columns name and value, and not {', '.join(file.titles)}")
+        for table in file.tables([0, 1], _ROWS_AT_ONCE):
+            yield (
+                Names.of(checked_name(name.encode()) for name in as_texts(table.column(0))),
+                values_of(table.column(1)),
+            )
+
+
+def _numbers(values: Sequence[Any]) -> Array:
     try:
         return np.array([math.inf if value is None else value for value in values], float)
     except (TypeError, ValueError):

@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
 from mrgraph.errors import InputError, MrgraphError
-from mrgraph.formats import lakes
+from mrgraph.formats import hadoop_codecs, table_logs
+from mrgraph.formats.columns.partitions import PartitionFile
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.progress import Step
 from mrgraph.storage import patterns
@@ -26,20 +27,23 @@ _CODECS = {
     "xz": (rb"\xfd7zXZ\x00", "lzma"),
     "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", ZSTD),
 }
+# Hadoop's files have no mark of their own, so it takes their names too.
+_HADOOP_CODECS = {"deflate": rb"\x78[\x01\x5e\x9c\xda]", "snappy": rb"[\0-\x08]", "lz4": rb"[\0-\x03]"}
+_HADOOP_SUFFIX = re.compile(r"\.(deflate|snappy|lz4)$")
 _COMPRESSED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst|zstd)$", re.IGNORECASE)
 _LEFT_BY_JOBS = re.compile(
-    r"(^|/)(_temporary|_logs|_SUCCESS|_(common_|spark_)?metadata|_(committed|started)_\w+|\.spark-staging-[^/]+"
+    r"(^|/)(_temporary|_logs|_delta_log|_change_data|_SUCCESS|_(common_|spark_)?metadata|_(committed|started)_\w+|\.spark-staging-[^/]+"
     r"|\.hive-staging[^/]*|\.ipynb_checkpoints|\.DS_Store|\.[^/]+\.(crc|tmp)(?!/))(/|$)|\._COPYING_$"
 )
 _NOT_DATA = re.compile(
-    r"(^|/)([_.]|README|meta\.|(?i:readme|licen[cs]e)(\.(txt|md|html?))?$)|\.(properties|_COPYING_)$"
+    r"(^|/)(_(?![^/]*=[^/]*/)|\.|README|meta\.|(?i:readme|licen[cs]e)(\.(txt|md|html?))?$)|\.(properties|_COPYING_)$"
 )
 _AHEAD_BYTES = 1 << 20
 FRAME_COPY = "dataframe"  # in the name of a folder that holds a copy of the user's DataFrame
 
 
 def shown_name(address: str) -> str:
-    if part := re.search(rf"/mrgraph-{FRAME_COPY}-[^/]+/part-(\d+)\.parquet$", address):
+    if part := re.search(rf"/mrgraph-{FRAME_COPY}-[^/]+/part-(\d+)-\w+\.parquet$", address):
         return f"the DataFrame's partition {int(part[1])}"
     return "standard input" if address == "-" else address
 
@@ -61,6 +65,11 @@ def suffix(address: str) -> str:
     return os.path.splitext(_COMPRESSED_SUFFIX.sub("", address))[1].lower()
 
 
+def input_suffix(address: str) -> str:
+    """The same, also under Hadoop's compressions, which are read and never written."""
+    return suffix(_HADOOP_SUFFIX.sub("", address))
+
+
 def _is_data(path: str) -> bool:
     """Not _SUCCESS, a checksum, or the notes that come with a data set."""
     return not _NOT_DATA.search(path)
@@ -73,7 +82,7 @@ class Listing(NamedTuple):
     data: list[str]  # the files in them that hold data
 
 
-def listing(address: str, stores: Stores) -> Listing:
+def listing(address: str, stores: Stores, logs: table_logs.Logs) -> Listing:
     """A file or folder is taken by its own name, even if that looks like a pattern."""
     if address == "-":
         return Listing([address], [address])
@@ -86,19 +95,22 @@ def listing(address: str, stores: Stores) -> Listing:
         by_root = patterns.files_in(patterns.matches(address, storage), storage)
     if not any(by_root.values()) and not os.path.isdir(address):
         raise InputError(f"{address}: no such file")
-    if any(root.rstrip("/").endswith("_delta_log") for root in by_root):
-        raise InputError(
-            f"{address}: this takes in the log of a Delta table; name the table's folder, to read it by that"
-        )
-    if not (data := data_in(by_root, storage)):
+    if all(root.rstrip("/").endswith("_delta_log") for root in by_root):
+        raise InputError(f"{address}: this is the log of a Delta table; name the table's folder, to read it by that")
+    if not (data := data_in(by_root, storage, logs)):
         raise InputError(f"{address}: there are no data files in it")
     return Listing(list(by_root), data)
 
 
-def data_in(by_root: Mapping[str, Iterable[str]], storage: Storage) -> list[str]:
+def data_in(by_root: Mapping[str, Iterable[str]], storage: Storage, logs: table_logs.Logs | None = None) -> list[str]:
     """Of the files below some folders, those that hold data."""
-    current = ((root, file) for root, files in by_root.items() for file in lakes.current(list(files), storage))
-    return [file for root, file in current if _is_data(_below(root, file))]
+    logs = logs or table_logs.Logs()
+    return [
+        file
+        for root, files in by_root.items()
+        for file in logs.current(root, list(files), storage)
+        if _is_data(_below(root, file)) or isinstance(file, PartitionFile)
+    ]
 
 
 def _below(folder: str, file: str) -> str:
@@ -111,10 +123,21 @@ def listings(inputs: Sequence[str], stores: Stores) -> list[Listing]:
     """What a job leaves beside its output is skipped even if it is named, as by a pattern that the shell expanded."""
     has_data = not all(map(_LEFT_BY_JOBS.search, inputs))
 
-    def of(address: str) -> Listing:
-        return Listing([], []) if has_data and _LEFT_BY_JOBS.search(address) else listing(address, stores)
+    logs = table_logs.Logs()
 
-    return list(stores.for_each(of, inputs))
+    def of(address: str) -> Listing:
+        if has_data and _LEFT_BY_JOBS.search(address):
+            return Listing([], [])
+        found = listing(address, stores, logs)
+        # Many files that are named one by one may be a pattern in a table, which the shell has expanded.
+        if inputs[1:] and found.data == found.roots != ["-"] and len(found.data) == 1:
+            return found._replace(data=logs.current(found.data[0], found.data, stores[address]))
+        return found
+
+    found = list(stores.for_each(of, inputs))
+    if inputs and not any(own.data for own in found):
+        raise InputError(f"{inputs[0]}: its table's log has removed this file, and the others too")
+    return found
 
 
 def expand(inputs: Sequence[str], stores: Stores) -> list[str]:
@@ -179,7 +202,9 @@ class _Explained:
             raise InputError(f"{self.name}: the {self.codec} data is {cause}") from error
 
 
-def codec_of(head: bytes) -> str | None:
+def codec_of(head: bytes, address: str) -> str | None:
+    if (named := _HADOOP_SUFFIX.search(address)) and re.match(_HADOOP_CODECS[named[1]], head):
+        return named[1]
     return next((codec for codec, (magic, _) in _CODECS.items() if re.match(magic, head)), None)
 
 
@@ -200,7 +225,10 @@ def opened(file: str | Fetched, stores: Stores, block_bytes: int) -> Iterator[tu
         else:
             rest = io.BytesIO if len(head) < _AHEAD_BYTES else functools.partial(from_byte, len(head))
             stream = _Rewound(head, rest, step)
-        if codec := codec_of(head):
-            unpacked = importlib.import_module(_CODECS[codec][1]).open(stream, "rb")
+        if codec := codec_of(head, address):
+            if codec in _CODECS:
+                unpacked = importlib.import_module(_CODECS[codec][1]).open(stream, "rb")
+            else:
+                unpacked = hadoop_codecs.unpacked(codec, stream)
             stream = _Explained(stack.enter_context(unpacked), shown_name(address), codec)
         yield iter(lambda: stream.read(block_bytes), b""), codec

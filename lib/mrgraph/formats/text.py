@@ -1,6 +1,5 @@
 """Parses one text file into coded edges, a chunk a thread."""
 
-import queue
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -10,11 +9,25 @@ import numpy as np
 from mrgraph.arrays import Array
 from mrgraph.formats.columns.choice import UNDIRECTED
 from mrgraph.formats.layout import Form
+from mrgraph.formats.line_breaks import folded_chunks
+from mrgraph.formats.name_tables import NameTables
+from mrgraph.formats.naming import Naming, sighted
 from mrgraph.formats.pieces import Piece
+from mrgraph.graph import scores
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
-from mrgraph.kernels.syntax import BadLine, Syntax, is_comment, parse_lines, split_cells
+from mrgraph.kernels.syntax import (
+    DROP_HINT,
+    MISSING_WEIGHT,
+    NULL,
+    BadLine,
+    Syntax,
+    is_comment,
+    parse_lines,
+    read_weight,
+    split_cells,
+)
 from mrgraph.threads import parallel_map
 
 BLOCK_BYTES = 1 << 21
@@ -24,72 +37,102 @@ _TAG_AND_MORE = re.compile(rb"(?<![^\r\n])#[^\s#]+[ \t,;]+\S")
 
 @dataclass
 class TextParser:
-    threads: int = 1
-    _tables: queue.SimpleQueue[loops.NameTable] = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.forget_names()
-
-    def forget_names(self) -> None:
-        """Code the chunks from here on by new tables. No thread may be parsing."""
-        self._tables = queue.SimpleQueue()
-        for _ in range(self.threads):
-            self._tables.put(loops.NameTable())
+    tables: NameTables = field(default_factory=NameTables)
+    _have_sighted: set[loops.NameTable] = field(default_factory=set)  # Only a file's first sighting is needed.
 
     def parse(self, chunks: Iterable[bytes], form: Form) -> Iterator[Piece]:
         """A BadLine's index counts from the start of the chunks."""
-        lines = 0
-        for outcome in parallel_map(lambda chunk: self._outcome(chunk, form), _caught(chunks), self.threads):
+        lines, self._have_sighted = 0, set()
+        for outcome in parallel_map(lambda chunk: self._outcome(chunk, form), _caught(chunks), self.tables.threads):
             if isinstance(outcome, BadLine):
                 raise BadLine(outcome.cause, lines + outcome.index, outcome.line)
             if outcome.tag_like_comment is not None:
                 outcome.tag_like_comment += lines
+            if outcome.missing:
+                outcome.missing = outcome.missing._replace(row=lines + outcome.missing.row)
             lines += outcome.lines
             yield outcome
 
     def _outcome(self, chunk: bytes | BadLine, form: Form) -> Piece | BadLine:
-        table = self._tables.get()
+        if isinstance(chunk, BadLine):
+            return chunk
         try:
-            return chunk if isinstance(chunk, BadLine) else _parsed(chunk, form, table)
+            with self.tables.borrowed() as table:
+                piece = _parsed(chunk, form, table, looks_for_missing=table not in self._have_sighted)
         except BadLine as error:
             return error
-        finally:
-            self._tables.put(table)
+        self._have_sighted |= {table} if piece.missing else set()
+        return piece
 
 
-def _parsed(chunk: bytes, form: Form, table: loops.NameTable) -> Piece:
+def _parsed(chunk: bytes, form: Form, table: loops.NameTable, looks_for_missing: bool) -> Piece:
     syntax, size = form.syntax, len(chunk)
     if form.header and (header := form.header.encode()) in chunk:
         chunk = re.sub(rb"(?<![^\r\n])%b(?![^\r\n])" % re.escape(header), b" ", chunk)
     if form.rewrite:
         chunk = form.rewrite.applied(chunk, syntax)
-    if (parsed := loops.parse(chunk, syntax, table)) is None:
-        list(parse_lines(chunk.splitlines(), syntax))
-        raise AssertionError("the two parsers disagree")
-    sources, targets, weights, lone, lines, comments = parsed
-    if form.null and form.null.encode() in chunk:
-        _check_no_null(chunk, syntax, form.null)
-    piece = (
-        Piece.of_vertices(sources, table)
-        if form.lists_vertices
-        else Piece(Edges(sources, targets, weights), table, lone)
-    )
-    piece.set_fixed(form.fixed)
+    coded_by = loops.NameTable() if form.naming else table
+    sources, targets, weights, lone, lines, comments = _columns(chunk, syntax, coded_by)
+    if form.fixed_weight is not None:
+        weights = np.full(len(sources), form.fixed_weight)
+    piece = Piece(Edges(sources, targets, weights), coded_by, lone, text_bytes=size, lines=lines, comments=comments)
     piece.undirected = _undirected_rows(chunk, syntax, form.direction) if form.direction >= 0 else form.undirected
-    piece.text_bytes, piece.lines, piece.comments = size, lines, comments
+    if form.is_hives and not form.missing and (null := sighted(sources, targets, coded_by, [NULL.decode()])):
+        cause = f"a name is missing: {null.word} is Hive's null{DROP_HINT}"
+        raise BadLine(cause, _line_of(null.row, chunk, syntax))
+    if form.naming:
+        piece = _named(piece, form.naming, chunk, syntax, table)
+    elif looks_for_missing and not form.missing:
+        piece.missing = sighted(sources, targets, table)
+    if piece.missing:
+        piece.missing = piece.missing._replace(row=_line_of(piece.missing.row, chunk, syntax))
+    if syntax.signed:
+        piece.weight_flags = scores.flags_of(piece.edges.weights)
     pattern = _TAG_ALONE if syntax.source == syntax.target else _TAG_AND_MORE
     if comments and "#" in syntax.comments and (tag_like := pattern.search(chunk)):
         piece.tag_like_comment = len(chunk[: tag_like.start()].splitlines())
-    return piece
+    return piece.as_vertices() if form.lists_vertices else piece
 
 
-def _check_no_null(chunk: bytes, syntax: Syntax, null: str) -> None:
-    scratch = loops.NameTable()
-    loops.parse(chunk, syntax, scratch)
-    if b"\n%b\n" % null.encode() in b"\n" + scratch.text():
-        for index, line in enumerate(chunk.splitlines()):
-            if any(null.encode() in edge for edge in parse_lines([line], syntax)):
-                raise BadLine(f"a name is missing: {null} is Hive's null", index)
+def _columns(
+    chunk: bytes, syntax: Syntax, table: loops.NameTable
+) -> tuple[Array, Array, Array | None, Array, int, int]:
+    if (parsed := loops.parse(chunk, syntax, table)) is None:
+        list(parse_lines(chunk.splitlines(), syntax))
+        raise AssertionError("the two parsers disagree")
+    return parsed
+
+
+def _named(piece: Piece, naming: Naming, chunk: bytes, syntax: Syntax, table: loops.NameTable) -> Piece:
+    """The parser gives two columns at a time, so a name of several takes it further passes."""
+    cells = {syntax.source: piece.edges.sources, syntax.target: piece.edges.targets}
+    others = [column for column in naming.columns if column not in cells]
+    for one, other in zip(others[::2], [*others[1::2], *others[-1:]], strict=False):
+        cells[one], cells[other], *_ = _columns(chunk, replace(syntax, source=one, target=other), piece.table)
+    try:
+        named = naming.applied(cells, piece.lone, piece.table, table)
+    except BadLine as error:
+        raise BadLine(error.cause, _line_of(error.index, chunk, syntax)) from None
+    # A row may lack its weight only if it gave no edge.
+    if piece.edges.weights is not None and (unread := np.isnan(piece.edges.weights) & named.kept).any():
+        index = _line_of(int(np.argmax(unread)), chunk, syntax)
+        cells_there = split_cells(chunk.splitlines()[index], syntax)
+        try:
+            read_weight(cells_there[syntax.weight], syntax)
+        except (BadLine, IndexError) as error:
+            raise BadLine(getattr(error, "cause", f"{MISSING_WEIGHT} in column {syntax.weight + 1}"), index) from None
+    return piece.renamed(named, table)
+
+
+def _line_of(edge: int, chunk: bytes, syntax: Syntax) -> int:
+    """Return the index of the line that gave a chunk's edge, by bisection."""
+    lines = chunk.splitlines()
+    low, high = 0, len(lines)
+    while high - low > 1:
+        middle = (low + high) // 2
+        count = len(_columns(b"\n".join([*lines[low:middle], b""]), syntax, loops.NameTable())[0])
+        low, high, edge = (low, middle, edge) if edge < count else (middle, high, edge - count)
+    return low
 
 
 def _undirected_rows(chunk: bytes, syntax: Syntax, column: int) -> Array:
@@ -110,6 +153,14 @@ def _caught(chunks: Iterable[bytes]) -> Iterator[bytes | BadLine]:
         yield from chunks
     except BadLine as error:
         yield error
+
+
+def data_chunks(chunks: Iterable[bytes], form: Form, skip: int) -> Iterator[bytes]:
+    """Return a whole file's chunks with each record on one line, and the first `skip` lines blanked."""
+    if form.syntax.quotes and not form.rewrite:
+        # The last of those lines may be a header that goes on below, and the others may hold any quotes.
+        chunks = folded_chunks(blanked(chunks, skip - 1), form.syntax)
+    return blanked(chunks, skip)
 
 
 def blanked(chunks: Iterable[bytes], count: int) -> Iterator[bytes]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,13 @@ import numpy as np
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.formats import sources
+from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
 from mrgraph.formats.columns.titles import has_role
+from mrgraph.formats.columns.vertex_tables import id_columns, is_header
 from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
+from mrgraph.formats.lines.delimiters import as_text
+from mrgraph.formats.naming import Naming
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, numbered
 from mrgraph.graph.edges import Edges
@@ -25,43 +30,77 @@ def is_title(cell: bytes) -> bool:
     return has_role(cell.decode(), "vertex")
 
 
-def vertex_layout(head: Head) -> tuple[Layout, list[bytes]]:
-    """The layout that reads the first column, and the cells of the first line of data.
+def vertex_layout(head: Head) -> Layout:
+    """Return the layout of a list of vertices, or else that of a table of names for ids, which are read as edges."""
+    known = head.place.parts.known
+    if head.mostly(rb'\{\s*".*\}') and not head.options.names:
+        from mrgraph.formats.lines import records  # late, for a quick start
 
-    The edges' layout gives the delimiter to fall back on and the comments: a lone name may hold spaces or commas.
-    """
-    of_edges, options, suffix = head.place.earlier, head.options, head.suffix
+        return records.vertex_layout(head, lambda columns: id_columns(columns, known))
+    syntax = _syntax_of(head)
+    lines = [
+        (n, line) for n, line in enumerate(head.lines[:SAMPLE_ROWS]) if line.strip() and not is_comment(line, syntax)
+    ]
+    try:
+        rows = [as_text(split_cells(line, replace(syntax, target=1))) or [""] for _, line in lines]
+    except BadLine:
+        rows = []
+    width = max(map(len, rows), default=1) if syntax.delimiter else 1
+    has_plain_header = bool(rows) and _is_plain_header(rows, head.suffix)
+    is_table = head.suffix in (".csv", ".tsv")
+    has_header = has_plain_header or (
+        bool(rows) and is_header(rows[0][:width], Columns(None, width, lambda: rows[1:]), known, is_table)
+    )
+    columns = Columns(rows[0][:width] if has_header else None, width, lambda: rows[has_header:])
+    ids = [0] if head.options.names else id_columns(columns, known, default=0)
+    skip, notes, cells = (
+        lines[0][0] + 1 if has_header else 0,
+        ["ignored the header"] * has_header,
+        [*columns.sample, []][0],
+    )
+    if head.options.names or (ids == [0] and has_header == has_plain_header and _is_id_and_name(syntax, cells)):
+        return Layout(Form(replace(syntax, target=1, min_cells=2)), notes, skip, holds_labels=True)
+    if len(cells) > len(ids):
+        notes.append(f"vertices in column {'+'.join(map(columns.label, ids))}")
+        if not syntax.delimiter and not cells[0].isdigit():
+            head.warn("a name ends at its first space, as the edges' do; a tab after it keeps it whole")
+    syntax, naming = replace(syntax, source=ids[0], target=ids[0]), Naming.of_vertices(ids, head.options)
+    return Layout(Form(syntax, naming=naming, lists_vertices=True), notes, skip)
+
+
+def _syntax_of(head: Head) -> Syntax:
+    """The edges' layout gives the delimiter to fall back on and the comments: a lone name may hold spaces or commas."""
+    of_edges, options = head.place.earlier, head.options
     syntax = of_edges.form.syntax if of_edges and not of_edges.form.rewrite else Syntax("\t")
     syntax = syntax if options.comment is None else replace(syntax, comments=options.comment)
-    lines = [(n, line) for n, line in enumerate(head.lines[:500]) if line.strip() and not is_comment(line, syntax)]
-    first = lines[0][1] if lines else b""
-    if b"\t" in first.strip():
-        syntax = Syntax("\t", syntax.quotes and syntax.delimiter == "\t", syntax.comments)
-    elif suffix == ".csv":
-        syntax = Syntax(";" if b";" in first and b"," not in first else ",", True, syntax.comments)
-    elif syntax.delimiter:
-        syntax = Syntax("\t", syntax.quotes, syntax.comments)
-    syntax = Syntax(syntax.delimiter, syntax.quotes, syntax.comments, source=0, target=0, min_cells=1)
-    layout = Layout(Form(syntax, lists_vertices=True))
-    try:
-        rows = [split_cells(line, replace(syntax, target=1)) or [b""] for _, line in lines]
-    except BadLine:
-        return layout, []
-    if rows and is_title(rows[0][0]) and not any(map(is_number, rows[0])):
-        if suffix == ".csv" or len(rows[0]) > 1 or (rows[1:] and all(row[0].isdigit() for row in rows[1:])):
-            layout.skip, layout.notes, rows = lines[0][0] + 1, ["ignored the header"], rows[1:]
-    return layout, rows[0] if rows else []
+    first = next((line for line in head.lines[:SAMPLE_ROWS] if line.strip() and not is_comment(line, syntax)), b"")
+    delimiter, quotes = syntax.delimiter, syntax.quotes
+    if head.has_line_breaks:
+        delimiter, quotes = str(options.delimiter_text), True
+    elif b"\t" in first.strip():
+        delimiter, quotes = "\t", quotes and delimiter == "\t"
+    elif head.suffix == ".csv":
+        delimiter, quotes = (
+            next((mark for mark in ",;|" if mark.encode() in first and mark in ",;" + delimiter), ","),
+            True,
+        )
+    elif delimiter:
+        delimiter = "\t"
+    return Syntax(delimiter, quotes, syntax.comments, source=0, target=0, min_cells=1)
 
 
-def is_id_and_name(layout: Layout, cells: list[bytes]) -> bool:
-    """Common Crawl's form: a number, a tab and a name."""
-    return (
-        layout.form.syntax.delimiter == "\t"
-        and len(cells) > 1
-        and cells[0].isdigit()
-        and not is_number(cells[1])
-        and cells[1] != b"inf"
-    )
+def _is_plain_header(rows: list[list[str]], suffix: str) -> bool:
+    """Tell whether the first title is one such as `id`, and the file looks like a table."""
+    first, *below = rows
+    if not has_role(first[0], "vertex") or any(is_number(cell.encode()) for cell in first):
+        return False
+    return suffix == ".csv" or len(first) > 1 or (bool(below) and all(row[0].isdigit() for row in below))
+
+
+def _is_id_and_name(syntax: Syntax, cells: Sequence[str]) -> bool:
+    """Common Crawl's form is a number, a tab and a name."""
+    has_name = len(cells) > 1 and not is_number(cells[1].encode()) and cells[1] != "inf"
+    return syntax.delimiter == "\t" and has_name and cells[0].isdigit()
 
 
 class IdNames:

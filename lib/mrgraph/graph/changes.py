@@ -20,7 +20,7 @@ import numpy as np
 from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays, offsets_of
 from mrgraph.errors import InputError
-from mrgraph.graph import prepared, soundness
+from mrgraph.graph import prepared, scores, soundness
 from mrgraph.graph.blocks import Block, blocks_from_arrays
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
@@ -161,11 +161,15 @@ def _with_latest(entries: list[Arrays], entry: Arrays) -> tuple[int, Arrays]:
     return staying, entry
 
 
+def _how_read(manifest: prepared.Manifest) -> tuple[bool, bool, bool]:
+    return manifest.weighted, manifest.reading["undirected"], manifest.reading["dedupe"]
+
+
 def append(folder: Path, add: Graph | None, remove: Graph | None, read_for: prepared.Manifest) -> Outcome:
     """Remove, and then add, so that one update can change an edge's weight."""
     with prepared.locked(folder, exclusive=True):
         manifest = prepared.Manifest.read(str(folder))
-        if (manifest.weighted, manifest.reading) != (read_for.weighted, read_for.reading):
+        if _how_read(manifest) != _how_read(read_for):
             raise InputError(f"{folder} was prepared in another way while the changes were read; nothing was changed")
         stored = _Stored(folder, manifest)
         removed, missing = _removals(stored, remove) if remove else ([], [])
@@ -178,5 +182,8 @@ def append(folder: Path, add: Graph | None, remove: Graph | None, read_for: prep
             arrays.save(folder / name, latest)
             sync(folder / name)
             edges = manifest.edges + added - len(entry["removed"])
-            replace(manifest, log=[*manifest.log[:staying], name], edges=edges, revision=name).commit(folder)
+            reading = manifest.reading | {flag: True for flag in scores.FLAGS if add and flag in add.reading}
+            replace(manifest, log=[*manifest.log[:staying], name], edges=edges, revision=name, reading=reading).commit(
+                folder
+            )
     return Outcome(added, len(entry["removed"]), len(entry["name_index"]), missing)

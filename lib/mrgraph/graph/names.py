@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -166,31 +166,42 @@ Renumber = Callable[[Array], None]  # replaces one table's codes by ids, in plac
 
 
 def number(coded: Sequence[Coded], threads: int, as_text: bool = False) -> Names:
-    """Replace the codes of name tables by ids, in place, and return the names by id.
+    """Replace the codes of name tables by ids, in place, and return the names by id. A lone table keeps its names.
 
     `as_text` is for a part of a graph in which not all names are integers, even if these are.
     """
-    names, by_table = numbering(coded, threads, as_text)
+    names, by_table = numbering(coded, threads, as_text, empties_tables=False)
     list(parallel_map(lambda pair: by_table[pair[1]](pair[0]), coded, threads))
     return names
 
 
+class Limits(NamedTuple):
+    """What keeps numbering within a budget of memory."""
+
+    most_dense: int = loops.TEXT_CODES  # No array that goes by value is longer.
+    check: Callable[[int], None] = lambda _: None  # It is told how many small integers there are, before they are held.
+
+
 def numbering(
-    coded: Sequence[Coded], threads: int, as_text: bool = False, most_dense: int = loops.TEXT_CODES
+    coded: Sequence[Coded],
+    threads: int,
+    as_text: bool = False,
+    limits: Limits | None = None,
+    empties_tables: bool = True,
 ) -> tuple[Names, dict[loops.NameTable, Renumber]]:
-    """The same, for codes that are to be replaced later. `most_dense` limits the arrays that go by value."""
-    columns = [codes for codes, _ in coded]
+    """The same, for codes that are to be replaced later."""
+    columns, limits = [codes for codes, _ in coded], limits or Limits()
     largest = max(parallel_map(_largest_integer, columns, threads), default=0)
     # An array by value is the quickest map, as long as it is no larger than the edges.
-    is_dense = largest < min(sum(map(len, columns)) + (1 << 22), most_dense)
-    sparse = None if is_dense else _table_of_small(columns)
-    small = _marked_integers(columns, largest, threads) if sparse is None else sparse.integers()
+    is_dense = largest < min(sum(map(len, columns)) + (1 << 22), limits.most_dense)
+    sparse = None if is_dense else _table_of_small(columns, limits)
+    small = _marked_integers(columns, largest, threads, limits) if sparse is None else sparse.integers()
     assert small is not None
     others, places = _merged(list({table: None for _, table in coded}))
 
-    if others.size or as_text or sparse:
-        names, ids = _in_order(others, small, as_text)
-        small_ids, places = ids[others.size :], {table: ids[own] for table, own in places.items()}
+    if (count := others.size) or as_text or sparse:
+        names, ids = _in_order(others, small, as_text, empties_tables)
+        small_ids, places = ids[count:], {table: ids[own] for table, own in places.items()}
     elif len(small) == largest + 1:  # the names are 0 to n - 1, so every code is its id already
         return Names.of_integers(small), dict.fromkeys(places, lambda _: None)
     else:
@@ -208,27 +219,48 @@ def _renumber(sparse: loops.NameTable | None, small_ids: Array, other_ids: Array
     loops.renumber(codes, small_ids, other_ids)
 
 
-def _in_order(others: loops.NameTable, small: Array, as_text: bool) -> tuple[Names, Array]:
+def _in_order(others: loops.NameTable, small: Array, as_text: bool, empties_table: bool) -> tuple[Names, Array]:
     """The names by id, and the ids of the table's names followed by those of the small integers."""
-    if not as_text and (wide := others.integers()) is not None:
+    wide = None if as_text else others.integers()
+    text = others.text() if wide is None else b""
+    if empties_table:
+        others.clear()
+    if wide is not None:
         values = np.concatenate([wide, small.astype(wide.dtype)])
         order = np.argsort(values)
         return Names.of_integers(values[order]), inverse(order)
-    names = Names.joined([Names.from_text(np.frombuffer(others.text(), np.uint8)), Names.of_integers(small)])
+    names = Names.joined(
+        [Names.from_text(np.frombuffer(text, np.uint8)), *[Names.of_integers(small)] * bool(len(small))]
+    )
+    del text
     order = name_order(names, as_text)
     return names.take(order), inverse(order)
 
 
+def move_names(table: loops.NameTable, home: loops.NameTable) -> None:
+    """Empty one table into another. Its codes stay valid, since it keeps the place that each name has there."""
+    wide = table.integers()
+    text = table.text() if wide is None else b""
+    table.clear()
+    codes = home.codes(np.frombuffer(text, np.uint8)) if wide is None else home.integer_codes(wide)
+    table.moved_to = home, codes - np.uint32(loops.TEXT_CODES)
+
+
 def _merged(tables: list[loops.NameTable]) -> tuple[loops.NameTable, dict[loops.NameTable, Array]]:
-    """One table with all their names, and the place in it of each table's own. The first takes in the rest."""
-    first, *others = tables or [loops.NameTable()]
+    """One table with all their names, and the place in it of each table's own. The largest takes in the rest."""
+    homes = {table.moved_to[0] if table.moved_to else table: None for table in tables} or [loops.NameTable()]
+    first, *others = sorted(homes, key=lambda table: -table.size)
+    for table in others:
+        move_names(table, first)
+    return first, {table: _places(table) for table in tables}
 
-    def codes_of(table: loops.NameTable) -> Array:
-        wide = table.integers()
-        return first.codes(np.frombuffer(table.text(), np.uint8)) if wide is None else first.integer_codes(wide)
 
-    places = {table: codes_of(table) - np.uint32(loops.TEXT_CODES) for table in others}
-    return first, {first: np.arange(first.size, dtype=np.uint32), **places}
+def _places(table: loops.NameTable) -> Array:
+    """Return the place of each of a table's codes in the table that holds its names now."""
+    if not table.moved_to:
+        return np.arange(table.size, dtype=np.uint32)
+    home, own = table.moved_to
+    return _places(home)[own] if home.moved_to else own
 
 
 def _largest_integer(codes: Array) -> int:
@@ -239,7 +271,7 @@ def _largest_integer(codes: Array) -> int:
     return largest
 
 
-def _marked_integers(columns: list[Array], largest: int, threads: int) -> Array:
+def _marked_integers(columns: list[Array], largest: int, threads: int, limits: Limits) -> Array:
     seen = np.zeros(largest + 1, np.uint8)
 
     def mark(codes: Array) -> None:
@@ -247,12 +279,14 @@ def _marked_integers(columns: list[Array], largest: int, threads: int) -> Array:
         release(codes)
 
     list(parallel_map(mark, columns, threads))
+    limits.check(int(np.count_nonzero(seen)))
     return np.flatnonzero(seen.view(bool))
 
 
-def _table_of_small(columns: list[Array]) -> loops.NameTable:
+def _table_of_small(columns: list[Array], limits: Limits) -> loops.NameTable:
     table = loops.NameTable()
     for codes in columns:
         table.place_small(codes.copy())
         release(codes)
+        limits.check(table.size)
     return table

@@ -24,7 +24,7 @@ import numpy as np
 
 from mrgraph import arrays, progress
 from mrgraph.errors import InputError, MrgraphError, writing_to
-from mrgraph.graph import soundness
+from mrgraph.graph import scores, soundness
 from mrgraph.graph.disk.room import Room
 from mrgraph.graph.disk.scratch import folder_for
 from mrgraph.graph.edges import distinct
@@ -40,7 +40,7 @@ from mrgraph.storage.stores import Stores
 from mrgraph.threads import core_count, parallel_map
 
 MANIFEST = "mrgraph.json"
-VERSION = 2
+VERSION = 3
 _OWN_FILE = re.compile(r"(graph|log)-[0-9a-f]{12}(-\d+)?|\.mrgraph(\.json\.|-)[\w-]+\.tmp")
 
 
@@ -86,9 +86,10 @@ class Manifest(Partitioned):
 
     def _check(self) -> None:
         bounds, flags = self.bounds, [self.weighted, self.reading["undirected"], self.reading["dedupe"]]
+        flags += [self.reading[flag] for flag in scores.FLAGS if flag in self.reading]
         soundness.require(all(type(number) is int for number in [self.edges, *bounds]) and self.edges >= 0)
         soundness.require(bounds == sorted(bounds) and bounds[0] == 0 < bounds[-1] <= 1 << 32)
-        soundness.require(self.partitions <= MAX_PARTITIONS and len(self.reading) == 2)
+        soundness.require(self.partitions <= MAX_PARTITIONS and len(self.reading) == len(flags) - 1)
         soundness.require(all(type(flag) is bool for flag in flags) and type(self.order) is type(self.revision) is str)
         soundness.require(type(self.log) is list and all(map(_OWN_FILE.fullmatch, [self.part_name(0), *self.log])))
 
@@ -99,7 +100,9 @@ class Manifest(Partitioned):
         return [*map(self.part_name, self.occupied), *self.log]
 
     def encoded(self) -> bytes:
-        return with_checksum({"version": VERSION, **asdict(self)})
+        # Version 3 only adds the flags of scores, so a graph without them stays readable by older releases.
+        version = VERSION if self.reading.keys() & scores.FLAGS else 2
+        return with_checksum({"version": version, **asdict(self)})
 
     def commit(self, folder: Path) -> None:
         """Make this the folder's graph, and remove the files that no longer belong to it."""
@@ -191,9 +194,11 @@ class Contents(NamedTuple):
 
 
 def checked_contents(folder: Path, manifest: Manifest, streamed: bool = False) -> Contents:
+    weights = soundness.Weights(manifest.weighted, scores.NEGATIVE in manifest.reading)
+
     def part(partition: int) -> arrays.Arrays:
         with arrays.readable(path := folder / manifest.part_name(partition)):
-            soundness.check_part(own := arrays.load(path, streamed), manifest.bounds, partition, manifest.weighted)
+            soundness.check_part(own := arrays.load(path, streamed), manifest.bounds, partition, weights)
         release(*own.values())
         return own
 
@@ -201,7 +206,7 @@ def checked_contents(folder: Path, manifest: Manifest, streamed: bool = False) -
     vertices, positions = manifest.bounds[-1], sum(len(own["near_sources"]) + len(own["far_sources"]) for own in parts)
     for name in manifest.log:
         with arrays.readable(folder / name):
-            soundness.check_entry(entry := arrays.load(folder / name), vertices, positions, manifest.weighted)
+            soundness.check_entry(entry := arrays.load(folder / name), vertices, positions, weights)
         entries.append(entry)
         vertices, positions = vertices + len(entry["name_index"]), positions + len(entry["sources"])
     removed = np.concatenate([np.empty(0, np.int64), *(entry["removed"] for entry in entries)])

@@ -4,6 +4,7 @@ Each function raises ValueError or KeyError, which `arrays.readable` turns into 
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,11 +32,19 @@ def _check_ids(ids: Array | None, dtype: type, end: int, length: int | None = No
     require(not len(ids) or (ids.max() < end and (ids.dtype.kind == "u" or ids.min() >= 0)))
 
 
-def _check_weights(weights: Array | None, weighted: bool, length: int) -> None:
-    require(weights is None or weighted)
-    if weighted:
+class Weights(NamedTuple):
+    """What a graph's weights are like."""
+
+    are_present: bool
+    may_be_negative: bool
+
+
+def _check_weights(weights: Array | None, expected: Weights, length: int) -> None:
+    require(weights is None or expected.are_present)
+    if expected.are_present:
         weights = _typed(weights, np.float64, length)
-        require(weights.min(initial=0) >= 0 and weights.max(initial=0) < np.inf)
+        least = weights.min(initial=0)
+        require((least > -np.inf if expected.may_be_negative else least >= 0) and weights.max(initial=0) < np.inf)
 
 
 def names_of(file: Stored, size: int | None = None) -> Names:
@@ -59,8 +68,9 @@ def name_rank_of(file: Stored, size: int, total: int) -> Array:
     return name_rank
 
 
-def out_weight_of(file: Stored, size: int) -> Array:
-    require((out_weight := _typed(file["out_weight"], np.float64, size)).min(initial=0) >= 0)
+def out_weight_of(file: Stored, size: int, signed: bool) -> Array:
+    out_weight = _typed(file["out_weight"], np.float64, size)
+    require(signed or out_weight.min(initial=0) >= 0)
     return out_weight
 
 
@@ -82,7 +92,7 @@ def _check_table(file: Stored, first: int, last: int) -> None:
         require(all(length == sum(table[:, column].tolist()) for length in lengths))
 
 
-def _check_block(block: Block, total: int, weighted: bool) -> None:
+def _check_block(block: Block, total: int, weights: Weights) -> None:
     offsets, near, far = _typed(block.near_offsets, np.int64), len(block.near_sources), len(block.far_sources)
     if len(offsets) or near:
         require(len(offsets) == block.size + 1 and offsets[0] == 0 and offsets[-1] == near)
@@ -90,34 +100,34 @@ def _check_block(block: Block, total: int, weighted: bool) -> None:
     _check_ids(block.near_sources, np.uint16, block.size)
     _check_ids(block.far_rows, np.uint16, block.size, far)
     _check_ids(block.far_sources, np.uint32, total)
-    _check_weights(block.near_weights, weighted, near)
-    _check_weights(block.far_weights, weighted, far)
+    _check_weights(block.near_weights, weights, near)
+    _check_weights(block.far_weights, weights, far)
 
 
-def check_part(part: Arrays, bounds: list[int], partition: int, weighted: bool) -> None:
+def check_part(part: Arrays, bounds: list[int], partition: int, weights: Weights) -> None:
     """All but its `name_index`, which few readers use."""
     first, last = bounds[partition : partition + 2]
     require(_typed(part["first"], np.int64, 1)[0] == first)
     names_of(part, last - first)
     name_rank_of(part, last - first, bounds[-1])
-    out_weight_of(part, last - first)
+    out_weight_of(part, last - first, weights.may_be_negative)
     _check_ids(_typed(part["declared"], bool, last - first).view(np.uint8), np.uint8, 2)
     _check_table(part, first, last)
     for block in blocks_from_arrays(part):
-        _check_block(block, bounds[-1], weighted)
+        _check_block(block, bounds[-1], weights)
         block.release()
 
 
-def edges_in_file(part: RangeReader, bounds: list[int], partition: int, most: int) -> Iterator[Edges]:
+def edges_in_file(part: RangeReader, bounds: list[int], partition: int, most: int, signed: bool) -> Iterator[Edges]:
     """In their order, with a hub's far edges in several chunks of at most that many."""
     with readable(part.address):
         _check_table(part, *bounds[partition : partition + 2])
         for block in blocks_in_file(part, most):
-            _check_block(block, bounds[-1], weighted="far_weights" in part)
+            _check_block(block, bounds[-1], Weights("far_weights" in part, signed))
             yield block.edges()
 
 
-def check_entry(entry: Arrays, vertices: int, positions: int, weighted: bool) -> None:
+def check_entry(entry: Arrays, vertices: int, positions: int, weights: Weights) -> None:
     """Of the log. The numbers are those of all vertices and edges before it, removed or not."""
     require(_typed(entry["first"], np.int64, 1)[0] == vertices)
     new, added = len(names_of(entry)), len(entry["sources"])
@@ -125,5 +135,5 @@ def check_entry(entry: Arrays, vertices: int, positions: int, weighted: bool) ->
     _check_ids(entry["declared"], np.int64, vertices + new)
     _check_ids(entry["sources"], np.uint32, vertices + new)
     _check_ids(entry["targets"], np.uint32, vertices + new, added)
-    _check_weights(entry.get("weights"), weighted, added)
+    _check_weights(entry.get("weights"), weights, added)
     _check_ids(entry["removed"], np.int64, positions + added)

@@ -12,7 +12,7 @@ import sys
 
 import numpy as np
 
-INTERFACE = 5
+INTERFACE = 6
 
 cdef enum:
     PREFETCH_DISTANCE = 384  # edges; a few hundred nanoseconds, which is what a miss takes under load
@@ -39,6 +39,7 @@ include "format.pxi"
 include "table.pxi"
 include "names.pxi"
 include "parse.pxi"
+include "quotes.pxi"
 include "rewrite.pxi"
 include "build.pxi"
 include "sweep.pxi"

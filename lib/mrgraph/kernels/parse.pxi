@@ -1,6 +1,6 @@
 # The compiled twin of syntax.py.
 
-from libc.math cimport isinf
+from libc.math cimport NAN, isinf
 from libc.stdlib cimport strtod
 
 from mrgraph.kernels.syntax import MAX_NAME_BYTES, BadLine, read_weight
@@ -36,7 +36,7 @@ cdef class Parser:
     cdef NameTable table
     cdef object syntax
     cdef int delimiter, source, target, weight, last_column, min_cells, max_cells, decimal
-    cdef bint quotes, adjacency, paired
+    cdef bint quotes, adjacency, paired, is_signed, lenient, indices
     cdef bint[256] comment, padding, ends_cell
 
     cdef const uint8_t* at
@@ -59,7 +59,8 @@ cdef class Parser:
         self.last_column = max(self.source, self.target, self.weight)
         self.min_cells, self.max_cells = syntax.min_cells, syntax.max_cells
         self.quotes, self.adjacency, self.decimal = syntax.quotes, syntax.adjacency, ord(syntax.decimal)
-        self.paired = syntax.paired
+        self.paired, self.is_signed, self.indices = syntax.paired, syntax.signed, syntax.indices
+        self.lenient = syntax.lenient and not syntax.adjacency
         for byte in syntax.comments.encode():
             self.comment[byte] = True
         for byte in (32, 9):
@@ -136,12 +137,16 @@ cdef class Parser:
         return GOOD
 
     cdef inline int name(self, uint32_t* code) except -1 nogil:
-        if self.cell_size == 0 or self.cell_size > NAME_LIMIT or self.cell_has_control:
+        cdef const uint8_t* cell = self.cell
+        cdef int64_t size = self.cell_size
+        while self.indices and size > 1 and (cell[0] == b"0" or cell[0] == b"+"):
+            cell, size = cell + 1, size - 1
+        if size == 0 or size > NAME_LIMIT or self.cell_has_control:
             return BAD
         if self.cell == self.unquoted.data():  # which the next cell overwrites
-            code[0] = self.table.intern(self.cell, self.cell_size)
+            code[0] = self.table.intern(cell, size)
         else:
-            self.table.ask(self.cell, self.cell_size, code)
+            self.table.ask(cell, size, code)
         return GOOD
 
     cdef int read_weight(self, double* weight) except -1 nogil:
@@ -175,7 +180,7 @@ cdef class Parser:
             self.number.push_back(46 if byte == self.decimal else byte)
         self.number.push_back(0)
         weight[0] = strtod(<char*>self.number.data(), &end) + 0.0
-        return end[0] == 0 and weight[0] >= 0 and not isinf(weight[0])
+        return end[0] == 0 and (self.is_signed or weight[0] >= 0) and not isinf(weight[0])
 
     cdef int read_rare_weight(self, double* weight) except -1:
         try:
@@ -204,6 +209,39 @@ cdef class Parser:
             return status != BAD
         self.edges += 1
         return good and cells > self.last_column and self.min_cells <= cells <= self.max_cells
+
+    cdef int lenient_line(self) except -1 nogil:
+        cdef int64_t column = 0, cells = 0
+        cdef int status, good = GOOD
+        cdef bint has_source = False, has_target = False, has_weight = False
+        while True:
+            status = self.next_cell(column)
+            if status != GOOD:
+                break
+            if self.cell_size:
+                cells = column + 1
+                if column == self.source:
+                    good, has_source = good & self.name(&self.sources[self.edges]), True
+                if column == self.target:
+                    good, has_target = good & self.name(&self.targets[self.edges]), True
+                if column == self.weight:
+                    has_weight = self.read_weight(&self.weights[self.edges])
+            column += 1
+        if status == BAD or cells == 0:
+            return status != BAD
+        if not has_source:
+            self.sources[self.edges] = self.table.intern(<const uint8_t*>b"\\N", 2)
+        if not has_target:
+            self.targets[self.edges] = self.table.intern(<const uint8_t*>b"\\N", 2)
+        if self.weight >= 0 and not has_weight:
+            self.weights[self.edges] = NAN
+        self.edges += 1
+        return good and cells <= self.max_cells
+
+    cdef int data_line(self) except -1 nogil:
+        if self.adjacency:
+            return self.adjacency_line()
+        return self.lenient_line() if self.lenient else self.edge_line()
 
     cdef int adjacency_line(self) except -1 nogil:
         cdef int64_t before = self.edges, column = 0
@@ -277,7 +315,7 @@ cdef class Parser:
                 first += 1
             if first < self.end and self.comment[first[0]]:
                 self.comments += 1
-            elif (self.adjacency_line() if self.adjacency else self.edge_line()) == BAD:
+            elif self.data_line() == BAD:
                 return BAD
             self.finish_line()
         return GOOD

@@ -14,7 +14,7 @@ from mrgraph.arrays import Array, offsets_of
 from mrgraph.kernels.shapes import Shape
 from mrgraph.kernels.syntax import BadLine, Syntax, is_comment, parse_lines
 
-INTERFACE = 5  # goes up, here and in _native.pyx, when a kernel changes what it takes or does
+INTERFACE = 6  # goes up, here and in _native.pyx, when a kernel changes what it takes or does
 TEXT_CODES = 1 << 28
 
 
@@ -38,11 +38,16 @@ class NameTable:
 
     def __init__(self) -> None:
         self._indices: dict[bytes, int] = {}
+        self.moved_to: tuple[NameTable, Array] | None = None  # See `move_names` in graph/names.py.
 
     def code(self, name: bytes) -> int:
         if len(name) < 10 and name.isdigit() and b"%d" % int(name) == name and int(name) < TEXT_CODES:
             return int(name)
         return TEXT_CODES + self._indices.setdefault(name, len(self._indices))
+
+    def __contains__(self, name: bytes) -> bool:
+        """Tell whether a name that is no integer has been given a code."""
+        return name in self._indices
 
     def codes(self, text: Array) -> Array:
         """For names that are each followed by a line feed."""
@@ -77,9 +82,13 @@ class NameTable:
         return len(self._indices)
 
     @property
-    def nbytes(self) -> int:
-        """About what it holds."""
-        return 150 * self.size
+    def text_bytes(self) -> int:
+        """Return the size of the names that it holds as text."""
+        return sum(map(len, self._indices)) + self.size
+
+    def clear(self) -> None:
+        """Forget all names, and free their memory."""
+        self._indices = {}
 
     def text(self) -> bytes:
         """The names that are not their own code, in the order of their codes, each followed by a line feed."""
@@ -110,6 +119,15 @@ def parse(
         len(lines),
         sum(is_comment(line, syntax) for line in lines),
     )
+
+
+def first_open_line(text: bytes, start: int) -> int:
+    """Return where the first line with an odd number of quotes starts, from the line at `start` on, or else -1."""
+    for line in text[start:].splitlines(keepends=True):
+        if line.count(b'"') % 2:
+            return start
+        start += len(line)
+    return -1
 
 
 def rewrite_lines(text: bytes, shape: Shape, comments: str, rewrite: Callable[[bytes, int], bytes]) -> bytes:

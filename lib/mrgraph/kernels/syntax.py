@@ -11,11 +11,17 @@ from dataclasses import dataclass
 MAX_NAME_BYTES = 1 << 16
 MANY_CELLS = 1 << 30
 MISSING_WEIGHT = "there is no weight"
+OPEN_QUOTE = "a quote is not closed"
+DROP_HINT = "; --missing drop leaves out the edges that lack an end"
+MISSING_WORDS = ("NULL", "null", "NA", "NaN", "None", "\\N")
+NULL = b"\\N"  # This name stands for an end that is missing.
+LINE_BREAK = b"\v"  # This stands for a line break inside a quoted cell.
 
 _NUMBER = re.compile(rb"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _CONTROL = re.compile(rb"[\x00-\x1f]")
 _QUOTED = re.compile(rb'"((?:[^"]|"")*+)"')
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}([, \xa0\u202f'][0-9]{3})+(\.[0-9]*)?")
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([, \xa0\u202f'][0-9]{3})+(\.[0-9]*)?")
+_PADDING_OF_AN_INDEX = re.compile(rb"^[+0]+(?=.)")
 _WORD = re.compile(rb"[^ \t]*")
 
 
@@ -33,6 +39,9 @@ class Syntax:
     decimal: str = "."
     grouped: bool = False  # whether weights may have separators between their thousands
     paired: bool = False  # whether each target of an adjacency list has a weight after it
+    signed: bool = False  # Weights may be negative.
+    lenient: bool = False  # An absent or empty end is NULL, and a weight that cannot be read is NaN.
+    indices: bool = False  # Names are numbers, so +1 and 001 are 1, and a weight may have Fortran's exponent.
 
 
 class BadLine(ValueError):
@@ -79,7 +88,7 @@ def _starts_remark(byte: int, column: int, syntax: Syntax) -> bool:
 def _quoted_cell(line: bytes, at: int, delimiter: bytes, padding: bytes) -> tuple[bytes, int]:
     quoted = _QUOTED.match(line, at)
     if not quoted:
-        raise _bad_quote("a quote is not closed on its line", line)
+        raise _bad_quote(OPEN_QUOTE, line)
     at = quoted.end()
     while delimiter and at < len(line) and line[at] in padding:
         at += 1
@@ -106,7 +115,7 @@ def shown(cell: bytes) -> str:
 
 def checked_name(cell: bytes) -> bytes:
     if not cell:
-        raise BadLine("a name is empty")
+        raise BadLine(f"a name is empty{DROP_HINT}")
     if len(cell) > MAX_NAME_BYTES:
         raise BadLine(f"the name {shown(cell)} is longer than the limit of {MAX_NAME_BYTES:,} bytes")
     if _CONTROL.search(cell):
@@ -128,8 +137,10 @@ def is_grouped(cell: bytes, decimal: str) -> bool:
 
 def read_weight(cell: bytes, syntax: Syntax) -> float:
     text = with_point(cell, syntax.decimal)
+    if syntax.indices:
+        text = text.lower().replace(b"d", b"e")
     if syntax.grouped and is_grouped(cell, syntax.decimal):
-        text = re.sub(rb"[^0-9.]", b"", text)
+        text = re.sub(rb"[^0-9.-]", b"", text)
     if not is_number(text):
         other = "." if syntax.decimal == "," else ","
         hint = f" (--decimal {other} reads it as one)" if is_number(text.replace(b",", b".")) else ""
@@ -139,16 +150,31 @@ def read_weight(cell: bytes, syntax: Syntax) -> float:
             hint = ""
         raise BadLine(f"the weight {shown(cell)} is not a number{hint}")
     weight = float(text)
-    if weight < 0 or math.isinf(weight):
-        raise BadLine(f"the weight {shown(cell)} is {'negative' if weight < 0 else 'too large'}")
+    if weight < 0 and not syntax.signed:
+        raise BadLine(f"the weight {shown(cell)} is negative")
+    if math.isinf(weight):
+        raise BadLine(f"the weight {shown(cell)} is too large")
     return weight + 0.0
+
+
+def _name(cell: bytes, syntax: Syntax) -> bytes:
+    return checked_name(_PADDING_OF_AN_INDEX.sub(b"", cell) if syntax.indices else cell)
+
+
+def _lenient_edge(cells: list[bytes], syntax: Syntax) -> tuple[bytes, bytes, float]:
+    source, target, weight = (b"".join(cells[at : at + 1]) for at in (syntax.source, syntax.target, syntax.weight))
+    try:
+        value = read_weight(weight, syntax) if syntax.weight >= 0 else 1.0
+    except BadLine:
+        value = math.nan
+    return _name(source or NULL, syntax), _name(target or NULL, syntax), value
 
 
 def _listed_edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None, float]]:
     head, listed = checked_name(cells[0]), [cell for cell in cells[syntax.target :] if cell]
     if syntax.paired and len(listed) % 2:
         raise BadLine("expected a weight after each target")
-    targets = [checked_name(cell) for cell in listed[:: 1 + syntax.paired]]
+    targets = [_name(cell, syntax) for cell in listed[:: 1 + syntax.paired]]
     weights = [read_weight(cell, syntax) for cell in listed[1::2]] if syntax.weight >= 0 else [1.0] * len(targets)
     return [(head, target, weight) for target, weight in zip(targets, weights, strict=True)] or [(head, None, 1.0)]
 
@@ -157,6 +183,8 @@ def _edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None
     if syntax.adjacency:
         return _listed_edges(cells, syntax)
     count = len(cells)
+    if syntax.lenient and count <= syntax.max_cells:
+        return [_lenient_edge(cells, syntax)]
     if count <= max(syntax.source, syntax.target):
         raise BadLine(f"expected a source and a target, found {count} column{'s' * (count > 1)}")
     if count <= syntax.weight:
@@ -164,7 +192,7 @@ def _edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None
     if not syntax.min_cells <= count <= syntax.max_cells:
         raise BadLine(f"{count} columns where earlier lines have {syntax.max_cells}")
     weight = read_weight(cells[syntax.weight], syntax) if syntax.weight >= 0 else 1.0
-    return [(checked_name(cells[syntax.source]), checked_name(cells[syntax.target]), weight)]
+    return [(_name(cells[syntax.source], syntax), _name(cells[syntax.target], syntax), weight)]
 
 
 def parse_lines(lines: list[bytes], syntax: Syntax) -> Iterator[tuple[bytes, bytes | None, float]]:

@@ -88,6 +88,7 @@ cdef class NameTable:
     cdef int64_t[3] kind_counts
     cdef Name[BATCH] waiting
     cdef int waiting_count
+    cdef public object moved_to
 
     def __cinit__(self):
         self.resize(10)
@@ -97,11 +98,25 @@ cdef class NameTable:
         return self.keys.size()
 
     @property
-    def nbytes(self):
-        return self.slot_memory.nbytes + self.names.size() + 9 * self.keys.size()
+    def text_bytes(self):
+        return self.names.size()
+
+    def clear(self):
+        cdef vector[uint8_t] no_names, no_kinds
+        cdef vector[uint64_t] no_keys
+        self.names.swap(no_names)
+        self.kinds.swap(no_kinds)
+        self.keys.swap(no_keys)
+        self.kind_counts[0] = self.kind_counts[1] = self.kind_counts[2] = 0
+        self.slot_memory = None
+        self.resize(10)
 
     def code(self, bytes name):
         return self.intern(<const uint8_t*><const char*>name, len(name))
+
+    def __contains__(self, bytes text):
+        cdef Name name
+        return not self.is_own_code(<const uint8_t*><const char*>text, len(text), &name) and self.slot_of(&name).code != 0
 
     def codes(self, const uint8_t[::1] text):
         result = np.empty(np.count_nonzero(np.asarray(text) == 10), np.uint32)
@@ -224,15 +239,20 @@ cdef class NameTable:
             return False
         return memcmp(&self.names[start], name.text, name.key) == 0
 
-    cdef inline int64_t found(self, const Name* name) except -1 nogil:
+    cdef inline Slot* slot_of(self, const Name* name) noexcept nogil:
+        """Return the name's slot, or the free one that it would take."""
         cdef size_t mask = (<size_t>1 << self.bits) - 1, place = self.home(name.key, name.tag)
         cdef Slot* slot = &self.slots[place]
         while slot.code:
             if slot.tag == name.tag and (self.has_text(slot.key, name) if name.tag & TEXT else slot.key == name.key):
-                return slot.code
+                break
             place = (place + 1) & mask
             slot = &self.slots[place]
-        return self.added(slot, name)
+        return slot
+
+    cdef inline int64_t found(self, const Name* name) except -1 nogil:
+        cdef Slot* slot = self.slot_of(name)
+        return slot.code if slot.code else self.added(slot, name)
 
     cdef int64_t added(self, Slot* slot, const Name* name) except -1 nogil:
         cdef int64_t code = FIRST_TEXT_CODE + self.keys.size()

@@ -170,20 +170,27 @@ class Preparer:
 
 
 def _parse(chain: JobChain, paths: list[str], options: ReadOptions) -> Parsed:
-    run, inputs = chain.runner.options, TextInputs(chain, paths, options)
-    files = inputs.described
-    work = ParseText(files, inputs.slice_lists, sample_size(len(files) + len(inputs.slice_lists), run.partitions))
-    chain.needs += ["pyarrow"] * bool(inputs.tables)
-    job = chain.run(
-        "parsed",
-        "parsing",
-        work,
-        inputs.addresses,
-        0,
-        jobconf=_PARSE_JOBCONF,
-        elsewhere=inputs.tables,
-        files=inputs.read_by_tasks,
-    )
+    run = chain.runner.options
+    # A split cannot know whether it starts inside a quoted cell. If one may have, each such file gets one task.
+    for has_line_breaks in (False, True):
+        inputs = TextInputs(chain, paths, options, has_line_breaks)
+        files = inputs.described
+        work = ParseText(files, inputs.slice_lists, sample_size(len(files) + len(inputs.slice_lists), run.partitions))
+        chain.needs += inputs.packages
+        job = chain.run(
+            "parsed",
+            "parsing again, a task for each file, since quoted cells have line breaks"
+            if has_line_breaks
+            else "parsing",
+            work,
+            inputs.addresses,
+            0,
+            jobconf=_PARSE_JOBCONF,
+            elsewhere=inputs.fetched_by_tasks,
+            files=inputs.read_by_tasks,
+        )
+        if "-" in paths or not inputs.may_have_cut_a_record(job.findings):
+            break
     inputs.check(splits := job.findings)
 
     sample, integers = NameSample(splits, work.samples), all(split.integers for split in splits)
@@ -195,10 +202,13 @@ def _parse(chain: JobChain, paths: list[str], options: ReadOptions) -> Parsed:
     }
     is_undirected = any(split.has_undirected for split in splits) and not any(split.has_directed for split in splits)
     reading = {"undirected": is_undirected, "dedupe": options.dedupe}
+    reading |= dict.fromkeys(sorted({flag for split in splits for flag in split.weight_flags}), True)
     comments = sum(split.comments for split in splits)
     notes = [*dict.fromkeys(inputs.notes), *[f"ignored {counted(comments, 'comment line')}"] * bool(comments)]
     manifest = Manifest(0, [], options.uses_weights, "input", reading)
-    return Parsed(job.output, chunks, integers, first_names, manifest, inputs.files, notes)
+    return Parsed(
+        job.output, chunks, integers, first_names, manifest, [*map(str, inputs.files)] or ["the vertices"], notes
+    )
 
 
 def _chunks(chain: JobChain, parsed: Parsed) -> list[str]:

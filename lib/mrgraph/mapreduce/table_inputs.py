@@ -1,4 +1,4 @@
-"""The user's Parquet files, as slices for tasks to read. The driver reads only their footers."""
+"""The user's tables, as slices for tasks to read. The driver reads only their footers and first rows."""
 
 import functools
 import json
@@ -8,67 +8,78 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mrgraph.formats import sources
-from mrgraph.formats.columns.choice import IdSpaces
+from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.head import Place
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.sources import blaming
-from mrgraph.formats.tables import parquet
+from mrgraph.formats.tables import file_reader
+from mrgraph.formats.tables.files import KINDS, OpenTable
+from mrgraph.storage import ranged
 from mrgraph.storage.stores import Stores
 from mrgraph.tasks.prepare.parse import TableSlice
 
 ROWS_A_TASK = 8_000_000
+_BYTES_A_ROW = 8  # This stands in for a file that does not state its rows.
 
 
-class TableFile(NamedTuple):
+class TableInput(NamedTuple):
     place: Place  # among the user's files
+    kind: str
     here: str  # where the driver can read it
     address: str  # where tasks can
+    lists_vertices: bool
 
 
-class _Footer(NamedTuple):
-    slices: list[tuple[TableSlice, int]]  # each with its number of rows
-    notes: list[str]
-    id_spaces: IdSpaces | None
+class TableInputs:
+    def __init__(self, options: ReadOptions, stores: Stores) -> None:
+        self.options, self._stores = options, stores
+        self.files: list[TableInput] = []
+        self._choices: dict[str, Choice] = {}
 
+    def add(self, file: TableInput) -> None:
+        """The first table settles the choice of columns for all, so it is looked at before any other."""
+        if not self.files:
+            self._footer(file)
+        self.files.append(file)
 
-def _footer(file: TableFile, options: ReadOptions, stores: Stores) -> _Footer:
-    storage, name = stores[file.here], file.place.address
-    size = storage.size(file.here)
-    with (
-        blaming(name),
-        parquet.opened(parquet.RangedFile(functools.partial(storage.read, file.here), size)) as table,
-    ):
-        choice, lists_vertices = parquet.chosen(table, file.place, options)
-        counts = [table.metadata.row_group(group).num_rows for group in range(table.num_row_groups)]
-    slices, before = list[tuple[TableSlice, int]](), 0
-    for group, count in enumerate(counts):
-        if not slices or slices[-1][1] + count > ROWS_A_TASK:
-            shown, columns = sources.shown_name(name), replace(choice, notes=[])
-            slices.append(
-                (TableSlice(shown, file.address, size, columns, [], before, options.undirected, lists_vertices), 0)
-            )
-        last, rows = slices.pop()
-        last.row_groups.append(group)
-        slices.append((last, rows + count))
-        before += count
-    return _Footer(slices, choice.notes, choice.id_spaces)
+    @property
+    def packages(self) -> list[str]:
+        return sorted({KINDS[file.kind].package for file in self.files})
 
+    def _footer(self, file: TableInput) -> list[tuple[TableSlice, int]]:
+        """Return the file's slices, each with its number of rows."""
+        storage, name, options = self._stores[file.here], file.place.address, self.options
+        size = storage.size(file.here)
+        with blaming(name):
+            table = OpenTable(file.kind, ranged.buffered(functools.partial(storage.read, file.here), size))
+            choose = file_reader.chosen_for_vertices if file.lists_vertices else file_reader.chosen
+            choice = self._choices[file.here] = self._choices.get(file.here) or choose(table, file.place, options)
+        told = options.undirected, options.missing, options.signed
+        about = sources.shown_name(name), file.address, size, file.kind, replace(choice, notes=[])
+        slices, before = list[tuple[TableSlice, int]](), 0
+        for group, count in enumerate(table.group_rows):
+            if not slices or slices[-1][1] + count > ROWS_A_TASK:
+                slices.append((TableSlice(*about, [], before, *told), 0))
+            last, rows = slices.pop()
+            last.row_groups.append(group)
+            slices.append((last, rows + (count or size // _BYTES_A_ROW)))
+            before += count
+        return slices
 
-def write_slice_lists(
-    files: list[TableFile], options: ReadOptions, stores: Stores, folder: Path
-) -> tuple[list[str], list[str]]:
-    """A file in the folder for each task. Returns their names, and notes for the summary."""
-    by_place = {file.here: file for file in files}
-    footers = list(
-        stores.for_each(lambda here: _footer(by_place[here], options, stores), [file.here for file in files])
-    )
-    if spaces := next((footer.id_spaces for footer in footers if footer.id_spaces), None):
-        spaces.warn_unchecked()
-    names = []
-    for index, lines in enumerate(_by_task([pair for footer in footers for pair in footer.slices])):
-        names.append(f"part-slices-{index:05d}")
-        (folder / names[-1]).write_text("".join(lines))
-    return names, [note for footer in footers for note in footer.notes]
+    def write_slice_lists(self, folder: Path) -> tuple[list[str], list[str]]:
+        """A file in the folder for each task. Returns their names, and notes for the summary."""
+        by_place = {file.here: file for file in self.files}
+        footers = list(
+            self._stores.for_each(lambda here: self._footer(by_place[here]), [own.here for own in self.files])
+        )
+        choices = [self._choices[file.here] for file in self.files]
+        if spaces := next((choice.id_spaces for choice in choices if choice.id_spaces), None):
+            spaces.warn_unchecked()
+        names = []
+        for index, lines in enumerate(_by_task([pair for slices in footers for pair in slices])):
+            names.append(f"part-slices-{index:05d}")
+            (folder / names[-1]).write_text("".join(lines))
+        return names, [note for choice in choices for note in choice.notes]
 
 
 def _by_task(slices: list[tuple[TableSlice, int]]) -> Iterator[list[str]]:

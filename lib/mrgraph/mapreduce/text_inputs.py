@@ -1,6 +1,8 @@
 """The user's files, where tasks can read them, and how. The driver reads only the head of one that is in place."""
 
+import functools
 import os
+import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,9 +13,12 @@ from mrgraph.arrays import offsets_of
 from mrgraph.errors import InputError
 from mrgraph.formats import doubts, sources
 from mrgraph.formats.catalogue import recognition
-from mrgraph.formats.catalogue.kinds import Lines, Parquet
+from mrgraph.formats.catalogue.kinds import Batches, Lines
+from mrgraph.formats.catalogue.lookahead import later_parts
 from mrgraph.formats.catalogue.recognition import OpenFile
-from mrgraph.formats.columns.vertex_tables import named_as_vertices
+from mrgraph.formats.columns.partitions import PartitionFile
+from mrgraph.formats.columns.table_columns import Parts
+from mrgraph.formats.columns.vertex_tables import named_as_vertices, pointing_to_the_edges
 from mrgraph.formats.decode import wide_encoding
 from mrgraph.formats.head import HEAD_BYTES, Head, Place
 from mrgraph.formats.layout import Counts, Form, Layout
@@ -21,22 +26,30 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import numbered
 from mrgraph.formats.reader import TAG_LIKE_COMMENT
 from mrgraph.formats.rewrites.base import rewritten_syntax
-from mrgraph.formats.side_files import check_is_text, is_our_table
+from mrgraph.formats.side_files import check_is_text, is_our_text
 from mrgraph.formats.sources import blaming
-from mrgraph.formats.tables.parquet import is_parquet
-from mrgraph.formats.tables.reader import TableReader, name_of
+from mrgraph.formats.tables.files import kind_of
+from mrgraph.formats.tables.named_values import vertex_columns
+from mrgraph.formats.tables.reader import TableReader
 from mrgraph.formats.text import TextParser, blanked
-from mrgraph.formats.vertices import is_id_and_name, vertex_layout, with_ldbc_companions
-from mrgraph.kernels.syntax import BadLine
+from mrgraph.formats.vertices import vertex_layout, with_ldbc_companions
+from mrgraph.kernels.syntax import OPEN_QUOTE, BadLine
 from mrgraph.mapreduce.chain import JobChain
-from mrgraph.mapreduce.table_inputs import TableFile, write_slice_lists
+from mrgraph.mapreduce.table_inputs import TableInput, TableInputs
 from mrgraph.storage import patterns
 from mrgraph.storage.addresses import is_remote
-from mrgraph.tasks.prepare.parse import InputFile, ParsedSplit, path_of
+from mrgraph.tasks.prepare.parse import InputFile, ParsedSplit, WholeFile, path_of
 
 FIRST_BYTES = 2 * HEAD_BYTES  # any lines above the data lie within these
 _COPY_BYTES = 1 << 26  # small files are joined up to this size, since each file takes a task
-_HADOOP_CODECS = {"gzip": ".gz", "bzip2": ".bz2"}
+_HADOOP_CODECS = {".gz": "gzip", ".bz2": "bzip2"}
+_UNPACKED = (
+    ".deflate",
+    ".snappy",
+    ".lz4",
+    ".zst",
+)  # Hadoop would unpack a file of such a name too, and Spark's tasks not.
+_CODEC_PACKAGES = {"snappy": "cramjam", "lz4": "cramjam"}
 
 
 def _cannot_split(what: str) -> InputError:
@@ -53,15 +66,18 @@ class _Source:
     lines: int = 0  # of a copy
     counts: Counts | None = None  # of a file too large for its head to settle them. It is not joined to others.
 
-    def bad_line(self, cause: str, index: int) -> InputError:
+    def place_of(self, index: int) -> str:
         place = bisect_right(self.first_lines, index) - 1
-        return InputError(
-            f"{sources.shown_name(self.names[place])}, line {index - self.first_lines[place] + 1}: {cause}"
-        )
+        return f"{sources.shown_name(self.names[place])}, line {index - self.first_lines[place] + 1}"
+
+    def bad_line(self, cause: str, index: int) -> InputError:
+        return InputError(f"{self.place_of(index)}: {cause}")
 
 
 class TextInputs:
-    def __init__(self, chain: JobChain, paths: list[str], options: ReadOptions) -> None:
+    def __init__(self, chain: JobChain, paths: list[str], options: ReadOptions, has_line_breaks: bool = False) -> None:
+        """With `has_line_breaks`, no file that may have quoted cells is split."""
+        self._has_line_breaks = has_line_breaks
         self._runner, self._stores = chain.runner, chain.runner.stores
         listings = sources.listings(paths, self._stores)
         listed = [file for found in listings for file in found.data]
@@ -70,7 +86,10 @@ class TextInputs:
         self._sources: dict[str, _Source] = {}  # by the path_of their address
         self._layout: Layout | None = None
         self._copies: list[tuple[Path, _Source]] = []
-        self._tables: list[TableFile] = []
+        self._tables = TableInputs(self.options, self._stores)
+        self._parts = Parts(functools.partial(later_parts, self.files, self.options, self._stores))
+        self._wholes: dict[str, _Source] = {}  # Each is known by the name of the small file that makes its task.
+        self._packages: set[str] = set()
         self._has_warned = False
 
         # A folder rather than its thousands of files. Tasks pass over those that are not described.
@@ -86,22 +105,28 @@ class TextInputs:
             self._uploads = chain.address(name)
             as_vertices = named_as_vertices(self.files)
             for index, fetched in enumerate(sources.fetched_ahead(self.files + vertex_files, self._stores)):
-                place = Place(
-                    fetched.address, len(self.files) > 1, fetched.address in as_vertices, earlier=self._layout
-                )
-                with recognition.opened(fetched, place, self.options, self._stores, FIRST_BYTES + 1) as file:
+                address = fetched.address
+                place = Place(address, len(self.files) > 1, address in as_vertices, False, self._layout, self._parts)
+                with (
+                    pointing_to_the_edges(address, self.files if index < len(self.files) else []),
+                    recognition.opened(fetched, place, self.options, self._stores, FIRST_BYTES + 1) as file,
+                ):
                     (self._add_edges if index < len(self.files) else self._add_vertices)(file)
             self._add_listed_vertices()
-            lists, notes = write_slice_lists(self._tables, self.options, self._stores, self._scratch)
+            lists, notes = self._tables.write_slice_lists(self._scratch)
         self.notes += notes
         self.slice_lists = [path_of(f"{self._uploads}/{name}") for name in lists]
-        self.tables = [table.address for table in self._tables]
+        self.packages = sorted({*self._packages, *self._tables.packages})
+        self.fetched_by_tasks = [table.address for table in self._tables.files]
+        self.fetched_by_tasks += [source.names[0] for source in self._wholes.values()]
         self.read_by_tasks = [source.names[0] for source in self._sources.values()]
-        if self._tables:  # or Hadoop would feed those to tasks that pass over them
+        # Hadoop would feed its tasks all files of a folder, also those that they fetch themselves or must pass over.
+        if self.fetched_by_tasks or any(isinstance(file, PartitionFile) for file in listed):
             self.addresses = [patterns.for_hadoop(file) for file in self.read_by_tasks]
-        self.read_by_tasks += [f"{self._uploads}/{name}" for name in (*(path.name for path, _ in self._copies), *lists)]
-        self._sources |= {path_of(f"{self._uploads}/{path.name}"): source for path, source in self._copies}
-        self.addresses += [self._uploads] * bool(self._copies or lists)
+        uploaded = {path.name: source for path, source in self._copies} | self._wholes
+        self.read_by_tasks += [f"{self._uploads}/{name}" for name in (*uploaded, *lists)]
+        self._sources |= {path_of(f"{self._uploads}/{name}"): source for name, source in uploaded.items()}
+        self.addresses += [self._uploads] * bool(uploaded or lists)
         if not self.addresses:
             raise self._no_edges()
 
@@ -114,8 +139,8 @@ class TextInputs:
 
     def _add_edges(self, file: OpenFile) -> None:
         found = recognition.recognized(file.head)
-        if isinstance(found.reader, Parquet):
-            self._add_table(file)
+        if isinstance(found.reader, Batches):
+            self._add_table(file, found.reader.kind)
             return
         if not isinstance(found.reader, Lines):
             raise _cannot_split(found.title)
@@ -142,51 +167,64 @@ class TextInputs:
                 layout.id_spaces.warn_unchecked()
 
     def _add_vertices(self, file: OpenFile) -> None:
-        if is_parquet(file.head.raw):
-            raise InputError("a list of vertices is read only from text")
+        if not self.options.names and (kind := kind_of(file.head.raw)):
+            self._add_table(file, kind, lists_vertices=True)
+            return
         check_is_text(file.head.raw)
-        self._add_lines(file, *file.lines(_vertex_layout))
+        if is_our_text(file.head.raw):
+            raise _cannot_split("a result in CSV or JSON Lines, as a list of vertices,")
+        layout, chunks = file.lines(vertex_layout)
+        if layout.holds_labels:
+            raise _cannot_split("a table of names for ids")
+        self._add_lines(file, layout, chunks)
 
     def _add_listed_vertices(self) -> None:
-        if listed := list(self.options.vertex_list or ()):
-            TableReader(self.options).declare(listed)  # which refuses what is no name
-            text = "".join('"{}"\n'.format(name_of(key).replace('"', '""')) for key in listed)
-            form = Form(rewritten_syntax("", target=0, min_cells=1), lists_vertices=True)
-            self._copy("the vertices", InputFile(form, "utf-8", []), [text.encode()])
+        if self.options.vertex_list:
+            reader = TableReader(self.options)
+            reader.declare(vertex_columns(self.options.vertex_list, self._parts.known))
+            text = b"".join(b'"%b"\n' % name.replace(b'"', b'""') for name in numbered(reader.pieces, 1).tolist())
+            form = Form(rewritten_syntax("", target=0, min_cells=1), missing=self.options.missing, lists_vertices=True)
+            self._copy("the vertices", InputFile(form, "utf-8", []), [text] if text else [])
 
     def _add_lines(self, file: OpenFile, layout: Layout, chunks: Iterable[bytes]) -> None:
-        address, raw, codec = file.head.place.address, file.head.raw, file.codec
+        address, raw = file.head.place.address, file.head.raw
         self.notes += layout.notes
         how = InputFile(layout.form, "utf-8", [])
         if not self._is_in_place(address):
             self._copy(address, how, chunks, layout.counts)  # which undoes any compression and encoding on the way
             return
-        if wide_encoding(raw) or file.decoder.is_wide:
-            raise _cannot_split("UTF-16 text")
-        if os.path.splitext(address)[1] != _HADOOP_CODECS.get(str(codec)) and (
-            codec or address.endswith((".gz", ".bz2"))
-        ):
-            raise _cannot_split(f"{codec or 'plain'} data under this name (Hadoop reads .gz and .bz2)")
+        how.encoding, source = file.decoder.encoding, _Source(how, [address], [0], counts=layout.counts)
         head_lines = raw.splitlines(keepends=True) if layout.skip else []
-        if len(raw) == FIRST_BYTES and 0 < len(head_lines) <= layout.skip:
-            raise _cannot_split("a file with so many lines above its data")
-        how.encoding = file.decoder.encoding
+        if not self._can_hadoop_read(file, layout) or (len(raw) == FIRST_BYTES and 0 < len(head_lines) <= layout.skip):
+            how.whole = WholeFile(address, self._stores[address].size(address), layout.skip)
+            self._wholes[name := f"part-whole-{len(self._wholes):05d}"] = source
+            (self._scratch / name).write_text("\n")
+            self._packages |= {_CODEC_PACKAGES[file.codec]} if file.codec in _CODEC_PACKAGES else set()
+            return
         how.skipped_offsets = offsets_of([len(line) for line in head_lines[: layout.skip]])[:-1].tolist()
-        source = _Source(how, [address], [0], counts=layout.counts)
         if raw and (twin := self._sources.setdefault(path_of(address), source)).how != how:
             raise InputError(f"tasks cannot tell it from {twin.names[0]}, which has the same path and another layout")
 
-    def _add_table(self, file: OpenFile) -> None:
+    def _can_hadoop_read(self, file: OpenFile, layout: Layout) -> bool:
+        """Tell whether its lines are those that Hadoop and Spark would give to tasks, in splits if they can."""
+        address = file.head.place.address
+        extension = os.path.splitext(address)[1]
+        is_named_rightly = _HADOOP_CODECS.get(extension, None if extension not in _UNPACKED else "") == file.codec
+        has_line_breaks = file.head.has_line_breaks or (self._has_line_breaks and layout.form.syntax.quotes)
+        is_wide = wide_encoding(file.head.raw) or file.decoder.is_wide
+        return is_named_rightly and not (has_line_breaks or is_wide or re.search(r"/_[^/]*=", address))
+
+    def _add_table(self, file: OpenFile, kind: str, lists_vertices: bool = False) -> None:
         place = file.head.place
-        if not self._is_in_place(place.address):
-            name = f"_table-{len(self._tables):05d}"  # which no runner takes for input
+        here = address = place.address
+        if not self._is_in_place(address):
+            name = f"_table-{len(self._tables.files):05d}"  # which no runner takes for input
             with open(self._scratch / name, "wb") as copy:
                 copy.writelines(file.blocks)
-            self._tables.append(TableFile(place, str(self._scratch / name), f"{self._uploads}/{name}"))
+            here, address = str(self._scratch / name), f"{self._uploads}/{name}"
         elif file.codec:
-            raise _cannot_split(f"Parquet inside {file.codec}")
-        else:
-            self._tables.append(TableFile(place, place.address, place.address))
+            raise _cannot_split(f"{kind} inside {file.codec}")
+        self._tables.add(TableInput(place, kind, here, address, lists_vertices))
 
     def _copy(self, file: str, how: InputFile, chunks: Iterable[bytes], counts: Counts | None = None) -> None:
         path, source = self._copies[-1] if self._copies else (Path(), None)
@@ -205,12 +243,18 @@ class TextInputs:
             except BadLine as error:
                 raise BadLine(error.cause, source.lines - source.first_lines[-1] + error.index) from None
 
+    def may_have_cut_a_record(self, splits: list[ParsedSplit]) -> bool:
+        """Tell whether a task met an open quote in a file that it did not read from its start, as a whole."""
+        open_quotes = (split.file for split in splits if split.error and split.error[1].startswith(OPEN_QUOTE))
+        split_files = (self._sources[path] for path in open_quotes)
+        return any(self._is_in_place(source.names[0]) and not source.how.whole for source in split_files)
+
     def check(self, splits: list[ParsedSplit]) -> None:
         """Raise the first bad line, numbered by the lines of the splits before its own."""
         has_tags = self.options.comment is None and any(split.has_tags for split in splits)
         if errors := [split.bad_table for split in splits if split.bad_table]:
             raise InputError(errors[0])
-        by_file = defaultdict(list)
+        by_file, missing = defaultdict(list), next(filter(None, (split.missing_in_table for split in splits)), None)
         for split in sorted(splits, key=lambda split: split.start):
             by_file[split.file].append(split)
         for path, source in self._sources.items():
@@ -222,6 +266,8 @@ class TextInputs:
                     raise source.bad_line(split.error[1], before + split.error[0])
                 if has_tags and split.tag_like_comment is not None:
                     raise source.bad_line(TAG_LIKE_COMMENT, before + split.tag_like_comment)
+                if split.missing and not missing:
+                    missing = source.place_of(before + split.missing[0]), split.missing[1]
                 before += split.lines
             with blaming(source.names[0]):
                 doubts.check_counts(source.counts, sum(split.edges for split in by_file[path]), source.names[0])
@@ -229,19 +275,10 @@ class TextInputs:
                 raise InputError(f"{name}: it mixes UTF-8 with another encoding; name one with --encoding")
         if not any(split.ends for split in splits):
             raise self._no_edges()
-        sum((split.spellings for split in splits), doubts.Spellings()).warn()
+        sum((split.spellings for split in splits), doubts.Spellings()).check(missing)
 
     def _no_edges(self) -> InputError:
-        return InputError(f"{sources.shown_name(self.files[0])}: there are no edges")
-
-
-def _vertex_layout(head: Head) -> Layout:
-    if is_our_table(head.text):
-        raise _cannot_split("a result in CSV or JSON Lines, as a list of vertices,")
-    layout, cells = vertex_layout(head)
-    if head.options.names or is_id_and_name(layout, cells):
-        raise _cannot_split("a table of names for ids")
-    return layout
+        return InputError(f"{sources.shown_name([*self.files, 'the input'][0])}: there are no edges")
 
 
 def _as_hadoop_inputs(path: str, roots: list[str]) -> list[str]:

@@ -21,8 +21,8 @@ class Components(Program):
 
     def __init__(self, **parameters: Any) -> None:
         super().__init__(**parameters)
-        if self.min_weight is not None and not 0 <= self.min_weight < math.inf:
-            raise InputError(f"--min-weight must be a finite number of 0 or more, not {self.min_weight}")
+        if self.min_weight is not None and not math.isfinite(self.min_weight):
+            raise InputError(f"--min-weight must be a finite number, not {self.min_weight}")
 
     def start(self, vertices: Vertices) -> Any:
         return vertices.name_rank

@@ -19,7 +19,7 @@ PYTHON_PATH = f"{NAME}/{_MODULES}"
 _DRIVERS_OWN = (
     *("api.py", "cli/", "mapreduce/", "memory/", "runners/", "workflows/"),
     *(f"formats/{name}/" for name in ("catalogue", "documents", "lines")),
-    *(f"formats/{name}.py" for name in ("declared", "files", "keeping", "reader", "side_files", "vertices")),
+    *(f"formats/{name}.py" for name in ("census", "declared", "files", "keeping", "reader", "side_files", "vertices")),
     *(f"formats/tables/{name}.py" for name in ("frames", "graphs", "mappings", "named_values", "objects", "rows")),
     *("__main__.py", "formats/columns/matrices.py", "formats/tables/spark_frames.py"),
     *("formats/results/overwriting.py", "formats/results/result.py"),
@@ -98,4 +98,4 @@ def as_installed() -> bytes:
     with zipfile.ZipFile(data, "w") as archive:
         for name, file in sorted(files.items()):  # without their times, so that an executor knows code that it has
             archive.writestr(zipfile.ZipInfo(name), file.read_bytes())
-    return require("pyarrow", "spark").Codec("zstd", 17).compress(data.getvalue(), asbytes=True)
+    return require("pyarrow", "spark").Codec("zstd", 19).compress(data.getvalue(), asbytes=True)

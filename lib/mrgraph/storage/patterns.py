@@ -52,7 +52,7 @@ def matches(pattern: str, storage: Storage, with_hidden: bool = False) -> dict[s
             joined(folder, own): entry
             for folder, entries in zip(folders, storage.for_each(storage.entries, folders), strict=True)
             for own, entry in entries.items()
-            if expression.fullmatch(own) and (with_hidden or name.startswith(_HIDDEN) or not own.startswith(_HIDDEN))
+            if expression.fullmatch(own) and (with_hidden or name.startswith(_HIDDEN) or not _is_hidden(own))
         }
 
     def at_any_depth(level: dict[str, Entry]) -> dict[str, Entry]:
@@ -70,6 +70,11 @@ def matches(pattern: str, storage: Storage, with_hidden: bool = False) -> dict[s
             level = at_any_depth(_folders(level)) if name == "**" else below(level, name)
         found |= level
     return dict(sorted(found.items()))
+
+
+def _is_hidden(name: str) -> bool:
+    """As for Spark, a partition such as _day=1 is not."""
+    return name.startswith(_HIDDEN) and not (name.startswith("_") and "=" in name)
 
 
 def _folders(level: dict[str, Entry]) -> dict[str, Entry]:

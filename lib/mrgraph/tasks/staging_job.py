@@ -25,13 +25,13 @@ class Stage(BulkWork[RoundFindings], ProgramWork[RoundFindings]):
     def map(self, task: Task, number: int, contents: Arrays) -> Mail:
         with task.copied_array_file(self.parts[number]) as part:
             edges = part.length("near_sources") + part.length("far_sources")
-            bounds = self.setting.bounds
+            bounds, signed = self.setting.bounds, not self.setting.weighted  # The driver has refused any other use.
             with readable(part.address):
                 size = bounds[number + 1] - bounds[number]
-                columns = soundness.out_weight_of(part, size), soundness.name_rank_of(part, size, bounds[-1])
+                columns = soundness.out_weight_of(part, size, signed), soundness.name_rank_of(part, size, bounds[-1])
                 soundness.require("far_weights" in part or not self.setting.weighted)
             yield number, {**own_vertices(*columns, edges), **contents}
-            chunks = soundness.edges_in_file(part, bounds, number, BATCH_EDGES)
+            chunks = soundness.edges_in_file(part, bounds, number, BATCH_EDGES, signed)
             yield from job_class(self.setting.strategy).split(self.setting, number, chunks)
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:

@@ -42,7 +42,7 @@ def copied(
     if not (runner and runner.options.where == "spark" and spark_frames.is_spark_frame(source)):
         yield None
         return
-    from mrgraph.runners.spark.frames import copy_edges
+    from mrgraph.runners.spark.frames import copy_edges, first_rows
     from mrgraph.runners.spark.runner import SparkRunner
 
     assert isinstance(runner, SparkRunner)
@@ -50,17 +50,17 @@ def copied(
     if not wanted:
         yield None
         return
-    edges = spark_frames.edges_of(source, reading)
-    progress.say("DataFrame: %s", "; ".join(edges.notes))
+    edges = spark_frames.edges_of(source, reading, first_rows, may_lack_weights=False)
+    progress.say("DataFrame: %s", "; ".join(edges.choice.notes))
+    if edges.choice.id_spaces:
+        edges.choice.id_spaces.warn_unchecked()
     with shared_folder(runner, sources.FRAME_COPY) as folder:
         progress.say("copying the DataFrame to shared storage")
         with progress.step("copying the DataFrame"):
             files, hashes = copy_edges(edges.frame, folder)
-        if not files:
+        if not files and not reading.vertices:
             raise InputError("DataFrame: there are no edges")
-        yield StoredInput(
-            files, spark_frames.as_selected(reading, edges), f"{edges.names.sql_type} {hashes}", edges.names
-        )
+        yield StoredInput(files, edges.options, f"{edges.names.sql_type} {hashes}", edges.names)
 
 
 @dataclass

@@ -20,6 +20,7 @@ from mrgraph.formats.results.ordering import ordered_rows
 from mrgraph.formats.results.output import Rows
 from mrgraph.formats.results.parts import PartsFolder
 from mrgraph.formats.sources import expand
+from mrgraph.graph import scores
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
 from mrgraph.graph.prepared import Manifest
@@ -70,7 +71,9 @@ class StoredInput(NamedTuple):
     key: Callable[[str], Hashable] = str  # from a name to the caller's own object
 
     def fingerprint(self, partitions: int | None, stores: Stores) -> str:
-        return digest([self.contents or stamps_of(self.paths, self.reading, stores), asdict(self.reading), partitions])
+        # Older checkpoints lack the newer options, so those count only if they are given.
+        reading = {name: own for name, own in asdict(self.reading).items() if own or name not in ("sides", "missing")}
+        return digest([self.contents or stamps_of(self.paths, self.reading, stores), reading, partitions])
 
 
 class Shape(NamedTuple):
@@ -80,6 +83,7 @@ class Shape(NamedTuple):
     weighted: bool
     edges: int
     order: str
+    reading: dict[str, bool]
 
 
 class Answer(NamedTuple):
@@ -127,7 +131,7 @@ class RunGraph(ABC):
         if not isinstance(self.program, RandomWalk):
             raise InputError("--warm-start is for pagerank, whose answer does not depend on where it starts")
         size = self.shape.bounds[-1]
-        return start_vector(self.options.warm_start, self.find, size, self.stores)
+        return start_vector(self.options.warm_start, self.find, size, self.stores, self.options.in_memory)
 
     @abstractmethod
     def engine(self, setting: Setting, workspace: Workspace) -> contextlib.AbstractContextManager[Engine]:
@@ -172,6 +176,8 @@ class HeldGraph(RunGraph):
     ) -> None:
         """`graph` was made from `loaded`, which other calls may share. `edges` counts any that the program ignores."""
         super().__init__(program, options, stores)
+        if program.weighted is not False:
+            scores.check_none_is_negative(graph.edge_chunks(), graph.names, graph.reading)
         self.graph, self.key, self.inputs, self._edges = graph, loaded.key, loaded.files, edges
         self._shared = loaded if is_shared and graph is loaded.graph else None
 
@@ -193,7 +199,7 @@ class HeldGraph(RunGraph):
 
     @property
     def shape(self) -> Shape:
-        return Shape(self.graph.bounds.tolist(), self.graph.weighted, self._edges, self.graph.order)
+        return Shape(self.graph.bounds.tolist(), self.graph.weighted, self._edges, self.graph.order, self.graph.reading)
 
     def find(self, names: Names) -> Array:
         return self.graph.find(names)
@@ -257,7 +263,7 @@ class StoredGraph(RunGraph):
     def shape(self) -> Shape:
         manifest = self._parts.manifest
         weighted = manifest.weighted and self.program.weighted is not False
-        return Shape(manifest.bounds, weighted, manifest.edges, manifest.order)
+        return Shape(manifest.bounds, weighted, manifest.edges, manifest.order, manifest.reading)
 
     def find(self, names: Names) -> Array:
         return self._parts.find(names)

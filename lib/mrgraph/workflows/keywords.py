@@ -33,6 +33,8 @@ class ReadKeywords(TypedDict, total=False):
     comment: str | None
     decimal: str | None
     encoding: str | None
+    sides: str | Sequence[str] | None
+    missing: str | None
 
 
 class Keywords(ReadKeywords, total=False):

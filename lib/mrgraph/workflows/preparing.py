@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 def prepare(source: Any, output: str, reading: ReadOptions, options: RunOptions) -> PrepareReport:
     """As MapReduce jobs if a runner is named, unless the order or the source needs the graph in one process."""
-    output = output.rstrip("/") or "/"
+    output, reading = output.rstrip("/") or "/", reading.for_scores()
     wants_jobs = options.order in (None, "input")
     with runner_of(options, "parse") as runner:
         stores = runner.stores if runner else Stores()

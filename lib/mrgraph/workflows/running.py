@@ -18,6 +18,7 @@ from mrgraph.formats.results.output import integer_type
 from mrgraph.formats.results.parts import PartsFolder
 from mrgraph.formats.results.report import Report, Round
 from mrgraph.formats.results.result import Result, digits_for
+from mrgraph.graph import scores
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.partitions import partitions_for_records
 from mrgraph.graph.prepared import Manifest
@@ -74,6 +75,7 @@ def run(spec: ProgramSpec, source: Any, seeds: Any, reading: ReadOptions, option
             raise InputError("this program needs a vertex to start from: pass --source")
         if program.weighted or spec.min_weight is not None:
             reading = replace(reading, weighted=reading.weighted or True)
+        reading = reading.for_scores() if spec.is_components else reading
         with (
             runner_of(options, options.strategy) as runner,
             frames.copied(source, reading, runner, not options.verify) as copy,
@@ -110,7 +112,7 @@ class Run:
                 loading.check_read_as(paths[0], reading, manifest.weighted, manifest.reading)
             if not manifest or self._can_use_as_it_is(manifest):
                 return self.stored(StoredInput(paths, reading), manifest)
-        keeper = keeper_for(self.spec, bool(self.seeds), reading, options)
+        keeper = keeper_for(self.spec, self.seeds, reading, options)
         loaded = loading.load(source, reading, self.stores, options.thread_count, keeper)
         return self.held(loaded, shared=loaded is source)
 
@@ -119,6 +121,8 @@ class Run:
 
     def _can_use_as_it_is(self, manifest: Manifest) -> bool:
         order, partitions = self.options.order, self.options.partitions
+        if scores.NEGATIVE in manifest.reading and self.spec.program.weighted is not False:
+            return False  # The driver will look for the edge, to name it.
         return not manifest.log and order in (None, manifest.order) and partitions in (None, manifest.partitions)
 
     def held(self, loaded: LoadedGraph, shared: bool) -> HeldGraph:
@@ -126,7 +130,9 @@ class Run:
         program, options, graph = self.spec.program, self.options, loaded.graph
         edges = graph.edge_count + loaded.dropped_edges
         if self.spec.min_weight is not None:
-            graph = graph.without_edges_below(self.spec.min_weight, options.thread_count)
+            graph = graph.without_edges_below(
+                scores.threshold(self.spec.min_weight, graph.reading), options.thread_count
+            )
         if not (options.partitions or graph.is_prepared):
             options = replace(options, partitions=self._default_partitions(graph))
         graph = loading.shaped(graph.unweighted() if program.weighted is False else graph, options, shared)
@@ -199,7 +205,10 @@ class Run:
         options, shape = self.options, graph.shape
         seeds = self.seeds.placed(graph.find) if self.seeds else None
         rule = options.tol, options.epsilon, options.iterations
-        return Setting(self.spec, options.strategy, shape.bounds, shape.weighted, seeds, *rule, first_version > 1)
+        spec = self.spec
+        if spec.min_weight is not None:
+            spec = replace(spec, parameters={"min_weight": scores.threshold(spec.min_weight, shape.reading)})
+        return Setting(spec, options.strategy, shape.bounds, shape.weighted, seeds, *rule, first_version > 1)
 
     def result(self, graph: RunGraph, setting: Setting, answer: Answer, rounds: list[Round], converged: bool) -> Result:
         options, shape = self.options, graph.shape

@@ -16,13 +16,14 @@ from mrgraph.errors import InputError, warn
 from mrgraph.formats.side_files import Reading, best_fit, read_whole, readings_of
 from mrgraph.formats.sources import blaming
 from mrgraph.formats.tables.named_values import as_plain
-from mrgraph.formats.tables.reader import name_of
+from mrgraph.formats.tables.names import name_of
 from mrgraph.graph.names import Names, name_order
 from mrgraph.kernels.syntax import BadLine, is_number
 from mrgraph.storage.stores import Stores
 
 Finding = Callable[[Names], Array]  # gives the id of each name, or -1
 
+_BYTES_FOR_A_SEED = 160
 _SEVERAL = list | set | frozenset | range | np.ndarray | tuple | KeysView
 
 
@@ -96,6 +97,11 @@ class Seeds:
         if not self.file:  # before the graph is read, where that is possible
             _check_weights(self.readings[0].values)
 
+    @property
+    def most_bytes(self) -> int:
+        """Return a bound on the memory that it takes to place them."""
+        return sum(_BYTES_FOR_A_SEED * len(own.names) + 4 * len(own.names.text) for own in self.readings)
+
     def identity(self) -> object:
         """For a checkpoint, so its form is part of the stored format. A file's names are in order, and summed."""
         names, values, optional = self.readings[0]
@@ -123,6 +129,8 @@ class Seeds:
         return ids[ids >= 0].tolist(), reading.values[ids >= 0].tolist()
 
     def _check_is_plain(self, reading: Reading, ids: Array, fitting: list[tuple[Reading, Array]]) -> None:
+        if not any(np.setdiff1d(own[own >= 0], ids).size for _, own in fitting):
+            return
         chosen = {name.strip() for name in reading.names.take(np.flatnonzero(ids >= 0)).strings()}
         for other, own in fitting:
             names = {name.strip() for name in other.names.take(np.flatnonzero(own >= 0)).strings()}

@@ -9,7 +9,7 @@ from mrgraph.errors import InputError, warn
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import Reader, addresses
 from mrgraph.formats.results.report import UpdateReport
-from mrgraph.graph import changes
+from mrgraph.graph import changes, scores
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.prepared import Manifest
 from mrgraph.storage.addresses import is_remote
@@ -19,16 +19,17 @@ from mrgraph.threads import core_count
 
 def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> ReadOptions:
     """In a directed graph, a file that says it is symmetric still counts both ways, as it would in a rebuild."""
-    for name, applied in {"weighted": manifest.weighted, **manifest.reading}.items():
-        if getattr(options, name) and not applied:
+    for name in ("weighted", "undirected", "dedupe"):
+        if getattr(options, name) and not manifest.reading.get(name, manifest.weighted):
             raise InputError(f"{address} was not prepared with --{name}, and its changes are read as it was")
     if options.uses_weights and not manifest.weighted:
         raise InputError(f"{address} has no weights")
     if manifest.reading["undirected"] and options.undirected is False:
         raise InputError(f"{address} is undirected, so its changes cannot be --directed")
     undirected = manifest.reading["undirected"] or options.undirected
+    # A negative weight would make a graph useless for PageRank, so it takes one that has some already.
     return replace(
-        options,
+        options.for_scores() if scores.NEGATIVE in manifest.reading else options,
         undirected=undirected,
         dedupe=manifest.reading["dedupe"],
         weighted=options.weighted or manifest.weighted,
@@ -37,7 +38,14 @@ def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> Read
 
 def _for_no_edges(options: ReadOptions) -> ReadOptions:
     """Without what is meant for the edges to remove."""
-    kept = ("undirected", "weighted", "dedupe", "vertices", *(("comment", "encoding") if options.vertex_file else ()))
+    kept = (
+        "undirected",
+        "weighted",
+        "dedupe",
+        "vertices",
+        "missing",
+        *(("comment", "encoding") if options.vertex_file else ()),
+    )
     return ReadOptions(**{name: getattr(options, name) for name in kept})
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
-from mrgraph.formats.side_files import best_fit, readings_of
+from mrgraph.formats.side_files import Reading, by_way, readings_in_pieces, readings_of
 from mrgraph.formats.tables.named_values import as_plain
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows.seeds import Finding, are_pairs, reading_of
@@ -26,12 +26,21 @@ def _by_name(ranks: Any) -> Mapping[Any, Any]:
     return dict(listed if are_pairs(listed) else enumerate(listed))
 
 
-def start_vector(ranks: Any, find: Finding, size: int, stores: Stores) -> Array:
-    """It changes how long a run takes, and not what it converges to."""
-    is_file = isinstance(ranks, str | os.PathLike)
-    readings = readings_of(os.fspath(ranks), stores) if is_file else [reading_of(_by_name(ranks))]
-    reading, ids = best_fit([(reading, find(reading.names)) for reading in readings])
-    values, ids = reading.values[ids >= 0], ids[ids >= 0]
+def start_vector(ranks: Any, find: Finding, size: int, stores: Stores, in_pieces: bool) -> Array:
+    """It changes how long a run takes, and not what it converges to. `in_pieces` is for a `find` that is cheap."""
+    pieces: Iterable[list[Reading]]
+    if not isinstance(ranks, str | os.PathLike):
+        pieces = [[reading_of(_by_name(ranks))]]
+    else:
+        pieces = readings_in_pieces(os.fspath(ranks), stores) if in_pieces else [readings_of(os.fspath(ranks), stores)]
+
+    def known(reading: Reading) -> tuple[Array, Array]:
+        ids = find(reading.names)
+        return reading.values[ids >= 0], ids[ids >= 0]
+
+    ways = by_way([[*map(known, readings)] for readings in pieces])
+    best = max(reversed(ways), key=lambda way: sum(len(ids) for _, ids in way))  # The last is the most literal.
+    values, ids = map(np.concatenate, zip(*best, strict=True))
     if not (np.all(values >= 0) and 0 < values.sum() < np.inf):
         raise InputError("--warm-start has no rank above 0 for any vertex of this graph, or one that is no rank")
     start = np.full(size, min(values.min(), values.sum() / size))  # a new vertex most likely has few in-edges

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import IO, NamedTuple
 
+from mrgraph.formats.columns.table_columns import Columns
 from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Layout
 from mrgraph.formats.lines import edge_list
@@ -11,6 +12,7 @@ from mrgraph.formats.tables.table import Table
 
 class Lines(NamedTuple):
     layout: Callable[[Head], Layout]
+    columns: Callable[[Head], Columns] | None = None  # A format that is a table has these.
 
 
 class Whole(NamedTuple):
@@ -22,8 +24,8 @@ class Archive(NamedTuple):
     holds_sheets: bool = False
 
 
-class Parquet(NamedTuple):
-    """By its row groups."""
+class Batches(NamedTuple):
+    kind: str  # This is its key in tables/files.py.
 
 
 class Refused(NamedTuple):
@@ -34,7 +36,7 @@ class Format(NamedTuple):
     title: str
     flags: tuple[str, ...]  # the values of --format under which it is tried
     matches: Callable[[Head], bool]
-    reader: Lines | Whole | Archive | Parquet | Refused
+    reader: Lines | Whole | Archive | Batches | Refused
 
 
-EDGE_LIST = Format("an edge list", ("edges", "csv"), edge_list.matches, Lines(edge_list.layout))
+EDGE_LIST = Format("an edge list", ("edges", "csv"), edge_list.matches, Lines(edge_list.layout, edge_list.columns_of))

@@ -15,8 +15,10 @@ from mrgraph.formats.catalogue.kinds import EDGE_LIST, Format, Refused
 from mrgraph.formats.decode import Decoder, leniently_decoded
 from mrgraph.formats.head import HEAD_BYTES, Head, Place
 from mrgraph.formats.layout import Layout
+from mrgraph.formats.lines.delimiters import with_whole_records
+from mrgraph.formats.naming import Naming
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.text import blanked
+from mrgraph.formats.text import data_chunks
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.storage.stores import Stores
 
@@ -48,6 +50,22 @@ def _head_of(text: bytes) -> bytes:
     return text[: end.start()] if end else text
 
 
+def _as_told(layout: Layout, options: ReadOptions) -> Layout:
+    """Apply the options that mean the same for every format."""
+    form, syntax = layout.form, layout.form.syntax
+    if layout.declared:
+        options.refuse(["sides"], "a file that numbers its vertices")
+        syntax = replace(syntax, indices=True)
+    elif form.lists_vertices:
+        form = replace(form, naming=form.naming or Naming.of_vertices([syntax.source], options))
+    elif not form.naming and not layout.holds_labels:
+        form = replace(form, naming=Naming.of([syntax.source], [syntax.target], options))
+    syntax = replace(syntax, signed=options.signed, lenient=bool(form.naming and options.drops_missing))
+    undirected = form.undirected if options.undirected is None else bool(options.undirected)
+    layout.form = replace(form, syntax=syntax, undirected=undirected, missing=options.missing)
+    return layout
+
+
 @dataclass
 class OpenFile:
     """A file whose head has been read. `blocks` are all of its bytes, uncompressed."""
@@ -67,11 +85,9 @@ class OpenFile:
         except BadLine as error:
             raise BadLine(error.cause, error.index + len(text.splitlines())) from None
         if (exact := _head_of(text)) != self.head.text:
-            self.head = replace(self.head, text=exact)
-        layout = layout_of(self.head)
-        if (undirected := self.head.options.undirected) is not None:
-            layout.form = replace(layout.form, undirected=bool(undirected))
-        chunks = blanked(itertools.chain([text], chunks), layout.skip)
+            self.head = with_whole_records(replace(self.head, text=exact))
+        layout = _as_told(layout_of(self.head), self.head.options)
+        chunks = data_chunks(itertools.chain([text], chunks), layout.form, layout.skip)
         if layout.declared and layout.declared.by_line:
             chunks = declared.with_vertex_numbers(chunks, layout.skip, layout.declared.vertices)
         return layout, chunks
@@ -110,7 +126,7 @@ def opened(
         text = leniently_decoded(raw, options.encoding)
         start = _head_of(text)
         is_whole = len(first) <= 2 * HEAD_BYTES and not text[len(start) :].strip()
-        head = Head(start, is_whole, place, options, raw)
+        head = with_whole_records(Head(start, is_whole, place, options, raw))
         path = (
             file.address
             if not (codec or file.stream) and file.address != "-" and os.path.isfile(file.address)

@@ -1,6 +1,6 @@
 """Every format, with its test. The first one whose test passes reads the file, or says why it is not read."""
 
-from mrgraph.formats.catalogue.kinds import EDGE_LIST, Archive, Format, Lines, Parquet, Refused, Whole
+from mrgraph.formats.catalogue.kinds import EDGE_LIST, Archive, Batches, Format, Lines, Refused, Whole
 from mrgraph.formats.documents import archives, gexf, gml, graphml, json_graph, pajek, refused, workbook
 from mrgraph.formats.head import Head
 from mrgraph.formats.lines import (
@@ -15,17 +15,17 @@ from mrgraph.formats.lines import (
     sif,
     vertex_table,
 )
-from mrgraph.formats.tables.parquet import is_parquet
+from mrgraph.formats.tables.files import KINDS
 
 _TABLES = EDGE_LIST.flags
-_PARQUET = Format("Parquet", ("parquet",), lambda head: is_parquet(head.raw), Parquet())
+_TABLE_FILES = [Format(kind, (kind.lower(),), file.matches, Batches(kind)) for kind, file in KINDS.items()]
 
 # These are what they are under any --format, which then speaks of their members.
 _BY_BYTES: list[Format] = [
     Format("a workbook", (), workbook.matches, Archive(workbook.members, holds_sheets=True)),
     Format("a zip archive", (), archives.is_zip, Archive(archives.zip_members)),
     Format("a tar archive", (), archives.is_tar, Archive(archives.tar_members)),
-    _PARQUET,
+    *_TABLE_FILES,
     *(Format(own.what, (), own.matches, Refused(own.advice)) for own in refused.BINARY),
 ]
 _BY_TEXT: list[Format] = [
@@ -42,7 +42,12 @@ _BY_TEXT: list[Format] = [
     Format("a JSON document", ("json",), json_graph.matches, Whole(json_graph.table)),
     Format("SIF", ("sif",), sif.matches, Lines(sif.layout)),
     Format("a NetworkX edge list", ("edges",), attributes.matches, Lines(attributes.layout)),
-    Format("JSON lines or tuples", ("jsonl", "tuples", "adjacency"), records.matches, Lines(records.layout)),
+    Format(
+        "JSON lines or tuples",
+        ("jsonl", "tuples", "adjacency"),
+        records.matches,
+        Lines(records.layout, records.columns_of),
+    ),
     Format("a table of vertices", (*_TABLES, "adjacency"), vertex_table.matches, Lines(vertex_table.layout)),
     Format("adjacency lists", ("adjacency",), adjacency.matches, Lines(adjacency.layout)),
     EDGE_LIST,
@@ -52,5 +57,5 @@ _BY_TEXT: list[Format] = [
 def format_of(head: Head) -> Format:
     """Under --format only its own entries are tried, and the last of them is taken in any case."""
     flag = head.options.format
-    *tried, last = [own for own in (_PARQUET, *_BY_TEXT) if not flag or flag in own.flags]
+    *tried, last = [own for own in (*_TABLE_FILES, *_BY_TEXT) if not flag or flag in own.flags]
     return next((own for own in (*_BY_BYTES, *tried) if own.matches(head)), last)

@@ -1,212 +1,186 @@
 """Which columns are the source, the target, the weight and the direction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from mrgraph.errors import InputError, warn
+from mrgraph.errors import InputError
 from mrgraph.formats.columns import partitions
-from mrgraph.formats.columns.signs import doubt_about
-from mrgraph.formats.columns.titles import has_role, id_space, paired_ends, plain, with_role
+from mrgraph.formats.columns.ends import ends_of
+from mrgraph.formats.columns.id_spaces import IdSpaces, declared_spaces, suggested_spaces
+from mrgraph.formats.columns.profiles import FRACTIONS, Profile
+from mrgraph.formats.columns.sides import side_pairs
+from mrgraph.formats.columns.table_columns import Columns, KnownEnds, Parts
+from mrgraph.formats.columns.titles import plain, with_role
+from mrgraph.formats.naming import Naming, Part
 from mrgraph.formats.options import NoWeights, ReadOptions
-from mrgraph.kernels.syntax import MISSING_WEIGHT, BadLine, Syntax, checked_name, read_weight
+from mrgraph.kernels.syntax import DROP_HINT, MISSING_WEIGHT, NULL, BadLine, Syntax, checked_name, read_weight
 
 UNDIRECTED = ("undirected", "mutual")  # Gephi's words
 
 
 @dataclass(frozen=True)
-class Fixed:
-    """What all the edges of a file have in common, from the names of its folders."""
-
-    source: str | None = None
-    target: str | None = None
-    weight: float | None = None
-
-
-@dataclass(frozen=True)
-class IdSpaces:
-    """The kinds of vertex at each end, which are numbered apart. One id in both would join two different vertices."""
-
-    source: str
-    target: str
-    is_declared: bool  # and not only suggested by the titles
-
-    def warn_unchecked(self) -> None:
-        if self.source != self.target:
-            warn(
-                "tasks do not check that no id is of both %r and %r; one that is becomes one vertex",
-                self.source,
-                self.target,
-            )
-
-    def clash(self, one: str, other: str, name: str) -> InputError:
-        remedy = "" if self.is_declared else ", or name the columns with --columns if they are the same"
-        return InputError(
-            f"{name!r} is an id of both {one!r} and {other!r}, which would become one vertex; "
-            f"give each kind of id a prefix{remedy}"
-        )
-
-
-@dataclass(frozen=True)
 class Choice:
-    """Columns count from 0, and are -1 if they are not used. An end that is fixed has the other end's column."""
+    """Columns count from 0, and are -1 if they are not used. With a naming, the ends are just two of its columns."""
 
     source: int
     target: int
     weight: int = -1
     direction: int = -1
-    fixed: Fixed | None = None
+    naming: Naming | None = None
+    fixed_weight: float | None = None  # All the edges of a file have it, by the name of its folder.
     id_spaces: IdSpaces | None = None
     notes: list[str] = field(default_factory=list)
+    in_hex: list[int] = field(default_factory=list)  # These columns hold bytes that are no text.
+    lists_vertices: bool = False  # Each row is then read as a loop, of which only the vertex is kept.
+
+    @property
+    def name_columns(self) -> list[int]:
+        return self.naming.columns if self.naming else [self.source, self.target]
 
     @property
     def used(self) -> list[int]:
-        return sorted({self.source, self.target, self.weight, self.direction} - {-1})
+        return sorted({*self.name_columns, self.weight, self.direction} - {-1})
 
     def among_used(self) -> "Choice":
-        """For rows from which the other columns were dropped."""
+        """Return the choice for rows from which the other columns were dropped."""
         places = {column: place for place, column in enumerate(self.used)} | {-1: -1}
         source, target, weight, direction = (places[c] for c in (self.source, self.target, self.weight, self.direction))
-        return replace(self, source=source, target=target, weight=weight, direction=direction)
+        naming = self.naming and self.naming.moved(places)
+        return replace(self, source=source, target=target, weight=weight, direction=direction, naming=naming)
 
 
-@dataclass(frozen=True)
-class Columns:
-    """What is known of a file's or a table's columns."""
+def choose(own: Columns, options: ReadOptions, parts: Parts | None = None) -> Choice:
+    """`parts` holds what the other files of the input have shown."""
+    parts = parts or Parts()
+    of_table = replace(own, first_rows=lambda: parts.sample_for(own))
+    keys = partitions.needed(own.address, own.titles, own.count, options)
+    columns = _with_keys(of_table, keys)
+    if options.columns:
+        source, target = (columns.parts_of(wanted) for wanted in options.column_list[:2])
+    else:
+        spoken_for = 2 if options.uses_weights and columns.count == 3 else -1
+        ends = parts.ends_for(columns if keys else own, lambda: ends_of(columns, spoken_for))
+        source, target = [ends[0]], [ends[1]]
+    weight = _weight(columns, [*source, *target], options)
+    if source == target or weight in (*source, *target):
+        raise InputError("--columns names one column twice")
+    if not parts.known and (options.vertices is not None and columns.sample):
+        parts.known = _known_ends(source, target, columns)
 
-    titles: Sequence[str] | None
-    count: int
-    sample: Callable[[], Sequence[Sequence[str]]] = list  # of the first rows
-    address: str = ""
-    trusts_signs: bool = False  # whether to follow a strong sign, where it is otherwise a reason to ask
-
-    def label(self, column: int) -> str:
-        title = self.titles[column] if self.titles and column < len(self.titles) else ""
-        return repr(title) if title else str(column + 1)
-
-
-def named(wanted: str, columns: Columns) -> int:
-    """The column that the user means."""
-    if wanted.isdecimal():
-        if len(wanted) > 9 or not 1 <= int(wanted) <= columns.count:
-            raise InputError(f"--columns: there is no column {wanted}; they count from 1 to {columns.count}")
-        return int(wanted) - 1
-    for same in (str.strip, plain):
-        found = [column for column, title in enumerate(columns.titles or ()) if same(title) == same(wanted)]
-        if len(found) == 1:
-            return found[0]
-    known = f"the columns are {', '.join(columns.titles)}" if columns.titles else "there is no header"
-    raise InputError(f"no single column is named {wanted!r}; {known}")
-
-
-def _only(titles: Sequence[str], candidates: list[int], role: str) -> int:
-    if len(candidates) != 1:
-        choices = " or ".join(repr(titles[column]) for column in candidates) or f"none of {', '.join(titles)}"
-        raise InputError(f"the {role} could be {choices}; say which with --columns SRC,DST[,WEIGHT]")
-    return candidates[0]
+    direction, values = _direction(of_table, options), dict(enumerate(keys.values(), own.count))
+    naming = _naming(source, target, values, columns, options)
+    in_file = naming.columns if naming else [*source, *target]
+    return Choice(
+        in_file[0],
+        in_file[-1],
+        -1 if weight in values else weight,
+        direction,
+        naming,
+        _fixed_weight(values[weight], options) if weight in values else None,
+        _id_spaces(source, target, columns, options),
+        _described(columns, source, target, weight, direction),
+    )
 
 
-def _titled_ends(titles: Sequence[str]) -> list[int]:
-    sources, targets = with_role(titles, "source"), with_role(titles, "target")
-    others = [column for column in range(len(titles)) if column not in sources + targets]
-    if not (sources and targets) and (pair := paired_ends(titles)):
-        return pair
-    if sources or targets:
-        others = [column for column in others if not has_role(titles[column], "weight")] or others
-        return [_only(titles, sources or others, "source"), _only(titles, targets or others, "target")]
-    if (
-        len(titles) > 2
-        and titles[1]
-        and (has_role(titles[0], "row number") or set(with_role(titles, "weight")) & {0, 1})
-    ):
-        _only(titles, others, "source")
-    return []
+def _with_keys(columns: Columns, keys: dict[str, str]) -> Columns:
+    """Add the partition columns after the file's own."""
+
+    def first_rows() -> list[list[str]]:
+        return [[*row[: columns.count], *[""] * (columns.count - len(row)), *keys.values()] for row in columns.sample]
+
+    titles = [*(columns.titles or [""] * columns.count), *keys]
+    return replace(columns, titles=titles, count=len(titles), first_rows=first_rows) if keys else columns
 
 
 def _weight(columns: Columns, ends: list[int], options: ReadOptions) -> int:
     if options.weight_column:
-        return named(options.weight_column, columns)
+        return columns.named(options.weight_column)
     if not options.uses_weights:
         return -1
     titles, others = columns.titles, [column for column in range(columns.count) if column not in ends]
     if not others:
         raise NoWeights(f"{MISSING_WEIGHT} in a third column")
-    if titles:
-        likely = [column for column in with_role(titles, "weight") if column in others]
-        certain = [column for column in likely if plain(titles[column]) == "weight"]
-        return _only(titles, certain or likely or others, "weight")
-    return next((column for column in others if column > max(ends)), others[0])
-
-
-def _guessed_ends(columns: Columns, options: ReadOptions) -> list[int]:
-    """The first two, unless the rows say otherwise."""
-    if columns.count < 3:
-        return [0, 1]
-    is_third_spoken_for = options.uses_weights and columns.count == 3
-    if not (doubt := doubt_about(columns.sample(), 2 if is_third_spoken_for else -1)):
-        return [0, 1]
-    one, other = doubt.better
-    seen = (
-        f"column {columns.label(doubt.column)} seems to hold {doubt.holds}, and columns {columns.label(one)} and "
-        f"{columns.label(other)} the vertices; say which with --columns {one + 1},{other + 1} or --columns 1,2"
-    )
-    if doubt.is_strong and not columns.trusts_signs:
-        raise InputError(seen)
-    warn("%s", f"{columns.address}: {seen}" if columns.address else seen)
-    return [one, other] if doubt.is_strong else [0, 1]
+    if not titles:
+        return next((column for column in others if column > max(ends)), others[0])
+    likely = [column for column in with_role(titles, "weight") if column in others]
+    found = [column for column in likely if plain(titles[column]) == "weight"] or likely or others
+    if not likely and len(found) > 1:
+        found = [column for column in found if columns.profiles[column].is_of_numbers] or found
+    if len(found) > 1:
+        choices = " or ".join(map(columns.label, found[:8]))
+        raise InputError(f"the weight could be {choices}; say which with --columns SRC,DST,WEIGHT")
+    return found[0]
 
 
 def _direction(columns: Columns, options: ReadOptions) -> int:
     titled = [column for column, title in enumerate(columns.titles or ()) if plain(title) in ("type", "direction")]
     for column in titled if options.undirected is None else ():
-        said = {row[column].casefold() for row in columns.sample() if column < len(row)} - {"", "none", "nan"}
+        said = {word.casefold() for word in columns.profiles[column].values} - {"none", "nan"}
         if said & {"directed", "undirected"} and said <= {"directed", *UNDIRECTED}:
             return column
     return -1
 
 
-def _id_spaces(source: str, target: str, options: ReadOptions) -> IdSpaces | None:
-    spaces = id_space(source), id_space(target)
-    if spaces[0] is not None and spaces[1] is not None:
-        return IdSpaces(spaces[0], spaces[1], is_declared=True)
-    kinds = {role for role in ("user", "item") for title in (source, target) if has_role(title, role)}
-    return IdSpaces(source, target, is_declared=False) if len(kinds) == 2 and not options.columns else None
+def _id_spaces(source: list[int], target: list[int], columns: Columns, options: ReadOptions) -> IdSpaces | None:
+    if options.sides or len(source) + len(target) > 2 or not columns.titles:
+        return None
+    declared = declared_spaces(columns.title(source[0]), columns.title(target[0]))
+    return declared or (None if options.columns else suggested_spaces(source[0], target[0], columns))
 
 
-def choose(own: Columns, options: ReadOptions) -> Choice:
-    keys = partitions.needed(own.address, own.titles, own.count, options)
-    columns = (
-        replace(own, titles=[*(own.titles or [""] * own.count), *keys], count=own.count + len(keys)) if keys else own
-    )
-    ends = [named(wanted, columns) for wanted in options.column_list[:2]]
-    ends = ends or _titled_ends(columns.titles or ()) or _guessed_ends(columns, options)
-    weight = _weight(columns, ends, options)
-    if len({*ends, weight}) < 3:
-        raise InputError("--columns names one column twice")
-    choice = Choice(ends[0], ends[1], weight, _direction(own, options))
-    titles = [columns.titles[end] for end in ends] if columns.titles and columns.count > 1 else ["", ""]
-    choice = replace(choice, id_spaces=_id_spaces(titles[0], titles[1], options), notes=_described(columns, choice))
-    return _with_fixed(choice, dict(enumerate(keys.values(), own.count))) if keys else choice
+def _naming(
+    source: list[int], target: list[int], values: dict[int, str], columns: Columns, options: ReadOptions
+) -> Naming | None:
+    """`values` are those of the partition columns."""
 
+    def part(column: int) -> Part:
+        if column not in values:
+            return column
+        if values[column] not in (partitions.NULL, ""):
+            try:
+                return checked_name(values[column].encode(errors="replace")).decode()
+            except BadLine as error:
+                raise InputError(f"in the partition's folder, {error.cause}") from None
+        if not options.drops_missing:
+            raise InputError(f"the partition's {columns.label(column)} is missing{DROP_HINT}")
+        return NULL.decode()
 
-def _with_fixed(choice: Choice, values: dict[int, str]) -> Choice:
-    source, target, weight = (values.get(column) for column in (choice.source, choice.target, choice.weight))
-    if source and target:
+    if all(column in values for column in (*source, *target)):
         raise InputError("both ends of the edges are partition columns; write the table with one of them in its files")
+    naming = Naming.of([*map(part, source)], [*map(part, target)], options)
+    if naming and options.drops_missing:
+        # A key of several columns may have text in some, beside the numbers in others.
+        profiles = [columns.profiles[column] for column in naming.columns]
+        return replace(naming, has_floats=all(profile.kind != FRACTIONS for profile in profiles))
+    return naming
+
+
+def _fixed_weight(value: str, options: ReadOptions) -> float:
     try:
-        checked_name((source or target or "0").encode(errors="replace"))
-        fixed = Fixed(source, target, read_weight(weight.encode(errors="replace"), Syntax()) if weight else None)
+        return read_weight(value.encode(errors="replace"), Syntax(signed=options.signed))
     except BadLine as error:
         raise InputError(f"in the partition's folder, {error.cause}") from None
-    ends = choice.target if source else choice.source, choice.source if target else choice.target
-    return replace(choice, source=ends[0], target=ends[1], weight=-1 if weight else choice.weight, fixed=fixed)
 
 
-def _described(columns: Columns, choice: Choice) -> list[str]:
-    notes = [f"columns {columns.label(choice.source)} -> {columns.label(choice.target)}"]
-    if choice.weight >= 0:
-        notes.append(f"weights in column {columns.label(choice.weight)}")
-    if choice.direction >= 0:
-        notes.append(f"directions in column {columns.label(choice.direction)}")
-    if unused := [columns.label(column) for column in range(columns.count) if column not in choice.used]:
+def stems_of(source: list[int], target: list[int], titles: Sequence[str] | None) -> list[str]:
+    """Return for each part of a name its title without the side, or nothing if the two titles differ otherwise."""
+    pairs = ([titles[one], titles[other]] if titles else [] for one, other in zip(source, target, strict=False))
+    return [next((pair.stem for pair in side_pairs(own)), "") for own in pairs]
+
+
+def _known_ends(source: list[int], target: list[int], columns: Columns) -> KnownEnds:
+    pairs = zip(source, target, strict=False)
+    profiles = [Profile([*columns.profiles[one].cells, *columns.profiles[other].cells]) for one, other in pairs]
+    return KnownEnds(stems_of(source, target, columns.titles), profiles)
+
+
+def _described(columns: Columns, source: list[int], target: list[int], weight: int, direction: int) -> list[str]:
+    notes = ["columns " + " -> ".join("+".join(map(columns.label, end)) for end in (source, target))]
+    if weight >= 0:
+        notes.append(f"weights in column {columns.label(weight)}")
+    if direction >= 0:
+        notes.append(f"directions in column {columns.label(direction)}")
+    used = {*source, *target, weight, direction}
+    if unused := [columns.label(column) for column in range(columns.count) if column not in used]:
         notes.append(f"ignored column{'s' * (len(unused) > 1)} {', '.join(unused[:8])}")
     return notes

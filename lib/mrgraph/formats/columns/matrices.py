@@ -1,5 +1,6 @@
 """Tells a dense matrix from a table of edges."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,8 @@ _WIDE = 12  # no table of edges is as long as it is wide, with more columns than
 
 
 def _numbers(rows: Sequence[Sequence[str]]) -> Array | None:
+    if any(re.match(r"0\d", cell) for row in rows for cell in row):  # Only a name has a leading zero.
+        return None
     try:
         return np.array([[cell or "0" for cell in row] for row in rows], float).reshape(len(rows), -1)
     except ValueError:

@@ -4,14 +4,23 @@ import re
 from collections.abc import Sequence
 
 from mrgraph.errors import InputError, warn
-from mrgraph.formats.columns.titles import has_role, names_ends, plain, with_role
+from mrgraph.formats.columns.sides import names_ends
+from mrgraph.formats.columns.titles import has_role, plain, with_role
 from mrgraph.formats.options import ReadOptions
 
-_NULL = "__HIVE_DEFAULT_PARTITION__"
+NULL = "__HIVE_DEFAULT_PARTITION__"
 _MAY_NAME_A_FEED = ("source", "origin", "target")
 
 
+class PartitionFile(str):
+    """The address of a file whose partition columns are in a table's log, whatever its folders are called."""
+
+    keys: dict[str, str]
+
+
 def keys_of(address: str) -> dict[str, str]:
+    if isinstance(address, PartitionFile):
+        return address.keys
     if not (found := re.findall(r"(?:^|(?<=/))([^/=]+)=([^/]*)/", address)):
         return {}
     from urllib.parse import unquote  # late, for a quick start
@@ -30,8 +39,6 @@ def needed(address: str, titles: Sequence[str] | None, count: int, options: Read
         wanted += _missing_end(list(keys), own, count, address)
     if options.uses_weights and not options.weight_column and own and not with_role(own, "weight"):
         wanted += [key for key in keys if has_role(key, "weight")]
-    if missing := next((key for key in wanted if keys[key] in (_NULL, "")), None):
-        raise InputError(f"the partition's {missing!r} is missing")
     return {key: keys[key] for key in wanted}
 
 

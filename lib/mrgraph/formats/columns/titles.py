@@ -22,12 +22,11 @@ _ROLES = {
         f"({_NOUN}|author|coauthor|friend|link|gene|protein|person|actor|movie|item|product|neighbou?r|left|right|label"
         "|character|city|airport|word|email|customer|employee|manager|record|entity|duplicate|match|group|tag)+s?"
     ),
-    "row number": (r"|(edge|row|link|rel)?(id|index|idx|no|num|number)|unnamed\d+|indexlevel0"),
+    "id": r".*(id|key|idx|index|ur[il]|uuid|address|node|vertex|record)s?|id.*",
+    "row number": (r"|(edge|row|link|rel)?(id|index|idx)|(edge|row|link|rel)(no|num|number)|unnamed\d+|indexlevel0"),
     "user": ("(user|customer|reviewer)(id|idx)?"),
     "item": ("(item|movie|product|book|song|track|artist|business|anime|game)(id|idx)?"),
 }
-# Either word could be another column's title, or a vertex. Together they are the ends.
-_PAIRS = [("subject", "object"), ("subj", "obj"), ("head", "tail"), ("u", "v"), ("i", "j")]
 _OF_VERTICES = ("label", "name", "title", "type", "group", "class", "category", "kind", "age", "description")
 _NEO4J = re.compile(r"[^:]*:(START_ID|END_ID|ID)(?:\((.*)\))?(?:\{.*\})?")
 _NEO4J_ROLES = {"START_ID": "source", "END_ID": "target", "ID": "vertex"}
@@ -55,14 +54,10 @@ def names_both_ends(titles: Sequence[str]) -> bool:
     return bool(with_role(titles, "source") and with_role(titles, "target"))
 
 
-def paired_ends(titles: Sequence[str]) -> list[int]:
-    """The columns of a pair such as subject and object, or none."""
-    plains = [plain(title) for title in titles]
-    return next(([plains.index(word) for word in pair] for pair in _PAIRS if set(pair) <= set(plains)), [])
-
-
-def names_ends(titles: Sequence[str]) -> bool:
-    return names_both_ends(titles) or bool(paired_ends(titles))
+def words_of(title: str) -> list[str]:
+    """Split a title at its punctuation, digits and capitals, so that tableA_id gives table, a and id."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", title)
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 
 def id_space(title: str) -> str | None:

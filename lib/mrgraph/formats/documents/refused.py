@@ -93,6 +93,9 @@ def _is_dense(head: Head) -> bool:
     width = len(head.sample[-1].split(delimiter)) if head.sample else 0
     if width < 3 or (width < len(head.sample) - 1 and not re.fullmatch(rb"[01.\s,;|]*", b"".join(head.sample[:50]))):
         return False
+    is_all_numbers = all(map(is_number, head.sample[0].split(delimiter)))
+    if width == len(head.sample) == 3 and is_all_numbers and (head.options.uses_weights or head.options.columns):
+        return False  # Three weighted edges look the same, and the user has said that there are weights or columns.
     lines = head.sample if head.is_whole else head.sample[:-1]
     rows = [
         [cell.strip(b' "[]').decode(errors="replace") for cell in line.strip(b" []").split(delimiter)] for line in lines
@@ -102,9 +105,6 @@ def _is_dense(head: Head) -> bool:
 
 
 BINARY = [
-    Refusal("Avro", _magic(rb"Obj\x01"), _AS_TABLE),
-    Refusal("ORC", lambda head: head.raw.startswith(b"ORC") and _is_binary(head), _AS_TABLE),
-    Refusal("an Arrow or Feather file", _magic(rb"ARROW1\0\0|FEA1\0"), _AS_TABLE),
     Refusal("a Hadoop SequenceFile", _magic(rb"SEQ[\x04-\x06]"), "write it as text, as `hadoop fs -text` does"),
     Refusal("an Excel 97 workbook", _magic(rb"\xd0\xcf\x11\xe0"), "save it as .xlsx or CSV"),
     Refusal("a NumPy array", _magic(rb"\x93NUMPY"), "load it in Python and pass it"),
@@ -145,5 +145,7 @@ TEXT = [
         "XML other than GraphML and GEXF",
         lambda head: head.opening.startswith((b"<?xml", b"<!")) or bool(root_tag(head) and b"</" in head.text),
     ),
-    Refusal("a dense matrix", _is_dense, "write it as Matrix Market's coordinates or a list of edges"),
+    Refusal(
+        "a dense matrix", _is_dense, "write it as Matrix Market's coordinates, or say --format edges if it is none"
+    ),
 ]

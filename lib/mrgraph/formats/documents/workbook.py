@@ -7,7 +7,8 @@ import warnings
 from typing import IO, Any
 
 from mrgraph.errors import InputError, require
-from mrgraph.formats.columns.titles import describes_vertices, names_ends
+from mrgraph.formats.columns.sides import names_ends
+from mrgraph.formats.columns.titles import describes_vertices
 from mrgraph.formats.documents.archives import Members, damage_as_bad_input, is_zip
 from mrgraph.formats.head import Head
 

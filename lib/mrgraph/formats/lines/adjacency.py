@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.signs import pattern_of
+from mrgraph.formats.columns.profiles import pattern_of
 from mrgraph.formats.columns.titles import has_role
 from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout

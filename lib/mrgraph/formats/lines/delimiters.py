@@ -6,8 +6,10 @@ from dataclasses import replace
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.titles import names_both_ends
 from mrgraph.formats.head import Head
+from mrgraph.formats.line_breaks import folded
 from mrgraph.formats.options import DELIMITERS
-from mrgraph.kernels.syntax import BadLine, Syntax, is_number, shown, split_cells
+from mrgraph.kernels import loops
+from mrgraph.kernels.syntax import LINE_BREAK, BadLine, Syntax, is_number, shown, split_cells
 
 MAX_TITLE_LINES = 6
 HIVE = "\x01"
@@ -26,6 +28,12 @@ def cells_of(line: bytes, syntax: Syntax) -> Row:
         return split_cells(line, replace(syntax, quotes=False))
 
 
+def padded(row: Row, line: bytes, delimiter: str) -> Row:
+    """Return a line's cells with the empty ones at its end."""
+    text, mark = line.rstrip(b" "), delimiter.encode()
+    return row + [b""] * (len(text) - len(text.rstrip(mark)) if len(mark) == 1 else 0)
+
+
 def as_text(row: Row) -> list[str]:
     return [cell.decode(errors="replace") for cell in row]
 
@@ -37,6 +45,31 @@ def is_one_byte(delimiter: str) -> bool:
 
 def spelled(delimiter: str) -> str:
     return next((name for name, known in DELIMITERS.items() if known == delimiter), repr(delimiter))
+
+
+def with_whole_records(head: Head) -> Head:
+    """Return the head with each record on one line, if it is a table whose quoted cells have line breaks."""
+    options = head.options
+    if options.quotes is False or loops.first_open_line(head.text, 0) < 0:
+        return head
+    above = b"".join(head.text.splitlines(keepends=True)[: head.skip])
+    for delimiter in ",;\t|" if options.delimiter_text is None else filter(is_one_byte, [options.delimiter_text]):
+        syntax = Syntax(delimiter, True, head.comments)
+        text, _ = folded(head.text[len(above) :], syntax)
+        told = replace(options, delimiter=delimiter or "space", quotes=True)
+        whole = replace(head, text=above + text, options=told, has_line_breaks=True)
+        if text.count(LINE_BREAK) > head.text.count(LINE_BREAK) and _is_table(whole.sample, syntax):
+            # Between tabs a quote may be plain text, so it takes lines that are no table as they stand.
+            if delimiter != "\t" or options.quotes or len({line.count(b"\t") for line in head.sample}) > 1:
+                return whole
+    return head
+
+
+def _is_table(lines: list[bytes], syntax: Syntax) -> bool:
+    try:
+        return 2 * sum(len(split_cells(line, syntax)) > 1 for line in lines) > len(lines)
+    except BadLine:
+        return False
 
 
 def declared_by_excel(head: Head) -> str | None:
@@ -77,6 +110,8 @@ def _usual_delimiter(lines: list[bytes], body: list[bytes], head: Head) -> str:
     options = head.options
     is_csv = head.suffix == ".csv" or options.format == "csv"
     rows = {d: [cells_of(line, Syntax(d, quotes=True)) for line in body] for d in ("\t", ";", ",", "|", "")}
+    for delimiter in "\t;,|" if options.drops_missing else ():
+        rows[delimiter] = [padded(row, line, delimiter) for row, line in zip(rows[delimiter], body, strict=True)]
 
     def splits(delimiter: str) -> float:
         return sum(len(row) > 1 for row in rows[delimiter]) / len(body)

@@ -2,19 +2,24 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.choice import Columns, choose
+from mrgraph.formats.columns.choice import choose
+from mrgraph.formats.columns.profiles import is_missing_text
+from mrgraph.formats.columns.table_columns import Columns
 from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
 from mrgraph.formats.lines import delimiters
 from mrgraph.formats.lines.counts import counts_in
-from mrgraph.formats.lines.delimiters import HIVE, Row, as_text, cells_of
+from mrgraph.formats.lines.delimiters import HIVE, Row, as_text, cells_of, padded
 from mrgraph.formats.lines.header import Header, header_of, titles_in_comment
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites.base import rewritten_syntax
 from mrgraph.formats.rewrites.delimited import Delimited
 from mrgraph.kernels.syntax import MANY_CELLS, BadLine, Syntax, is_grouped, is_number, shown, with_point
+
+_TYPE = re.compile(rb"(?i)(nullable\(|lowcardinality\()?(u?(big)?int(eger|\d*)|string|(var)?char(\(\d+\))?|uuid|-+)\)?")
 
 
 class _NoWeightsInLine(BadLine, NoWeights):
@@ -35,7 +40,39 @@ def form_of(head: Head) -> tuple[Head, Form, str]:
     if not delimiters.is_one_byte(delimiter):
         form = Form(rewritten_syntax(head.comments), Delimited.of(delimiter, quotes), undirected=delimiter == " -- ")
         return head, form, delimiter
-    return head, Form(Syntax(delimiter, quotes, head.comments), null="\\N" if delimiter == HIVE else None), delimiter
+    return head, Form(Syntax(delimiter, quotes, head.comments), is_hives=delimiter == HIVE), delimiter
+
+
+class _Sample(NamedTuple):
+    rows: list[Row]  # These include any title and header.
+    header: Header
+    columns: Columns
+
+
+def _sample(head: Head, form: Form, ragged: bool) -> _Sample:
+    options = head.options
+    syntax = replace(form.syntax, target=MANY_CELLS if options.columns else 1)
+    rows = [form.rewrite.cells(line) if form.rewrite else cells_of(line, syntax) for line in head.sample]
+    if options.drops_missing:
+        rows = [padded(row, line, syntax.delimiter) for row, line in zip(rows, head.sample, strict=True)]
+    header = header_of(rows, head)
+    titles, data = _titles(head, header, rows, syntax), rows[header.rows :]
+    in_comment = None if titles or header.rows else titles_in_comment(head, syntax, rows)
+    titles = titles or in_comment
+    is_uneven = options.columns or ragged or options.drops_missing
+    count = len(titles) if titles else max(map(len, rows)) if is_uneven else len(data[0])
+    if not titles and options.uses_weights and any(len(row) > 2 for row in data):
+        count = max(count, 3)  # the parser will name the line that lacks its weight
+    again = rows[header.rows - 1] if header.is_no_edge else None
+    columns = Columns(
+        titles, count, lambda: [as_text(row) for row in data if row != again], head.place.address, not in_comment
+    )
+    return _Sample(rows, header, columns)
+
+
+def columns_of(head: Head) -> Columns:
+    head, form, _ = form_of(head)
+    return _sample(head, form, ragged=False).columns
 
 
 def layout(head: Head, ragged: bool = False) -> Layout:
@@ -44,25 +81,27 @@ def layout(head: Head, ragged: bool = False) -> Layout:
     options, sample = head.options, head.numbered_sample
     if not sample:
         return Layout(Form(replace(form.syntax, weight=2 if options.uses_weights else -1)), skip=head.skip)
-    syntax = replace(form.syntax, target=MANY_CELLS if options.columns else 1)
-    rows = [form.rewrite.cells(line) if form.rewrite else cells_of(line, syntax) for line in head.sample]
-    header = header_of(rows, head)
-    titles, data = _titles(head, header, rows, syntax), rows[header.rows :]
-    count = len(titles) if titles else max(map(len, rows)) if options.columns or ragged else len(data[0])
-    if not titles and options.uses_weights and any(len(row) > 2 for row in data):
-        count = max(count, 3)  # the parser will name the line that lacks its weight
-    columns = Columns(titles, count, lambda: [*map(as_text, data)], head.place.address, head.place.is_sheet)
+    rows, header, columns = _sample(head, form, ragged)
+    syntax, titles, count, data = form.syntax, columns.titles, columns.count, rows[header.rows :]
     try:
-        choice = choose(columns, options)
+        choice = choose(columns, options, head.place.parts)
     except NoWeights as error:
         raise _NoWeightsInLine(str(error), sample[min(header.rows, len(sample) - 1)][0]) from None
+    _check_is_no_row_of_types(data, choice.source, choice.target, sample[header.rows :] if header.has_titles else [])
     _check_holds_no_lists(data, choice.source, choice.target)
 
     fewest, most = (2, MANY_CELLS) if ragged else _cell_limits(head, header, syntax, count, bool(titles))
     weights = [row[choice.weight] for row in data if 0 <= choice.weight < len(row)]
+    weights = [weight for weight in weights if not is_missing_text(weight.decode(errors="replace"))]
     decimal, grouped = _number_style(weights, syntax.delimiter, options.decimal)
     syntax = replace(syntax, source=choice.source, target=choice.target, weight=choice.weight)
-    syntax = replace(syntax, min_cells=1 if choice.fixed else fewest, max_cells=most, decimal=decimal, grouped=grouped)
+    syntax = replace(
+        syntax,
+        min_cells=1 if choice.source == choice.target else fewest,
+        max_cells=most,
+        decimal=decimal,
+        grouped=grouped,
+    )
 
     kind = "a sheet" if head.place.is_sheet else f"{delimiters.spelled(delimiter)}-separated edges"
     found = Layout.of(replace(form, syntax=syntax), choice, kind, head.skip)
@@ -73,7 +112,9 @@ def layout(head: Head, ragged: bool = False) -> Layout:
         found.notes += [f"ignored {what}" for what in ignored + ["the header"] * header.has_titles]
     if header.is_no_edge:
         found.form = replace(found.form, header=sample[header.rows - 1][1].decode())
-    found.titles = titles if header.is_no_edge or not header.has_titles else None
+    found.titles = (
+        list(titles) if titles and columns.has_header and (header.is_no_edge or not header.has_titles) else None
+    )
     found.notes += ["decimal commas"] * (decimal == ",")
     return found
 
@@ -92,7 +133,7 @@ def _titles(head: Head, header: Header, rows: list[Row], syntax: Syntax) -> list
         width = len(head.first.split(syntax.delimiter.encode())) if syntax.delimiter in (",", ";") else 0
         if len(earlier.titles) in (width, *map(len, data)):
             return earlier.titles
-    return titles_in_comment(head, syntax, rows)
+    return None
 
 
 def _cell_limits(head: Head, header: Header, syntax: Syntax, count: int, has_titles: bool) -> tuple[int, int]:
@@ -106,6 +147,16 @@ def _cell_limits(head: Head, header: Header, syntax: Syntax, count: int, has_tit
         is_even = len({line.count(delimiter) for line in head.sample}) == 1
         return 2 if is_even else count, max(len(head.sample[header.rows].split(delimiter)), count)
     return count, count
+
+
+def _check_is_no_row_of_types(rows: list[Row], source: int, target: int, lines: list[tuple[int, bytes]]) -> None:
+    """Some databases write each column's type below its title."""
+    first, *below = [{*row[source : source + 1], *row[target : target + 1]} for row in rows] or [set()]
+    if lines and below and first and all(map(_TYPE.fullmatch, first)) and all(map(first.isdisjoint, below)):
+        index, line = lines[0]
+        raise BadLine(
+            f"{shown(line)} seems to give types, and no edge; if so, say --skip {index + 1} and --columns", index
+        )
 
 
 def _check_holds_no_lists(rows: list[Row], source: int, target: int) -> None:
@@ -126,7 +177,7 @@ def _number_style(weights: list[bytes], delimiter: str, decimal: str | None) -> 
     """The decimal mark, and whether thousands are separated."""
     if decimal:
         return decimal, True
-    telling = [weight for weight in weights if not re.fullmatch(rb"[1-9]\d{0,2}[,.]\d{3}|\d+", weight)]
+    telling = [weight for weight in weights if not re.fullmatch(rb"-?([1-9]\d{0,2}[,.]\d{3}|\d+)", weight)]
     doubtful = [weight for weight in weights if b"," in weight or (b"." in weight and delimiter == ";")]
     if doubtful and not telling:
         raise InputError(

@@ -1,17 +1,20 @@
 """Which of a table's first rows are a title or a header, and no edges."""
 
+import itertools
 import re
 from collections import Counter
 from typing import NamedTuple
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.partitions import keys_of
-from mrgraph.formats.columns.signs import overlap, pattern_of
-from mrgraph.formats.columns.titles import has_role, names_both_ends, names_ends, paired_ends, plain, with_role
+from mrgraph.formats.columns.profiles import TIMES, Profile, is_missing_text, overlap, pattern_of
+from mrgraph.formats.columns.sides import id_pair, names_ends
+from mrgraph.formats.columns.titles import has_role, names_both_ends, plain, with_role, words_of
 from mrgraph.formats.head import Head
 from mrgraph.formats.lines.delimiters import MAX_TITLE_LINES, Row, as_text, cells_of
 from mrgraph.kernels.syntax import Syntax, is_comment, is_number
 
+_FEW_ROWS = 4
 _WORD = re.compile(r"[^\W\d][\w .:()-]*")
 _NOT_A_VALUE = re.compile(r"(?i)na|nan|n/a|null|none|inf|infinity|unknown")
 _NUMBERED = re.compile(r"(_c|_|[VX]|[^\W\d]{3,}[ .]?)(\d\d?|(?<=[_ .])[A-Za-z])")
@@ -27,10 +30,34 @@ def header_of(rows: list[Row], head: Head) -> Header:
     if head.options.header is False:
         return Header(0)
     width = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0]
-    found = _by_titles(rows, width, head) or _by_form(rows) or _above_numbers(rows, width, head)
+    found = _as_in_earlier_parts(rows, head) or _by_titles(rows, width, head) or _by_form(rows)
+    found = found or _above_numbers(rows, width, head) or _as_in_later_parts(rows, head)
     if not found:
         _check_first_row(rows, head)
+    elif found.has_titles and _are_words(titles := as_text(rows[found.rows - 1])):
+        head.place.parts.headers.add(frozenset(titles))
     return found or Header(0)
+
+
+def _as_in_earlier_parts(rows: list[Row], head: Head) -> Header | None:
+    return Header(1, True, True) if frozenset(as_text(rows[0])) in head.place.parts.headers else None
+
+
+def _as_in_later_parts(rows: list[Row], head: Head) -> Header | None:
+    """A job writes the header into each part, also into one that has too few rows to show it."""
+    titles = as_text(rows[0])
+    if len(rows) > _FEW_ROWS or head.place.earlier or not _are_words(titles):
+        return None
+    for later in itertools.islice(head.place.parts.later(head.place.address), _FEW_ROWS):
+        # Two parts may start with the same edge, but hardly with one whose words are no vertices.
+        is_repeated = len(titles) > 2 and later.sample[:1] == [titles] and not _recurring(rows[0], rows[1:])
+        if set(titles) == set(later.titles or ()) or (is_repeated and head.suffix == ".csv"):
+            return Header(1, True, True)
+    return None
+
+
+def _are_words(titles: list[str]) -> bool:
+    return all(_WORD.fullmatch(title) and not _NOT_A_VALUE.fullmatch(title) for title in titles)
 
 
 def _header_or_edge(titles: list[str]) -> InputError:
@@ -74,7 +101,9 @@ def _is_sentence(row: Row, below: list[Row]) -> bool:
 
 
 def _are_numbers(rows: list[Row], column: int) -> bool:
-    return all(is_number(row[column].replace(b",", b".")) for row in rows if len(row) > column)
+    cells = [cell for row in rows for cell in row[column : column + 1]]
+    numbers = sum(is_number(cell.replace(b",", b".")) for cell in cells)
+    return (numbers > 0 or not cells) and numbers + sum(map(is_missing_text, as_text(cells))) == len(cells)
 
 
 def _titles_weights(row: Row, below: list[Row], first_column: int) -> bool:
@@ -99,14 +128,35 @@ def _by_form(rows: list[Row]) -> Header | None:
         or (unindexed == [*map(str, range(len(unindexed)))] and _is_pandas_header(titles, ends))
         or (len(unindexed) < len(titles) and bool(below) and all(row[0].isdigit() for row in below))
     )
-    pair = paired_ends(titles)
-    if is_default or (pair and len(titles[pair[0]]) > 1 and not _has_a_weight(first)):
+    if is_default or (_titles_ids(titles, below) and not _has_a_weight(first)):
         return Header(1, True, True)
-    are_words = all(_WORD.fullmatch(title) and not _NOT_A_VALUE.fullmatch(title) for title in titles)
-    is_full = len(below) > 1 and all(len(row) == len(first) for row in below)
-    if are_words and is_full and any(_are_numbers(below, column) for column in range(2, len(first))):
-        return Header(1, True, True)
+    # In a list of two columns, a first edge may well be the only one with words at its ends.
+    if _are_words(titles) and len(first) > 2 and below and all(len(row) == len(first) for row in below):
+        measures = [at for at in range(len(first)) if _are_numbers(below, at) or _are_times(below, at)]
+        return Header(1, True, True) if len(measures) * len(below) > 1 else None
     return None
+
+
+def _are_times(rows: list[Row], column: int) -> bool:
+    return Profile(as_text([row[column] for row in rows])).kind == TIMES
+
+
+def _titles_ids(titles: list[str], below: list[Row]) -> bool:
+    """Tell whether two titles say that they are of ids, by words that no name below them has."""
+    if pair := id_pair(titles):
+        ends, words = [pair.one, pair.other], pair.stem
+    else:
+        ends, words = [at for at, title in enumerate(titles) if {"id"} < set(words_of(title))][:2], "id"
+    names = [plain(name) for row in below for name in as_text([row[at] for at in ends if at < len(row)])]
+    if len(ends) < 2 or not {plain(titles[at]) for at in ends}.isdisjoint(names):
+        return False
+    if len(titles[ends[0]]) < 2:  # Among other words, u and v may be vertices.
+        return bool(names) and not any(name.isalpha() for name in names)
+    return not (words and 2 * sum(words in name for name in names) > len(names) and _is_alike(titles, ends, below))
+
+
+def _is_alike(titles: list[str], ends: list[int], below: list[Row]) -> bool:
+    return any(pattern_of(titles[at]) == pattern_of(as_text(row)[at]) for row in below for at in ends if at < len(row))
 
 
 def _is_pandas_header(titles: list[str], ends: list[str]) -> bool:
@@ -123,7 +173,7 @@ def _is_unlike(titles: list[str], names: list[str]) -> bool:
 
 def _above_numbers(rows: list[Row], width: int, head: Head) -> Header | None:
     """Words above a table of numbers are a title or a header, whatever they say."""
-    numeric = [len(row) > 1 and all(cell.isdigit() for cell in row[:2]) for row in rows]
+    numeric = [len(row) > 1 and _has_numbers_for_ends(row, head) for row in rows]
     above = numeric.index(True) if True in numeric else 0
     if head.options.skip is not None:
         above = min(above, 1)
@@ -131,6 +181,11 @@ def _above_numbers(rows: list[Row], width: int, head: Head) -> Header | None:
         if not any(cell.isdigit() for row in rows[:above] if len(row) == width for cell in row[:2]):
             return Header(above, len(rows[above - 1]) == width)
     return None
+
+
+def _has_numbers_for_ends(row: Row, head: Head) -> bool:
+    ends = [cell for cell in as_text(row[:2]) if not (head.options.drops_missing and is_missing_text(cell))]
+    return all((cell.removesuffix(".0") if head.options.drops_missing else cell).isdigit() for cell in ends)
 
 
 def _check_first_row(rows: list[Row], head: Head) -> None:
@@ -148,7 +203,7 @@ def _check_first_row(rows: list[Row], head: Head) -> None:
     if len(titles) > 1 and below and all(has_role(title, "noun") for title in titles[:2]):
         raise _header_or_edge(titles)
     is_apart = are_words and len(below) > 2 and min(Counter(ends).values()) > 1 and head.suffix in (".csv", ".tsv")
-    if is_apart or (paired_ends(titles) and below):
+    if is_apart or (id_pair(titles) and below):
         head.warn(f"{' '.join(titles)!r} is taken for an edge, though it is unlike the others; see --header")
 
 
@@ -163,7 +218,8 @@ def titles_in_comment(head: Head, syntax: Syntax, rows: list[Row]) -> list[str] 
         return None
     if wanted:
         return titles if wanted <= set(map(plain, titles)) else None
-    ends = [*with_role(titles, "source"), *with_role(titles, "target")] or paired_ends(titles)
+    pair = id_pair(titles)
+    ends = [*with_role(titles, "source"), *with_role(titles, "target")] or (sorted(pair.columns) if pair else [])
     if len(ends) != 2 or not names_ends(titles):
         return None
     if head.options.uses_weights and len(titles) > 3 and len(with_role(titles, "weight")) != 1:

@@ -1,16 +1,18 @@
 """The flag that would read a file whose line was refused. Each is tried first: a wrong one gives a wrong graph."""
 
+import re
 import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.signs import overlap, pattern_of
+from mrgraph.formats.columns.profiles import overlap, pattern_of
+from mrgraph.formats.columns.table_columns import Parts
 from mrgraph.formats.head import Head
 from mrgraph.formats.lines import adjacency, delimiters, edge_list
 from mrgraph.formats.lines.adjacency import Line
-from mrgraph.kernels.syntax import BadLine, parse_lines
+from mrgraph.kernels.syntax import DROP_HINT, BadLine, parse_lines
 
 _MAX_SKIPPED = 30
 _TRIED_LINES = 2000
@@ -38,6 +40,9 @@ def _candidates(error: BadLine, head: Head) -> Iterator[tuple[str, dict[str, Any
     is_closed_later = any(line.count(b'"') % 2 for line in head.lines[error.index + 1 : error.index + 20])
     if "quote" in error.cause and b'\\"' not in error.line and options.quotes is None and not is_closed_later:
         yield "--no-quotes reads quotes as text", {"quotes": False}
+    if "a source and a target" in error.cause and not options.missing and re.search(rb"[\t,;|]\s*$", error.line):
+        yield DROP_HINT.removeprefix("; "), {"missing": "drop"}
+        return
     if " column" in error.cause and not options.columns:
         yield "--format adjacency reads it as adjacency lists", {"format": "adjacency"}
         yield "--columns 1,2 ignores the other columns", {"columns": "1,2"}
@@ -48,12 +53,13 @@ def _candidates(error: BadLine, head: Head) -> Iterator[tuple[str, dict[str, Any
 
 def _works(head: Head, changes: dict[str, Any]) -> bool:
     """Whether the lines are then read, and give what looks like a graph."""
-    head = replace(head, options=replace(head.options, **changes))
+    head = replace(head, options=replace(head.options, **changes), place=replace(head.place, parts=Parts()))
     try:
         layout = (adjacency if "format" in changes else edge_list).layout(head)
         form, text = layout.form, b"\n".join(head.lines[layout.skip :])
         lines = (form.rewrite.applied(text, form.syntax) if form.rewrite else text).splitlines()
-        edges = [(source, target) for source, target, _ in parse_lines(lines, form.syntax)]
+        syntax = replace(form.syntax, lenient=head.options.drops_missing, signed=head.options.signed)
+        edges = [(source, target) for source, target, _ in parse_lines(lines, syntax)]
     except (BadLine, InputError):
         return False
     if "format" in changes:
@@ -64,4 +70,6 @@ def _works(head: Head, changes: dict[str, Any]) -> bool:
     sources, targets = ([(edge[end] or b"").decode() for edge in edges] for end in (0, 1))
     patterns = [{pattern_of(name) for name in names} for names in (sources, targets)]
     look_alike = patterns[0] == patterns[1] and len(patterns[0]) == 1 and patterns[0] != {"a"}
-    return bool(edges) and (look_alike or overlap(sources, targets) >= 0.2 or "quotes" in changes)
+    return bool(edges) and (
+        look_alike or overlap(sources, targets) >= 0.2 or not {"quotes", "missing"}.isdisjoint(changes)
+    )

@@ -19,8 +19,11 @@ def matches(head: Head) -> bool:
 
 
 def layout(head: Head) -> Layout:
-    if _kind(head) == b"bip":
-        raise InputError("a bipartite KONECT file gives different vertices one id; --comment % reads them as the same")
+    if _kind(head) == b"bip" and not head.options.sides:
+        raise InputError(
+            "a bipartite KONECT file gives different vertices one id; "
+            "--sides A,B keeps them apart, and --comment % reads them as the same"
+        )
     delimiter = head.options.delimiter or ("comma" if head.mostly(rb"\d+,\d+(,.*)?") else "space")
     found = edge_list.layout(replace(head, options=replace(head.options, delimiter=delimiter)), ragged=True)
     form = replace(found.form, undirected=_kind(head) == b"sym")

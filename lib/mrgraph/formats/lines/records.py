@@ -5,16 +5,21 @@ are. If the target's is a list, the lines are adjacency lists.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.choice import Choice, Columns, choose, named
-from mrgraph.formats.columns.titles import has_role, names_both_ends, names_ends, with_role
+from mrgraph.formats.columns.choice import Choice, choose
+from mrgraph.formats.columns.partitions import keys_of
+from mrgraph.formats.columns.sides import names_ends
+from mrgraph.formats.columns.table_columns import Columns
+from mrgraph.formats.columns.titles import has_role, names_both_ends, with_role
 from mrgraph.formats.columns.vertex_tables import vertex_column
 from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
 from mrgraph.formats.lines.adjacency import Line, are_pairs
+from mrgraph.formats.naming import Naming
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites.base import NO_SHAPE, Span, rewritten_syntax, shape_like
 from mrgraph.formats.rewrites.notations import Scalar, json_fields, printed_fields
@@ -155,6 +160,36 @@ class _Structure:
         return not are_pairs(lines, self._head)
 
 
+def _columns(sample: _Sample, fields: list[_Field], head: Head) -> tuple[Columns, int]:
+    """Return the fields as a table's columns, and the number of lines above the data."""
+    titles, skip = [field.title for field in fields], head.skip
+    rows = [[str(at_path(record, field.path) or "") for field in fields] for record in sample.records]
+    if head.options.header is not False and not any(titles) and (head.options.header or names_both_ends(rows[0])):
+        if sample.lines[0][0] == head.numbered_sample[0][0]:
+            titles, rows, skip = rows[0], rows[1:], sample.lines[0][0] + 1
+    if sample.lines[0][0] > head.numbered_sample[0][0] and re.fullmatch(rb"[^\W\d]+(\t[^\W\d]+)+", head.first):
+        skip = head.numbered_sample[0][0] + 1  # the titles of a key and its list
+    return Columns(titles if any(titles) else None, len(fields), lambda: rows, head.place.address), skip
+
+
+def columns_of(head: Head) -> Columns:
+    sample = _sample(head)
+    return _columns(sample, _Structure(sample, head).fields, head)[0] if sample.records else Columns(None, 0)
+
+
+def vertex_layout(head: Head, choose_ids: Callable[[Columns], list[int]]) -> Layout:
+    """Return the layout of records that are each a vertex."""
+    sample = _sample(head)
+    structure = _Structure(sample, head)
+    paths = [structure.fields[column].path for column in choose_ids(_columns(sample, structure.fields, head)[0])]
+    rewrite = Records(NO_SHAPE, sample.is_json, paths, paths * head.options.drops_missing, structure.sizes)
+    syntax, naming = (
+        rewritten_syntax(head.comments, target=0, min_cells=1),
+        Naming.of_vertices([*range(len(paths))], head.options),
+    )
+    return Layout(Form(syntax, _shaped(rewrite, sample), naming=naming, lists_vertices=True))
+
+
 def layout(head: Head) -> Layout:
     sample = _sample(head)
     if not sample.records:
@@ -162,26 +197,18 @@ def layout(head: Head) -> Layout:
             raise BadLine("expected JSON or a tuple", head.numbered_sample[0][0])
         return Layout(Form(rewritten_syntax(head.comments, weight=2 if head.options.uses_weights else -1)))
     structure, kind = _Structure(sample, head), "JSON lines" if sample.is_json else "tuples"
-    fields, skip = structure.fields, head.skip
-    titles = [field.title for field in fields]
-    rows = [[str(at_path(record, field.path) or "") for field in fields] for record in sample.records]
-    if head.options.header is not False and not any(titles) and (head.options.header or names_both_ends(rows[0])):
-        if sample.lines[0][0] == head.numbered_sample[0][0]:
-            titles, rows, skip = rows[0], rows[1:], sample.lines[0][0] + 1
-    if sample.lines[0][0] > head.numbered_sample[0][0] and re.fullmatch(rb"[^\W\d]+(\t[^\W\d]+)+", head.first):
-        skip = head.numbered_sample[0][0] + 1  # the titles of a key and its list
-    columns = Columns(titles if any(titles) else None, len(fields), lambda: rows, head.place.address)
+    fields = structure.fields
+    columns, skip = _columns(sample, fields, head)
     rewrite = Records(NO_SHAPE, sample.is_json, [], [], structure.sizes)
 
     if head.place.has_siblings and not any(own.is_list and not own.title for own in fields):
-        if (column := vertex_column(titles, head.place.is_named_as_vertices, head.options)) is not None:
-            rewrite = _shaped(replace(rewrite, paths=[fields[column].path]), sample)
-            return Layout(Form(rewritten_syntax(head.comments, target=0, min_cells=1), rewrite, lists_vertices=True))
+        if (column := vertex_column(columns.titles or (), head.place.is_named_as_vertices, head.options)) is not None:
+            return vertex_layout(head, lambda _: [column])
     if ends := _vertex_and_list(fields, columns, head):
         return _adjacency(fields[ends[0]], fields[ends[1]], structure, rewrite, sample, head, kind, skip)
-    if len(fields) < 2 and "=" not in head.place.address:
+    if len(fields) < 2 and not keys_of(head.place.address):
         raise InputError(f"these {kind} have one value each, and an edge needs two")
-    return _rows(choose(columns, head.options), fields, rewrite, sample, head, kind, skip)
+    return _rows(choose(columns, head.options, head.place.parts), fields, rewrite, sample, head, kind, skip)
 
 
 def _rows(
@@ -189,7 +216,7 @@ def _rows(
 ) -> Layout:
     if listed := next((fields[column] for column in choice.used if fields[column].is_list), None):
         raise InputError(f"{listed.title or 'a field'!r} is a list, which only the targets of a vertex may be")
-    optional = [fields[choice.direction].path] if choice.direction >= 0 else []
+    optional = [fields[at].path for at in choice.used if at == choice.direction or head.options.drops_missing]
     rewrite = replace(rewrite, paths=[fields[column].path for column in choice.used], optional=optional)
     choice = choice.among_used()
     syntax = rewritten_syntax(
@@ -202,16 +229,18 @@ def _vertex_and_list(fields: list[_Field], columns: Columns, head: Head) -> tupl
     """None if each line is one edge."""
     lists = [column for column, field in enumerate(fields) if field.is_list]
     if head.options.columns:
-        source, target = (named(wanted, columns) for wanted in head.options.column_list[:2]) if lists else (0, 0)
+        source, target = (
+            (columns.named(wanted) for wanted in head.options.column_list[:2])
+            if lists and "+" not in "".join(head.options.column_list)
+            else (0, 0)
+        )
         return (source, target) if target in lists and source not in lists else None
     singles = [column for column in range(len(fields)) if column not in lists]
     titles = [fields[column].title for column in singles]
     if not lists or not singles or names_ends(titles):
         return None
     is_edge = (
-        not any(columns.titles or ())
-        and lists[0] > 1
-        and not all(is_number(row[1].encode()) for row in columns.sample())
+        not any(columns.titles or ()) and lists[0] > 1 and not all(is_number(row[1].encode()) for row in columns.sample)
     )
     if is_edge:  # with a list as its attribute
         return None

@@ -5,7 +5,7 @@ from typing import Any
 
 from mrgraph.formats.rewrites.base import Rewrite
 from mrgraph.formats.rewrites.notations import json_fields, printed_fields
-from mrgraph.kernels.syntax import BadLine, checked_name, shown
+from mrgraph.kernels.syntax import DROP_HINT, BadLine, checked_name, shown
 
 Path = list[Any]  # of indices and keys, from the list of a line's fields down
 
@@ -59,7 +59,7 @@ def _cell(record: Any, path: Path, is_optional: bool = False) -> bytes:
     if value is None and is_optional:
         return b""
     if not isinstance(value, str):
-        raise BadLine(f"{what} is {'missing' if value is None else 'neither text nor a number'}")
+        raise BadLine(f"{what} is {f'missing{DROP_HINT}' if value is None else 'neither text nor a number'}")
     try:
         cell = value.encode()
     except UnicodeError:

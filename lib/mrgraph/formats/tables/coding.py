@@ -1,15 +1,17 @@
-"""Codes a whole column of names at once, with no Python object for any of them."""
+"""Codes columns of names: all at once where a column is of one plain type, and otherwise cell by cell."""
 
 import sys
 import uuid
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.formats.tables.columns import is_arrow
+from mrgraph.formats.tables.columns import is_arrow, is_missing, values_of, without_nulls
+from mrgraph.formats.tables.names import CallersKeys, name_of
 from mrgraph.kernels import loops
-from mrgraph.kernels.syntax import MAX_NAME_BYTES
+from mrgraph.kernels.syntax import DROP_HINT, MAX_NAME_BYTES, NULL, BadLine, checked_name
 
 _HEX_PAIRS = np.frombuffer(bytes(range(256)).hex().encode(), np.uint16)
 _UUID_GROUPS = [(0, 8), (8, 12), (12, 16), (16, 20), (20, 32)]
@@ -63,7 +65,7 @@ def _in_arrow(column: Any, arrow: Any) -> Any:
         return None
 
 
-def coded(column: Plain, table: loops.NameTable) -> Array | None:
+def _coded_at_once(column: Plain, table: loops.NameTable) -> Array | None:
     """None if a name may be wrong. The table may then have some of the others."""
     parts = [np.empty(0, np.uint32)]
     for chunk in getattr(column.values, "chunks", [column.values]):
@@ -109,3 +111,73 @@ def _uuid_codes(column: Any, table: loops.NameTable) -> Any:
     for dashes, (start, end) in enumerate(_UUID_GROUPS):
         text[:, start + dashes : end + dashes] = digits[:, start:end]
     return table.string_codes(text.reshape(-1), np.arange(0, text.size + 1, 36))
+
+
+def in_hex(column: Any) -> Any:
+    """Return a column of bytes as hexadecimal text."""
+    if not is_arrow(column):
+        return [None if value is None else value.hex() for value in column]
+    arrow = sys.modules["pyarrow"]
+    column = column.cast(arrow.large_binary())
+    validity, offsets, data = column.buffers()
+    ends = 2 * np.frombuffer(offsets, np.int64, column.offset + len(column) + 1)
+    first, last = ends[column.offset] // 2, ends[-1] // 2
+    digits = _HEX_PAIRS.take(np.frombuffer(data or b"", np.uint8)[first:last])
+    buffers = [validity, arrow.py_buffer(np.maximum(ends - 2 * first, 0)), arrow.py_buffer(digits)]
+    return arrow.Array.from_buffers(arrow.large_string(), len(column), buffers, offset=column.offset)
+
+
+class Coder:
+    """Gives the cells of any column their codes in one table. A BadLine's index is that of a cell."""
+
+    def __init__(self, table: loops.NameTable, key: CallersKeys | None, allows_missing: bool = False) -> None:
+        """`key` learns the way back to the caller's objects. A file's names are only text, and need none."""
+        self.table, self._key, self._allows_missing = table, key, allows_missing
+        self._codes: dict[Hashable, int] = {}
+
+    def coded(self, column: Any) -> Array:
+        if not self._allows_missing:
+            return self._coded(column)
+        cells, present = without_nulls(column)
+        codes = np.full(len(present), self.table.code(NULL), np.uint32)
+        try:
+            codes[present] = self._coded(cells)
+        except BadLine as error:
+            raise BadLine(error.cause, np.flatnonzero(present)[error.index]) from None
+        return codes
+
+    def _coded(self, column: Any) -> Array:
+        plain = as_plain(column)
+        # A name must still show which of the caller's objects it is, as "7" would not beside integers.
+        if plain and (not self._key or self._key.kinds <= {plain.kind}):
+            if (whole := _coded_at_once(plain, self.table)) is not None:
+                if self._key:
+                    self._key.kinds.add(plain.kind)
+                return whole
+        values = values_of(column)
+        values = values.tolist() if isinstance(values, np.ndarray) else values
+        codes, known = np.empty(len(values), np.uint32), self._codes if self._key else {}
+        try:
+            for index, key in enumerate(values):
+                if (code := known.get(key)) is None:
+                    code = known[key] = self._new(key)
+                codes[index] = code
+        except (BadLine, UnicodeError) as error:
+            raise BadLine(str(error), index) from None
+        except TypeError:
+            raise BadLine(f"a {type(key).__name__} cannot be a name", index) from None
+        return codes
+
+    def _new(self, key: Any) -> int:
+        is_float = isinstance(key, float | np.floating)
+        if self._allows_missing and (is_missing(key) or not name_of(key)):
+            return self.table.code(NULL)
+        if is_missing(key):
+            raise BadLine(f"a name is missing{DROP_HINT}")
+        if is_float and abs(key) > 2**53:
+            raise BadLine(f"the id {key} is a float too large to be exact; use integers or text")
+        name = name_of(key)
+        code = self.table.code(checked_name(name.encode()))
+        if self._key and self._key.known.setdefault(name, int(key) if is_float and key % 1 == 0 else key) != key:
+            raise BadLine(f"{key!r} and {self._key(name)!r} are different, but have the same name")
+        return code

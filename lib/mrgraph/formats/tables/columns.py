@@ -3,6 +3,7 @@
 Objects are recognized by what they offer, so that none of their libraries is imported before the caller has.
 """
 
+import datetime
 import itertools
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from mrgraph.arrays import Array
 from mrgraph.errors import require
 from mrgraph.formats.columns.choice import UNDIRECTED
+from mrgraph.formats.tables.names import name_of
 
 _LISTS = list | set | np.ndarray
 
@@ -27,8 +29,38 @@ def values_of(column: Any) -> Any:
     return column.to_numpy() if hasattr(column, "to_numpy") else column
 
 
-def first_texts(column: Any, count: int) -> list[str]:
-    return [str(value) for value in values_of(getattr(column, "iloc", column)[:count])]
+def first(column: Any, count: int) -> Any:
+    """Return a column's first cells."""
+    return getattr(column, "iloc", column)[:count]
+
+
+def as_texts(column: Any) -> list[str]:
+    """Return its cells as a file of text would have them."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, datetime.timedelta | np.timedelta64):
+            return "0.5"  # It stands for any measure, which a duration is.
+        return "" if is_missing(value) else name_of(value)
+
+    return [*map(text, values_of(column))]
+
+
+def without_nulls(column: Any) -> tuple[Any, Array]:
+    """Return the cells that are not missing, and a mask of them. Integers stay exact, as they would not beside NaN."""
+    if is_arrow(column):
+        present = np.logical_not(column.is_null(nan_is_null=True))
+        return column.filter(present), present
+    if hasattr(column, "notna") or hasattr(column, "is_not_null"):
+        mask = column.notna() if hasattr(column, "notna") else column.is_not_null()
+        return (column[mask] if hasattr(column, "notna") else column.filter(mask)), np.asarray(mask)
+    present = ~np.isnan(column) if isinstance(column, np.ndarray) and column.dtype.kind == "f" else None
+    return (column, np.ones(len(column), bool)) if present is None else (column[present], present)
+
+
+def precision_of(column: Any) -> str:
+    """Return NumPy's name for a column's type if it is of floats, as far as that is known without its values."""
+    kind = str(column.type if is_arrow(column) else getattr(column, "dtype", "")).casefold().removesuffix("[pyarrow]")
+    return {"float": "float32", "halffloat": "float16"}.get(kind, kind)
 
 
 def exploded(column: Any) -> tuple[Any, Array] | None:
@@ -38,9 +70,7 @@ def exploded(column: Any) -> tuple[Any, Array] | None:
             return None
         compute = require("pyarrow.compute", "parquet")
         return compute.list_flatten(column), compute.list_value_length(column).fill_null(0).to_numpy().astype(np.int64)
-    if not isinstance(
-        next((own for own in values_of(getattr(column, "iloc", column)[:100]) if own is not None), 0), _LISTS
-    ):
+    if not isinstance(next((own for own in values_of(first(column, 100)) if own is not None), 0), _LISTS):
         return None
     lists = [own if isinstance(own, _LISTS) else () if is_missing(own) else (own,) for own in values_of(column)]
     return list(itertools.chain.from_iterable(lists)), np.array([*map(len, lists)], np.int64)

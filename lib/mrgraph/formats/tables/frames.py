@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from mrgraph.errors import InputError, require
-from mrgraph.formats.columns.titles import names_ends, plain, with_role
+from mrgraph.formats.columns.sides import names_ends
+from mrgraph.formats.columns.titles import plain, with_role
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.table import Table
 
@@ -17,12 +18,25 @@ def computed(source: Any) -> Any:
     kind = type(source)
     if hasattr(kind, "mapInArrow"):
         return source.toArrow()
+    # Tables and columns that are whole already offer the stream too, and are read as they are.
+    if hasattr(kind, "__arrow_c_stream__") and not any(hasattr(kind, own) for own in ("to_numpy", "column_names")):
+        if not hasattr(kind, "collect"):
+            return _of_stream(source)
     for method in ("read_all", "compute", "collect", "to_table", "to_arrow_table"):
         if callable(getattr(kind, method, None)) and not hasattr(kind, "keys"):
             return getattr(source, method)()
-    if hasattr(kind, "__arrow_c_stream__") and not hasattr(kind, "__getitem__"):
-        return require("pyarrow", "parquet").table(source)
     return source
+
+
+def _of_stream(source: Any) -> Any:
+    arrow = require("pyarrow", "parquet")
+    try:
+        stream = arrow.chunked_array(source)
+    except (arrow.ArrowException, OSError) as error:
+        raise InputError(f"this {type(source).__name__} cannot be read: {error}") from error
+    if not arrow.types.is_struct(stream.type):
+        return stream
+    return arrow.table(stream.flatten(), [field.name for field in stream.type])
 
 
 def is_frame(source: Any) -> bool:

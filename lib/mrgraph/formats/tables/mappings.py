@@ -5,7 +5,7 @@ from numbers import Number
 from typing import Any
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.titles import names_ends
+from mrgraph.formats.columns.sides import names_ends
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.columns import is_missing, values_of
 from mrgraph.formats.tables.table import Table
@@ -21,6 +21,8 @@ def of_mapping(mapping: Mapping[Any, Any], options: ReadOptions) -> Table:
     if options.format != "adjacency" and _maps_edges(mapping):
         sources, targets, *_ = zip(*mapping, strict=False)
         return Table.of_edges("mapping of edges", sources, targets, [*map(_attributes, mapping.values())])
+    if options.format != "adjacency" and (table := _of_rows(mapping, options)):
+        return table
     if options.format != "adjacency" and _has_columns(mapping, options):
         columns = [list(own.values()) if isinstance(own, Mapping) else own for own in mapping.values()]
         return Table.of_columns("table", [*map(str, mapping)], columns)
@@ -42,6 +44,27 @@ def _attributes(value: Any) -> Mapping[Any, Any]:
     return value if isinstance(value, Mapping) else {"weight": value} if isinstance(value, Number) else {}
 
 
+def _of_rows(mapping: Mapping[Any, Any], options: ReadOptions) -> Table | None:
+    """Read a table that pandas has written by its rows, with the orient "index" or "split"."""
+    if {"columns", "data"} <= set(mapping) <= {"columns", "data", "index"} and all(map(is_collection, mapping["data"])):
+        titles, rows = list(mapping["columns"]), list(mapping["data"])
+        if rows and all(len(row) == len(titles) for row in rows):
+            return Table.of_columns("table", [*map(str, titles)], list(zip(*rows, strict=True)))
+    keys = _shared_keys(mapping)
+    titles = [*map(str, keys)]
+    is_titled = set(options.column_titles) <= set(titles) if options.column_titles else names_ends(titles)
+    if is_titled and not any(key in mapping for key in keys):
+        return Table.of_columns("table", titles, [[row[key] for row in mapping.values()] for key in keys])
+    return None
+
+
+def _shared_keys(mapping: Mapping[Any, Any]) -> list[Any]:
+    """Return the keys that each of its values has, if they are all mappings with the same ones."""
+    first = next(iter(mapping.values()), None)
+    is_even = all(isinstance(own, Mapping) and own.keys() == getattr(first, "keys", set)() for own in mapping.values())
+    return list(first or ()) if is_even else []
+
+
 def _has_columns(mapping: Mapping[Any, Any], options: ReadOptions) -> bool:
     titles, columns = list(mapping), list(mapping.values())
     if not (1 < len(titles) <= _MOST_COLUMNS and all(isinstance(title, str) for title in titles)):
@@ -49,6 +72,9 @@ def _has_columns(mapping: Mapping[Any, Any], options: ReadOptions) -> bool:
     if not all(is_collection(own) and isinstance(own, Sized) for own in columns):
         return False
     recur = any(isinstance(name, str) and name in mapping for own in columns for name in values_of(own))
+    # The inner keys of pandas' columns are row numbers, which its default titles are too.
+    keys = _shared_keys(mapping)
+    recur &= not keys or (len(keys) == len(titles) and not any(isinstance(cell, str) for cell in columns[0].values()))
     is_even = len({len(own) for own in columns}) == 1
     if options.column_titles or (is_even and options.columns) or (names_ends(titles) and not recur):
         if not is_even:
@@ -56,7 +82,7 @@ def _has_columns(mapping: Mapping[Any, Any], options: ReadOptions) -> bool:
         return True
     if is_even and not recur and len(columns[0]) > 1:
         raise InputError(
-            f"{', '.join(titles)} could be vertices or titles; say format='adjacency' or columns=(SRC, DST)"
+            f"{', '.join(titles)} could be vertices or titles; say --format adjacency or --columns SRC,DST"
         )
     return False
 

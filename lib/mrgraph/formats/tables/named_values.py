@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.titles import has_role, with_role
+from mrgraph.formats.columns.table_columns import KnownEnds
+from mrgraph.formats.columns.titles import has_role
+from mrgraph.formats.columns.vertex_tables import default_id_column, id_columns
 from mrgraph.formats.tables import frames
 from mrgraph.formats.tables.columns import values_of
+from mrgraph.formats.tables.reader import columns_of
+from mrgraph.formats.tables.table import Table
 
 
 def _listed(column: Any) -> list[Any]:
@@ -27,10 +31,16 @@ def _columns(frame: Any) -> tuple[list[str], list[Any]]:
 def _name_column(titles: list[str]) -> int:
     if not titles:
         raise InputError("this frame has no columns")
-    return next(
-        (own for own in with_role(titles, "vertex") if titles[own].casefold() == "id"),
-        [*with_role(titles, "vertex"), 0][0],
-    )
+    return default_id_column(titles)
+
+
+class VertexTable(list[Any]):
+    """The column of a frame that its titles suggest for the vertices. The edges may yet show that another is meant."""
+
+    table: Table
+
+    def columns_for(self, known: KnownEnds | None) -> list[Any]:
+        return [self.table.column(column) for column in id_columns(columns_of(self.table), known)]
 
 
 def vertices_in(vertices: Any) -> list[Any]:
@@ -38,10 +48,17 @@ def vertices_in(vertices: Any) -> list[Any]:
     vertices = frames.computed(vertices)
     if frames.is_frame(vertices):
         titles, columns = _columns(vertices)
-        return _listed(columns[_name_column(titles)])
+        listed = VertexTable(_listed(columns[_name_column(titles)]))
+        listed.table = Table.of_columns("table", titles, columns)
+        return listed
     if not isinstance(vertices, Iterable):
         raise InputError(f"expected a file or a list of vertices, and not {type(vertices).__name__}")
     return _listed(vertices)
+
+
+def vertex_columns(vertices: Any, known: KnownEnds | None) -> list[Any]:
+    """Return the columns that name the vertices, from what `vertices_in` gave."""
+    return vertices.columns_for(known) if isinstance(vertices, VertexTable) else [vertices]
 
 
 def as_plain(given: Any) -> Any:

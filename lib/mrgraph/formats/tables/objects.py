@@ -6,21 +6,15 @@ from typing import Any
 import numpy as np
 
 from mrgraph.errors import InputError
-from mrgraph.formats.options import FOR_TEXT, ReadOptions
+from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables import frames, graphs, mappings, rows
 from mrgraph.formats.tables.table import Table
 
 
 def table_of(source: Any, options: ReadOptions) -> Table:
     table = _table_of(frames.computed(source), options)
-    has_header = bool(table.titles) and not table.weight_titles
-    unused = [name for name in FOR_TEXT if name != "header" or options.header != has_header]
-    # A file of vertices is text, whatever the edges are.
-    unused = [
-        name for name in unused if name not in ("comment", "encoding") or not (options.vertex_file or options.names)
-    ]
-    options.refuse(unused, f"a {type(source).__name__}")
-    if options.format not in (None, "adjacency" if table.kind == "adjacency lists" else "edges"):
+    options.pass_over_those_for_text(bool(table.titles) and not table.weight_titles, f"a {type(source).__name__}")
+    if options.format == "adjacency" and table.kind != "adjacency lists":
         options.refuse(["format"], f"a {type(source).__name__}")
     return table
 

@@ -3,206 +3,231 @@
 import contextlib
 import datetime
 import math
-import uuid
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.choice import Choice, Columns, choose
+from mrgraph.formats.columns.choice import Choice, choose
+from mrgraph.formats.columns.partitions import keys_of
+from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns, Parts
+from mrgraph.formats.naming import Naming, sighted
 from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.formats.pieces import Piece
-from mrgraph.formats.tables import coding
-from mrgraph.formats.tables.columns import exploded, first_texts, is_missing, says_undirected, values_of
+from mrgraph.formats.tables.coding import Coder, in_hex
+from mrgraph.formats.tables.columns import as_texts, exploded, first, precision_of, says_undirected, values_of
+from mrgraph.formats.tables.names import CallersKeys
 from mrgraph.formats.tables.table import Table
+from mrgraph.graph import scores
 from mrgraph.graph.edges import Edges
 from mrgraph.kernels import loops
-from mrgraph.kernels.syntax import BadLine, checked_name
-
-SAMPLE_ROWS = 500
+from mrgraph.kernels.syntax import NULL, BadLine
 
 
-def name_of(key: Any) -> str:
-    if isinstance(key, float | np.floating) and float(key).is_integer():
-        return str(int(key))  # an array with a column of weights holds its ids as floats
-    return key.decode(errors="surrogateescape") if isinstance(key, bytes) else str(key)
+def columns_of(table: Table) -> Columns:
+    def first_rows() -> list[tuple[str, ...]]:
+        return list(zip(*(as_texts(first(table.column(at), SAMPLE_ROWS)) for at in range(table.width)), strict=True))
+
+    return Columns(table.titles, table.width, first_rows)
 
 
-@dataclass
-class CallersKeys:
-    """Called with a name, it gives the caller's own object."""
-
-    known: dict[str, Hashable] = field(default_factory=dict)  # all but those of plain columns
-    kinds: set[type] = field(default_factory=set)  # of the plain columns
-
-    def __call__(self, name: str) -> Hashable:
-        if name in self.known or str in self.kinds:
-            return self.known.get(name, name)
-        return int(name) if name.removeprefix("-").isdecimal() else uuid.UUID(name) if uuid.UUID in self.kinds else name
-
-
-def choice_for(table: Table, options: ReadOptions, may_lack_weights: bool = False, address: str = "") -> Choice:
-    if table.width < 2 and "=" not in address:
+def choice_among(
+    columns: Columns, options: ReadOptions, may_lack_weights: bool = False, parts: Parts | None = None
+) -> Choice:
+    if columns.count < 2 and not keys_of(columns.address):
         raise InputError("expected a source and a target")
-
-    def sample() -> list[tuple[str, ...]]:
-        return list(
-            zip(*(first_texts(table.column(column), SAMPLE_ROWS) for column in range(table.width)), strict=True)
-        )
-
-    columns = Columns(table.titles, table.width, sample, address)
     try:
-        return choose(columns, _for_attributes(table, options) if table.weight_titles else options)
+        return choose(columns, options, parts)
     except NoWeights:
         if may_lack_weights:
-            return choice_for(table, replace(options, weighted=False), address=address)
+            return choose(columns, replace(options, weighted=False), parts)
         raise
 
 
-def _for_attributes(table: Table, options: ReadOptions) -> ReadOptions:
+def _choice_of_attributes(table: Table, options: ReadOptions, may_lack_weights: bool, parts: Parts | None) -> Choice:
     """Attributes are never guessed to be ends, weights or directions."""
-    weight = options.weight_column
-    if options.uses_weights and not weight:
-        attributes = (table.titles or [])[2:]
-        places = [
-            place
-            for known in table.weight_titles or ()
-            for place, title in enumerate(attributes)
-            if title.casefold() == known
-        ]
-        if not places:
-            others = f"; name one of {', '.join(attributes)} with weighted=NAME or --columns 1,2,NAME" * bool(
-                attributes
-            )
-            raise NoWeights(f"no edge has a 'weight'{others}")
-        weight = str(places[0] + 3)
+    columns, weight, attributes = columns_of(table), options.weight_column, (table.titles or [])[2:]
     ends = [{"source": "1", "target": "2"}.get(end, end) for end in options.column_list[:2]] or ["1", "2"]
-    return replace(options, columns=[*ends, *filter(None, [weight])], weighted=False, undirected=False)
+    if options.uses_weights and not weight:
+        folded = [title.casefold() for title in attributes]
+        weight = next((str(folded.index(known) + 3) for known in table.weight_titles or () if known in folded), None)
+    told = replace(options, columns=[*ends, *filter(None, [weight])], weighted=False, undirected=False)
+    if weight or not options.uses_weights or may_lack_weights:
+        return choose(columns, told, parts)
+    # NetworkX gives an edge without a weight 1. That is no guess as long as no other attribute could be meant.
+    measures = [title for title, own in zip(attributes, columns.profiles[2:], strict=True) if own.is_of_numbers]
+    if measures or not table.has_unit_weights:
+        others = f"; name one of {', '.join(measures)} with weighted=NAME or --columns 1,2,NAME" * bool(measures)
+        raise NoWeights(f"no edge has a 'weight'{others}")
+    return replace(choose(columns, told, parts), fixed_weight=1.0)
 
 
 class TableReader:
     def __init__(
         self,
         options: ReadOptions,
-        may_lack_weights: bool = False,
-        rows_before: int = 0,
+        names: Callable[[], loops.NameTable] | None = None,
         keep: Callable[[Piece], None] = lambda _: None,
+        rows_before: int = 0,
     ) -> None:
-        """`keep` is given each piece of edges as it is made."""
-        self._keep = keep
-        self.options, self.table, self._may_lack_weights = options, loops.NameTable(), may_lack_weights
+        """`keep` is given each piece as it is made. For a file, `names` gives the table of the next rows' names."""
+        self.options, self.rows, self._names, self._keep = options, rows_before, names, keep
         self.pieces: list[Piece] = []
         self.notes: list[str] = []
         self.key = CallersKeys()
-        self._codes: dict[Hashable, int] = {}
-        self._rows, self._unit = rows_before, "row"
+        self.missing: tuple[str, str] | None = None  # This is where a word such as NULL first stood, and the word.
+        self._coder, self._unit = Coder(loops.NameTable(), self.key), "row"
 
-    def read(self, table: Table) -> None:
+    def read(self, table: Table, may_lack_weights: bool = False, parts: Parts | None = None) -> None:
         self.notes = [table.kind]
-        self.declare(table.vertices)
+        if labels := self.options.side_labels:
+            self._declare_sources(table, labels[0])
+        else:
+            self.declare([table.vertices])
         self._unit = "edge" if table.weight_titles else "row"
         if table.width > 1 and not len(table.column(0)):  # so it lacks no weight
-            self.pieces.append(
-                Piece(Edges.joined([], self.options.uses_weights), self.table, undirected=self._direction(table))
-            )
+            no_edges = Edges.joined([], self.options.uses_weights)
+            self.pieces.append(Piece(no_edges, self._coder.table, undirected=self._direction(table)))
             return
-        choice = choice_for(table, self.options, self._may_lack_weights)
+        if table.weight_titles:
+            choice = _choice_of_attributes(table, self.options, may_lack_weights, parts)
+        else:
+            choice = choice_among(columns_of(table), self.options, may_lack_weights, parts)
         self.notes += choice.notes
         self.add(table, choice)
 
-    def declare(self, vertices: Any) -> None:
-        if len(vertices):
-            rows, self._rows, self._unit = self._rows, 0, "vertex"
-            self.pieces.append(Piece.of_vertices(self._coded(vertices), self.table))
-            self._rows = rows
+    def _declare_sources(self, table: Table, label: str) -> None:
+        """The keys of adjacency lists are sources. The vertices of any other graph are of no one side."""
+        if len(table.vertices) and table.kind != "adjacency lists":
+            self.options.refuse(["sides"], f"a {table.kind}, which lists its own vertices")
+        self.declare([table.vertices], Naming([label, 0], [label, 0], self.options.missing))
+
+    def declare(self, columns: Sequence[Any], naming: Naming | None = None) -> None:
+        """Add the vertices whose names are in one column, or made of several."""
+        if len(columns[0]):
+            rows, self.rows, self._unit = self.rows, 0, "vertex"
+            naming = naming or Naming.of_vertices([*range(len(columns))], self.options)
+            self.add(Table.of_columns("vertices", None, columns), Choice(0, 0, naming=naming, lists_vertices=True))
+            self.rows = rows
 
     def _direction(self, table: Table) -> bool | Array:
         return table.undirected if self.options.undirected is None else bool(self.options.undirected)
 
     def add(self, table: Table, choice: Choice) -> None:
-        """The next rows. One end may be lists, and the weights then lists of the same lengths."""
-        ends = [table.column(choice.source), table.column(choice.target)]
-        lists = [exploded(end) for end in ends]
-        if lists[0] and lists[1] and not choice.fixed:
+        """Read the next rows. One end may be lists, and the weights then lists of the same lengths."""
+        columns = {at: table.column(at) for at in choice.name_columns}
+        columns |= {at: in_hex(columns[at]) for at in choice.in_hex}
+        lists = {at: own for at, column in columns.items() if not choice.lists_vertices and (own := exploded(column))}
+        if len(lists) > 1:
             raise InputError("the sources and the targets are both lists")
-        sizes = next((own[1] for own in lists if own), None)
-        codes = [self._coded(own[0], sizes) if own else self._coded(end) for end, own in zip(ends, lists, strict=True)]
+        sizes = next((own[1] for own in lists.values()), None)
+        names = self._names() if self._names else self._coder.table
+        coded_by = loops.NameTable() if choice.naming else names
+        cells = {}
+        for at, column in columns.items():
+            with self._blaming_a_row(sizes if at in lists else None):
+                cells[at] = self._coder_for(choice.naming, coded_by).coded(lists[at][0] if at in lists else column)
         undirected = (
             says_undirected(table.column(choice.direction)) if choice.direction >= 0 else self._direction(table)
         )
-        weights = self._weights_in(table.column(choice.weight), sizes) if choice.weight >= 0 else None
         lone = np.empty(0, np.uint32)
         if sizes is not None:
-            lone = next((own[sizes == 0] for own, listed in zip(codes, lists, strict=True) if not listed), lone)
-            codes = [own if listed else np.repeat(own, sizes) for own, listed in zip(codes, lists, strict=True)]
+            alone = {at: codes[sizes == 0] for at, codes in cells.items() if at not in lists}
+            lone = _without_targets(alone, choice.naming, coded_by, names) if alone else lone
+            cells = {at: codes if at in lists else np.repeat(codes, sizes) for at, codes in cells.items()}
             undirected = np.repeat(undirected, sizes) if np.ndim(undirected) else undirected
-        self.pieces.append(Piece(Edges(codes[0], codes[1], weights), self.table, lone, undirected, choice.id_spaces))
-        self.pieces[-1].set_fixed(choice.fixed)
+        piece = Piece(Edges(cells[choice.source], cells[choice.target]), coded_by, undirected=undirected)
+        with self._blaming_a_row(sizes):
+            piece = self._finished(piece, cells, table, choice, sizes, names)
+        piece.lone, piece.id_spaces = np.concatenate([piece.lone, lone]), choice.id_spaces
+        if piece.missing and not self.missing:
+            self.missing = self._place(piece.missing.row, sizes), piece.missing.word
+        self.pieces.append(piece.as_vertices() if choice.lists_vertices else piece)
         self._keep(self.pieces[-1])
-        self._rows += len(ends[0])
+        self.rows += len(table.column(choice.source))
 
-    def _fail(self, index: int, cause: str, sizes: Array | None = None) -> InputError:
+    def _coder_for(self, naming: Naming | None, table: loops.NameTable) -> Coder:
+        if not (naming or self._names):
+            return self._coder
+        if naming and not naming.keeps_cells:
+            self.key.kinds.add(str)
+        has_key = not self._names and bool(naming and naming.keeps_cells)
+        return Coder(table, self.key if has_key else None, self.options.drops_missing)
+
+    def _finished(
+        self,
+        piece: Piece,
+        cells: dict[int, Array],
+        table: Table,
+        choice: Choice,
+        sizes: Array | None,
+        names: loops.NameTable,
+    ) -> Piece:
+        """Give the edges their weights and their final names."""
+        weights, values, precision = None, None, ""
+        if choice.weight >= 0:
+            weights, values, precision = self._weights_in(table.column(choice.weight), sizes)
+        elif choice.fixed_weight is not None:
+            weights = np.full(piece.edges.size, choice.fixed_weight)
+        piece.edges, kept = piece.edges._replace(weights=weights), np.ones(1, bool)
+        if choice.naming:
+            named = choice.naming.applied(cells, piece.lone, piece.table, names)
+            piece, kept = piece.renamed(named, names), named.kept
+        elif not (self.options.missing or self.missing):
+            piece.missing = sighted(piece.edges.sources, piece.edges.targets, names)
+        if weights is not None and values is not None:
+            is_usable = np.isfinite(weights) & (self.options.signed | (weights >= 0))
+            if len(bad := np.flatnonzero(~is_usable & kept)):
+                wanted = "a finite number" + " of 0 or more" * (not self.options.signed)
+                raise BadLine(f"the weight {values(bad[0])} is not {wanted}", bad[0])
+        piece.weight_flags = scores.flags_of(piece.edges.weights, precision)
+        return piece
+
+    def _place(self, index: int, sizes: Array | None) -> str:
         """With `sizes`, the index is one of the items of the rows' lists."""
         row = index if sizes is None else np.searchsorted(np.cumsum(sizes), index, "right")
-        return InputError(f"{self._unit} {self._rows + row + 1}: {cause}")
+        return f"{self._unit} {self.rows + row + 1}"
 
-    def _weights_in(self, column: Any, sizes: Array | None) -> Array:
-        if not (listed := exploded(column)):
-            return self._weights(column) if sizes is None else np.repeat(self._weights(column), sizes)
-        if sizes is None or not np.array_equal(sizes, listed[1]):
-            raise self._fail(
-                0 if sizes is None else int(np.argmax(sizes != listed[1])), "expected one weight for each edge"
-            )
-        return self._weights(listed[0], sizes)
+    @contextlib.contextmanager
+    def _blaming_a_row(self, sizes: Array | None) -> Iterator[None]:
+        try:
+            yield
+        except BadLine as error:
+            raise InputError(f"{self._place(error.index, sizes)}: {error.cause}") from None
 
-    def _weights(self, column: Any, sizes: Array | None = None) -> Array:
-        values = values_of(column)
+    def _weights_in(self, column: Any, sizes: Array | None) -> tuple[Array, Callable[[int], Any], str]:
+        """Return a number for each edge, a way to its cell as it was given, and the type of those cells."""
+        if listed := exploded(column):
+            if sizes is None or not np.array_equal(sizes, listed[1]):
+                row = 0 if sizes is None else int(np.argmax(sizes != listed[1]))
+                raise InputError(f"{self._place(row, None)}: expected one weight for each edge")
+            column, sizes = listed[0], None
+        values, precision = values_of(column), precision_of(column)
         try:
             weights = np.asarray(values)
+            precision = precision or weights.dtype.name
             weights = weights / np.timedelta64(1, "s") if weights.dtype.kind == "m" else weights
             weights = weights.astype(float, casting="same_kind").reshape(len(values))
         except (TypeError, ValueError):
             weights = np.array([*map(_number, values)], float)
-        if len(bad := np.flatnonzero(~((weights >= 0) & np.isfinite(weights)))):
-            raise self._fail(bad[0], f"the weight {values[bad[0]]} is not a finite number of 0 or more", sizes)
-        return weights
+        if sizes is None:
+            return weights, values.__getitem__, precision
+        rows = np.repeat(np.arange(len(sizes)), sizes)
+        return weights[rows], lambda edge: values[rows[edge]], precision
 
-    def _coded(self, column: Any, sizes: Array | None = None) -> Array:
-        plain = coding.as_plain(column)
-        if plain and self._tells_apart(plain.kind) and (whole := coding.coded(plain, self.table)) is not None:
-            self.key.kinds.add(plain.kind)
-            return whole
-        values = values_of(column)
-        values = values.tolist() if isinstance(values, np.ndarray) else values
-        codes, known = np.empty(len(values), np.uint32), self._codes
-        try:
-            for index, key in enumerate(values):
-                codes[index] = known[key] if key in known else self._new(key)
-        except (BadLine, UnicodeError) as error:
-            raise self._fail(index, str(error), sizes) from None
-        except TypeError:
-            raise self._fail(index, f"a {type(key).__name__} cannot be a name", sizes) from None
-        return codes
 
-    def _tells_apart(self, kind: type) -> bool:
-        """Whether a name will still show which of the caller's objects it is, as "7" would not beside integers."""
-        return self.key.kinds <= {kind}
-
-    def _new(self, key: Any) -> int:
-        is_float = isinstance(key, float | np.floating)
-        if is_missing(key):
-            raise BadLine("a name is missing")
-        if is_float and abs(key) > 2**53:
-            raise BadLine(f"the id {key} is a float too large to be exact; use integers or text")
-        name = name_of(key)
-        code = self.table.code(checked_name(name.encode()))
-        if self.key.known.setdefault(name, int(key) if is_float and key % 1 == 0 else key) != key:
-            raise BadLine(f"{key!r} and {self.key(name)!r} are different, but have the same name")
-        self._codes[key] = code
-        return code
+def _without_targets(
+    cells: dict[int, Array], naming: Naming | None, coded_by: loops.NameTable, names: loops.NameTable
+) -> Array:
+    """Return the vertices of the rows whose list is empty. `cells` has their other columns."""
+    some = next(iter(cells.values()))
+    if not naming:
+        return some
+    nulls = {at: np.full(len(some), coded_by.code(NULL), np.uint32) for at in naming.columns}
+    return replace(naming, missing="drop").applied(nulls | cells, some[:0], coded_by, names).lone
 
 
 def _number(value: Any) -> float:

@@ -1,13 +1,14 @@
 """Arrays and iterables with an edge in each row, and the things that only look like them."""
 
 from collections.abc import Iterable, Mapping, Sized
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.matrices import is_dense
-from mrgraph.formats.columns.titles import names_ends
+from mrgraph.formats.columns.sides import names_ends
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.frames import DENSE
 from mrgraph.formats.tables.mappings import is_collection
@@ -52,11 +53,23 @@ def of_iterable(source: Iterable[Any], options: ReadOptions) -> Table:
         raise InputError("expected edges of one form: (source, target) or (source, target, weight)") from None
     if len(columns) > 2 and rows and all(isinstance(own, Mapping) for own in columns[-1]):  # G.edges(data=True)
         return Table.of_edges("rows", columns[0], columns[1], columns[-1])
+    if len(columns) == 2 and rows and not options.columns and _are_scored_pairs(*columns):
+        return Table.of_columns("rows", None, [*zip(*columns[0], strict=True), columns[1]])
     if rows:
         _check_is_no_matrix(rows, options)
     titles = list(getattr(rows[0], "_fields", None) or getattr(rows[0], "__fields__", ())) if rows else []
     is_titled = titles and (names_ends(titles) or titles[0] == "Index" or options.column_titles)
     return Table.of_columns("rows", titles if is_titled else None, columns)
+
+
+def _are_scored_pairs(firsts: tuple[Any, ...], seconds: tuple[Any, ...]) -> bool:
+    """Tell whether each row is ((source, target), score), and no edge from a vertex that is a tuple."""
+    is_pair = (isinstance(own, tuple | list | np.ndarray) and len(own) == 2 for own in firsts)
+    if not (all(is_pair) and all(isinstance(own, Real) for own in seconds)):
+        return False
+    if all(isinstance(own, Integral) for own in seconds):
+        raise InputError("these could be pairs with their counts; pass dict(rows) if they are, or say columns=(1, 2)")
+    return True
 
 
 def _are_columns(source: Any, rows: list[Any], options: ReadOptions) -> bool:

@@ -8,15 +8,18 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from mrgraph.errors import InputError
-from mrgraph.formats.options import FOR_TEXT, ReadOptions
-from mrgraph.formats.tables.reader import choice_for
-from mrgraph.formats.tables.table import Table
+from mrgraph.formats.columns.choice import UNDIRECTED, Choice, stems_of
+from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
+from mrgraph.formats.options import ReadOptions
+from mrgraph.formats.tables.columns import as_texts
+from mrgraph.formats.tables.reader import choice_among
 
 _INTEGERS = ["tinyint", "smallint", "int", "bigint"]
 _FROM_TEXT: dict[str, Callable[[str], Hashable]] = {
     **dict.fromkeys(_INTEGERS, int),
     **dict.fromkeys(["float", "double"], float),
     "string": str,
+    "binary": bytes.fromhex,
     "date": datetime.date.fromisoformat,
     "decimal": decimal.Decimal,  # of whole numbers; a fraction has many spellings, and a seed would miss it
 }
@@ -37,39 +40,76 @@ class SparkNames:
 
     def to_name(self, column: str) -> str:
         """SQL for a column as the readers of tables take it. They take numbers as they are."""
+        if self.sql_type == "binary":
+            return f"lower(hex({column}))"
         is_number = self.sql_type in (*_INTEGERS, "float", "double")
         return f"cast({column} as {self.sql_type if is_number else 'string'})"
 
     def from_name(self, column: str) -> str:
         """SQL for the way back."""
-        return f"cast({column} as {self.sql_type})"
+        return f"unhex({column})" if self.sql_type == "binary" else f"cast({column} as {self.sql_type})"
 
 
 class FrameEdges(NamedTuple):
-    frame: Any  # with the columns src, dst and any weight and type
+    frame: Any  # It has the columns of the ends, any weight and type, and last each row's hash.
+    options: ReadOptions  # These read that frame.
     names: SparkNames
-    notes: list[str]
+    choice: Choice
 
 
-def edges_of(frame: Any, options: ReadOptions, may_lack_weights: bool = False) -> FrameEdges:
-    """Columns go by their places, since a title could be repeated or hold a dot. No row is computed for this."""
-    options.refuse(
-        ["format", *(name for name in FOR_TEXT if name != "header" or options.header is False)], "a DataFrame"
+def edges_of(
+    frame: Any, options: ReadOptions, first_rows: Callable[[Any], list[Any]], may_lack_weights: bool
+) -> FrameEdges:
+    """Columns go by their places, since a title could be repeated or hold a dot. `first_rows` collects a frame."""
+    options.pass_over_those_for_text(True, "a DataFrame")
+    titles, fields = frame.columns, frame.schema.fields
+    numbered = frame.toDF(*(f"c{place}" for place in range(len(titles))))
+
+    def sample() -> list[list[str]]:
+        return [as_texts(row) for row in first_rows(numbered.limit(SAMPLE_ROWS))]
+
+    # The readers of the selected frame join the parts and add the sides, so here they are only columns.
+    unnamed = replace(options, missing=None, vertices=None)
+    choice = choice_among(Columns(titles, len(titles), sample), unnamed, may_lack_weights)
+    ends = [choice.naming.source, choice.naming.target] if choice.naming else [[choice.source], [choice.target]]
+    source, target = ([place for place in end if isinstance(place, int)] for end in ends)
+    if choice.naming:
+        names, types = SparkNames(), {place: _names_of([fields[place]] * 2) for place in choice.name_columns}
+    else:
+        names = _names_of([fields[choice.source], fields[choice.target]])
+        types = dict.fromkeys(choice.name_columns, names)
+    stems = [f"_{stem or number}" for number, stem in enumerate(stems_of(source, target, titles))]
+    is_plain = len(source) == len(target) == 1 and (stems == ["_0"] or options.vertices is None)
+    stems += [f"_{number}" for number in range(len(stems), len(source) + len(target))]
+    selected = {
+        side + ("" if is_plain else stem): types[place].to_name(f"c{place}")
+        for side, end in (("src", source), ("dst", target))
+        for place, stem in zip(end, stems, strict=False)
+    }
+    told = ",".join("+".join(title for title in selected if title.startswith(side)) for side in ("src", "dst"))
+    hashed = list(selected.values())
+    if choice.weight >= 0:
+        selected["weight"] = _as_number(f"c{choice.weight}", fields[choice.weight].dataType.simpleString())
+        hashed.append(f"cast({selected['weight']} as double)")
+    if choice.direction >= 0:
+        selected["type"] = f"if(lower(c{choice.direction}) in {UNDIRECTED}, 'undirected', 'directed')"
+    # Checkpoints know a frame by these hashes, so what goes into them is part of the stored format.
+    kinds = [place for place, title in enumerate(titles) if title.casefold() == "type" and place not in choice.used]
+    kinds = [choice.direction] if choice.direction >= 0 else kinds[:1] * (options.undirected is None)
+    selected["hash"] = f"xxhash64({', '.join([*hashed, *(f'cast(c{place} as string)' for place in kinds)])})"
+    reading = replace(options, columns=None if is_plain else told, weighted=choice.weight >= 0)
+    return FrameEdges(
+        numbered.selectExpr(*(f"{sql} as `{title}`" for title, sql in selected.items())), reading, names, choice
     )
-    titles = frame.columns
-    choice = choice_for(Table("table", titles, len(titles), lambda _: ()), options, may_lack_weights)
-    names = _names_of([frame.schema.fields[place] for place in (choice.source, choice.target)])
-    columns = [f"{names.to_name(f'c{choice.source}')} as src", f"{names.to_name(f'c{choice.target}')} as dst"]
-    columns += [f"try_cast(c{choice.weight} as double) as weight"] * (choice.weight >= 0)
-    types = [place for place, title in enumerate(titles) if title.casefold() == "type" and place not in choice.used]
-    columns += [f"cast(c{place} as string) as type" for place in types[:1] if options.undirected is None]
-    selected = frame.toDF(*(f"c{place}" for place in range(len(titles)))).selectExpr(*columns)
-    return FrameEdges(selected, names, choice.notes)
 
 
-def as_selected(options: ReadOptions, edges: FrameEdges) -> ReadOptions:
-    """For reading the frame that `edges_of` gave."""
-    return replace(options, columns=None, weighted="weight" in edges.frame.columns)
+def _as_number(column: str, sql_type: str) -> str:
+    """A float keeps its precision, and a duration counts in seconds."""
+    if re.match("interval (day|hour|minute|second)", sql_type):
+        return f"cast(cast(cast({column} as interval second) as decimal(24, 6)) as double)"
+    if sql_type.startswith(("interval", "array", "map", "struct", "binary", "date")):
+        raise InputError(f"the weights have the type {sql_type}, which is no number; cast them")
+    return column if sql_type == "float" else f"try_cast({column} as double)"
 
 
 def _names_of(fields: list[Any]) -> SparkNames:

@@ -16,6 +16,7 @@ class Table:
     vertices: Any = ()  # those that are listed as such
     undirected: bool | Array = False  # of all edges, or of each
     weight_titles: Sequence[str] | None = None  # set if the first two columns are the ends, and the others attributes
+    has_unit_weights: bool = False  # Its edges weigh 1 if they have no attribute that is a number.
 
     @classmethod
     def of_columns(cls, kind: str, titles: list[str] | None, columns: Sequence[Any]) -> "Table":

@@ -4,8 +4,9 @@ import contextlib
 import math
 import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from mrgraph.errors import InputError
@@ -15,10 +16,13 @@ _UNITS = "KMGT"
 _BASE_BYTES = 45_000_000  # Python and NumPy
 _THREAD_BYTES = 40_000_000  # the chunk or block that a thread has in hand
 _BYTES_FOR_A_THREAD = 200_000_000  # a run takes no more threads than its memory has shares of this size
+ARROW_BYTES = 100_000_000  # pyarrow's libraries take this, with the buffers of a file.
 _CGROUPS = [  # where each version keeps its limit, its use, and the part of that which is only cache
     ("", "/sys/fs/cgroup", "memory.max", "memory.current", "file"),
     ("memory", "/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_cache"),
 ]
+
+_set_aside: ContextVar[Mapping[str, int]] = ContextVar("set_aside")
 
 
 def parsed_size(size: int | str) -> int:
@@ -69,6 +73,16 @@ class Need(NamedTuple):
     for_an_edge: int  # if edges are in memory, without weights
 
 
+@contextlib.contextmanager
+def setting_aside(purpose: str, size: int) -> Iterator[None]:
+    """Keep that much out of the rooms that are made inside, for something other than the graph."""
+    token = _set_aside.set({**_set_aside.get({}), purpose: size})
+    try:
+        yield
+    finally:
+        _set_aside.reset(token)
+
+
 @dataclass(frozen=True)
 class Room:
     limit: int
@@ -76,16 +90,21 @@ class Room:
     threads: int
     folder: str | None = None  # for what does not fit; by default the temporary one
     is_given: bool = False  # by the user
+    reserved: Mapping[str, int] = field(default_factory=dict)  # It has the bytes for each purpose beside the graph.
 
     @classmethod
     def of(cls, memory: int | str | None, need: Need, threads: int, folder: str | None) -> "Room":
         limit = free_memory() if memory is None else parsed_size(memory)
-        return cls(limit, need, max(min(threads, limit // _BYTES_FOR_A_THREAD), 1), folder, memory is not None)
+        threads = max(min(threads, limit // _BYTES_FOR_A_THREAD), 1)
+        return cls(limit, need, threads, folder, memory is not None, _set_aside.get({}))
+
+    def reserving(self, purpose: str, size: int) -> "Room":
+        return replace(self, reserved={**self.reserved, purpose: max(size, self.reserved.get(purpose, 0))})
 
     @property
     def spare(self) -> int:
         """For the graph."""
-        return self.limit - _BASE_BYTES - self.threads * _THREAD_BYTES
+        return self.limit - _BASE_BYTES - self.threads * _THREAD_BYTES - sum(self.reserved.values())
 
     def for_edges(self, edges: int, weighted: bool) -> int:
         return edges * self.need.for_an_edge * (5 if weighted else 2) // 2
@@ -98,9 +117,12 @@ class Room:
     def require(self, size: int, what: str) -> None:
         """`what` ends in its verb."""
         if size > self.spare:
-            there = (
-                f"--memory is {spelled_size(self.limit)}" if self.is_given else f"{spelled_size(self.limit)} is free"
-            )
-            threads = max(min(core_count(), size // (_BYTES_FOR_A_THREAD - _THREAD_BYTES) + 1), self.threads)
-            needed = spelled_size(size + _BASE_BYTES + threads * _THREAD_BYTES)
-            raise InputError(f"{what} {needed} of memory even with the edges on disk, and {there}")
+            raise self.refusal(size, what)
+
+    def refusal(self, size: int, what: str) -> InputError:
+        """Return the error for a graph that needs this much, with the limit that would leave it so much."""
+        size += _BASE_BYTES + sum(self.reserved.values())
+        threads = max(min(core_count(), size // (_BYTES_FOR_A_THREAD - _THREAD_BYTES) + 1), self.threads)
+        there = f"--memory is {spelled_size(self.limit)}" if self.is_given else f"{spelled_size(self.limit)} is free"
+        needed = spelled_size(size + threads * _THREAD_BYTES)
+        return InputError(f"{what} {needed} of memory even with the edges on disk, and {there}")

@@ -16,15 +16,24 @@ class Copied(NamedTuple):
     hashes: int  # the same for the same rows, in any order and partitions
 
 
+def first_rows(frame: Any) -> list[Any]:
+    """Return the rows of a frame that has been limited."""
+    try:
+        return queries.collected(frame.sparkSession, lambda: frame)[0]
+    except JobFailed as failure:
+        raise MrgraphError(str(failure)) from failure
+
+
 def copy_edges(edges: Any, folder: str) -> Copied:
     """The DataFrame is computed once, so all later jobs agree on it even if it is random."""
+    hashed = edges if "hash" in edges.columns else edges.selectExpr("*", "xxhash64(*) as hash")
     with witnessed(_JOB, _JOB, [folder]) as witnesses:
-        copy, hashed = CopyEdges(folder, witnesses), edges.selectExpr("*", "xxhash64(*) as hash")
+        copy = CopyEdges(folder, witnesses)
         try:
             rows, _ = queries.collected(edges.sparkSession, lambda: queries.mapped(hashed, copy, copy.SCHEMA))
         except JobFailed as failure:
             raise reported_error(_JOB, failure.logs) or MrgraphError(str(failure)) from failure
-    return Copied(sorted(copy.address(row.partition) for row in rows), sum(row.hashes for row in rows) % (1 << 64))
+    return Copied(sorted(row.file for row in rows), sum(row.hashes for row in rows) % (1 << 64))
 
 
 def frame_of_runs(spark: Any, files: list[str], values_are_names: bool) -> Any:

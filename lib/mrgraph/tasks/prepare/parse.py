@@ -1,5 +1,6 @@
 """Job 1: each chunk of input becomes a file of its distinct names, and its edges between positions in that list."""
 
+import contextlib
 import functools
 import itertools
 import json
@@ -13,19 +14,24 @@ import numpy as np
 from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import InputError
+from mrgraph.formats import sources
 from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.decode import Decoder
 from mrgraph.formats.doubts import Spellings
 from mrgraph.formats.layout import Form
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, both_ways, numbered
-from mrgraph.formats.tables import parquet
-from mrgraph.formats.text import BLOCK_BYTES, TextParser, blanked
+from mrgraph.formats.tables import file_reader
+from mrgraph.formats.tables.files import OpenTable
+from mrgraph.formats.tables.reader import TableReader
+from mrgraph.formats.text import BLOCK_BYTES, TextParser, blanked, data_chunks
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.serial import from_json
+from mrgraph.storage import ranged
+from mrgraph.storage.stores import Stores
 from mrgraph.tasks.orders import Work
 from mrgraph.tasks.task import Task
 
@@ -42,12 +48,22 @@ def chunk_name(split: int, index: int) -> str:
 
 
 @dataclass
+class WholeFile:
+    """A file that Hadoop cannot split or unpack, which one task fetches for itself."""
+
+    address: str
+    size: int
+    skip: int  # So many lines stand above the data.
+
+
+@dataclass
 class InputFile:
     """How to read a file, as the driver found from its head."""
 
     form: Form
     encoding: str | None
     skipped_offsets: list[int]  # where the lines above the data start
+    whole: WholeFile | None = None  # The task reads that in the place of its input.
 
 
 @dataclass
@@ -66,26 +82,31 @@ class ParsedSplit:
     integers: bool = True  # whether all names are
     has_tags: bool = False  # whether any name starts with #
     tag_like_comment: int | None = None
+    missing: tuple[int, str] | None = None  # This is the first line with a word such as NULL for a name, and the word.
+    missing_in_table: tuple[str, str] | None = None
+    weight_flags: list[str] = field(default_factory=list)
     encoding: str | None = None
     chunks: list[int] = field(default_factory=list)  # the number of names in each
     by_edge: list[str] = field(default_factory=list)  # names drawn from the ends of edges
     by_hash: list[str] = field(default_factory=list)  # the distinct names that hash lowest: a sample of the vertices
     error: tuple[int, str] | None = None  # the first bad line, and why
-    bad_table: str | None = None  # the first error in a Parquet file
+    bad_table: str | None = None  # the first error in a table's file
 
 
 @dataclass
 class TableSlice:
-    """Some row groups of a Parquet file. Hadoop cannot split those, so a task's input is a list of them in JSON."""
+    """Some row groups of a table's file. Hadoop cannot split those, so a task's input is a list of them in JSON."""
 
     shown: str  # the user's name for the file
     address: str
     size: int
+    kind: str
     choice: Choice
     row_groups: list[int]
     rows_before: int
     undirected: bool | None
-    lists_vertices: bool = False
+    missing: str | None
+    signed: bool
 
 
 @dataclass
@@ -103,7 +124,7 @@ class ParseText(Work[ParsedSplit]):
         seen = task.tally.findings = ParsedSplit(path_of(address), start)
         chunks, sample = iter(list[Arrays]()), _Sample(self.samples, split)
         if file := self.files.get(seen.file):
-            chunks = _of_text(file, blocks, seen)
+            chunks = _of_text(task, file, blocks, seen)
         elif seen.file in self.slice_lists:
             slices = (from_json(TableSlice, json.loads(line)) for line in b"".join(blocks).splitlines())
             chunks = _of_tables(task, slices, seen)
@@ -117,35 +138,48 @@ class ParseText(Work[ParsedSplit]):
             pass
 
 
-def _of_text(file: InputFile, blocks: Iterator[bytes], seen: ParsedSplit) -> Iterator[Arrays]:
+def _of_text(task: Task, file: InputFile, blocks: Iterator[bytes], seen: ParsedSplit) -> Iterator[Arrays]:
     decoder, parser = Decoder(file.encoding), TextParser()
-    lines = blanked(decoder.chunks(blocks), sum(offset >= seen.start for offset in file.skipped_offsets))
-    pieces = parser.parse(lines, file.form)
-    try:
-        while some := list(itertools.islice(pieces, _BLOCKS_A_CHUNK)):
-            yield _chunk(some, seen)
-            parser.forget_names()
-    except BadLine as error:
-        seen.error = error.index, error.cause
+    with contextlib.ExitStack() as stack:
+        if whole := file.whole:
+            fetched = sources.Fetched(whole.address, stream=_opened(task, whole.address, whole.size))
+            blocks, _ = stack.enter_context(sources.opened(fetched, Stores(), BLOCK_BYTES))
+            lines = data_chunks(decoder.chunks(blocks), file.form, whole.skip)
+        else:
+            lines = blanked(decoder.chunks(blocks), sum(offset >= seen.start for offset in file.skipped_offsets))
+        pieces = parser.parse(lines, file.form)
+        try:
+            while some := list(itertools.islice(pieces, _BLOCKS_A_CHUNK)):
+                seen.missing = seen.missing or next(
+                    ((own.missing.row, own.missing.word) for own in some if own.missing), None
+                )
+                yield _chunk(some, seen)
+                parser.tables.forget()
+        except BadLine as error:
+            seen.error = int(error.index), error.cause
     seen.encoding = decoder.encoding
+
+
+def _opened(task: Task, address: str, size: int) -> IO[bytes]:
+    return ranged.buffered(functools.partial(task.read, address), size)
 
 
 def _of_tables(task: Task, slices: Iterable[TableSlice], seen: ParsedSplit) -> Iterator[Arrays]:
     for own in slices:
-        rows = own.rows_before
+        options = ReadOptions(undirected=own.undirected, missing=own.missing)
+        reader = TableReader(
+            options.for_scores() if own.signed else options, loops.NameTable, rows_before=own.rows_before
+        )
         try:
-            with parquet.opened(parquet.RangedFile(functools.partial(task.read, own.address), own.size)) as file:
-                for table in parquet.batches(file, own.choice, own.row_groups, threads=False):
-                    reader = parquet.ParquetReader(ReadOptions(undirected=own.undirected), rows_before=rows)
-                    if own.lists_vertices:
-                        reader.declare(table.column(own.choice.source))
-                    else:
-                        reader.add(table, own.choice)
-                    rows += len(table.column(own.choice.source))
-                    yield _chunk(reader.pieces, seen)
+            file = OpenTable(own.kind, _opened(task, own.address, own.size))
+            for table in file.tables(own.choice.used, file_reader.BATCH_ROWS, own.row_groups):
+                reader.add(table, own.choice)
+                yield _chunk([reader.pieces.pop()], seen)
         except InputError as error:
             seen.bad_table = f"{own.shown}: {error}"
             return
+        if reader.missing and not seen.missing_in_table:
+            seen.missing_in_table = f"{own.shown}: {reader.missing[0]}", reader.missing[1]
 
 
 def _chunk(pieces: list[Piece], seen: ParsedSplit) -> Arrays:
@@ -158,6 +192,7 @@ def _chunk(pieces: list[Piece], seen: ParsedSplit) -> Arrays:
         seen.edges += piece.edges.size
         seen.has_directed |= piece.has_directed
         seen.has_undirected |= piece.has_undirected
+        seen.weight_flags = sorted({*seen.weight_flags, *piece.weight_flags})
         if seen.tag_like_comment is None:
             seen.tag_like_comment = piece.tag_like_comment
     seen.integers &= names.all_integers()

@@ -10,7 +10,7 @@ import pyarrow.csv
 import pyarrow.parquet
 from pyspark import TaskContext
 
-from mrgraph.formats.tables.parquet import BATCH_ROWS
+from mrgraph.formats.tables.file_reader import BATCH_ROWS
 from mrgraph.tasks.spark.bootstrap import Batches
 from mrgraph.tasks.spark.sight import Witnesses
 from mrgraph.tasks.task import spark_stores
@@ -18,9 +18,13 @@ from mrgraph.tasks.task import spark_stores
 
 @dataclass
 class CopyEdges:
-    """Writes a partition as Parquet. Its last column has each row's hash, and it yields the sum of those."""
+    """Writes a partition as Parquet. Its last column has each row's hash, and it yields the file and the sum of those.
 
-    SCHEMA = "partition int, hashes long"
+    An attempt that Spark kills sees its input end early, and no error. So each attempt writes a file of its own, and
+    only the one whose row Spark returns counts.
+    """
+
+    SCHEMA = "file string, hashes long"
 
     folder: str
     witnesses: Witnesses
@@ -39,11 +43,9 @@ class CopyEdges:
                 return
             writer.close()
             file.seek(0)
-            spark_stores()[self.folder].write(self.address(context.partitionId()), file)
-        yield pyarrow.record_batch({"partition": np.array([context.partitionId()], np.int32), "hashes": hashes})
-
-    def address(self, partition: int) -> str:
-        return f"{self.folder}/part-{partition:05d}.parquet"
+            address = f"{self.folder}/part-{context.partitionId():05d}-{context.taskAttemptId()}.parquet"
+            spark_stores()[self.folder].write(address, file)
+        yield pyarrow.record_batch({"file": [address], "hashes": hashes})
 
 
 def _in_row_groups(batches: Batches) -> Batches:

@@ -12,11 +12,12 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import Any
 
 import pyarrow
 
 from mrgraph.graph.spool import Spool
+from mrgraph.streams import reading
 from mrgraph.tasks import wire
 from mrgraph.tasks.job import job_class, relay_prints
 from mrgraph.tasks.spark.bootstrap import Batches
@@ -26,6 +27,7 @@ from mrgraph.tasks.task import spark_stores
 
 PIECES = "reducer int, map int, place int, lines binary"
 
+_END = b""  # This piece is sorted after all others of a reducer.
 _PIECE_BYTES = 1 << 13  # Spark hands a reducer 10,000 rows at once
 _PIECES_A_BATCH = 512
 _HELD_BYTES = 1 << 22  # of a map task's output, before it is spooled
@@ -47,7 +49,7 @@ class Stage:
             orders.flush()
             log = io.BytesIO()
             job = job_class(self.job_file)([half, "--orders", orders.name])
-            job.sandbox(_reading(blocks), output, log).execute()
+            job.sandbox(reading(blocks), output, log).execute()
         relay_prints(log.getvalue())
 
 
@@ -70,6 +72,8 @@ class Mapping(Stage):
             while some := list(itertools.islice(pieces, _PIECES_A_BATCH)):
                 rows = [(self.keys[reducer], number, place, lines) for place, (reducer, lines) in some]
                 yield _as_batch(rows)
+            if number == len(self.inputs) - 1 and self.keys:
+                yield _as_batch([(key, len(self.inputs), 0, _END) for key in self.keys])
 
 
 @dataclass
@@ -81,11 +85,23 @@ class Reducing(Stage):
         columns = ((batch.column("reducer").to_pylist(), batch.column("lines")) for batch in batches)
         rows = itertools.chain.from_iterable(zip(keys, lines, strict=True) for keys, lines in columns)
         for key, own in itertools.groupby(rows, lambda row: row[0]):
+            pieces = _up_to_the_end(piece.as_py() for _, piece in own)
+            if not (first := next(pieces, None)):
+                continue
             with tempfile.TemporaryFile() as output:
-                self._run("--reducer", (piece.as_py() for _, piece in own), output)
+                self._run("--reducer", itertools.chain([first], pieces), output)
                 output.seek(0)
                 spark_stores()[self.output].write(f"{self.output}/part-{self.keys.index(key):05d}", output)
         yield from ()
+
+
+def _up_to_the_end(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """An attempt that Spark kills sees its input end early, and no error. It must not publish what it has."""
+    for piece in pieces:
+        if piece == _END:
+            return
+        yield piece
+    raise EOFError("the task's input ended early")
 
 
 def _as_batch(rows: list[tuple[int, int, int, bytes]]) -> Any:
@@ -131,21 +147,3 @@ class _ByReducer:
             for lines in self._spool.pieces(reducer):
                 for start in range(0, len(lines), _PIECE_BYTES):
                     yield reducer, lines[start : start + _PIECE_BYTES]
-
-
-class _Blocks(io.RawIOBase):
-    def __init__(self, blocks: Iterable[bytes]) -> None:
-        self._blocks, self._rest = filter(None, blocks), memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(self._blocks, b""))
-        taken, self._rest = self._rest[: len(buffer)], self._rest[len(buffer) :]
-        buffer[: len(taken)] = taken
-        return len(taken)
-
-
-def _reading(blocks: Iterable[bytes]) -> IO[bytes]:
-    return io.BufferedReader(_Blocks(blocks), 1 << 20)

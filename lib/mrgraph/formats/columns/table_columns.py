@@ -1,0 +1,135 @@
+"""What is known of a table's columns, and what the parts of one table have in common."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from mrgraph.errors import InputError
+from mrgraph.formats.columns.profiles import Profile
+from mrgraph.formats.columns.titles import plain
+
+SAMPLE_ROWS = 500
+
+Rows = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Columns:
+    titles: Sequence[str] | None
+    count: int
+    first_rows: Callable[[], Rows] = list  # It is called only if the titles leave a doubt.
+    address: str = ""
+    has_header: bool = True  # Otherwise any titles come from a comment.
+
+    @cached_property
+    def sample(self) -> Rows:
+        return self.first_rows()
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        return [Profile([row[at] if at < len(row) else "" for row in self.sample]) for at in range(self.count)]
+
+    def title(self, column: int) -> str:
+        return self.titles[column] if self.titles and column < len(self.titles) else ""
+
+    def label(self, column: int) -> str:
+        return repr(self.title(column)) if self.title(column) else str(column + 1)
+
+    def named(self, wanted: str) -> int:
+        """Return the column that the user means."""
+        if wanted.isdecimal():
+            if len(wanted) > 9 or not 1 <= int(wanted) <= self.count:
+                raise InputError(f"--columns: there is no column {wanted}; they count from 1 to {self.count}")
+            return int(wanted) - 1
+        for same in (str.strip, plain):
+            found = [column for column, title in enumerate(self.titles or ()) if same(title) == same(wanted)]
+            if len(found) == 1:
+                return found[0]
+        known = f"the columns are {', '.join(self.titles)}" if self.titles else "there is no header"
+        raise InputError(f"no single column is named {wanted!r}; {known}")
+
+    def parts_of(self, wanted: str) -> list[int]:
+        """Return the columns of a name such as a+b, unless one column has that very title."""
+        is_one = wanted in map(str.strip, self.titles or ())
+        return [self.named(part.strip()) for part in ([wanted] if is_one else wanted.split("+"))]
+
+    def places_of(self, titles: Sequence[str]) -> list[int] | None:
+        """Return where these titles are, or None unless each is there once."""
+        own = list(self.titles or ())
+        return [own.index(title) for title in titles] if all(own.count(title) == 1 for title in titles) else None
+
+    def places_in(self, other: Columns) -> list[int] | None:
+        """Return where another part has these columns, or None if it is of another table."""
+        if self.titles and other.titles and self.titles != other.titles:
+            return other.places_of(self.titles)
+        return list(range(self.count)) if other.count == self.count else None
+
+
+class KnownEnds(NamedTuple):
+    """What the edges show of their names. A table of vertices is held against it."""
+
+    stems: list[str]  # Each part of a name has one, which is its title without the side.
+    profiles: list[Profile]  # Each part of a name has one, for both ends together.
+
+
+@dataclass
+class Parts:
+    """The files of one input. They share one sample and one choice of ends, however the rows are cut among them."""
+
+    look_ahead: Callable[[str, Parts], Iterator[Columns]] = lambda *_: iter(())
+    headers: set[frozenset[str]] = field(default_factory=set)
+    known: KnownEnds | None = None
+    has_hashes: bool | None = None  # Its binary ids are no text. It is None until one has been seen.
+    _samples: list[tuple[Columns, list[Sequence[str]]]] = field(default_factory=list)
+    _ends: list[tuple[Columns, tuple[int, int]]] = field(default_factory=list)
+
+    def later(self, address: str) -> Iterator[Columns]:
+        """Yield the parts that follow this one."""
+        return self.look_ahead(address, Parts(headers=self.headers))
+
+    def sample_for(self, part: Columns) -> Rows:
+        """Return the first rows of the whole table, with the columns in this part's order."""
+        for first, rows in self._samples:
+            if (places := part.places_in(first)) and _is_same_table(part, first):
+                return _arranged(rows, places)
+        rows = list(part.sample)
+        for other in self.later(part.address) if len(rows) < SAMPLE_ROWS else ():
+            if (places := part.places_in(other)) and (
+                (part.titles and not other.titles) or _is_same_table(part, other)
+            ):
+                rows += _arranged(other.sample, places)
+            if len(rows) >= SAMPLE_ROWS:
+                break
+        self._samples.append((part, rows[:SAMPLE_ROWS]))
+        return rows[:SAMPLE_ROWS]
+
+    def ends_for(self, part: Columns, choose: Callable[[], tuple[int, int]]) -> tuple[int, int]:
+        """Return the ends that an earlier part of the same table got, and otherwise choose them."""
+        for first, (source, target) in self._ends:
+            if part.count > 1 and _is_same_table(part, first):
+                if places := part.places_of([first.title(source), first.title(target)]):
+                    return places[0], places[1]
+                if not part.titles:
+                    return source, target
+        ends = choose()
+        if not any((first.titles, first.count) == (part.titles, part.count) for first, _ in self._ends):
+            self._ends.append((part, ends))
+        return ends
+
+
+def _arranged(rows: Rows, places: list[int]) -> list[Sequence[str]]:
+    return [[row[at] if at < len(row) else "" for at in places] for row in itertools.islice(rows, SAMPLE_ROWS)]
+
+
+def _is_same_table(one: Columns, other: Columns) -> bool:
+    """A later part may have more columns. Without titles, only the values can show that two files are alike."""
+    if one.titles or other.titles:
+        fewer, more = sorted([{*(one.titles or ())}, {*(other.titles or ())}], key=len)
+        return bool(fewer) and fewer <= more
+    if one.count != other.count or one.count == 2:
+        return one.count == other.count
+    return all(own.is_like(theirs) for own, theirs in zip(one.profiles, other.profiles, strict=True))

@@ -1,0 +1,72 @@
+"""Reads a Delta table's log, by delta-io/delta's PROTOCOL.md. The deltalake package cannot reach all of our stores."""
+
+import io
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from mrgraph.errors import InputError, require
+from mrgraph.formats.columns.partitions import NULL
+from mrgraph.storage.base import Storage
+
+ADVICE = "pass it as a Spark DataFrame, or write it out as plain Parquet"
+
+_ENTRY = re.compile(r"(.*/)?_delta_log/(\d{20})\.(json|checkpoint\.parquet|checkpoint\..*)")
+_NEWEST_READER = 3
+# These change nothing that is read here, or are refused below where the table makes use of them.
+_KNOWN_FEATURES = re.compile(
+    "(columnMapping|deletionVectors|v2Checkpoint|timestampNtz|vacuumProtocolCheck|typeWidening|variantType"
+    "|variantShredding)(-preview)?"
+)
+_ACTIONS = ["add.path", "add.deletionVector", "add.partitionValues", "metaData.configuration", "protocol"]
+
+
+def live_files(log: list[str], storage: Storage) -> dict[str, dict[str, str]] | None:
+    """Return the partition values of each file of the table, by its path there. It is None if the log is empty."""
+    from urllib.parse import unquote  # late, for a quick start
+
+    if not (entries := [found for file in log if (found := _ENTRY.fullmatch(file))]):
+        return None
+    added: dict[tuple[str, bool], dict[str, str]] = {}
+    latest: dict[str, Any] = {"protocol": {}, "metaData": {}}
+    for actions in _commits(entries, storage):
+        for action in actions:
+            latest |= {kind: action[kind] for kind in latest if action.get(kind)}
+            if removal := action.get("remove"):
+                added.pop((removal["path"], bool(removal.get("deletionVector"))), None)
+        for addition in filter(None, (action.get("add") for action in actions)):
+            values = {key: value or NULL for key, value in dict(addition.get("partitionValues") or {}).items()}
+            added[addition["path"], bool(addition.get("deletionVector"))] = values
+    _check_is_readable(latest["protocol"], dict(latest["metaData"].get("configuration") or {}))
+    if any(has_deletions for _, has_deletions in added):
+        raise InputError(f"its deletion vectors are not read; {ADVICE}")
+    if any(re.match(r"\w+:/|/|(.*/)?\.\./", path) for path, _ in added):
+        raise InputError(f"its files lie outside its folder; {ADVICE}")
+    return {unquote(path): values for (path, _), values in added.items()}
+
+
+def _check_is_readable(protocol: dict[str, Any], settings: dict[str, str]) -> None:
+    if (version := protocol.get("minReaderVersion") or 1) > _NEWEST_READER:
+        raise InputError(f"it needs a reader of version {version}; {ADVICE}")
+    if unknown := [name for name in protocol.get("readerFeatures") or () if not _KNOWN_FEATURES.fullmatch(name)]:
+        raise InputError(f"its feature {unknown[0]} is not read; {ADVICE}")
+    if settings.get("delta.columnMapping.mode", "none") != "none":
+        raise InputError(f"its column mapping is not read; {ADVICE}")
+
+
+def _commits(logs: list[re.Match[str]], storage: Storage) -> Iterator[list[Any]]:
+    """The newest checkpoint, and the commits after it."""
+    commits = {int(found[2]): found[0] for found in logs if found[3] == "json"}
+    checkpoints = {int(found[2]): found[0] for found in logs if found[3] == "checkpoint.parquet"}
+    start = max(checkpoints, default=-1)
+    versions = range(start + 1, max(int(found[2]) for found in logs) + 1)
+    if len(versions) > len(commits) or any(version not in commits for version in versions):
+        raise InputError(f"its log cannot be followed from its start or from a one-file checkpoint; {ADVICE}")
+    if checkpoints:
+        checkpoint = require("pyarrow.parquet", "parquet").ParquetFile(io.BytesIO(storage.read(checkpoints[start])))
+        if "sidecar" in checkpoint.schema_arrow.names and any(checkpoint.read(["sidecar"]).column(0).to_pylist()):
+            raise InputError(f"its checkpoint's sidecar files are not read; {ADVICE}")
+        yield checkpoint.read(_ACTIONS).to_pylist()
+    for text in storage.for_each(storage.read, [commits[version] for version in versions]):
+        yield [json.loads(line) for line in text.splitlines() if line.strip()]

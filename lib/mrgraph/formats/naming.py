@@ -1,0 +1,171 @@
+"""Makes names from cells where they are not simply the cells: --columns a+b, --sides, --missing and partition columns.
+
+Text and tables both give their cells here as codes, so every source and runner makes the same names.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mrgraph.arrays import Array
+from mrgraph.formats.options import ReadOptions
+from mrgraph.graph.names import Names, number
+from mrgraph.kernels import loops
+from mrgraph.kernels.syntax import MAX_NAME_BYTES, MISSING_WORDS, NULL, BadLine
+
+Part = int | str  # This is a column, or text that every row has.
+
+_MISSING = Names.of(word.encode() for word in MISSING_WORDS)
+_FLOAT = re.compile(rb"(?m)^(-?\d+)\.0+$")
+_NO_TEXT = re.compile(rb"(?:(?:-?\d++(?:\.0++)?|%b)\n)*+" % b"|".join(map(re.escape, _MISSING.tolist())))
+
+
+class Sighting(NamedTuple):
+    """A word such as NULL that was read as a name."""
+
+    word: str
+    row: int  # It counts from 0 among the rows or lines in hand.
+
+
+def missing_end(word: str) -> str:
+    return f"{word!r} seems to stand for a missing value; say --missing drop if it does, or else --missing keep"
+
+
+def has_text(names: Names) -> bool:
+    """Tell whether any name is neither an integer, also as a float, nor a word for a missing value."""
+    return not (names.all_integers() or _NO_TEXT.fullmatch(names.text.data))
+
+
+def sighted(
+    sources: Array, targets: Array, table: loops.NameTable, among: Iterable[str] = MISSING_WORDS
+) -> Sighting | None:
+    """Return the first of these edges that has a word for a missing value at an end."""
+    words = {table.code(word.encode()): word for word in among if word.encode() in table}
+    if words and (is_at_an_end := np.isin(sources, [*words]) | np.isin(targets, [*words])).any():
+        row = int(np.argmax(is_at_an_end))
+        return Sighting(words.get(int(sources[row])) or words[int(targets[row])], row)
+    return None
+
+
+class Named(NamedTuple):
+    sources: Array
+    targets: Array
+    lone: Array  # These are the vertices that the rows gave without an edge.
+    kept: Array  # It marks the rows that gave an edge.
+    sighting: Sighting | None
+
+
+@dataclass(frozen=True)
+class Naming:
+    """Each end's name is its parts with a colon between them."""
+
+    source: list[Part]
+    target: list[Part]
+    missing: str | None = None
+    has_floats: bool = False  # pandas writes integers as floats in a column with a gap, so 2.0 is 2.
+    prefixes: list[str] = field(default_factory=list)  # Each name must start with one of them, if there are any.
+
+    @classmethod
+    def of(cls, source: list[Part], target: list[Part], options: ReadOptions) -> Naming | None:
+        """Return None if the names are simply the cells of two columns."""
+        if labels := options.side_labels:
+            source, target = [labels[0], *source], [labels[1], *target]
+        is_plain = all(len(end) == 1 and isinstance(end[0], int) for end in (source, target))
+        return None if is_plain and not options.drops_missing else cls(source, target, options.missing)
+
+    @classmethod
+    def of_vertices(cls, columns: list[int], options: ReadOptions) -> Naming | None:
+        """Return the naming of a list of vertices, each of which is read as a loop."""
+        prefixes = [f"{label}:" for label in options.side_labels]
+        if len(columns) == 1 and not (prefixes or options.drops_missing):
+            return None
+        return cls([*columns], [*columns], options.missing, options.drops_missing, prefixes)
+
+    @property
+    def columns(self) -> list[int]:
+        return list({part: None for part in (*self.source, *self.target) if isinstance(part, int)})
+
+    @property
+    def keeps_cells(self) -> bool:
+        """Tell whether each name is one cell."""
+        return len(self.source) == len(self.target) == 1
+
+    def moved(self, places: Mapping[int, int]) -> Naming:
+        source, target = (
+            [places[at] if isinstance(at, int) else at for at in end] for end in (self.source, self.target)
+        )
+        return replace(self, source=source, target=target)
+
+    def applied(
+        self, cells: Mapping[int, Array], lone: Array, coded_by: loops.NameTable, table: loops.NameTable
+    ) -> Named:
+        """Give the rows' names codes in `table`. The cells are changed. A BadLine's index is that of a row.
+
+        `lone` are sources that stand without a target, as in adjacency lists.
+        """
+        texts = number([(codes, coded_by) for codes in (*cells.values(), lone)], 1)
+        if self.has_floats and ord(".") in texts.text:
+            texts = Names.from_text(np.frombuffer(_FLOAT.sub(rb"\1", texts.text.tobytes()), np.uint8))
+        is_word = np.zeros(len(texts), bool)
+        is_word[(found := texts.find(_MISSING, texts.index))[found >= 0]] = True
+        sighting = None if self.missing else self._sighting(cells, texts, is_word)
+        is_absent = is_word & (self.missing == "drop")
+
+        def present(end: list[Part]) -> Array:
+            flags = [~is_absent[cells[at]] for at in end if isinstance(at, int)] or [np.ones(rows, bool)]
+            return np.logical_and.reduce(flags) & (self.missing != "drop" or NULL.decode() not in end)
+
+        def codes(end: list[Part], chosen: Array) -> Array:
+            ids = {at: cells[at][chosen] for at in end if isinstance(at, int)}
+            return self._coded(end, ids, np.flatnonzero(chosen), texts, table)
+
+        rows = len(next(iter(cells.values())))
+        has_source, has_target = present(self.source), present(self.target)
+        kept, lone = has_source & has_target, lone[~is_absent[lone]]
+        alone = [codes(self.source, has_source & ~kept), codes(self.target, has_target & ~kept)]
+        alone.append(self._coded(self.source, dict.fromkeys(self.columns, lone), np.zeros_like(lone), texts, table))
+        return Named(codes(self.source, kept), codes(self.target, kept), np.concatenate(alone), kept, sighting)
+
+    def _sighting(self, cells: Mapping[int, Array], texts: Names, is_word: Array) -> Sighting | None:
+        """Check each column by itself, since the names that are made of them are never numbers."""
+        first = None
+        for ids in cells.values() if is_word.any() else ():
+            if len(rows := np.flatnonzero(is_word[ids])):
+                found = Sighting(texts[ids[rows[0]]], int(rows[0]))
+                if not (is_word[ids].all() or has_text(texts.take(np.unique(ids)))):
+                    raise BadLine(missing_end(found.word), found.row)
+                first = first or found
+        return first
+
+    def _coded(
+        self, end: list[Part], ids: dict[int, Array], rows: Array, texts: Names, table: loops.NameTable
+    ) -> Array:
+        if not len(rows):
+            return np.empty(0, np.uint32)
+        everywhere = np.zeros(len(rows), np.uint32)
+        parts = [texts.take(ids[at]) if isinstance(at, int) else Names.of([at.encode()]).take(everywhere) for at in end]
+        names = _joined(parts, rows)
+        if self.prefixes:
+            for row, name in zip(rows.tolist(), names.strings(), strict=True):
+                if not name.startswith(tuple(self.prefixes)):
+                    raise BadLine(f"with --sides, a vertex needs its side, as in {self.prefixes[0] + name!r}", row)
+        return table.codes(names.text)
+
+
+def _joined(parts: list[Names], rows: Array) -> Names:
+    with_colons = [part for part in parts if ord(":") in part.text] if parts[1:] else []
+    if len(with_colons) > 1:  # a:b with c would be the same name as a with b:c.
+        row = np.searchsorted(with_colons[0].offsets, np.argmax(with_colons[0].text == ord(":")), "right") - 1
+        raise BadLine("several columns of one name hold a colon, so different keys could become one name", rows[row])
+    names, *others = parts
+    for part in others:
+        text = loops.zip_lines(names.text, names.offsets, part.text, part.offsets)
+        names = Names(np.where(text == ord("\t"), np.uint8(ord(":")), text), names.offsets + part.offsets)
+    if len(long := np.flatnonzero(np.diff(names.offsets) > MAX_NAME_BYTES + 1)):
+        raise BadLine(f"the name is longer than the limit of {MAX_NAME_BYTES:,} bytes", rows[long[0]])
+    return names
