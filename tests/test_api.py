@@ -43,7 +43,11 @@ def test_update_shows_only_the_options_for_reading():
 
 
 def test_the_keywords_have_the_types_of_the_options():
-    options = typing.get_type_hints(ReadOptions) | typing.get_type_hints(RunOptions)
+    options = {
+        field.name: typing.get_type_hints(kind)[field.name]
+        for kind in (ReadOptions, RunOptions)
+        for field in dataclasses.fields(kind)
+    }
     assert typing.get_type_hints(Keywords) == {"progress": bool, **options}
 
 

@@ -16,7 +16,7 @@ import mrgraph
 from helpers import as_stored, power_steps, random_edges, saved, slow_edges, write_edges
 from mrgraph import progress
 from mrgraph.cli.main import main
-from mrgraph.formats.tables import parquet
+from mrgraph.formats.tables import file_reader
 from mrgraph.iteration.loop import rounds_left
 from mrgraph.progress import board
 from mrgraph.runners import hadoop, local
@@ -94,7 +94,7 @@ def test_another_threads_call_stays_quiet_and_nothing_is_left_behind(capsys):
 def test_update_shows_progress(tmp_path, capsys):
     mrgraph.prepare(EDGES, tmp_path / "graph")
     mrgraph.update(tmp_path / "graph", add=[(1, 2)], progress=True)
-    assert "2 vertices, 1 edges" in capsys.readouterr().err
+    assert "2 vertices, 1 edge\n" in capsys.readouterr().err
 
 
 def test_reading_counts_the_bytes_that_are_on_disk(steps, tmp_path):
@@ -110,7 +110,7 @@ def test_reading_counts_the_bytes_that_are_on_disk(steps, tmp_path):
 
 def test_reading_parquet_counts_by_its_rows(steps, tmp_path, monkeypatch):
     monkeypatch.setattr("mrgraph.formats.files.BLOCK_BYTES", 1 << 12)
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 50_000)
+    monkeypatch.setattr(file_reader, "BATCH_ROWS", 50_000)
     pq.write_table(pa.table({"src": range(200_000), "dst": range(200_000)}), path := tmp_path / "g.parquet")
     mrgraph.load(path)
     assert steps[0].done == steps[0].total == path.stat().st_size

@@ -10,8 +10,6 @@ from mrgraph.errors import InputError, require
 from mrgraph.formats.columns.partitions import NULL
 from mrgraph.storage.base import Storage
 
-ADVICE = "pass it as a Spark DataFrame, or write it out as plain Parquet"
-
 _ENTRY = re.compile(r"(.*/)?_delta_log/(\d{20})\.(json|checkpoint\.parquet|checkpoint\..*)")
 _NEWEST_READER = 3
 # These change nothing that is read here, or are refused below where the table makes use of them.
@@ -40,19 +38,19 @@ def live_files(log: list[str], storage: Storage) -> dict[str, dict[str, str]] | 
             added[addition["path"], bool(addition.get("deletionVector"))] = values
     _check_is_readable(latest["protocol"], dict(latest["metaData"].get("configuration") or {}))
     if any(has_deletions for _, has_deletions in added):
-        raise InputError(f"its deletion vectors are not read; {ADVICE}")
+        raise InputError("its deletion vectors are not read")
     if any(re.match(r"\w+:/|/|(.*/)?\.\./", path) for path, _ in added):
-        raise InputError(f"its files lie outside its folder; {ADVICE}")
+        raise InputError("its files lie outside its folder")
     return {unquote(path): values for (path, _), values in added.items()}
 
 
 def _check_is_readable(protocol: dict[str, Any], settings: dict[str, str]) -> None:
     if (version := protocol.get("minReaderVersion") or 1) > _NEWEST_READER:
-        raise InputError(f"it needs a reader of version {version}; {ADVICE}")
+        raise InputError(f"it needs a reader of version {version}")
     if unknown := [name for name in protocol.get("readerFeatures") or () if not _KNOWN_FEATURES.fullmatch(name)]:
-        raise InputError(f"its feature {unknown[0]} is not read; {ADVICE}")
+        raise InputError(f"its feature {unknown[0]} is not read")
     if settings.get("delta.columnMapping.mode", "none") != "none":
-        raise InputError(f"its column mapping is not read; {ADVICE}")
+        raise InputError("its column mapping is not read")
 
 
 def _commits(logs: list[re.Match[str]], storage: Storage) -> Iterator[list[Any]]:
@@ -62,11 +60,11 @@ def _commits(logs: list[re.Match[str]], storage: Storage) -> Iterator[list[Any]]
     start = max(checkpoints, default=-1)
     versions = range(start + 1, max(int(found[2]) for found in logs) + 1)
     if len(versions) > len(commits) or any(version not in commits for version in versions):
-        raise InputError(f"its log cannot be followed from its start or from a one-file checkpoint; {ADVICE}")
+        raise InputError("its log cannot be followed from its start or from a one-file checkpoint")
     if checkpoints:
         checkpoint = require("pyarrow.parquet", "parquet").ParquetFile(io.BytesIO(storage.read(checkpoints[start])))
         if "sidecar" in checkpoint.schema_arrow.names and any(checkpoint.read(["sidecar"]).column(0).to_pylist()):
-            raise InputError(f"its checkpoint's sidecar files are not read; {ADVICE}")
+            raise InputError("its checkpoint's sidecar files are not read")
         yield checkpoint.read(_ACTIONS).to_pylist()
     for text in storage.for_each(storage.read, [commits[version] for version in versions]):
         yield [json.loads(line) for line in text.splitlines() if line.strip()]

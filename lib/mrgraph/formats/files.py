@@ -1,10 +1,13 @@
 """Reads files of any format into pieces."""
 
+from __future__ import annotations
+
 import functools
 import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from mrgraph import progress
 from mrgraph.errors import InputError, warn
@@ -19,10 +22,12 @@ from mrgraph.formats.keeping import Keeper
 from mrgraph.formats.layout import Layout
 from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.formats.pieces import Piece
-from mrgraph.formats.tables.reader import TableReader
 from mrgraph.formats.text import TextParser
 from mrgraph.formats.vertices import vertex_layout, with_ldbc_companions
 from mrgraph.storage.stores import Stores
+
+if TYPE_CHECKING:
+    from mrgraph.formats.tables.reader import TableReader
 
 BLOCK_BYTES = 1 << 23  # more than a task takes at once, so that a block's edges fill whole huge pages
 _BLOCKS_IN_A_LIMIT = 250  # A block takes many times its size while it is parsed.
@@ -50,6 +55,11 @@ class FileReader:
     @property
     def has_only_vertex_tables(self) -> bool:
         return 0 < self._vertex_tables == len(self._formats)
+
+    def table_reader(self, options: ReadOptions, is_of_objects: bool = False) -> TableReader:
+        from mrgraph.formats.tables.reader import TableReader  # late, for a quick start
+
+        return TableReader(options, None if is_of_objects else self._tables.idle, self._keeper.take)
 
     def keep(self, table: TableReader, address: str | None = None) -> None:
         self.pieces += table.pieces
@@ -94,7 +104,7 @@ class FileReader:
             if isinstance(found.reader, Lines):
                 self._read_lines(file, found, found.reader)
             elif isinstance(found.reader, Whole):
-                document = TableReader(options, self._tables.idle, self._keeper.take)
+                document = self.table_reader(options)
                 document.read(found.reader.table(b"".join(file.blocks), file.head), self._may_lack_weights, self.parts)
                 self.keep(document, place.address)
             else:
@@ -106,7 +116,7 @@ class FileReader:
         place, options, step = file.head.place, file.head.options, fetched.step
         assert step
         self._keeper.reserve("pyarrow", files.KINDS[kind].library_bytes)
-        room, reader = self._keeper.room, TableReader(options, self._tables.idle, self._keeper.take)
+        room, reader = self._keeper.room, self.table_reader(options)
         rows = file_reader.rows_within(room.limit if room else None)
         before, size = step.done, os.path.getsize(file.path) if file.path else 0  # A copy is counted as it is made.
         with file.seekable() as stream:
@@ -205,7 +215,7 @@ class FileReader:
             if not options.names and (kind := kind_of(file.head.raw)):
                 self._read_batches(file, kind, fetched, lists_vertices=True)
             elif not options.names and side_files.is_our_text(file.head.raw):
-                reader = TableReader(options, self._tables.idle, self._keeper.take)
+                reader = self.table_reader(options)
                 for names, _ in side_files.our_rows(file.blocks):
                     reader.declare([names.strings()])
                 reader.notes = [f"vertices from {address}"]

@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,8 +20,6 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, both_ways, numbered
 from mrgraph.formats.sources import blaming
 from mrgraph.formats.tables import spark_frames
-from mrgraph.formats.tables.named_values import vertex_columns
-from mrgraph.formats.tables.reader import TableReader
 from mrgraph.formats.vertices import IdNames, with_ldbc_companions
 from mrgraph.graph.disk.room import Room
 from mrgraph.graph.edges import Edges
@@ -30,6 +28,9 @@ from mrgraph.graph.names import Names
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.storage.addresses import absolute
 from mrgraph.storage.stores import Stores
+
+if TYPE_CHECKING:
+    from mrgraph.formats.tables.reader import TableReader
 
 _BUILDING = threading.Lock()  # not a member, which could not be pickled
 TAG_LIKE_COMMENT = "this looks like data, since other names start with # too; say --comment '' or --comment '#'"
@@ -97,7 +98,10 @@ class Reader:
         self.options, self.stores, self.threads, self.absent_weight = options, stores, threads, absent_weight
         self._keeper = keeper or Keeper()
         self._files = FileReader(threads, absent_weight is not None, self._keeper)
-        self._objects = TableReader(options, keep=self._keeper.take)
+
+    @functools.cached_property
+    def _objects(self) -> "TableReader":
+        return self._files.table_reader(self.options, is_of_objects=True)
 
     def read(self, source: Any, allow_empty: bool = False) -> LoadedGraph:
         found, paths = self._files, addresses(source)
@@ -105,9 +109,10 @@ class Reader:
             sources.expand(paths or [], self.stores), self.options, self.stores
         )
         key: Callable[[str], Hashable] = str
+        is_object = paths is None and (not hasattr(source, "read") or hasattr(source, "columns"))
         if paths is not None:
             found.read(files, options, self.stores)
-        elif hasattr(source, "read") and not hasattr(source, "columns"):
+        elif not is_object:
             name = getattr(source, "name", None)
             files = [name if isinstance(name, str) else type(source).__name__]
             if isinstance(source, io.TextIOBase):
@@ -118,8 +123,11 @@ class Reader:
         if not vertex_files:
             found.check_options_were_used(options)
         if options.vertex_list is not None:
+            from mrgraph.formats.tables.named_values import vertex_columns  # late, for a quick start
+
             self._objects.declare(vertex_columns(options.vertex_list, found.parts.known))
-        found.keep(self._objects)
+        if is_object or options.vertex_list is not None:
+            found.keep(self._objects)
         for file in vertex_files:
             found.read_vertices(file, options, self.stores)
 

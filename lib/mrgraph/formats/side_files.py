@@ -19,8 +19,6 @@ from mrgraph.errors import InputError
 from mrgraph.formats import sources
 from mrgraph.formats.decode import Decoder, whole_utf8, wide_encoding
 from mrgraph.formats.results.output import from_cell
-from mrgraph.formats.tables.columns import as_texts, values_of
-from mrgraph.formats.tables.files import OpenTable, kind_of
 from mrgraph.formats.text import BLOCK_BYTES
 from mrgraph.formats.vertices import is_title
 from mrgraph.graph.names import Names
@@ -91,6 +89,8 @@ def readings_of(path: str, stores: Stores) -> list[Reading]:
 
 
 def _of_blocks(blocks: Iterator[bytes], suffix: str) -> Iterator[list[Reading]]:
+    from mrgraph.formats.tables.files import kind_of  # late, for a quick start
+
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)
     if (kind := kind_of(first)) or is_our_text(first):
@@ -158,6 +158,9 @@ def our_rows(blocks: Iterable[bytes]) -> Iterator[tuple[Names, list[object]]]:
 
 
 def _rows_of_table(kind: str, blocks: Iterable[bytes]) -> Iterator[tuple[Names, Any]]:
+    from mrgraph.formats.tables.columns import as_texts, values_of  # late, for a quick start
+    from mrgraph.formats.tables.files import OpenTable
+
     with tempfile.TemporaryFile() as copy:
         copy.writelines(blocks)
         file = OpenTable(kind, copy)

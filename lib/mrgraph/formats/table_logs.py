@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from mrgraph.errors import InputError, MrgraphError, warn
-from mrgraph.formats import delta
 from mrgraph.formats.columns.partitions import PartitionFile, keys_of
 from mrgraph.storage.addresses import absolute, base_name, joined, parent_of
 from mrgraph.storage.base import Storage
 
 _DELTA, _STREAM = "_delta_log", "_spark_metadata"
 _NOT_READ = {"an Iceberg": r"metadata/[^/]*\.metadata\.json(\.gz)?", "a Hudi": r"\.hoodie/hoodie\.properties"}
+_ADVICE = "pass it as a Spark DataFrame, or write it out as plain Parquet"
 _TRANSACTION = re.compile(r"-tid-(\d+)-[^/]*$")
 
 
@@ -35,7 +35,7 @@ class Logs:
         for kind, mark in _NOT_READ.items():
             marked = (re.fullmatch(f"(|.*/){mark}", file) for file in files if "metadata" in file or "hoodie" in file)
             if found := next(filter(None, marked), None):
-                raise InputError(f"{found[1] or '.'} is {kind} table, whose log is not read; {delta.ADVICE}")
+                raise InputError(f"{found[1] or '.'} is {kind} table, whose log is not read; {_ADVICE}")
         marks = (re.match(rf"(|.*/)({_DELTA}|{_STREAM})/", file) for file in files if "_log/" in file or "a/" in file)
         for folder in dict.fromkeys(found[1] for found in marks if found):
             own = [file for file in files if file.startswith(folder)]
@@ -104,11 +104,13 @@ def _table_at(folder: str, files: list[str], storage: Storage) -> _Table | None:
     delta_log, stream_log = ([own for own in files if own.startswith(f"{folder}{log}/")] for log in (_DELTA, _STREAM))
     try:
         if delta_log:
+            from mrgraph.formats import delta  # late, for a quick start
+
             live = delta.live_files(delta_log, storage)
             return None if live is None else _Table(live.__contains__, live)
         return _of_a_stream(stream_log, storage)
     except (ValueError, LookupError, TypeError, AttributeError, OSError) as error:
-        cause = error if isinstance(error, InputError) else f"its log is damaged ({error})"
+        cause = f"{error}; {_ADVICE}" if isinstance(error, InputError) else f"its log is damaged ({error})"
         kind = "a Delta table" if delta_log else "the output of a Spark stream"
         raise InputError(f"{folder or '.'} is {kind}, and {cause}") from None
 

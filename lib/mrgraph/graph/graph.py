@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -215,6 +214,8 @@ class Graph(Partitioned):
 
     def digest(self) -> str:
         """Differs if a name, an edge, a weight, the order or the partitions differ."""
+        import hashlib  # late, for a quick start
+
         digest = hashlib.sha256(self.names.text.data)
         digest.update(self.bounds.tobytes())
         for chunk in self.edge_chunks():

@@ -1,5 +1,6 @@
 """The code that a cluster's tasks need, in one archive. A node needs only Python and NumPy."""
 
+import ast
 import functools
 import importlib.metadata
 import importlib.util
@@ -86,6 +87,15 @@ def build(folder: Path) -> Path:
     return path
 
 
+def _without_prose(source: bytes) -> bytes:
+    """Drop the docstrings and comments, which are half of mrjob."""
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = ""
+    return ast.unparse(tree).encode()
+
+
 @functools.cache
 def as_installed() -> bytes:
     """For Spark: a zip to unpack and import from, compressed as a whole by Zstandard.
@@ -97,5 +107,6 @@ def as_installed() -> bytes:
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
         for name, file in sorted(files.items()):  # without their times, so that an executor knows code that it has
-            archive.writestr(zipfile.ZipInfo(name), file.read_bytes())
+            is_own = name.startswith("mrgraph/")  # Its lines keep their numbers, for tracebacks.
+            archive.writestr(zipfile.ZipInfo(name), file.read_bytes() if is_own else _without_prose(file.read_bytes()))
     return require("pyarrow", "spark").Codec("zstd", 19).compress(data.getvalue(), asbytes=True)

@@ -1,27 +1,43 @@
 """Picks the store for an address."""
 
+from __future__ import annotations
+
 import copy
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from mrgraph.errors import MrgraphError
 from mrgraph.storage.addresses import is_remote, split_root
 from mrgraph.storage.base import Storage
-from mrgraph.storage.hadoop import HadoopStorage
 from mrgraph.storage.local import LocalStorage
 from mrgraph.storage.s3 import SCHEMES, S3Storage
 from mrgraph.threads import Outcome
+
+if TYPE_CHECKING:
+    from mrgraph.storage.hadoop import HadoopStorage
+
+_STARTING = threading.Lock()
 
 
 class Stores:
     """Local files, S3 through boto3, and any other scheme through Hadoop. A runner supplies its own."""
 
     def __init__(self, hadoop: HadoopStorage | None = None, s3: S3Storage | None = None) -> None:
-        self.hadoop, self.s3 = hadoop or HadoopStorage(), s3 or S3Storage()
+        self._hadoop, self.s3 = hadoop, s3 or S3Storage()
         self._has_own_s3 = s3 is not None
         self._hadoop_knows: dict[str, bool] = {}
         self._mounted: list[tuple[str, Storage]] = []
 
-    def mounting(self, folder: str, storage: Storage) -> "Stores":
+    @property
+    def hadoop(self) -> HadoopStorage:
+        from mrgraph.storage.hadoop import HadoopStorage  # late, for a quick start
+
+        with _STARTING:
+            self._hadoop = self._hadoop or HadoopStorage()
+        return self._hadoop
+
+    def mounting(self, folder: str, storage: Storage) -> Stores:
         """A copy in which that storage has everything below the folder."""
         stores = copy.copy(self)
         stores._mounted = [(f"{folder}/", storage), *self._mounted]

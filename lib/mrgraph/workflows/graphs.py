@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import hashlib
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -33,7 +32,6 @@ from mrgraph.programs.base import Program, RandomWalk
 from mrgraph.solvers.verify import verify
 from mrgraph.storage import patterns
 from mrgraph.storage.stores import Stores
-from mrgraph.workflows.warm_start import start_vector
 
 if TYPE_CHECKING:
     from mrgraph.mapreduce.chain import JobChain
@@ -42,7 +40,13 @@ if TYPE_CHECKING:
 
 
 def digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
+    return _sha256(json.dumps(value, default=str).encode())
+
+
+def _sha256(data: bytes | memoryview) -> str:
+    import hashlib  # late, for a quick start
+
+    return hashlib.sha256(data).hexdigest()
 
 
 def stamps_of(paths: list[str], reading: ReadOptions, stores: Stores) -> list[object]:
@@ -130,6 +134,8 @@ class RunGraph(ABC):
             return None
         if not isinstance(self.program, RandomWalk):
             raise InputError("--warm-start is for pagerank, whose answer does not depend on where it starts")
+        from mrgraph.workflows.warm_start import start_vector  # late, for a quick start
+
         size = self.shape.bounds[-1]
         return start_vector(self.options.warm_start, self.find, size, self.stores, self.options.in_memory)
 
@@ -190,7 +196,7 @@ class HeldGraph(RunGraph):
         return self.graph.digest()
 
     def warm_fingerprint(self) -> str | bool:
-        return self.warm is not None and hashlib.sha256(self.warm.data).hexdigest()
+        return self.warm is not None and _sha256(self.warm.data)
 
     def open(self, chain: JobChain | None, parts: PartsFolder | None) -> None:
         self._chain = chain

@@ -8,7 +8,6 @@ from typing import Any, TypedDict, TypeVar, cast, get_args
 
 from mrgraph import progress
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.tables.named_values import vertices_in
 from mrgraph.formats.tables.spark_frames import is_spark_frame
 from mrgraph.iteration.options import Location, RunOptions
 
@@ -94,7 +93,11 @@ def public(function: Function) -> Function:
 def reading_options(options: Mapping[str, Any]) -> ReadOptions:
     """Vertices that are given themselves are listed once, since they could come from a generator."""
     reading = ReadOptions(**options)
-    return reading if reading.vertex_list is None else replace(reading, vertices=vertices_in(reading.vertex_list))
+    if reading.vertex_list is None:
+        return reading
+    from mrgraph.formats.tables.named_values import vertices_in  # late, for a quick start
+
+    return replace(reading, vertices=vertices_in(reading.vertex_list))
 
 
 def split_options(options: Mapping[str, Any], source: Any = None) -> tuple[ReadOptions, RunOptions]:

@@ -15,7 +15,6 @@ from mrgraph.arrays import Array
 from mrgraph.errors import InputError, warn
 from mrgraph.formats.side_files import Reading, best_fit, read_whole, readings_of
 from mrgraph.formats.sources import blaming
-from mrgraph.formats.tables.named_values import as_plain
 from mrgraph.formats.tables.names import name_of
 from mrgraph.graph.names import Names, name_order
 from mrgraph.kernels.syntax import BadLine, is_number
@@ -80,6 +79,8 @@ class Seeds:
             return seeds
         if isinstance(seeds, os.PathLike):
             return cls(readings_of(os.fspath(seeds), Stores()), os.fspath(seeds))
+        from mrgraph.formats.tables.named_values import as_plain  # late, for a quick start
+
         seeds = as_plain(seeds)
         if isinstance(seeds, Mapping):
             return cls([reading_of(seeds)])

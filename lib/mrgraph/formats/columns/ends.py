@@ -231,6 +231,8 @@ def _instead_of_firm(objection: _Objection, columns: Columns) -> Ends:
     if not found and (first.kind == second.kind or not columns.profiles[objection.column].values):
         return 0, 1  # Dates and version numbers can be vertices too, and an empty cell has an error of its own.
     sharing = [pair for pair in found if columns.profiles[pair[0]].shares_names_with(columns.profiles[pair[1]])]
+    if columns.is_sheet:
+        sharing = sharing[:1]
     if len(sharing or found) != 1 or not columns.profiles[objection.column].values:
         raise _question(_seen(objection, found[0] if found else None, columns), *found[:1], *[(0, 1)] * bool(found))
     return _taken(objection, (sharing or found)[0], columns)
@@ -243,6 +245,9 @@ def _instead_of_doubtful(objection: _Objection, better: Ends, is_suspect: bool, 
     look_alike = has_many_rows and overlap(one.patterns, other.patterns) > overlap(one.patterns, suspect.patterns)
     is_directed = any(mentions_direction(*map(columns.title, pair)) for pair in (better, better[::-1]))
     if is_suspect and (is_directed or (one.kind == TEXT and (one.shares_names_with(other) or look_alike))):
+        return _taken(objection, better, columns)
+    # A sheet is often written for Cytoscape, as source, interaction and target, so less evidence will do.
+    if columns.is_sheet and one.shares_names_with(other) and (suspect.kind == TEXT or objection.holds == _ROW_NUMBER):
         return _taken(objection, better, columns)
     if one.shares_names_with(other) or is_directed:
         # Three columns of integers without titles are as a rule a weighted edge list, and weights are small numbers.

@@ -24,6 +24,7 @@ class Columns:
     first_rows: Callable[[], Rows] = list  # It is called only if the titles leave a doubt.
     address: str = ""
     has_header: bool = True  # Otherwise any titles come from a comment.
+    is_sheet: bool = False
 
     @cached_property
     def sample(self) -> Rows:

@@ -64,8 +64,9 @@ def _sample(head: Head, form: Form, ragged: bool) -> _Sample:
     if not titles and options.uses_weights and any(len(row) > 2 for row in data):
         count = max(count, 3)  # the parser will name the line that lacks its weight
     again = rows[header.rows - 1] if header.is_no_edge else None
+    edges = [row for row in data if row != again]
     columns = Columns(
-        titles, count, lambda: [as_text(row) for row in data if row != again], head.place.address, not in_comment
+        titles, count, lambda: [*map(as_text, edges)], head.place.address, not in_comment, head.place.is_sheet
     )
     return _Sample(rows, header, columns)
 

@@ -12,7 +12,6 @@ from mrgraph.formats.columns.choice import UNDIRECTED, Choice, stems_of
 from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.columns import as_texts
-from mrgraph.formats.tables.reader import choice_among
 
 _INTEGERS = ["tinyint", "smallint", "int", "bigint"]
 _FROM_TEXT: dict[str, Callable[[str], Hashable]] = {
@@ -61,6 +60,8 @@ def edges_of(
     frame: Any, options: ReadOptions, first_rows: Callable[[Any], list[Any]], may_lack_weights: bool
 ) -> FrameEdges:
     """Columns go by their places, since a title could be repeated or hold a dot. `first_rows` collects a frame."""
+    from mrgraph.formats.tables.reader import choice_among  # late, for a quick start
+
     options.pass_over_those_for_text(True, "a DataFrame")
     titles, fields = frame.columns, frame.schema.fields
     numbered = frame.toDF(*(f"c{place}" for place in range(len(titles))))
