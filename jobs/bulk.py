@@ -8,7 +8,7 @@ from typing import Any
 
 from mrgraph.tasks import bulk
 from mrgraph.tasks.job import TaggedJob
-from mrgraph.tasks.wire import Routed
+from mrgraph.tasks.wire import Routed, RoutedBatches
 
 
 class Bulk(TaggedJob):
@@ -23,7 +23,7 @@ class Bulk(TaggedJob):
         else:
             yield partition, record
 
-    def reducer(self, partition: int, records: Iterator[bytes]) -> Routed:
+    def reducer(self, partition: int, records: Iterator[bytes]) -> Routed | RoutedBatches:
         return self.work.reduce(self.task, partition, bulk.Inbox(records))
 
 

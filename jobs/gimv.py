@@ -5,58 +5,55 @@ joins each edge to its source's value and applies combine2. Stage 2 groups those
 combine_all and assign. The edges and the vector are separate files, so the whole matrix is shuffled every round.
 """
 
-import struct
 from collections.abc import Iterator
 
 import numpy as np
 
-from mrgraph.tasks.papers.records import VERTEX, Partition, RecordJob, Vertex, fanned_out, message, vertex_record
-from mrgraph.tasks.wire import Routed
+from mrgraph.arrays import Array
+from mrgraph.tasks import wire
+from mrgraph.tasks.batches import Records
+from mrgraph.tasks.papers.job import Partition, RecordJob
+from mrgraph.tasks.papers.records import VertexBatch, messages, rows, vertex_records
+from mrgraph.tasks.wire import RoutedBatches
 
-_EDGE = struct.Struct("<cI")  # "E", the source; then its link
-_SENT = struct.Struct("<d")
+_EDGE = ord("E")
 _VECTOR = b"v"  # in place of links, marks a line of the vector; the staged lines are the matrix
-_EDGES_AT_ONCE = 1 << 16
 
 
 class Gimv(RecordJob):
     phases = 2
     rereads_graph = True
 
-    def mapper(self, partition: int, line: bytes) -> Routed:
-        return super().mapper(partition, line) if self.work.phase == 1 else iter([(partition, line)])
+    @property
+    def edge(self) -> np.dtype:
+        return np.dtype([("kind", "u1"), ("source", "<u4"), ("link", self.link)])
 
-    def map(self, vertex: Vertex) -> Routed:
-        column = self.owner(vertex.id)
-        if vertex.links == _VECTOR or self.is_first_round:
-            yield column, vertex_record(vertex, _SENT.pack(vertex.sent))
-        if vertex.links != _VECTOR:
-            edge, size = _EDGE.pack(b"E", vertex.id), self.link.itemsize
-            for start in range(0, len(vertex.links), size):
-                yield column, edge + vertex.links[start : start + size]
+    def mapped(self, blocks: Iterator[tuple[Array, Records]]) -> RoutedBatches:
+        if self.work.phase == 1:
+            return super().mapped(blocks)
+        return ((partitions, wire.decoded(lines)) for partitions, lines in blocks)
 
-    def reduce(self, partition: Partition, records: Iterator[bytes]) -> Routed:
+    def map(self, vertices: VertexBatch) -> RoutedBatches:
+        is_of_vector = vertices.links.sizes == len(_VECTOR)
+        vector, matrix = vertices.take(is_of_vector | self.is_first_round), vertices.take(~is_of_vector)
+        yield self.owner(vector.id), vertex_records(vector, Records.of(vector.sent))
+        for sources, links in self.each_link(matrix.id, matrix.links):
+            yield self.owner(sources), Records.of(rows(self.edge, _EDGE, sources, links))
+
+    def reduce(self, partition: Partition, records: Iterator[Records]) -> RoutedBatches:
         return self.join(partition, records) if self.work.phase == 1 else self.aggregate(partition, records)
 
-    def join(self, partition: Partition, records: Iterator[bytes]) -> Routed:
-        matrix = bytearray()
-        for record in records:
-            if record[0] == VERTEX:
-                partition.keep(record)
-                yield partition.number, record[: -_SENT.size]
-            else:
-                matrix += record
-        sent = np.frombuffer(b"".join(partition.shuffled_links()), "<f8")
-        edges = np.frombuffer(matrix, [("kind", "u1"), ("source", "<u4"), ("link", self.link)])
-        for start in range(0, len(edges), _EDGES_AT_ONCE):
-            some = edges[start : start + _EDGES_AT_ONCE]
-            targets, values = fanned_out(self.program, sent[some["source"] - partition.first], 1, some["link"])
-            for target, value in zip(targets.tolist(), values.tolist(), strict=True):
-                yield self.owner(target), message(target, value)
+    def join(self, partition: Partition, records: Iterator[Records]) -> RoutedBatches:
+        matrix = [batch.data.view(self.edge) for batch in partition.keeping_vertices(records)]
+        yield partition.number, vertex_records(partition.shuffled)
+        sent = partition.shuffled.links.data.view("<f8")
+        for edges in matrix:
+            targets, values = self.along(sent[edges["source"] - partition.first], edges["link"])
+            yield self.owner(targets), messages(targets, values)
 
-    def aggregate(self, partition: Partition, records: Iterator[bytes]) -> Routed:
+    def aggregate(self, partition: Partition, records: Iterator[Records]) -> RoutedBatches:
         partition.receive(records)
-        return partition.updated([_VECTOR] * partition.size)
+        return partition.updated(Records.of(np.full(partition.size, _VECTOR)))
 
 
 if __name__ == "__main__":

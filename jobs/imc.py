@@ -7,29 +7,31 @@ written out, and a target may then get a second record from the same task.
 
 from mrgraph.jobs.naive import Naive
 
+from mrgraph.tasks.batches import Records
 from mrgraph.tasks.papers.combining import CombiningBuffer
-from mrgraph.tasks.papers.records import Vertex, message, vertex_record
-from mrgraph.tasks.wire import Routed
+from mrgraph.tasks.papers.records import VertexBatch, messages, vertex_records
+from mrgraph.tasks.wire import RoutedBatches
 
 
 class InMapperCombining(Naive):
     combines_early = True
 
     def mapper_init(self) -> None:
-        self.buffer = CombiningBuffer(self.program, self.link)
+        self.buffer = CombiningBuffer(self.program)
 
-    def map(self, vertex: Vertex) -> Routed:
-        self.buffer.add(vertex)
-        if self.buffer.is_full:
-            yield from self.mapper_final()
-        yield self.owner(vertex.id), self.carried(vertex)
+    def map(self, vertices: VertexBatch) -> RoutedBatches:
+        for targets, values in self.fanned_out(vertices.sent, vertices.links):
+            self.buffer.add(targets, values)
+            if self.buffer.is_full:
+                yield from self.mapper_final()
+        yield self.owner(vertices.id), self.carried(vertices)
 
-    def mapper_final(self) -> Routed:
-        for target, value in self.buffer.drain():
-            yield self.owner(target), message(target, value)
+    def mapper_final(self) -> RoutedBatches:
+        targets, values = self.buffer.drain()
+        yield self.owner(targets), messages(targets, values)
 
-    def carried(self, vertex: Vertex) -> bytes:
-        return vertex_record(vertex, vertex.links)
+    def carried(self, vertices: VertexBatch) -> Records:
+        return vertex_records(vertices, vertices.links)
 
 
 if __name__ == "__main__":

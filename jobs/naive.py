@@ -6,22 +6,24 @@ figure 2. The list crosses the shuffle only so that the reducer's output can be 
 
 from collections.abc import Iterator
 
-from mrgraph.tasks.papers.records import Partition, RecordJob, Vertex, message, vertex_record
-from mrgraph.tasks.wire import Routed
+from mrgraph.tasks.batches import Records
+from mrgraph.tasks.papers.job import Partition, RecordJob
+from mrgraph.tasks.papers.records import VertexBatch, messages, vertex_records
+from mrgraph.tasks.wire import RoutedBatches
 
 
 class Naive(RecordJob):
-    def map(self, vertex: Vertex) -> Routed:
-        for target, value in self.messages(vertex):
-            yield self.owner(target), message(target, value)
-        yield self.owner(vertex.id), vertex_record(vertex, vertex.links)
+    def map(self, vertices: VertexBatch) -> RoutedBatches:
+        for targets, values in self.fanned_out(vertices.sent, vertices.links):
+            yield self.owner(targets), messages(targets, values)
+        yield self.owner(vertices.id), vertex_records(vertices, vertices.links)
 
-    def reduce(self, partition: Partition, records: Iterator[bytes]) -> Routed:
+    def reduce(self, partition: Partition, records: Iterator[Records]) -> RoutedBatches:
         partition.receive(records)
         return partition.updated(self.links_of(partition))
 
-    def links_of(self, partition: Partition) -> Iterator[bytes]:
-        return iter(partition.shuffled_links())
+    def links_of(self, partition: Partition) -> Records:
+        return partition.shuffled.links
 
 
 if __name__ == "__main__":

@@ -7,16 +7,16 @@ reducer is the naive one, which fans the value out as it receives it.
 
 from mrgraph.jobs.naive import Naive
 
-from mrgraph.tasks.papers.records import Vertex, fan, vertex_record
-from mrgraph.tasks.wire import Routed
+from mrgraph.tasks.papers.records import VertexBatch, fans, vertex_records
+from mrgraph.tasks.wire import RoutedBatches
 
 
 class Rrsp(Naive):
-    def map(self, vertex: Vertex) -> Routed:
-        if vertex.is_active:
-            for partition, links in self.links_by_partition(vertex):
-                yield partition, fan(vertex.id, vertex.sent, links)
-        yield self.owner(vertex.id), vertex_record(vertex, vertex.links)
+    def map(self, vertices: VertexBatch) -> RoutedBatches:
+        active = vertices.active()
+        partitions, sources, links = self.links_by_partition(active)
+        yield partitions, fans(active.id[sources], active.sent[sources], links)
+        yield self.owner(vertices.id), vertex_records(vertices, vertices.links)
 
 
 if __name__ == "__main__":

@@ -8,71 +8,52 @@ The paper's table exists only on the node, and so its reducers cannot fail over.
 and a reducer that has moved fetches it.
 """
 
-from array import array
 from collections.abc import Iterator
 
 import numpy as np
 
-from mrgraph.arrays import Arrays, offsets_of, spans
-from mrgraph.tasks.papers.records import (
-    VERTEX,
-    Partition,
-    RecordJob,
-    Vertex,
-    fan,
-    fanned_out,
-    heads_and_links,
-    links_table,
-    table_links,
-    vertex_record,
-)
-from mrgraph.tasks.wire import Routed
+from mrgraph.arrays import Array, Arrays, offsets_of
+from mrgraph.tasks.batches import Records
+from mrgraph.tasks.papers.job import Partition, RecordJob
+from mrgraph.tasks.papers.records import VALUE_HEAD, VertexBatch, fans, links_table, table_links, vertex_records
+from mrgraph.tasks.wire import RoutedBatches
 
-_SOURCES_AT_ONCE = 1 << 14
+_PARTITION = np.dtype("<u4")
 
 
 class RrspIrs(RecordJob):
     keeps_table = True
 
-    def map(self, vertex: Vertex) -> Routed:
-        partitions = array("I")
+    def map(self, vertices: VertexBatch) -> RoutedBatches:
         if self.is_first_round:
-            for partition, links in self.links_by_partition(vertex):
-                partitions.append(partition)
-                yield partition, fan(vertex.id, vertex.sent, links)
-        elif vertex.is_active:
-            record = fan(vertex.id, vertex.sent)
-            for partition in array("I", vertex.links):
-                yield partition, record
-        yield self.owner(vertex.id), vertex_record(vertex, partitions.tobytes())
+            partitions, sources, links = self.links_by_partition(vertices)
+            yield partitions, fans(vertices.id[sources], vertices.sent[sources], links)
+            sizes = np.bincount(sources, minlength=len(vertices.id)) * _PARTITION.itemsize
+            sends_to = Records(partitions.astype(_PARTITION).view(np.uint8), offsets_of(sizes))
+            yield self.owner(vertices.id), vertex_records(vertices, sends_to)
+        else:
+            active = vertices.active()
+            counts = active.links.sizes // _PARTITION.itemsize
+            yield active.links.data.view(_PARTITION), fans(active.id.repeat(counts), active.sent.repeat(counts))
+            yield self.owner(vertices.id), vertex_records(vertices)
 
-    def reduce(self, partition: Partition, records: Iterator[bytes]) -> Routed:
-        fans = []
-        for record in records:
-            if record[0] == VERTEX:
-                partition.keep(record)
-            else:
-                fans.append(record)
-        self.task.tally.messages = len(fans)
-        heads, counts, links = heads_and_links(fans, self.link)
+    def reduce(self, partition: Partition, records: Iterator[Records]) -> RoutedBatches:
+        heads, links = Records.joined(list(partition.keeping_vertices(records))).split(VALUE_HEAD)
+        self.task.tally.messages = len(heads)
         if self.is_first_round:
-            order = np.argsort(heads["id"])
-            table = {"sources": heads["id"][order], "offsets": offsets_of(counts[order])}
-            table["targets"] = links[spans(offsets_of(counts)[order], counts[order])].view(np.uint8)
-            table |= links_table(partition.shuffled_links())
+            table = self.table_of(heads["id"], links) | links_table(partition.shuffled.links)
             self.task.keep("table", partition.number, table)
         else:
             table = self.task.fetch("table", partition.number)
-        for start in range(0, len(heads), _SOURCES_AT_ONCE):
-            self.restore_targets(partition, heads[start : start + _SOURCES_AT_ONCE], table)
+            targets = Records(table["targets"], table["offsets"] * self.link.itemsize)
+            links = targets.take(np.searchsorted(table["sources"], heads["id"]))
+        partition.combine(self.fanned_out(heads["value"], links))
         return partition.updated(table_links(table))
 
-    def restore_targets(self, partition: Partition, heads: np.ndarray, table: Arrays) -> None:
-        rows = np.searchsorted(table["sources"], heads["id"])
-        starts = table["offsets"][rows]
-        counts = table["offsets"][rows + 1] - starts
-        links = table["targets"].view(self.link).take(spans(starts, counts))
-        partition.combine(*fanned_out(self.program, heads["value"], counts, links))
+    def table_of(self, sources: Array, links: Records) -> Arrays:
+        order = np.argsort(sources)
+        targets = links.take(order)
+        return {"sources": sources[order], "offsets": targets.offsets // self.link.itemsize, "targets": targets.data}
 
 
 if __name__ == "__main__":

@@ -1,16 +1,22 @@
 """What each strategy shuffles, against counts made from the edge list."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
 import mrgraph
-from helpers import distance, exact_pagerank
-from mrgraph.tasks.papers import combining
+from helpers import distance, exact_pagerank, random_edges
+from mrgraph.kernels import portable
+from mrgraph.tasks import batches, wire
+from mrgraph.tasks.job import TaggedJob
+from mrgraph.tasks.papers import combining, job
 
 # Every vertex has five in-edges, so four edge-balanced partitions are the quarters of the ids.
 SOURCES = np.random.default_rng(0).integers(0, 200, 1000).tolist()
 EDGES = [(source, index // 5) for index, source in enumerate(SOURCES)]
 FANS = len({(source, target // 50) for source, target in EDGES})
+PAPERS = ["naive", "imc", "schimmy", "rrsp", "rrsp-irs", "gimv"]
 
 
 def rounds(strategy, **options):
@@ -31,7 +37,8 @@ def test_imc_sends_a_record_for_each_map_task_and_target():
 
 def test_imc_stays_right_when_its_buffer_fills(monkeypatch):
     roomy = rounds("imc")[0]["messages"]
-    monkeypatch.setattr(combining, "BATCH_BYTES", 200)
+    monkeypatch.setattr(job, "LINKS_AT_ONCE", 50)
+    monkeypatch.setattr(combining, "MERGED_AT_ONCE", 40)
     monkeypatch.setattr(combining, "MAX_TARGETS", 20)
     ranks = mrgraph.pagerank(EDGES, strategy="imc", partitions=4)
     assert ranks.report["rounds"][0]["messages"] > roomy
@@ -53,3 +60,52 @@ def test_packed_sends_bare_values_and_prepare_predicts_how_many(tmp_path):
         assert record["messages"] == facts["values_a_round"] < FANS
         assert record["records"] == 16
         assert record["shuffle_bytes"] < 8.2 * record["messages"] + 16 * 25
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("strategy", PAPERS)
+def test_neither_the_size_of_a_batch_nor_the_kernels_change_a_round(strategy, weighted, monkeypatch):
+    edges = random_edges(60, 400, 1, weighted) + [(0, target, 2.0)[: 2 + weighted] for target in range(60)]
+
+    def run():
+        ranks = mrgraph.pagerank(edges, strategy=strategy, weighted=weighted, partitions=3, tol=1e-3)
+        assert distance(ranks, exact_pagerank(edges)) < 1e-3
+        return ranks, [record["records"] for record in ranks.report["rounds"]]
+
+    usual, records = run()
+    monkeypatch.setattr(batches, "BATCH_BYTES", 300)
+    monkeypatch.setattr(job, "LINKS_AT_ONCE", 7)
+    for module in (wire, batches):
+        monkeypatch.setattr(module, "loops", portable)
+    small, small_records = run()
+    assert small_records == records
+    assert distance(small, usual) < 1e-14
+
+
+def peak_of_tasks(half, edges, strategy, monkeypatch):
+    """Return the most bytes that a mapper or a reducer of a round allocates."""
+    run, peaks = getattr(TaggedJob, half), []
+
+    def watched(self, *arguments):
+        tracemalloc.start()
+        try:
+            run(self, *arguments)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+
+    monkeypatch.setattr(job.RecordJob, half, watched)
+    mrgraph.pagerank(edges, strategy=strategy, partitions=2, iterations=1)
+    return max(peaks)
+
+
+@pytest.mark.parametrize("strategy", PAPERS)
+def test_a_mapper_holds_a_few_copies_of_a_hubs_line_and_not_its_messages(strategy, monkeypatch):
+    monkeypatch.setattr(combining, "MERGED_AT_ONCE", 1 << 16)
+    edges = np.column_stack([np.zeros(4_000_000, np.int64), np.arange(4_000_000) % 1000])
+    assert peak_of_tasks("run_mapper", edges, strategy, monkeypatch) < 8 * 4 * len(edges)
+
+
+def test_a_reducer_does_not_hold_the_messages_to_a_hub(monkeypatch):
+    edges = np.column_stack([np.arange(4_000_000) % 1000, np.zeros(4_000_000, np.int64)])
+    assert peak_of_tasks("run_reducer", edges, "naive", monkeypatch) < 13 * len(edges)

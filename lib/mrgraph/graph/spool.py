@@ -22,8 +22,9 @@ FOLDER = contextvars.ContextVar[str | None]("folder", default=None)  # of new sp
 class Spool(Generic[Key]):
     """Pieces go in under any keys, and come out a key at a time in the order that they came."""
 
-    def __init__(self) -> None:
-        self._file, self._size = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=FOLDER.get()), 0  # noqa: SIM115
+    def __init__(self, folder: str | None = None) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder or FOLDER.get())  # noqa: SIM115
+        self._size = 0
         self._places: dict[Key, list[tuple[int, int]]] = defaultdict(list)
 
     def __del__(self) -> None:

@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from mrgraph.arrays import Array, offsets_of
+from mrgraph.kernels.portable_records import line_values, scan_lines, tagged_lines, take_spans  # noqa: F401
 from mrgraph.kernels.shapes import Shape
 from mrgraph.kernels.syntax import BadLine, Syntax, is_comment, parse_lines
 

@@ -32,6 +32,7 @@ class LocalRunner(MrjobRunner):
             *inputs,
         ]
         with _ONE_AT_A_TIME, self.mrjob_runner(job.orders.work.job_file, arguments) as runner:
+            mrjob_fixes.shuffle_in_blocks(runner, job.orders.reducers)
             share_of = mrjob_fixes.count_tasks(runner)
             job.step.poll = lambda: job.shares(share_of("mapper"), share_of("reducer"))
             try:

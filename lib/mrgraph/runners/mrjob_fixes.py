@@ -4,10 +4,11 @@ import argparse
 import functools
 import glob
 import importlib.util
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from mrgraph.runners import local_shuffle
 from mrgraph.tasks.mrjob_base import MRJob, mrjob
 
 
@@ -39,6 +40,28 @@ def streaming_arguments(runner: Any, address_of: Callable[[str], str]) -> list[s
     runner._create_dir_archives()
     runner._create_setup_wrapper_scripts()
     return runner._hadoop_streaming_jar_args(0)
+
+
+def shuffle_in_blocks(runner: Any, reducers: int) -> None:
+    """Have a local runner split and shuffle by runners/local_shuffle.py."""
+    map_outputs: list[str] = []
+
+    def split_mapper_input(paths: Iterable[str], step: int) -> list[dict[str, Any]]:
+        size = runner._pick_mapper_split_size(paths := list(paths), step)
+        splits = local_shuffle.write_splits(paths, size, runner._yield_split_fileobjs("mapper", step))
+        return [split._asdict() for split in splits]
+
+    def sort_reducer_input(step: int, maps: int) -> None:
+        map_outputs.extend(runner._task_output_path("mapper", step, task) for task in range(maps))
+
+    def split_reducer_input(step: int) -> int:
+        inputs = runner._yield_split_fileobjs("reducer", step)
+        return local_shuffle.shuffle(
+            map_outputs, reducers, 2 * runner._num_reducers(step), inputs, runner._get_local_tmp_dir()
+        )
+
+    runner._split_mapper_input = split_mapper_input
+    runner._sort_reducer_input, runner._split_reducer_input = sort_reducer_input, split_reducer_input
 
 
 def count_tasks(runner: Any) -> Callable[[str], float]:

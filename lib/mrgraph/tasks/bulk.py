@@ -15,7 +15,7 @@ from mrgraph.tasks import wire
 from mrgraph.tasks.orders import Work
 from mrgraph.tasks.tally import Findings
 from mrgraph.tasks.task import Task
-from mrgraph.tasks.wire import Routed
+from mrgraph.tasks.wire import Routed, RoutedBatches
 
 Mail = Iterator[tuple[int, Arrays]]  # (partition, message)
 
@@ -46,7 +46,7 @@ class BulkWork(Work[Findings]):
         """By default an input only wakes the reducer of its number."""
         yield number, {}
 
-    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
+    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
         raise NotImplementedError
 
 

@@ -9,24 +9,26 @@ import os
 import re
 import sys
 import time
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
+import numpy as np
+
 from mrgraph import progress
 from mrgraph.arrays import Array, Arrays
-from mrgraph.graph.edges import Edges
+from mrgraph.graph.edges import Edges, run_starts
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import Totals
 from mrgraph.streams import set_aside_stdout
 from mrgraph.tasks import wire
+from mrgraph.tasks.batches import Records
 from mrgraph.tasks.heartbeat import beating
 from mrgraph.tasks.mrjob_base import MRJob
 from mrgraph.tasks.orders import Orders, RoundWork
 from mrgraph.tasks.staging import Staged
 from mrgraph.tasks.task import KeptFiles, Task
-from mrgraph.tasks.wire import Routed
+from mrgraph.tasks.wire import Routed, RoutedBatches
 
 
 class TaggedJob(MRJob):
@@ -36,7 +38,6 @@ class TaggedJob(MRJob):
     below replace mrjob's protocols, which cost more a record than the jobs themselves.
     """
 
-    batch_lines: ClassVar[int] = 1  # decoded or written at once; more is faster for small records
     task: Task
 
     def configure_args(self) -> None:
@@ -71,43 +72,54 @@ class TaggedJob(MRJob):
             stack.enter_context(contextlib.redirect_stderr(printed))
             yield
 
-    def emit(self, records: Iterable[tuple[int, bytes]]) -> int:
+    def emit(self, records: Routed | RoutedBatches) -> int:
         """Returns the bytes written."""
-        lines, written = wire.lines(records, self.task.orders.reducers), 0
-        while batch := b"".join(itertools.islice(lines, self.batch_lines)):
-            self.stdout.write(batch)
-            written += len(batch)
+        written = 0
+        for lines in wire.lines(records, self.task.orders.reducers):
+            self.stdout.write(lines)
+            written += len(lines)
         return written
-
-    def mapper_init(self) -> None:
-        pass
-
-    def mapper_final(self) -> Routed:
-        return iter(())
 
     def run_mapper(self, step_num: int = 0) -> None:
         with self.running():
-            self.mapper_init()
-            partition_of = self._partitions()
-            pairs = (line[:-1].split(b"\t", 1) for line in self.stdin)
-            mapped = (self.mapper(partition_of[tag], wire.unescape(value)) for tag, value in pairs)
-            self.emit(itertools.chain.from_iterable(mapped))
-            self.emit(self.mapper_final())
+            self.emit(
+                self.mapped(wire.scanned(block, self.task.orders.reducers) for block in wire.blocks_of(self.stdin))
+            )
+
+    def mapped(self, blocks: Iterator[tuple[Array, Records]]) -> Routed | RoutedBatches:
+        """Map the lines of the task's input, which come with their partitions."""
+        for partitions, lines in blocks:
+            for partition, record in zip(partitions.tolist(), wire.decoded(lines), strict=True):
+                yield from self.mapper(partition, record)
+
+    def reduced(self, partition: int, batches: Iterator[Records]) -> Routed | RoutedBatches:
+        return self.reducer(partition, itertools.chain.from_iterable(batches))
 
     def run_reducer(self, step_num: int = 0) -> None:
         with self.running():
-            partition_of = self._partitions()
-            for tag, lines in itertools.groupby(self.stdin, lambda line: line[: line.index(9)]):
-                self._reduce(partition_of[tag], tag, lines)
+            for partition, runs in itertools.groupby(self._runs_of_lines(), lambda run: run[0]):
+                self._reduce(partition, (lines for _, lines in runs))
 
-    def _reduce(self, partition: int, tag: bytes, lines: Iterator[bytes]) -> None:
+    def _runs_of_lines(self) -> Iterator[tuple[int, Records]]:
+        """Yield the reducer's input in batches, none of which has lines of two partitions."""
+        for block in wire.blocks_of(self.stdin):
+            partitions, lines = wire.scanned(block, self.task.orders.reducers)
+            for start, stop in itertools.pairwise([*np.flatnonzero(run_starts(partitions)).tolist(), len(lines)]):
+                yield int(partitions[start]), lines[start:stop]
+
+    def _reduce(self, partition: int, batches: Iterator[Records]) -> None:
         self.task.begin(partition)
-        started, tally, sizes = self._clock(), self.task.tally, Counter[int]()
-        emitted = self.emit(self.reducer(partition, _records(lines, len(tag) + 1, sizes, self.batch_lines)))
+        started, tally, tag = self._clock(), self.task.tally, wire.tags(self.task.orders.reducers)[partition]
+
+        def counted(lines: Records) -> Records:
+            tally.records += len(lines)
+            tally.shuffle_bytes += wire.shuffled_size(len(tag), lines.sizes - len(tag) - 2)
+            return wire.decoded(lines)
+
+        emitted = self.emit(self.reduced(partition, map(counted, batches)))
         tally.written_bytes += emitted
         self.stdout.flush()
-        tally.seconds, tally.records = self._clock() - started, sizes.total()
-        tally.shuffle_bytes = sum(wire.shuffled_size(len(tag), size - len(tag) - 2) * n for size, n in sizes.items())
+        tally.seconds = self._clock() - started
         for name in ("records", "shuffle_bytes", "messages"):
             self.increment_counter("mrgraph", name, getattr(tally, name))
         self.task.publish()
@@ -115,15 +127,6 @@ class TaggedJob(MRJob):
     def _clock(self) -> float:
         """It stands still during a fetch, which says nothing of the node's speed."""
         return time.perf_counter() - self.task.fetch_seconds
-
-    def _partitions(self) -> dict[bytes, int]:
-        return {tag: partition for partition, tag in enumerate(wire.tags(self.task.orders.reducers))}
-
-
-def _records(lines: Iterator[bytes], start: int, sizes: Counter[int], count: int) -> Iterator[bytes]:
-    while batch := list(itertools.islice(lines, count)):
-        sizes.update(map(len, batch))
-        yield from [wire.unescape(line[start:-1]) for line in batch]
 
 
 class StrategyJob(TaggedJob):

@@ -16,12 +16,13 @@ from mrgraph.graph.partitions import owners
 from mrgraph.graph.spool import Spool
 from mrgraph.iteration.setting import Setting
 from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.wire import Routed, RoutedBatches
 
 
 class Staged(NamedTuple):
     """A partition as the first round needs it."""
 
-    records: Iterable[tuple[int, bytes]]  # (partition, record)
+    records: Routed | RoutedBatches
     kept: dict[str, Arrays]  # "state", and "table" if the strategy starts with one
     findings: RoundFindings
 

@@ -11,7 +11,7 @@ from mrgraph.tasks.orders import ProgramWork
 from mrgraph.tasks.staging import own_vertices
 from mrgraph.tasks.tally import RoundFindings
 from mrgraph.tasks.task import Task
-from mrgraph.tasks.wire import Routed
+from mrgraph.tasks.wire import Routed, RoutedBatches
 
 
 @dataclass
@@ -34,16 +34,16 @@ class Stage(BulkWork[RoundFindings], ProgramWork[RoundFindings]):
             chunks = soundness.edges_in_file(part, bounds, number, BATCH_EDGES, signed)
             yield from job_class(self.setting.strategy).split(self.setting, number, chunks)
 
-    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
+    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
         pieces = list(inbox)
         own = pieces.pop(next(index for index, piece in enumerate(pieces) if "name_rank" in piece))
         return assembled(task, partition, own, pieces)
 
 
-def assembled(task: Task, partition: int, own: Arrays, pieces: list[Arrays]) -> Routed:
+def assembled(task: Task, partition: int, own: Arrays, pieces: list[Arrays]) -> Routed | RoutedBatches:
     """Keep and tally a partition's staged form, and return its share of the first round's input."""
     staged = job_class(task.setting.strategy).assemble(task.setting, partition, own, pieces)
     for kind, contents in staged.kept.items():
         task.keep(kind, partition, contents)
     task.tally.findings = replace(staged.findings, edges=int(own["edges"][0]))
-    return iter(staged.records)
+    return staged.records

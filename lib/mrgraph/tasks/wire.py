@@ -10,8 +10,17 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache
+from typing import IO
+
+import numpy as np
+
+from mrgraph.arrays import Array, groups_of, offsets_of
+from mrgraph.kernels import loops
+from mrgraph.tasks import batches
+from mrgraph.tasks.batches import Records
 
 Routed = Iterator[tuple[int, bytes]]  # (partition, record)
+RoutedBatches = Iterator[tuple[int | Array, Records]]  # The records have one partition, or one each.
 
 _ESCAPE = b"\xfe"
 _FRAME = struct.Struct("<QH")  # message, fragment
@@ -20,12 +29,6 @@ _FRAGMENT_BYTES = 1 << 20  # Hadoop holds several copies of a record in its heap
 
 def escape(record: bytes) -> bytes:
     return record.replace(_ESCAPE, b"\xfe0").replace(b"\n", b"\xfe1").replace(b"\r", b"\xfe2")
-
-
-def unescape(value: bytes) -> bytes:
-    if 0xFE not in value:
-        return value
-    return value.replace(b"\xfe2", b"\r").replace(b"\xfe1", b"\n").replace(b"\xfe0", _ESCAPE)
 
 
 def reducer_of(tag: bytes, reducers: int) -> int:
@@ -48,19 +51,79 @@ def tags(reducers: int) -> list[bytes]:
     return [found[reducer] for reducer in range(reducers)]
 
 
-def lines(records: Iterable[tuple[int, bytes]], reducers: int) -> Iterator[bytes]:
-    """From (partition, record) pairs."""
-    keys = [tag + b"\t" for tag in tags(reducers)]
-    return (keys[partition] + escape(record) + b"\n" for partition, record in records)
+@cache
+def _tag_numbers(reducers: int) -> Array:
+    """Return the tags as the kernels take them."""
+    return np.array([int.from_bytes(tag, "little") for tag in tags(reducers)], np.uint64)
 
 
-def _vint_size(value: int) -> int:
-    return 1 if value < 128 else 1 + (value.bit_length() + 7) // 8
+def lines(records: Iterable[tuple[int | Array, bytes | Records]], reducers: int) -> Iterator[bytes | memoryview]:
+    """Yield the line of each record, or the lines of each batch."""
+    for partition, record in records:
+        if isinstance(record, Records):
+            numbers = np.ascontiguousarray(np.broadcast_to(_tag_numbers(reducers)[partition], len(record)))
+            yield loops.tagged_lines(record.data, record.offsets, numbers).data
+        else:
+            yield b"%b\t%b\n" % (tags(reducers)[partition], escape(record))
 
 
-def shuffled_size(key: int, value: int) -> int:
-    """What a record adds to Hadoop's `Reduce shuffle bytes`: each Text holds its length, and so does the file."""
-    return sum(size + _vint_size(size) + _vint_size(size + _vint_size(size)) for size in (key, value))
+def blocks_of(file: IO[bytes]) -> Iterator[bytes]:
+    """Yield whole lines, about a batch of them at a time."""
+    while block := file.read(batches.BATCH_BYTES):
+        yield block if block.endswith(b"\n") else block + file.readline()
+
+
+@cache
+def _by_tag(reducers: int) -> tuple[Array, Array]:
+    """Return the tags' numbers in order, and the partition of each."""
+    order = np.argsort(_tag_numbers(reducers))
+    return _tag_numbers(reducers)[order], order
+
+
+def scanned(block: bytes, reducers: int) -> tuple[Array, Records]:
+    """Return the partition of each of a block's lines, and those lines as they are."""
+    text, (numbers, partitions) = np.frombuffer(block, np.uint8), _by_tag(reducers)
+    offsets, found = loops.scan_lines(text)
+    places = np.searchsorted(numbers[:-1], found)
+    if offsets[-1] != len(text) or not np.array_equal(numbers[places], found):
+        raise ValueError("a line of the job's input is cut short, or has no partition's tag")
+    return partitions[places], Records(text, offsets)
+
+
+def decoded(whole_lines: Records) -> Records:
+    """Return the record on each line."""
+    return Records(*loops.line_values(whole_lines.data, whole_lines.offsets))
+
+
+def by_reducer(block: bytes, reducers: int) -> Iterator[tuple[int, memoryview]]:
+    """Yield each reducer's lines of a block, in the order that they had."""
+    partitions, whole_lines = scanned(block, reducers)
+    if len(partitions) and partitions.min() == partitions.max():
+        return iter([(int(partitions[0]), memoryview(block))])
+    starts, sizes = whole_lines.offsets[:-1], whole_lines.sizes
+    groups = groups_of(partitions)
+    return (
+        (reducer, loops.take_spans(whole_lines.data, starts[own], offsets_of(sizes[own])).data)
+        for reducer, own in groups
+    )
+
+
+def _vint_sizes(values: Array) -> Array | int:
+    limits = [limit for limit in (1 << 7, 1 << 8, 1 << 16, 1 << 24) if limit <= values.max(initial=0)]
+    return 1 + sum((values >= limit).astype(np.int64) for limit in limits)
+
+
+def shuffled_size(key: int, values: Array) -> int:
+    """Return what records with values of these sizes add to Hadoop's `Reduce shuffle bytes`.
+
+    Each Text holds its length, and so does the file.
+    """
+
+    def total(sizes: Array) -> int:
+        with_length = sizes + _vint_sizes(sizes)
+        return int((with_length + _vint_sizes(with_length)).sum())
+
+    return len(values) * total(np.array([key])) + total(values)
 
 
 SEGMENT_BYTES = 6  # an end mark and a checksum for each (map, reduce) pair

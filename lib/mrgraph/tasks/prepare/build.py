@@ -30,7 +30,7 @@ from mrgraph.tasks.staging import own_vertices
 from mrgraph.tasks.staging_job import assembled
 from mrgraph.tasks.tally import Findings, RoundFindings
 from mrgraph.tasks.task import Task, side_name
-from mrgraph.tasks.wire import Routed
+from mrgraph.tasks.wire import Routed, RoutedBatches
 
 _HUB_EDGES = 2 * MAX_COST  # a block has more only if one vertex has nearly half of them
 
@@ -93,7 +93,7 @@ class BuildStaged(_BuildWork[RoundFindings], ProgramWork[RoundFindings]):
 
     findings = RoundFindings
 
-    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
+    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
         received = Received(self.building.manifest, partition, inbox)
         out_weight, name_rank = self.building.write_part(task, received, {})
         pieces, edges = _own_pieces(self.setting, received)

@@ -9,7 +9,6 @@ import io
 import itertools
 import os
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -126,21 +125,17 @@ class _ByReducer:
     """A mapper's standard output. It is given whole lines."""
 
     def __init__(self, reducers: int) -> None:
-        self._reducer_of = {tag: reducer for reducer, tag in enumerate(wire.tags(reducers))}
-        self._held, self._held_bytes, self._spool = defaultdict[bytes, list[bytes]](list), 0, Spool[int]()
+        self._reducers, self._held, self._spool = reducers, bytearray(), Spool[int]()
 
     def write(self, lines: bytes) -> None:
-        for line in lines.splitlines(keepends=True):
-            self._held[line[: line.index(b"\t")]].append(line)
-        self._held_bytes += len(lines)
-        if self._held_bytes > _HELD_BYTES:
+        self._held += lines
+        if len(self._held) > _HELD_BYTES:
             self.flush()
 
     def flush(self) -> None:
-        for tag, lines in self._held.items():
-            self._spool.add(self._reducer_of[tag], b"".join(lines))
+        for reducer, lines in wire.by_reducer(bytes(self._held), self._reducers) if self._held else ():
+            self._spool.add(reducer, lines)
         self._held.clear()
-        self._held_bytes = 0
 
     def pieces(self) -> Iterator[tuple[int, bytes]]:
         for reducer in self._spool:

@@ -1,0 +1,191 @@
+"""What the papers' jobs are made of: a mapper's batches of vertices, and a reducer's partition."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mrgraph.arrays import Array, Arrays, offsets_of
+from mrgraph.graph.edges import Edges, distinct, run_starts
+from mrgraph.iteration.setting import Setting
+from mrgraph.programs.base import Combiner, Program, advance, identity, measured, on_edges, sending
+from mrgraph.tasks import wire
+from mrgraph.tasks.batches import Records
+from mrgraph.tasks.job import StrategyJob
+from mrgraph.tasks.papers.records import MESSAGE, VALUE_HEAD, VERTEX, VERTEX_HEAD, VertexBatch, link_type, links_table
+from mrgraph.tasks.staging import Staged, pieces_of
+from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.wire import RoutedBatches
+
+LINKS_AT_ONCE = 1 << 16  # A hub's links are worked through in stretches of this many.
+
+
+class Shares(NamedTuple):
+    """The links of some vertices, cut into a piece for each (vertex, partition)."""
+
+    partition: Array
+    vertex: Array  # This is the vertex's position in its batch.
+    links: Records
+
+
+class Partition:
+    """A reducer's vertices, and the combined messages of each."""
+
+    def __init__(self, job: RecordJob, number: int) -> None:
+        self.job, self.number, self.program = job, number, job.program
+        self.first, last = job.task.setting.bounds[number : number + 2]
+        self.size = last - self.first
+        self.combiner = Combiner(self.program, self.size)
+        self._vertices: list[Records] = []
+
+    def keeping_vertices(self, batches: Iterable[Records]) -> Iterator[Records]:
+        """Keep the V records, and yield the others."""
+        for records in batches:
+            is_vertex = records.kinds == VERTEX
+            if is_vertex.any():
+                self._vertices.append(records.take(is_vertex))
+            if not is_vertex.all():
+                yield records.take(~is_vertex)
+
+    def receive(self, batches: Iterable[Records]) -> None:
+        """Keep the V records, and combine the others: M records, or F records with their links."""
+        for records in self.keeping_vertices(batches):
+            heads, links = records.split(VALUE_HEAD)
+            self.job.task.tally.messages += len(records)
+            if heads["kind"][0] == MESSAGE:
+                self.combine([(heads["id"], heads["value"].copy())])
+            else:
+                self.combine(self.job.fanned_out(heads["value"], links))
+
+    def combine(self, messages: Iterable[tuple[Array, Array]]) -> None:
+        for targets, values in messages:
+            self.combiner.add(targets - np.uint32(self.first), values)
+
+    @cached_property
+    def shuffled(self) -> VertexBatch:
+        """Return the vertices that came through the shuffle, in the order of their ids."""
+        heads, links = Records.joined(self._vertices).split(VERTEX_HEAD)
+        self._vertices = []
+        vertices = VertexBatch(heads["id"], heads["value"], np.full(len(heads), math.nan), heads["out_weight"], links)
+        return vertices.take(np.argsort(heads["id"], kind="stable"))
+
+    def updated(self, links: Records) -> RoutedBatches:
+        """Assign the new values, and give the vertices' lines for the next round."""
+        task, old = self.job.task, self.shuffled.value
+        vertices = task.setting.vertices(self.first, self.shuffled.out_weight)
+        new, totals = advance(self.program, old, self.combiner.result(), vertices, self.job.work.steering.totals)
+        task.tally.findings = RoundFindings(totals)
+        sent = sending(self.program, new, vertices)
+        if self.program.monotone:
+            sent = np.where(new != old, sent, math.nan)
+        task.keep("state", self.number, {"x": new}, on_node=False)
+        following = VertexBatch(self.shuffled.id, new, sent, vertices.out_weight, links)
+        return ((self.number, lines) for lines in following.lines())
+
+
+class RecordJob(StrategyJob):
+    """Subclasses define `map` and `reduce` for batches, as the papers' pseudo-code does for one vertex."""
+
+    @cached_property
+    def program(self) -> Program:
+        return self.task.setting.program
+
+    @cached_property
+    def link(self) -> np.dtype:
+        return link_type(self.task.setting.weighted)
+
+    @cached_property
+    def is_first_round(self) -> bool:
+        return self.work.round == 1
+
+    @cached_property
+    def _borders(self) -> Array:
+        return np.array(self.task.setting.bounds[1:-1], np.uint32)
+
+    def owner(self, vertices: Array) -> Array:
+        return np.searchsorted(self._borders, vertices, "right")
+
+    def each_link(self, values: Array, links: Records) -> Iterator[tuple[Array, Array]]:
+        """Yield all the links, a stretch at a time, each with the value of the record that it is in."""
+        listed, starts = links.data.view(self.link), links.offsets // self.link.itemsize
+        for start in range(0, len(listed), LINKS_AT_ONCE):
+            stop = min(start + LINKS_AT_ONCE, len(listed))
+            first, last = np.searchsorted(starts, start, "right") - 1, np.searchsorted(starts, stop)
+            yield np.repeat(values[first:last], np.diff(starts[first : last + 1].clip(start, stop))), listed[start:stop]
+
+    def along(self, sent: Array, links: Array) -> tuple[Array, Array]:
+        """Return the target of each link whose source is active, and the value that reaches it."""
+        if self.program.monotone:
+            sent, links = sent[~np.isnan(sent)], links[~np.isnan(sent)]
+        return links["target"], on_edges(self.program, links["weight"] if self.task.setting.weighted else None, sent)
+
+    def fanned_out(self, sent: Array, links: Records) -> Iterator[tuple[Array, Array]]:
+        """Yield (targets, values) for the edges of these sources."""
+        return itertools.starmap(self.along, self.each_link(sent, links))
+
+    def links_by_partition(self, vertices: VertexBatch) -> Shares:
+        """Links are sorted by target, so a vertex's links into one partition lie together."""
+        targets, starts = vertices.links.data.view(self.link)["target"], vertices.links.offsets // self.link.itemsize
+        cuts = [starts]
+        for start in range(0, len(targets), LINKS_AT_ONCE):
+            partitions = self.owner(targets[start : start + LINKS_AT_ONCE + 1])
+            cuts.append(start + np.flatnonzero(run_starts(partitions))[1:])
+        pieces = distinct(np.concatenate(cuts))
+        links = Records(vertices.links.data, pieces * self.link.itemsize)
+        return Shares(self.owner(targets[pieces[:-1]]), np.searchsorted(starts, pieces[:-1], "right") - 1, links)
+
+    def mapped(self, blocks: Iterator[tuple[Array, Records]]) -> RoutedBatches:
+        self.mapper_init()
+        for _, lines in blocks:
+            yield from self.map(VertexBatch.of_lines(wire.decoded(lines)))
+        yield from self.mapper_final()
+
+    def reduced(self, partition: int, batches: Iterator[Records]) -> RoutedBatches:
+        return self.reduce(Partition(self, partition), batches)
+
+    def mapper_init(self) -> None:
+        pass
+
+    def mapper_final(self) -> RoutedBatches:
+        return iter(())
+
+    def mapper(self, *_: object) -> None:
+        """mrjob knows by this method, and by `reducer`, that the job has both halves. Neither is called."""
+
+    reducer = mapper
+
+    def map(self, vertices: VertexBatch) -> RoutedBatches:
+        raise NotImplementedError
+
+    def reduce(self, partition: Partition, records: Iterator[Records]) -> RoutedBatches:
+        raise NotImplementedError
+
+    @staticmethod
+    def split(setting: Setting, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:
+        for source, _, edges in pieces_of(setting, partition, chunks):
+            yield source, edges.arrays()
+
+    @classmethod
+    def assemble(cls, setting: Setting, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
+        first, program, link = setting.bounds[partition], setting.program, link_type(setting.weighted)
+        vertices = setting.vertices(first, own["out_weight"], own["name_rank"])
+        edges = Edges.joined(map(Edges.from_arrays, pieces), setting.weighted)
+        order = np.argsort(edges.keys(), kind="stable" if setting.weighted else None)
+        listed = np.empty(edges.size, link)
+        listed["target"] = edges.targets[order]
+        if edges.weights is not None:
+            listed["weight"] = edges.weights[order]
+        degrees = np.bincount(edges.sources - np.uint32(first), minlength=len(vertices))
+        links = Records(listed.view(np.uint8), offsets_of(degrees) * link.itemsize)
+        x = setting.start(vertices, own.get("warm"))
+        sent = sending(program, x, vertices)
+        if program.monotone:
+            sent = np.where(x != identity(program), sent, math.nan)
+        lines = VertexBatch(np.arange(first, first + len(x)), x, sent, vertices.out_weight, links).lines()
+        kept = {"state": {"x": x}, **({"table": links_table(links)} if cls.staged_table else {})}
+        return Staged(((partition, own) for own in lines), kept, RoundFindings(measured(program, x, x, vertices)))

@@ -1,0 +1,47 @@
+"""The splits and the shuffle of `inline` and `local`."""
+
+import itertools
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import mrgraph
+from helpers import random_edges
+from mrgraph.runners import local_shuffle, mrjob_fixes
+from mrgraph.tasks import wire
+
+
+def new_files(folder):
+    return (open(folder / f"task-{number:03}", "wb") for number in itertools.count())
+
+
+@pytest.mark.parametrize("cores", [1, 3, 16])
+@pytest.mark.parametrize("strategy", ["imc", "rrsp-irs", "packed"])
+def test_tasks_get_what_mrjob_would_give_them(strategy, cores, monkeypatch):
+    """What `imc` sends depends on its splits, and the last bits of a rank on the order of its messages."""
+
+    def outcome():
+        how = {"runner": "inline", "strategy": strategy, "partitions": 5, "mrjob_args": [f"--num-cores={cores}"]}
+        ranks = mrgraph.pagerank(random_edges(300, 3000, 0), iterations=2, **how)
+        return ranks.to_dict(), [(own["records"], own["shuffle_bytes"]) for own in ranks.report["rounds"]]
+
+    ours = outcome()
+    monkeypatch.setattr(mrjob_fixes, "shuffle_in_blocks", lambda *_: None)
+    assert ours == outcome()
+
+
+def test_a_large_round_goes_through_the_disk(tmp_path):
+    tags, rng = wire.tags(4), np.random.default_rng(0)
+    lines = [b"%b\t%0100d\n" % (tags[reducer], number) for number, reducer in enumerate(rng.integers(0, 4, 50_000))]
+    (output := tmp_path / "map").write_bytes(b"".join(lines))
+    tracemalloc.start()
+    try:
+        count = local_shuffle.shuffle([output] * 20, 4, 3, new_files(tmp_path), tmp_path)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 20 * output.stat().st_size / 3
+    inputs = sorted(tmp_path.glob("task-*"))
+    assert count == len(inputs) == 2
+    assert b"".join(path.read_bytes() for path in inputs) == b"".join(sorted(lines * 20, key=lambda line: line[:1]))
