@@ -1,6 +1,7 @@
 """One function a command: parse, call the library, show."""
 
 import argparse
+import contextlib
 import json
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
 from mrgraph.errors import InputError, counted, warn
 from mrgraph.formats.results.output import tab_separated, writing
+from mrgraph.formats.results.report import ComparedReport
 from mrgraph.formats.results.result import Result, joined
 from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
@@ -164,12 +166,24 @@ def compare(arguments: list[str]) -> int:
     strategies = [name.strip() for name in options.pop("strategies", ",".join(STRATEGIES)).split(",") if name.strip()]
     spec = ProgramSpec("pagerank", {"damping": options.pop("damping", 0.85)})
     source, seeds = options.pop("source"), options.pop("seeds", None)
-    with printing_to_stderr():
-        reports = comparing.compare(spec, source, seeds, strategies, *split_options(options))
-    outputs.write_json(report_path, reports)
+    reports: list[ComparedReport] = []
+    try:
+        with contextlib.closing(comparing.compare(spec, source, seeds, strategies, *split_options(options))) as runs:
+            while True:
+                with printing_to_stderr():
+                    if not (finished := next(runs, None)):
+                        break
+                report, baseline = finished
+                reports.append(report)
+                if len(reports) == 1:
+                    show(comparison.header(baseline))
+                show(comparison.row(report, baseline))
+    finally:
+        if reports:  # An interrupted comparison keeps what it has.
+            outputs.write_json(report_path, reports)
     if plot_path:
         plot.write(reports, plot_path, outputs.stores)
-    show(comparison.table(reports))
+    show(comparison.footer(reports, baseline))
     if not all(report["agrees"] for report in reports):
         return FAILED
     return DONE if all(report["converged"] for report in reports) else NOT_CONVERGED
@@ -215,13 +229,17 @@ def update(arguments: list[str]) -> int:
 def generate(arguments: list[str]) -> int:
     """Write a seeded random graph."""
     parser = Parser("generate", generate.__doc__)
-    parser.add_argument("kind", choices=("uniform", "kronecker", "clustered"))
+    parser.add_argument("kind", choices=("uniform", "kronecker", "clustered", "crawl"))
     size = parser.add_mutually_exclusive_group(required=True)
     size.add_argument("-n", "--vertices", type=int, metavar="N")
     size.add_argument("--scale", type=int, metavar="S", help="2^S vertices")
     parser.add_argument("-e", "--degree", type=int, default=16, metavar="E", help="the mean out-degree (default: 16)")
     parser.add_argument("--cluster-size", type=int, default=100, metavar="N", help="for clustered (default: 100)")
     parser.add_argument("--mixing", type=float, default=0.05, help="its share of edges to anywhere (default: 0.05)")
+    parser.add_argument(
+        "--fetched", type=float, default=0.12, help="for crawl: the share with out-edges (default: 0.12)"
+    )
+    parser.add_argument("--exponent", type=float, default=2.1, help="of its in-degrees' power law (default: 2.1)")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
     options = parser.options(arguments)
@@ -243,6 +261,10 @@ def generate(arguments: list[str]) -> int:
         if vertices.bit_count() != 1:
             raise InputError("a Kronecker graph has a power of two of vertices; use --scale")
         chunks = generators.kronecker(vertices.bit_length() - 1, degree, seed)
+    elif options["kind"] == "crawl":
+        if not (0 < options["fetched"] <= 1 and options["exponent"] > 1 and degree / options["fetched"] <= _MAX_DEGREE):
+            raise InputError(f"--fetched must be from --degree / {_MAX_DEGREE:,} to 1, and --exponent above 1")
+        chunks = generators.crawl(vertices, degree, options["fetched"], options["exponent"], seed)
     elif options["kind"] == "clustered":
         chunks = generators.clustered(vertices, degree, options["cluster_size"], options["mixing"], seed)
     else:

@@ -1,5 +1,7 @@
 """Shows the reports of `compare` as a table."""
 
+from collections.abc import Callable
+
 from mrgraph.formats.results.report import SPARK_COUNTERS, ComparedReport, Report
 
 
@@ -14,26 +16,44 @@ def totals(report: Report) -> dict[str, float]:
     }
 
 
-def table(reports: list[ComparedReport]) -> str:
-    baseline = next((report for report in reports if report["strategy"] == "naive"), reports[0])
-    base = totals(baseline)
-    rows = [["strategy"]] + [[report["strategy"]] for report in reports]
-    for title in base:
-        values = [totals(report)[title] for report in reports]
-        columns = [[title, *(f"{value:,.2f}" if title == "seconds" else f"{value:,}" for value in values)]]
-        if title not in ("rounds", "side bytes"):
-            columns.append(["ratio", *(f"{value / base[title]:.3g}" if base[title] else "-" for value in values)])
-        for column in columns:
-            for row, cell in zip(rows, column, strict=True):
-                row.append(cell)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
+_WITH_RATIOS = ("records", "shuffle bytes", "seconds")
+_STRATEGY_WIDTH, _RATIO_WIDTH = 8, 8
+
+
+def _line(strategy: str, cell: Callable[[str], str], ratio: Callable[[str], str], baseline: Report) -> str:
+    """Rows are shown one by one, so the widths come from the baseline, with room for three times its values."""
+    cells = [strategy.ljust(_STRATEGY_WIDTH)]
+    for title, value in totals(baseline).items():
+        like = totals(baseline)["shuffle bytes"] // 100 if title == "side bytes" else value
+        cells.append(cell(title).rjust(max(len(title), len(_spelled(title, 3 * like)))))
+        cells += [ratio(title).rjust(_RATIO_WIDTH)] * (title in _WITH_RATIOS)
+    return "  ".join(cells)
+
+
+def _spelled(title: str, value: float) -> str:
+    return f"{value:,.2f}" if title == "seconds" else f"{value:,}"
+
+
+def header(baseline: Report) -> str:
+    return _line("strategy", str, lambda _: "ratio", baseline)
+
+
+def row(report: Report, baseline: Report) -> str:
+    own, base = totals(report), totals(baseline)
+
+    def ratio(title: str) -> str:
+        return f"{own[title] / base[title]:.3g}" if base[title] else "-"
+
+    return _line(report["strategy"], lambda title: _spelled(title, own[title]), ratio, baseline)
+
+
+def footer(reports: list[ComparedReport], baseline: Report) -> str:
     farthest = max(report["distance"] for report in reports)
     if apart := [report["strategy"] for report in reports if not report["agrees"]]:
         verdict = f"The ranks of {', '.join(apart)} DISAGREE with those of {reports[0]['strategy']}"
     else:
         verdict = "All ranks agree"
-    lines.append(f"Totals, and ratios to {baseline['strategy']}. {verdict} (L1 distance {farthest:.1e}).")
+    lines = [f"Totals, and ratios to {baseline['strategy']}. {verdict} (L1 distance {farthest:.1e})."]
     return "\n".join([*lines, _whose_count(reports)] if baseline["runner"] == "spark" else lines)
 
 

@@ -1,5 +1,6 @@
 """Seeded random graphs, a bounded chunk of edges at a time."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from mrgraph.arrays import Array
 from mrgraph.graph.edges import Edges
 
 _CHUNK_EDGES = 1 << 20
+_STEPS = 1000
 
 
 def uniform(vertices: int, degree: int, seed: int) -> Iterator[Edges]:
@@ -27,6 +29,36 @@ def clustered(vertices: int, degree: int, cluster_size: int, mixing: float, seed
         leaving = np.flatnonzero(rng.random(len(sources)) < mixing)
         targets[leaving] = rng.integers(0, vertices, len(leaving))
         yield Edges(sources.astype(np.uint32), targets.astype(np.uint32))
+
+
+def crawl(vertices: int, degree: int, fetched: float, exponent: float, seed: int) -> Iterator[Edges]:
+    """A breadth-first crawl that was stopped. Ids are in the order of discovery, and only the first have out-edges.
+
+    Each vertex has an edge from the earlier one on which it was found. The other targets are drawn so that in-degrees
+    follow a power law with that exponent, and the vertices that were found first are the most popular.
+    """
+    rng, count = np.random.default_rng(seed), max(round(vertices * fetched), 1)
+    others = (degree - 1) * vertices / count  # A fetched vertex has so many edges on average that find nothing new.
+    step = max(int(_CHUNK_EDGES * count / (degree * vertices)), 1)
+    for first in range(0, count, step):
+        ids = np.arange(first, min(first + step, count))
+        found = np.arange(-(-first * vertices // count) + 1, min(-(-(ids[-1] + 1) * vertices // count) + 1, vertices))
+        sources = np.repeat(ids, np.rint(rng.random(len(ids)) * 2 * others).astype(np.int64))
+        targets = _by_popularity(rng.random(len(sources)), vertices, exponent)
+        sources, targets = np.concatenate([(found - 1) * count // vertices, sources]), np.concatenate([found, targets])
+        order = np.argsort(sources, kind="stable")
+        yield Edges(sources[order].astype(np.uint32), targets[order].astype(np.uint32))
+
+
+def _by_popularity(draws: Array, vertices: int, exponent: float) -> Array:
+    """Turn draws from 0 to 1 into ids. The chance of id i is about proportional to (i + 1) ^ (-1 / (exponent - 1))."""
+    # NumPy's powers round by the processor, so Python's give a table, between whose entries ids are equally likely.
+    bounds = sorted({round(vertices ** (step / _STEPS)) for step in range(_STEPS + 1)} | {0})
+    middles = ((low + high + 1) / 2 for low, high in itertools.pairwise(bounds))
+    totals = np.cumsum([0, *(np.diff(bounds) * [middle ** (-1 / (exponent - 1)) for middle in middles])])
+    places = np.minimum(np.searchsorted(totals, draws * totals[-1], "right"), len(totals) - 1) - 1
+    within = (draws * totals[-1] - totals[places]) / np.diff(totals)[places]
+    return np.minimum(np.take(bounds, places) + (within * np.diff(bounds)[places]).astype(np.int64), vertices - 1)
 
 
 def kronecker(scale: int, degree: int, seed: int) -> Iterator[Edges]:

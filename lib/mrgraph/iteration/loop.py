@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from collections.abc import Callable
 from typing import Protocol
 
 from mrgraph import progress
@@ -28,6 +29,9 @@ class Engine(Protocol):
 
     def values(self) -> Array:
         """Bring all the values into this process."""
+
+
+Watcher = Callable[[Setting, list[Round]], None]  # It is called after each round.
 
 
 def round_of(program: Program, totals: Totals) -> Round:
@@ -65,7 +69,9 @@ def _distance(setting: Setting, record: Round) -> float | None:
     return record["change"] if by_change else record["error_bound"]
 
 
-def iterate(engine: Engine, setting: Setting, rounds: list[Round], max_rounds: int | None) -> bool:
+def iterate(
+    engine: Engine, setting: Setting, rounds: list[Round], max_rounds: int | None, watch: Watcher | None = None
+) -> bool:
     """Add rounds until the stopping rule is met or the cap is reached, and say whether it was met."""
     cap = (
         max_rounds
@@ -82,6 +88,8 @@ def iterate(engine: Engine, setting: Setting, rounds: list[Round], max_rounds: i
             if record["records"] or time.perf_counter() - last_shown > _QUIET_SECONDS:
                 last_shown = time.perf_counter()
                 progress.say("round %d: %s", len(rounds), _described(record), passing=not record["records"])
+            if watch:
+                watch(setting, rounds)
     if _has_overflowed(rounds):
         warn("the values diverge: in round %d, some grew beyond what a float holds", len(rounds))
     return is_done(setting, rounds)

@@ -1,46 +1,85 @@
 """`compare`: one graph by several strategies, with their costs side by side and a check that their ranks agree."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mrgraph import progress
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, warn
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.results.report import ComparedReport, Report
+from mrgraph.formats.results.report import ComparedReport, Report, Round
+from mrgraph.formats.results.result import Result
+from mrgraph.iteration.loop import rounds_left
 from mrgraph.iteration.options import RunOptions
+from mrgraph.iteration.setting import Setting
 from mrgraph.programs.spec import ProgramSpec
 from mrgraph.workflows import loading
 from mrgraph.workflows.running import Run, runner_of
 from mrgraph.workflows.seeds import Seeds
 
+_BASELINE = "naive"
+_ROUNDS_TO_JUDGE = 3
+_LONG_SECONDS = 180
+
 
 def compare(
     spec: ProgramSpec, source: Any, seeds: Any, strategies: Sequence[str], reading: ReadOptions, options: RunOptions
-) -> list[ComparedReport]:
-    """Each strategy's report, with its L1 "distance" from the first one's ranks and whether it "agrees"."""
-    plans = [replace(options, strategy=strategy) for strategy in dict.fromkeys(strategies)]
+) -> Generator[tuple[ComparedReport, Report], None, None]:
+    """Yield each strategy's report as soon as it is there, with that of the baseline for its ratios.
+
+    A report has its L1 "distance" from the first one's ranks, and whether it "agrees".
+    """
+    plans = {strategy: replace(options, strategy=strategy) for strategy in strategies}
     if options.in_memory or not plans:
         raise InputError("compare needs at least one strategy, and a runner that has a shuffle")
-    reports: list[ComparedReport] = []
-    first: dict[Any, float] = {}
-    with runner_of(options, plans[0].strategy) as runner:
+    first = next(iter(plans))
+    baseline, forecast = _BASELINE if _BASELINE in plans else first, _Forecast(list(plans), options.max_rounds)
+    with runner_of(options, first) as runner:
         assert runner
         loaded = loading.load(source, reading, runner.stores, options.thread_count)
-        for plan in plans:
-            progress.say("%s:", plan.strategy)
-            runner.options = replace(plan, work_dir=plan.work_dir and f"{plan.work_dir}/{plan.strategy}")
-            run = Run(spec, Seeds.of(seeds), runner.options, runner)
-            with progress.step(plan.strategy, len(plans), "strategies done") as step:
-                step.reach(len(reports))
-                result = run.on(run.held(loaded, shared=True))
-            report = result.report
-            first = first or result.to_dict()
-            distance = math.fsum(abs(rank - first[name]) for name, rank in result.items())
-            agrees = distance <= _allowed(reports[0] if reports else report, report, options)
-            reports.append({**report, "distance": distance, "agrees": agrees})
-    return reports
+
+        def result_of(strategy: str) -> Result:
+            progress.say("%s:", strategy)
+            plan = plans[strategy]
+            runner.options = replace(plan, work_dir=plan.work_dir and f"{plan.work_dir}/{strategy}")
+            run = Run(spec, Seeds.of(seeds), runner.options, runner, watch=forecast)
+            with progress.step(strategy, len(plans), "strategies done") as step:
+                step.reach(len(plans) - len(forecast.waiting))
+                forecast.waiting.remove(strategy)
+                return run.on(run.held(loaded, shared=True))
+
+        # The baseline runs first wherever it is listed, so that no row has to wait for its ratios.
+        known = {strategy: result_of(strategy) for strategy in dict.fromkeys([baseline, first])}
+        for strategy in plans:
+            result = known[strategy] if strategy in known else result_of(strategy)
+            distance = math.fsum(abs(rank - known[first][name]) for name, rank in result.items())
+            agrees = distance <= _allowed(known[first].report, result.report, options)
+            yield {**result.report, "distance": distance, "agrees": agrees}, known[baseline].report
+
+
+@dataclass
+class _Forecast:
+    """Says once, after a strategy's first rounds, if the whole comparison is going to take long."""
+
+    waiting: list[str]
+    max_rounds: int | None
+    has_warned: bool = False
+
+    def __call__(self, setting: Setting, rounds: list[Round]) -> None:
+        if self.has_warned or len(rounds) < _ROUNDS_TO_JUDGE or not (left := rounds_left(setting, rounds)):
+            return
+        # The papers' strategies all take the same rounds. `packed` takes few, and foretells nothing of theirs.
+        others = 0 if setting.strategy == "packed" else sum(strategy != "packed" for strategy in self.waiting)
+        each = min(len(rounds) + left, self.max_rounds or math.inf)
+        seconds = (each - len(rounds) + others * each) * min(record["seconds"] for record in rounds[-2:])
+        if seconds > _LONG_SECONDS:
+            self.has_warned = True
+            warn(
+                "at about %d rounds for each strategy, this may take another %d minutes; "
+                "--iterations %d compares them in fewer rounds",
+                *(each, round(seconds / 60), _ROUNDS_TO_JUDGE),
+            )
 
 
 def _allowed(first: Report, other: Report, options: RunOptions) -> float:

@@ -24,7 +24,7 @@ from mrgraph.graph.partitions import partitions_for_records
 from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import Identity, WorkDir, Workspace
-from mrgraph.iteration.loop import iterate
+from mrgraph.iteration.loop import Watcher, iterate
 from mrgraph.iteration.options import RunOptions
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import RandomWalk
@@ -97,6 +97,7 @@ class Run:
     options: RunOptions
     runner: Runner | None
     started: float = field(default_factory=time.perf_counter)
+    watch: Watcher | None = None
 
     @property
     def stores(self) -> Stores:
@@ -161,7 +162,7 @@ class Run:
             graph.open(chain, parts)
             setting, rounds = self.setting(graph, workspace.checkpoint.first_version), workspace.checkpoint.rounds
             with graph.engine(setting, workspace) as engine:
-                converged = iterate(engine, setting, rounds, self.options.max_rounds)
+                converged = iterate(engine, setting, rounds, self.options.max_rounds, self.watch)
                 answer = graph.write_parts(engine, setting, parts) if parts else graph.collect(engine, setting)
         del engine  # its vectors, before --verify needs the room
         result = self.result(graph, setting, answer, rounds, converged)
