@@ -37,9 +37,10 @@ def report(graph: Path, strategy: str, partitions: int, **options: Any) -> Repor
 def _comparison(title: str, graph: Path, partitions: int, whole_packed_run: bool) -> None:
     """Strategies that keep a table differ in round 1, so round 2 is shown for them."""
     records: dict[str, Report] = {}
+    counts = {"naive": 2, "imc": 1, "schimmy": 2, "rrsp": 1, "rrsp-irs": 2, "packed": 2}
 
     def rows() -> Iterator[list[object]]:
-        for strategy, count in {"naive": 2, "imc": 1, "schimmy": 2, "rrsp": 1, "rrsp-irs": 2, "packed": 2}.items():
+        for strategy, count in counts.items():
             whole = strategy == "packed" and whole_packed_run
             records[strategy] = report(graph, strategy, partitions, iterations=None if whole else count)
             last, base = records[strategy]["rounds"][-1], records["naive"]["rounds"][-1]
@@ -76,6 +77,18 @@ def uniform() -> None:
 
 def web() -> None:
     _comparison(f"A round on {common.web_name()}, shuffled, 8 partitions", common.tiled(1), 8, True)
+
+
+def crawl() -> None:
+    """Strategies that keep a table differ in round 1, so round 2 is shown for them."""
+
+    def row(strategy: str) -> list[object]:
+        count = 2 if strategy in ("schimmy", "rrsp-irs") else 1
+        last = report(common.crawl(1_000_000), strategy, 5, iterations=count)["rounds"][-1]
+        return [strategy, last["records"], last["shuffle_bytes"], last["seconds"]]
+
+    header = ["strategy", "records", "shuffle bytes", "seconds"]
+    table("A round on a crawl of 1M vertices and 46M edges, 5 partitions", header, map(row, common.PAPERS))
 
 
 def pins() -> None:
@@ -167,4 +180,4 @@ def star() -> None:
 if __name__ == "__main__":
     CLUSTER.up()
     os.environ |= CLUSTER.environment()
-    common.main([uniform, web, pins, empty_job, large, star])
+    common.main([uniform, web, crawl, pins, empty_job, large, star])

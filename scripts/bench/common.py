@@ -21,6 +21,7 @@ from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names
 
 FOLDER = Path("build/bench").absolute()
+PAPERS = ("naive", "imc", "schimmy", "rrsp", "rrsp-irs", "gimv")
 MRGRAPH = [sys.executable, "-m", "mrgraph"]
 
 
@@ -128,6 +129,12 @@ def kronecker(scale: int) -> Path:
 
 def uniform(vertices: int, degree: int) -> Path:
     return written(f"uniform-{vertices}-{degree}.tsv", lambda: generate.uniform(vertices, degree, seed=1))
+
+
+def crawl(vertices: int, fetched: float = 0.12, exponent: float = 2.1) -> Path:
+    """With the mean degree of the crawl of Kuromatsu et al."""
+    name = f"crawl-{vertices}-{fetched}-{exponent}.tsv"
+    return written(name, lambda: generate.crawl(vertices, 46, fetched, exponent, seed=1))
 
 
 def grid(side: int) -> Path:

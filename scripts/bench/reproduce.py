@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from statistics import mean, median
 from unittest import mock
 
@@ -16,6 +17,7 @@ import mrgraph
 from bench import common
 from bench.common import best_of, table
 from mrgraph.arrays import Array
+from mrgraph.formats.results.report import Round
 from mrgraph.graph.edges import Edges
 from mrgraph.memory.edge_log import BUFFERS, EdgeLog
 from mrgraph.solvers.workers import Workers
@@ -49,6 +51,26 @@ def table_3() -> None:
         rows.append([partitions, degree, f"{ours:.3f}", paper_rrsp, *predictions])
     header = ["partitions", "e", "D_R", "paper", "eq. 5: r/e", "D_I", "paper", "eq. 4: m/e"]
     table("Kuromatsu et al., table 3", header, rows)
+
+
+def crawl_shapes() -> None:
+    """The paper has 5 partitions on 5 nodes. `inline` makes a map task of each partition if it is told of one core."""
+
+    def row(shape: str, graph: Path) -> list[object]:
+        def second_round(strategy: str) -> Round:
+            ranks = mrgraph.pagerank(graph, iterations=2, strategy=strategy, partitions=5, mrjob_args=["--num-cores=1"])
+            return ranks.report["rounds"][1]
+
+        imc, irs = second_round("imc"), second_round("rrsp-irs")
+        return [shape, f"{irs['shuffle_bytes'] / imc['shuffle_bytes']:.1%}", f"{irs['records'] / imc['records']:.1%}"]
+
+    shapes = itertools.product((0.05, 0.12, 0.25, 0.5, 1), (2.1, 3))
+    rows = [
+        row(f"{fetched:.0%} fetched, exponent {power}", common.crawl(50_000, fetched, power))
+        for fetched, power in shapes
+    ]
+    rows.append(row("uniform", common.uniform(50_000, 46)))
+    table("rrsp-irs as a share of imc: 50,000 vertices, e = 46, 5 partitions", ["graph", "bytes", "records"], rows)
 
 
 def replication_factor(edges: Edges, worker: Array) -> float:
@@ -171,4 +193,4 @@ def edge_order() -> None:
 
 
 if __name__ == "__main__":
-    common.main([table_3, balancing, edge_order])
+    common.main([table_3, crawl_shapes, balancing, edge_order])

@@ -1,6 +1,7 @@
 """make bench-shuffle: what the strategies shuffle under `inline`, and how long their rounds take."""
 
 import json
+import os
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,8 +12,8 @@ from unittest import mock
 
 import mrgraph
 from bench import common, stored
-from bench.common import FOLDER, process, table
-from mrgraph.formats.results.report import Round
+from bench.common import FOLDER, MRGRAPH, PAPERS, process, table
+from mrgraph.formats.results.report import Report, Round
 from mrgraph.mapreduce import steering
 from mrgraph.solvers import seam
 
@@ -62,6 +63,50 @@ def textbook() -> None:
         ["job", "seconds", "times as fast"],
         ([n, s, base / s] for n, s in times.items()),
     )
+
+
+def _reported(command: list[str], graph: Path, *options: object) -> Report:
+    """Run PageRank in a process of its own, and return its report."""
+    report = FOLDER / "report.json"
+    process(*command, "pagerank", graph, *options, "-q", "--top", 1, "--report", report, runs=1)
+    return json.loads(report.read_text())
+
+
+def later_round() -> None:
+    """OTHER_PYTHON names the Python of another installation of mrgraph, which is then run beside this one."""
+    without_kernels = "import runpy, sys; sys.modules['mrgraph.kernels._native'] = None; "
+    without_kernels += "runpy.run_module('mrgraph', run_name='__main__')"
+    commands = {"compiled": MRGRAPH, "NumPy": [sys.executable, "-c", without_kernels]}
+    if other := os.environ.get("OTHER_PYTHON"):
+        commands["other"] = [other, "-m", "mrgraph"]
+
+    def rows() -> Iterator[list[object]]:
+        for strategy in PAPERS:
+            how = ["--strategy", strategy, "-r", "inline", "--partitions", 8, "--iterations", 2]
+            ours, *others = (_reported(command, common.web(), *how)["rounds"][1] for command in commands.values())
+            assert all(own["records"] == ours["records"] for own in others)
+            apart = max(abs(own["shuffle_bytes"] / ours["shuffle_bytes"] - 1) for own in others)
+            seconds = [own["seconds"] for own in (ours, *others)]
+            yield [strategy, ours["records"], ours["shuffle_bytes"], f"{apart:.4%}", *seconds]
+
+    header = ["strategy", "records", "shuffle bytes", "others' bytes differ by", *(f"seconds, {n}" for n in commands)]
+    table(f"Round 2 on {common.web_name()}, 8 partitions", header, rows())
+
+
+def compare() -> None:
+    seconds, peak = process(*MRGRAPH, "compare", common.web(), "-q", "--report", FOLDER / "report.json", runs=1)
+    rows = ([r["strategy"], len(r["rounds"]), r["seconds"]] for r in json.loads((FOLDER / "report.json").read_text()))
+    table(f"compare on {common.web_name()}: {seconds:.0f} s and {peak} MB", ["strategy", "rounds", "seconds"], rows)
+
+
+def crawl() -> None:
+    def row(strategy: str) -> list[object]:
+        how = ["--strategy", strategy, "-r", "local", "--partitions", 5, "--iterations", 2]
+        last = _reported(MRGRAPH, common.crawl(1_000_000), *how)["rounds"][-1]
+        return [strategy, last["records"], last["shuffle_bytes"], last["seconds"]]
+
+    header = ["strategy", "records", "shuffle bytes", "seconds"]
+    table("Round 2 under `local` on a crawl of 1M vertices and 46M edges, 5 partitions", header, map(row, PAPERS))
 
 
 def packed() -> None:
@@ -132,4 +177,4 @@ def gimv() -> None:
 
 if __name__ == "__main__":
     in_storage = [stored.ordering, stored.from_text, stored.partition_size, stored.worst_partition]
-    common.main([uniform, textbook, packed, whole_run, gimv, *in_storage])
+    common.main([uniform, textbook, later_round, compare, crawl, packed, whole_run, gimv, *in_storage])
