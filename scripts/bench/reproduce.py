@@ -54,11 +54,11 @@ def table_3() -> None:
 
 
 def crawl_shapes() -> None:
-    """The paper has 5 partitions on 5 nodes. `inline` makes a map task of each partition if it is told of one core."""
+    """The paper has 5 partitions on 5 nodes. With two cores, `inline` makes about 5 map tasks."""
 
     def row(shape: str, graph: Path) -> list[object]:
         def second_round(strategy: str) -> Round:
-            ranks = mrgraph.pagerank(graph, iterations=2, strategy=strategy, partitions=5, mrjob_args=["--num-cores=1"])
+            ranks = mrgraph.pagerank(graph, iterations=2, strategy=strategy, partitions=5, mrjob_args=["--num-cores=2"])
             return ranks.report["rounds"][1]
 
         imc, irs = second_round("imc"), second_round("rrsp-irs")
