@@ -7,6 +7,7 @@ from mrgraph import api
 from mrgraph.cli.arguments import Parser
 from mrgraph.cli.exits import DONE, guarded
 from mrgraph.cli.outputs import Outputs, while_it_is_read
+from mrgraph.storage.addresses import is_remote
 
 
 def run_one_round(strategy: str, arguments: list[str]) -> int:
@@ -17,7 +18,7 @@ def run_one_round(strategy: str, arguments: list[str]) -> int:
     parser.add_argument("-o", "--output-dir")
     options = {"runner": "inline", **parser.options(arguments), "strategy": strategy, "iterations": 1}
     folder = options.pop("output_dir", None)
-    if folder and "://" not in folder:
+    if folder and not is_remote(folder):
         Path(folder).mkdir(parents=True, exist_ok=True)
     options["output"] = folder and f"{folder}/part-00000"
     [output] = Outputs(options, "output").paths

@@ -41,7 +41,7 @@ from mrgraph.threads import core_count, parallel_map
 
 MANIFEST = "mrgraph.json"
 VERSION = 3
-_OWN_FILE = re.compile(r"(graph|log)-[0-9a-f]{12}(-\d+)?|\.mrgraph(\.json\.|-)[\w-]+\.tmp")
+_OWN_FILE = re.compile(r"(graph|log)-[0-9a-f]{12}(-\d+)?|\.(mrgraph\.json\.|mrgraph-|graph-|log-)[\w.-]+\.tmp")
 
 
 @dataclass

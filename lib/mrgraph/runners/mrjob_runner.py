@@ -9,6 +9,7 @@ from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import mrjob_fixes
 from mrgraph.runners.base import Job, Runner
 from mrgraph.runners.mrjob_options import check_honoured, given_options
+from mrgraph.storage.addresses import in_full
 from mrgraph.tasks.job import job_class
 
 
@@ -41,4 +42,4 @@ class MrjobRunner(Runner):
     def job_arguments(self, job: Job) -> list[str]:
         orders = self.scratch / "orders.json"
         orders.write_text(job.orders.encoded())
-        return ["--orders", str(orders), f"--output-dir={job.orders.output}"]
+        return ["--orders", str(orders), f"--output-dir={in_full(job.orders.output)}"]

@@ -12,7 +12,7 @@ from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import bundle, mrjob_fixes
 from mrgraph.runners.base import Job
 from mrgraph.runners.mrjob_runner import MrjobRunner
-from mrgraph.storage.addresses import is_remote, split_root
+from mrgraph.storage.addresses import in_full, is_remote, split_root
 from mrgraph.storage.hadoop import COMMITTER, files_jar
 
 _FEW_MAPS_SPLIT_BYTES = 1 << 26
@@ -113,7 +113,7 @@ class StreamingRunner(MrjobRunner):
             f"--cmdenv=PYTHONPATH={bundle.PYTHON_PATH}",
             "--cmdenv=OPENBLAS_NUM_THREADS=1",
             *extra,
-            *job.inputs,
+            *map(in_full, job.inputs),
         ]
         runner = self.mrjob_runner(job.orders.work.job_file, arguments)
         streaming = mrjob_fixes.streaming_arguments(runner, lambda path: self._address_of(job, path))

@@ -3,9 +3,34 @@
 import posixpath
 import re
 
+from mrgraph.errors import InputError
+
+_ROOT = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+:)(//[^/]*|(?=/))")
+_HADOOPS = ("file:", "hdfs:", "viewfs:", "dbfs:")
+_WITH_BUCKETS = re.compile(r"(s3[an]?|gs|abfss?):")
+
+
+def _root_of(address: str) -> str:
+    """Hadoop and Spark also spell a URL with one slash. A folder here may have a name that ends in a colon, though."""
+    if not (root := _ROOT.match(address)):
+        return ""
+    is_folder = not root[2] and root[1] not in _HADOOPS and posixpath.isdir(root[1])
+    return "" if is_folder else root[0]
+
 
 def is_remote(address: str) -> bool:
-    return bool(re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", address))
+    return bool(_root_of(address))
+
+
+def in_full(address: str) -> str:
+    """Return a URL that has one slash with three, as mrjob needs it. Any other address stays as it is."""
+    root = _root_of(address)
+    return f"{root}//{address[len(root) :]}" if root.endswith(":") else address
+
+
+def check_has_bucket(address: str) -> None:
+    if _WITH_BUCKETS.fullmatch(root := _root_of(address)):
+        raise InputError(f"{address}: write {root}// before the bucket; a pathlib.Path drops one of those slashes")
 
 
 def absolute(address: str) -> str:
@@ -28,5 +53,5 @@ def joined(folder: str, name: str) -> str:
 
 def split_root(address: str) -> tuple[str, str]:
     """The scheme with its host or bucket, which a local path lacks, and the path."""
-    root = re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://[^/]*", address)
-    return (root[0], address[root.end() :]) if root else ("", address)
+    root = _root_of(address)
+    return root, address[len(root) :]

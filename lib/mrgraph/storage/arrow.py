@@ -1,6 +1,7 @@
 """Object stores through pyarrow's own clients. A Spark executor has those, and may have no others."""
 
 import contextlib
+import ctypes
 import errno
 import functools
 import io
@@ -12,12 +13,13 @@ from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 from mrgraph.errors import MrgraphError, require
-from mrgraph.storage.addresses import base_name, joined, split_root
-from mrgraph.storage.base import Entry, Storage
+from mrgraph.storage.addresses import base_name, joined, parent_of, split_root
+from mrgraph.storage.base import Entry, Storage, scratch_name
 from mrgraph.storage.s3 import OLD_MARKER, is_anonymous
 from mrgraph.storage.s3 import SCHEMES as S3_SCHEMES
 
-SCHEMES = (*S3_SCHEMES, "gs://", "abfs://", "abfss://")
+_AZURE = ("abfs://", "abfss://")
+SCHEMES = (*S3_SCHEMES, "gs://", *_AZURE)
 
 
 def _file_systems() -> Any:
@@ -93,8 +95,28 @@ class ArrowStorage(Storage):
             yield _Reply(file, functools.partial(self._at, address))  # type: ignore[misc]
 
     def write(self, address: str, source: IO[bytes]) -> None:
-        with self._at(address) as (client, path), client.open_output_stream(path, compression=None) as file:
+        if not address.startswith(_AZURE):
+            self._upload(address, source)
+            return
+        # Azure empties a blob as soon as it is opened. It can copy one, but move it only in some accounts.
+        scratch = joined(parent_of(address), scratch_name(base_name(address)))
+        try:
+            self._upload(scratch, source)
+            with self._at(scratch) as (_, written), self._at(address) as (client, path):
+                client.copy_file(written, path)
+        finally:
+            with contextlib.suppress(MrgraphError):
+                self.remove([scratch])
+
+    def _upload(self, address: str, source: IO[bytes]) -> None:
+        with self._at(address) as (client, path):
+            file = client.open_output_stream(path, compression=None)
+            # Closing publishes the object, and pyarrow also closes a stream that nothing refers to, even at exit.
+            # It has no call to abandon one. So this reference is given up only once all of the data is there.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(file))
             shutil.copyfileobj(source, file, 1 << 20)
+            ctypes.pythonapi.Py_DecRef(ctypes.py_object(file))
+            file.close()
 
     def make_folder(self, address: str) -> None:
         """An object store needs none."""

@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import re
 import shutil
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -15,6 +17,15 @@ from mrgraph.threads import Item, Outcome, parallel_map
 class Entry(NamedTuple):
     is_folder: bool
     stamp: str  # of a file; it changes when the file does
+
+
+def is_scratch(name: str) -> bool:
+    """Return whether this is the name that a file has while it is written. A writer that is killed leaves it."""
+    return bool(re.fullmatch(r"\.(.*\.[0-9a-f]{8}|mrgraph-[0-9a-f-]+)\.tmp", name, re.DOTALL))
+
+
+def scratch_name(name: str) -> str:
+    return f".{name[:60]}.{uuid.uuid4().hex[:8]}.tmp"
 
 
 class Storage(ABC):

@@ -4,14 +4,13 @@ import contextlib
 import os
 import shutil
 import stat
-import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
 from mrgraph.errors import MrgraphError, writing_to
 from mrgraph.storage.addresses import is_remote, parent_of, split_root
-from mrgraph.storage.base import Entry, Storage
+from mrgraph.storage.base import Entry, Storage, scratch_name
 
 
 def sync(path: Path) -> None:
@@ -29,7 +28,7 @@ def replacing(path: str | Path, durable: bool = False) -> Iterator[Path]:
         yield Path(path)
         return
     final = Path(os.path.realpath(path))
-    scratch = final.with_name(f".{final.name[:200]}.{uuid.uuid4().hex[:8]}.tmp")
+    scratch = final.with_name(scratch_name(final.name))
     try:
         with writing_to(path):
             yield scratch
@@ -93,7 +92,7 @@ class LocalStorage(Storage):
 
 def local_path(address: str) -> str | None:
     """None for an address that is neither a path nor a file:// URL."""
-    return split_root(address)[1] if address.startswith("file://") or not is_remote(address) else None
+    return split_root(address)[1] if address.startswith("file:/") or not is_remote(address) else None
 
 
 class FileUrlStorage(LocalStorage):

@@ -12,6 +12,7 @@ from mrgraph.formats.results import output
 from mrgraph.formats.results.output import Rows
 from mrgraph.formats.sources import suffix
 from mrgraph.storage.addresses import base_name, joined
+from mrgraph.storage.base import is_scratch
 from mrgraph.storage.stores import Stores
 
 SUCCESS = "_SUCCESS"
@@ -40,7 +41,7 @@ class PartsFolder:
         """Before the work. Nothing that is there is replaced, unless this run wrote it."""
         storage = stores[self.address]
         output.check_folder_writable(self.address, stores)
-        names = [name for name in storage.entries(self.address) if name != SUCCESS]
+        names = [name for name in storage.entries(self.address) if name != SUCCESS and not is_scratch(name)]
         if any(self.run not in name for name in names) or (not names and self.address in storage.files(self.address)):
             raise InputError(f"{self.address} exists already; choose another folder for --parts, or remove it")
 
@@ -69,7 +70,9 @@ class PartsFolder:
         self._write(0, rows(), output.integer_type(rows) if self._is_typed else None, stores[self.address].write)
 
     def finish(self, stores: Stores) -> None:
-        stores[self.address].write_bytes(joined(self.address, SUCCESS), b"")
+        storage = stores[self.address]
+        storage.remove([joined(self.address, name) for name in storage.names(self.address, ".") if is_scratch(name)])
+        storage.write_bytes(joined(self.address, SUCCESS), b"")
 
 
 def _of_integers(rows: Rows) -> Rows:
