@@ -9,6 +9,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+from mrgraph.storage.spark import spark_home
 from sandbox.cluster import Cluster
 
 JAVA = Path(__file__).parents[1] / "lib" / "java"
@@ -23,7 +24,8 @@ def source_digest() -> bytes:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as classes, zipfile.ZipFile(JAR, "w") as jar:
-        options = ["--release", "8", "-nowarn", "-proc:none", "-cp", f"{Cluster().jars()}/*", "-d", classes]
+        class_path = f"{Cluster().jars()}/*:{spark_home()}/jars/*"
+        options = ["--release", "8", "-nowarn", "-proc:none", "-cp", class_path, "-d", classes]
         subprocess.run(["javac", *options, *map(str, SOURCES)], check=True)
         for file in sorted(Path(classes).rglob("*.class")):
             undated = zipfile.ZipInfo(str(file.relative_to(classes)))

@@ -10,6 +10,7 @@ import pytest
 
 import mrgraph
 from helpers import components_of, contents, distance, exact_pagerank, random_edges
+from mrgraph.formats.tables import spark_frames
 from mrgraph.mapreduce.runs import Runs
 
 pytestmark = pytest.mark.spark
@@ -27,10 +28,11 @@ def frame(spark):
 @pytest.fixture
 def past_the_driver(monkeypatch, frame):
     """Neither the edges nor the result may be read here."""
-    monkeypatch.setattr(type(frame), "toArrow", None)
+    monkeypatch.setattr(spark_frames, "as_arrow", None)
     monkeypatch.setattr(Runs, "rows", lambda _: pytest.fail("the driver read the result"))
 
 
+@pytest.mark.oldest_spark
 def test_components_keep_their_type_and_outlive_their_result(frame, past_the_driver):
     result = mrgraph.components(frame, min_weight=9, **QUICK)
     assert (result.report["runner"], result.report["jobs"]) == ("spark", 7 + len(result.report["rounds"]))
@@ -94,6 +96,7 @@ def test_each_type_of_name(kind, names, spark):
     assert dict(result.to_spark().collect()) == result.to_dict() == {names[0]: 0, names[1]: 1}
 
 
+@pytest.mark.oldest_spark
 def test_a_result_from_other_sources(spark):
     assert mrgraph.components([(1, 2)]).to_spark().collect() == [(1, 1), (2, 1)]
     assert mrgraph.components([("1", "2")], top=1).to_spark().collect() == [("1", "1")]
@@ -133,6 +136,7 @@ def test_joined_names_missing_ends_and_a_frame_of_records(runner, spark):
     assert dict(labels.collect()) == {**joined, "crm:8": "crm:8", "web:1": "web:1"}
 
 
+@pytest.mark.oldest_spark
 def test_sides_durations_bytes_and_directions(spark):
     rows = [(b"\xff", b"\x00", datetime.timedelta(minutes=2, milliseconds=500), "Undirected")]
     frame = spark.createDataFrame(rows, "src binary, dst binary, weight interval day to second, type string")
@@ -143,3 +147,24 @@ def test_sides_durations_bytes_and_directions(spark):
 def test_vertices_without_any_edge(spark):
     none = spark.createDataFrame([], "src long, dst long")
     assert mrgraph.components(none, vertices=[1, 2], partitions=1).to_dict() == {1: 1, 2: 2}
+
+
+@pytest.mark.oldest_spark
+def test_large_ids_beside_a_null_come_into_the_driver_whole(spark):
+    frame = spark.createDataFrame([(2**62 + 1, 2**62 + 3), (5, None)], "src long, dst long")
+    labels = mrgraph.components(frame, missing="drop", runner="memory")
+    assert labels.to_dict() == {2**62 + 1: 2**62 + 1, 2**62 + 3: 2**62 + 1, 5: 5}
+
+
+@pytest.mark.oldest_spark
+@pytest.mark.parametrize(
+    ("query", "error"),
+    [
+        ("select id src, xxhash64(id) dst from range(2000000)", r"larger than spark\.driver\.maxResultSize; raise"),
+        ("select id src, 1 div (id - id) dst from range(1)", "cannot be computed: .*DIVIDE_BY_ZERO"),
+    ],
+)
+def test_a_frame_that_cannot_come_into_the_driver(query, error, spark):
+    with pytest.raises(mrgraph.MrgraphError, match=error) as raised:
+        mrgraph.load(spark.sql(query))
+    assert "\n" not in str(raised.value)

@@ -96,7 +96,7 @@ def test_every_strategy_gives_the_ranks_of_memory(strategy, caplog):
 
 def test_text_in_splits_is_prepared_and_ranked_by_tasks(tmp_path, monkeypatch, spark):
     monkeypatch.setattr(splits, "SPLIT_BYTES", 20_000)
-    edges, folder, settings = local_edges(60), tmp_path / "edges", spark.conf.getAll
+    edges, folder, settings = local_edges(60), tmp_path / "edges", spark.sql("set").collect()
     folder.mkdir()
     saved(folder, "a.csv", "\ufeffsource,target\r\n" + "".join(f"{a},{b}\r\n" for a, b in edges[:7000]))
     saved(folder, "b.csv.gz", gzip.compress("\n".join(f"{a},{b}" for a, b in edges[7000:]).encode()))
@@ -105,7 +105,7 @@ def test_text_in_splits_is_prepared_and_ranked_by_tasks(tmp_path, monkeypatch, s
     assert [part.name[:10] for part in parts] == ["_SUCCESS", *(f"part-0000{number}" for number in range(4))]
     assert distance(parse_output("".join(part.read_text() for part in parts)), exact_pagerank(edges)) < 1e-6
     assert (result.report["order"], result.report["jobs"]) == ("cluster", 7 + len(result.report["rounds"]))
-    assert (spark.conf.getAll, spark.getTags(), spark.catalog.listTables()) == (settings, set(), [])
+    assert (spark.sql("set").collect(), spark.catalog.listTables()) == (settings, [])
     assert not spark.sparkContext._jsc.getPersistentRDDs()
     assert not spark.sparkContext.getJobTags()
     assert not spark.sparkContext.listFiles
@@ -175,6 +175,7 @@ def test_a_tasks_own_error_is_shown(tmp_path, capsys):
     )
 
 
+@pytest.mark.oldest_spark
 def test_an_interrupt_cancels_our_jobs_and_no_others(spark, tmp_path):
     def wait_for_the_end():
         (tmp_path / "theirs").touch()
@@ -213,7 +214,7 @@ def test_a_folder_that_only_the_driver_sees_is_refused(place, tmp_path, monkeypa
         mrgraph.pagerank(runner="spark", partitions=1, iterations=0, **how)
 
 
-@pytest.mark.parametrize("is_counted", [True, False])
+@pytest.mark.parametrize("is_counted", [pytest.param(True, marks=pytest.mark.oldest_spark), False])
 def test_compare_says_whose_count_it_shows(is_counted, tmp_path, capsys, monkeypatch):
     if not is_counted:
         monkeypatch.setattr(queries, "_nodes", lambda plan: iter(()))
@@ -236,7 +237,28 @@ def test_a_second_master_is_refused():
         mrgraph.pagerank(EDGES, runner="spark", spark_master="yarn")
 
 
+@pytest.mark.oldest_spark
 def test_a_jobs_shares_come_from_sparks_stages(steps):
     mrgraph.pagerank(EDGES, runner="spark", strategy="naive", partitions=2, iterations=1)
     [job] = [step for step in steps if step.poll]
     wait_for(lambda: job.poll() == {"map": 1, "reduce": 1})  # Spark's listener runs behind
+
+
+def test_a_run_leaves_nothing_in_the_pythons_that_spark_reuses(spark):
+    def traces():
+        import sys
+
+        ours = [name for name in sys.modules if name.partition(".")[0] in ("mrgraph", "mrjob")]
+        has_served_us = any(name.startswith("mrgraph-code-") for name in sys.modules)
+        return has_served_us, ours, [path for path in sys.path if "mrgraph-code-" in path]
+
+    mrgraph.pagerank(EDGES, runner="spark", partitions=4, iterations=1)
+    assert set(on_executors(spark, traces)) - {"(False, [], [])"} == {"(True, [], [])"}
+
+
+def test_settings_that_a_service_hides_are_done_without(spark, monkeypatch):
+    def refuse(self, name, *_):
+        raise RuntimeError(f"[CONFIG_NOT_AVAILABLE] Configuration {name} is not available.")
+
+    monkeypatch.setattr(type(spark.conf), "get", refuse)
+    assert mrgraph.components([(1, 2)], runner="spark", partitions=1).to_dict() == {1: 1, 2: 1}

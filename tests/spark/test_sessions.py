@@ -2,13 +2,16 @@
 
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
+import mrgraph
 from helpers import (
     COMMAND,
     ROOT,
@@ -18,8 +21,10 @@ from helpers import (
     mrgraph_cli,
     parse_output,
     random_edges,
+    saved,
     write_edges,
 )
+from mrgraph.runners.spark.log import Log
 
 EDGES = random_edges(50, 200, 2)
 
@@ -50,6 +55,17 @@ class Slow(mrgraph.Program):
     def assign(self, *_):
         open({mark!r}, "w")
         time.sleep(3600)
+"""
+
+
+FAILING_PROGRAM = """
+import os, mrgraph, numpy as np
+class Failing(mrgraph.Program):
+    def start(self, vertices):
+        return np.ones(len(vertices))
+    def assign(self, old, combined, vertices, totals):
+        print("my own words")
+        return os._exit(1) if old[0] != 1 else old + 1
 """
 
 
@@ -105,6 +121,7 @@ def test_over_spark_connect(connect_url, tmp_path):
 
 
 @pytest.mark.spark
+@pytest.mark.oldest_spark
 def test_a_server_that_is_not_there():
     url = f"sc://127.0.0.1:{free_port()}"
     run = mrgraph_cli("pagerank", "-", "-r", "spark", "-q", "--spark-master", f"{url}/;user_id=secret", input="1 2")
@@ -114,6 +131,7 @@ def test_a_server_that_is_not_there():
 
 
 @pytest.mark.spark
+@pytest.mark.oldest_spark
 def test_a_session_of_our_own_ends_with_its_run(spark_home):
     script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + OWN_SESSION
     assert python(script) == "local[*] [(1, 1), (2, 1), (3, 3), (4, 3)]\n"
@@ -124,22 +142,73 @@ def test_the_manuals_script_under_spark_submit(spark_home, tmp_path):
     [script] = re.findall(r"(?s)```python\n(# rank\.py.*?)```", (ROOT / "docs/spark.md").read_text())
     (tmp_path / "rank.py").write_text(script)
     command = [spark_home / "bin/spark-submit", "--master", "local[2]", "--conf", "spark.ui.enabled=false"]
-    command += ["--driver-java-options", "-XX:TieredStopAtLevel=1", "rank.py"]
-    command += [f"file://{write_edges(tmp_path / 'g.tsv', EDGES)}", tmp_path / "ranks", tmp_path / "tmp"]
+    command += ["--driver-java-options", "-XX:TieredStopAtLevel=1"]
+    command += ["--conf", f"spark.checkpoint.dir={tmp_path / 'tmp'}", "rank.py"]
+    command += [f"file://{write_edges(tmp_path / 'g.tsv', EDGES)}", tmp_path / "ranks"]
     variables = {**os.environ, "SPARK_HOME": str(spark_home), "PYSPARK_PYTHON": sys.executable}
     run = subprocess.run(command, env=variables, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
     found = parse_output("".join(part.read_text() for part in (tmp_path / "ranks").glob("part-*")))
     assert distance(found, exact_pagerank(EDGES)) < 1e-6
-    assert not list((tmp_path / "tmp").iterdir())
+    assert not list((tmp_path / "tmp").glob("mrgraph*"))
 
 
 @pytest.mark.cluster
-def test_hdfs_through_sparks_own_client(spark_home, cluster, hdfs, tmp_path, monkeypatch):
+def test_hdfs_that_only_hadoops_own_command_knows(spark_home, cluster, hdfs, tmp_path, monkeypatch):
     cluster.run("fs", "-mkdir", hdfs)
     cluster.run("fs", "-put", write_edges(tmp_path / "g.tsv", EDGES), hdfs)
-    monkeypatch.setenv("HADOOP_CONF_DIR", str(cluster.home / "conf" / "master"))
-    monkeypatch.setenv("JAVA_TOOL_OPTIONS", f"-Djdk.net.hosts.file={cluster.home / 'hosts'}")  # the sandbox's DNS
+    monkeypatch.setenv("HADOOP_HOME", str(cluster.home))
     run = mrgraph_cli("pagerank", f"{hdfs}/g.tsv", "-r", "spark", "--partitions", 1, "--work-dir", f"{hdfs}/work")
     assert run.returncode == 0, run.stderr
     assert distance(parse_output(run.stdout), exact_pagerank(EDGES)) < 1e-6
+
+
+@pytest.mark.spark
+def test_a_failure_is_one_message_that_names_the_log(spark_home, tmp_path, monkeypatch):
+    """The master comes from Spark's own file, as the log shows."""
+    saved(tmp_path, "spark-defaults.conf", "spark.master local[1,2]\n")
+    monkeypatch.setenv("SPARK_CONF_DIR", str(tmp_path))
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    program = saved(tmp_path, "failing.py", FAILING_PROGRAM)
+    run = mrgraph_cli("run", program, "-", "-r", "spark", "--partitions", 1, "-q", input="1 2")
+    printed, message = run.stderr.splitlines()
+    assert (run.returncode, printed) == (1, "my own words")
+    assert re.match("mrgraph: error: a job failed on Spark: .*exited unexpectedly", message)
+    [log] = re.findall(r"\(the full log: (\S+)\)$", message)
+    assert "failed 2 times" in Path(log).read_text()
+    assert "\tat org.apache.spark" in Path(log).read_text()
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize(
+    ("master", "variables", "cause"),
+    [("yarn", {}, "HADOOP_CONF_DIR or YARN_CONF_DIR must be set"), ("local", {"JAVA_HOME": "/none"}, "needs Java 17")],
+)
+def test_a_jvm_that_does_not_start_says_why(master, variables, cause, spark_home, tmp_path):
+    variables = {**os.environ, **variables, "TMPDIR": str(tmp_path)}
+    run = mrgraph_cli("pagerank", "-", "-r", "spark", "--spark-master", master, "-q", input="1 2", env=variables)
+    assert re.fullmatch(f"mrgraph: error: Spark did not start on {master}: .*{cause}.*\n", run.stderr)
+
+
+def test_an_older_spark_is_refused_in_one_line(monkeypatch):
+    monkeypatch.setattr("pyspark.__version__", "3.4.4")
+    with pytest.raises(mrgraph.InputError, match=r"^this needs Spark 3\.5 or later, and PySpark here is 3\.4\.4$"):
+        mrgraph.pagerank(EDGES, runner="spark")
+
+
+def test_the_memory_limit_of_serverless_compute_is_explained():
+    error = RuntimeError("[UDF_PYSPARK_USER_CODE_ERROR.MEMORY_LIMIT_SERVERLESS] Execution failed.")
+    assert "raise --partitions" in Log().cause_of(error)
+
+
+@pytest.mark.spark
+def test_a_jvm_that_is_killed_is_one_message(spark_home, tmp_path):
+    program = saved(tmp_path, "slow.py", SLOW_PROGRAM.format(mark=str(tmp_path / "started")))
+    command = [*COMMAND, "run", program, write_edges(tmp_path / "one.tsv", [(1, 2)]), "-q", "-r", "spark"]
+    variables = {**os.environ, "TMPDIR": str(tmp_path)}
+    with subprocess.Popen(command, env=variables, stderr=subprocess.PIPE, text=True) as driver:
+        while driver.poll() is None and not (tmp_path / "started").exists():
+            time.sleep(0.1)
+        [jvm] = (pid for own in Path(f"/proc/{driver.pid}/task").glob("*/children") for pid in own.read_text().split())
+        os.kill(int(jvm), signal.SIGKILL)
+        assert re.fullmatch(r"mrgraph: error: a job failed on Spark: its JVM has ended .*\n", driver.communicate()[1])

@@ -1,10 +1,16 @@
 """pyarrow's client for S3, beside what boto3 sees in the same bucket."""
 
+import gc
+import io
+
+import pyarrow.fs
 import pytest
 
 from mrgraph.errors import MrgraphError
+from mrgraph.storage import arrow as arrow_module
 from mrgraph.storage.arrow import ArrowStorage
 from mrgraph.storage.s3 import S3Storage
+from mrgraph.storage.spark import SparkStores
 
 
 def test_it_sees_what_boto3_does(bucket):
@@ -36,3 +42,36 @@ def test_writing_and_removing(bucket):
         arrow.read(f"{bucket.address}/x.gz")
     with pytest.raises(MrgraphError, match="s3://no-such-bucket/"):
         arrow.check_writable("s3://no-such-bucket/")
+
+
+class Interrupted(io.BytesIO):
+    def read(self, size=-1):
+        if self.tell():
+            raise KeyboardInterrupt
+        return super().read(size)
+
+
+def test_an_interrupted_write_leaves_the_old_object(bucket):
+    bucket.put("ranks", "old")
+    with pytest.raises(KeyboardInterrupt):
+        ArrowStorage().write(f"{bucket.address}/ranks", Interrupted(bytes(3_000_000)))
+    gc.collect()
+    assert (bucket.keys(), bucket.text("ranks")) == (["ranks"], "old")
+
+
+def test_on_azure_the_old_blob_is_not_opened_until_the_new_one_is_whole(tmp_path, monkeypatch):
+    """This machine's files stand in for Azure's, since opening one also empties it."""
+    monkeypatch.setattr(arrow_module, "_client_of", lambda _: (pyarrow.fs.LocalFileSystem(), str(tmp_path)))
+    ArrowStorage().write_bytes("abfs://box/ranks", b"old")
+    with pytest.raises(KeyboardInterrupt):
+        ArrowStorage().write("abfs://box/ranks", Interrupted(bytes(3_000_000)))
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"ranks": b"old"}
+
+
+def test_on_spark_a_requester_pays_through_boto3(bucket, monkeypatch):
+    monkeypatch.setenv("AWS_REQUEST_PAYER", "requester")
+    bucket.put("edges", "1 2")
+    storage, headers = SparkStores()[bucket.address], []
+    storage._client.meta.events.register("before-send", lambda request, **_: headers.append(request.headers))
+    assert storage.read(f"{bucket.address}/edges") == b"1 2"
+    assert {own["x-amz-request-payer"] for own in headers} == {b"requester"}

@@ -1,5 +1,6 @@
 """The JVM that serves Hadoop's file systems to the driver and to tasks."""
 
+import time
 import zipfile
 from unittest import mock
 
@@ -9,7 +10,13 @@ import pytest
 import build_jar
 import mrgraph
 from helpers import mrgraph_cli
-from mrgraph.storage.hadoop import HadoopStorage
+from mrgraph.formats.options import ReadOptions
+from mrgraph.iteration.checkpoint import Checkpoint, WorkDir
+from mrgraph.iteration.options import RunOptions
+from mrgraph.storage.base import is_scratch
+from mrgraph.storage.hadoop import HadoopStorage, to_the_minute
+from mrgraph.storage.stores import Stores
+from mrgraph.workflows.graphs import StoredInput
 from sandbox.settings import SUPERUSER
 
 
@@ -26,6 +33,38 @@ def test_a_client_that_does_not_start_says_why(tmp_path):
         HadoopStorage([str(tmp_path / "hadoop")]).files("hdfs:///edges")
 
 
+@pytest.fixture
+def fingerprint(tmp_path, monkeypatch):
+    """That of a file in HDFS which was changed at some millisecond, for a driver in some time zone."""
+
+    def of(milliseconds, zone="UTC"):
+        with monkeypatch.context() as patch:
+            patch.setenv("TZ", zone)
+            patch.setattr(HadoopStorage, "_ask", lambda *_: f"file 8 {milliseconds} /edges\0")
+            time.tzset()
+            return StoredInput(["hdfs:///edges"], ReadOptions()).fingerprint(RunOptions(work_dir=tmp_path), Stores())
+
+    yield of
+    time.tzset()
+
+
+def test_a_checkpoint_knows_its_input_to_the_millisecond_in_any_zone(fingerprint):
+    assert fingerprint(1_700_000_000_000) == fingerprint(1_700_000_000_000, "JST-9") != fingerprint(1_700_000_000_001)
+
+
+def test_an_older_checkpoint_knows_its_input_to_the_minute(fingerprint, tmp_path):
+    as_released = "f30411230802c3f8ef3a099a8ee5532b2dd91393f08da00dc0cc60fe838338d8"
+    WorkDir(str(tmp_path), Stores()).write(Checkpoint({"input graph or order": as_released}))
+    assert fingerprint(1_700_000_000_000) == as_released != fingerprint(1_700_000_060_000)
+
+
+@pytest.mark.parametrize("left", ["._SUCCESS.0123abcd.tmp", ".mrgraph-6f1c2a9e-0b1d-4c55-9a77-3e2f8d0c4b11.tmp"])
+def test_what_a_killed_writer_left_does_not_block_a_result(left, tmp_path):
+    (tmp_path / left).touch()
+    mrgraph.components([(1, 2)], parts=tmp_path)
+    assert sorted(file.name[:8] for file in tmp_path.iterdir()) == ["_SUCCESS", "part-000"]
+
+
 @pytest.fixture(scope="module")
 def storage(cluster):
     return HadoopStorage([str(cluster.hadoop)])
@@ -38,10 +77,10 @@ def test_files_with_any_name_owner_and_group(storage, cluster, hdfs):
         storage.write_bytes(address, contents)
     cluster.run("fs", "-chgrp", "-R", "domain users", hdfs, user=SUPERUSER, check=False)
     assert (storage.read(address), storage.read(address, 5, 300_000)) == (data, data[5:300_005])
-    # Version 1 checkpoints know their input by the size and time that `hadoop fs -ls` shows.
+    # Older checkpoints know their input by the size and time that `hadoop fs -ls` shows.
     [(listed, stamp)] = storage.files(hdfs).items()
     assert listed == address
-    assert f"{stamp} {address}" in cluster.run("fs", "-ls", hdfs)
+    assert f"{to_the_minute(stamp)} {address}" in cluster.run("fs", "-ls", hdfs)
     storage.remove([hdfs, f"{hdfs}/gone"])
     with pytest.raises(FileNotFoundError):
         storage.read(address)
@@ -49,8 +88,15 @@ def test_files_with_any_name_owner_and_group(storage, cluster, hdfs):
 
 @pytest.mark.cluster
 def test_an_upload_that_breaks_off_leaves_the_old_file(storage, hdfs):
+    def break_off_once_it_is_begun():
+        yield b"new"
+        while not (begun := storage.names(hdfs, ".f.")):
+            time.sleep(0.05)
+        assert is_scratch(begun[0])
+        raise KeyboardInterrupt
+
     class Breaking:
-        read = mock.Mock(side_effect=[b"new", KeyboardInterrupt])
+        read = mock.Mock(side_effect=break_off_once_it_is_begun())
 
     storage.write_bytes(f"{hdfs}/f", b"old")
     with pytest.raises(KeyboardInterrupt):

@@ -113,7 +113,7 @@ class FileRequest {
 
   private void write() throws IOException {
     boolean inPlace = OBJECT_STORES.contains(path.toUri().getScheme());
-    Path scratch = inPlace ? path : new Path(path.getParent(), ".mrgraph-" + UUID.randomUUID() + ".tmp");
+    Path scratch = inPlace ? path : scratchFor(path);
     OutputStream file = files.create(scratch, true);
     try {
       for (int size = in.readInt(); size > 0; size = in.readInt()) {
@@ -133,6 +133,12 @@ class FileRequest {
       }
       throw failure;
     }
+  }
+
+  /** It stays if this JVM is killed, and its name then says what it was for. storage/base.py knows such names. */
+  private static Path scratchFor(Path path) {
+    String name = path.getName().substring(0, Math.min(path.getName().length(), 60)).replace(':', '_');
+    return new Path(path.getParent(), "." + name + "." + UUID.randomUUID().toString().substring(0, 8) + ".tmp");
   }
 
   private void replaceBy(Path scratch) throws IOException {

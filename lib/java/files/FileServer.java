@@ -13,6 +13,7 @@ import java.nio.charset.StandardCharsets;
 import java.security.MessageDigest;
 import java.security.PrivilegedExceptionAction;
 import java.util.UUID;
+import java.util.function.Supplier;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.security.UserGroupInformation;
 import org.apache.hadoop.util.Progressable;
@@ -34,10 +35,10 @@ public class FileServer {
   private final String secret = UUID.randomUUID().toString();
   private final ServerSocket listener = new ServerSocket(0, 256, InetAddress.getByName("127.0.0.1"));
   private final UserGroupInformation user = UserGroupInformation.getCurrentUser();
-  private final Configuration conf;
+  private final Supplier<Configuration> conf;
   private final Progressable progress;
 
-  FileServer(Configuration conf, Progressable progress) throws IOException {
+  FileServer(Supplier<Configuration> conf, Progressable progress) throws IOException {
     this.conf = conf;
     this.progress = progress;
     inBackground(this::listen);
@@ -48,8 +49,12 @@ public class FileServer {
     return listener.getLocalPort() + ":" + secret;
   }
 
-  void close() throws IOException {
-    listener.close();
+  void close() {
+    try {
+      listener.close();
+    } catch (IOException ignored) {
+      // Nothing is lost, and the task has done its work.
+    }
   }
 
   private static void inBackground(Runnable work) {
@@ -94,7 +99,7 @@ public class FileServer {
       user.doAs(
           (PrivilegedExceptionAction<Void>)
               () -> {
-                new FileRequest(address, conf, in, out, progress).perform(verb, start, length);
+                new FileRequest(address, conf.get(), in, out, progress).perform(verb, start, length);
                 return null;
               });
       out.writeInt(DONE);
@@ -115,9 +120,13 @@ public class FileServer {
     return text;
   }
 
-  /** For the driver. It serves until its standard input closes, and so never outlives that. */
   public static void main(String[] ignored) throws IOException {
-    System.out.println("mrgraph-files " + new FileServer(new Configuration(), () -> {}).contact());
+    serveUntilInputEnds(new Configuration());
+  }
+
+  /** For the driver. It serves until its standard input closes, and so never outlives that. */
+  static void serveUntilInputEnds(Configuration conf) throws IOException {
+    System.out.println("mrgraph-files " + new FileServer(() -> conf, () -> {}).contact());
     System.out.flush();
     while (System.in.read() >= 0) {}
     System.exit(0);

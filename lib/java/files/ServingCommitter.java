@@ -20,7 +20,7 @@ public class ServingCommitter extends FileOutputCommitter {
   @Override
   public void setupTask(TaskAttemptContext context) throws IOException {
     super.setupTask(context);
-    server = new FileServer(context.getJobConf(), context.getProgressible());
+    server = new FileServer(context::getJobConf, context.getProgressible());
     // Streaming puts the configuration into the environment of the process that it starts.
     context.getJobConf().set("mrgraph.file.server", server.contact());
   }

@@ -150,9 +150,9 @@ class Reader:
         if not spark_frames.is_spark_frame(source):
             self._objects.read(objects.table_of(source, self.options), may_lack_weights, parts)
             return self._objects.key
-        edges = spark_frames.edges_of(source, self.options, lambda frame: frame.collect(), may_lack_weights)
+        edges = spark_frames.edges_of(source, self.options, spark_frames.as_rows, may_lack_weights)
         self._objects.options = edges.options
-        self._objects.read(frames.of_frame(edges.frame.drop("hash").toArrow(), edges.options), parts=parts)
+        self._objects.read(frames.of_frame(spark_frames.as_arrow(edges.frame.drop("hash")), edges.options), parts=parts)
         self._objects.notes[1:] = edges.choice.notes
         for piece in self._objects.pieces:
             piece.id_spaces = edges.choice.id_spaces

@@ -23,7 +23,7 @@ from subprocess import PIPE
 from typing import IO, Any
 
 from mrgraph.errors import MrgraphError
-from mrgraph.storage.addresses import base_name, split_root
+from mrgraph.storage.addresses import base_name, in_full, split_root
 from mrgraph.storage.base import Entry, Storage
 
 COMMITTER = "mrgraph.ServingCommitter"  # which starts the server in a task
@@ -51,14 +51,15 @@ def check_installed(hadoop: Sequence[str]) -> None:
         raise MrgraphError(f"cannot run {hadoop[0]}: set HADOOP_HOME, or hadoop_bin in --conf-path")
 
 
-class _OwnServer:
+class OwnServer:
     """A JVM that ends when this object does, or this process."""
 
-    def __init__(self, command: Sequence[str]) -> None:
-        check_installed(command)
+    def __init__(self, command: Sequence[str], **variables: str) -> None:
         with tempfile.TemporaryFile() as errors:
             # In a session of its own, so that it is still there to clear up after Ctrl-C.
-            self.process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=errors, start_new_session=True)
+            self.process = subprocess.Popen(
+                command, stdin=PIPE, stdout=PIPE, stderr=errors, env=os.environ | variables, start_new_session=True
+            )
             assert self.process.stdin and self.process.stdout
             weakref.finalize(self, self.process.stdin.close)
             for line in self.process.stdout:
@@ -120,18 +121,20 @@ class HadoopStorage(Storage):
     def __init__(self, hadoop: Sequence[str] | None = None, contact: str | None = None) -> None:
         """`contact` is that of a server which is running already."""
         self.hadoop, self._given = list(hadoop or hadoop_command()), contact
-        self._server: _OwnServer | None = None
+        self._server: OwnServer | None = None
         self._starting = threading.Lock()
+        self._known: dict[str, bool] = {}
 
-    def _server_command(self) -> list[str]:
-        return [*self.hadoop, "jar", str(files_jar()), SERVER_CLASS]
+    def _start_server(self) -> OwnServer:
+        check_installed(self.hadoop)
+        return OwnServer([*self.hadoop, "jar", str(files_jar()), SERVER_CLASS])
 
     def _contact(self) -> str:
         if self._given:
             return self._given
         with self._starting:
             if not self._server or self._server.process.poll() is not None:
-                self._server = _OwnServer(self._server_command())
+                self._server = self._start_server()
             return self._server.contact
 
     @contextlib.contextmanager
@@ -164,7 +167,7 @@ class HadoopStorage(Storage):
         except FileNotFoundError:
             return {}
         root, _ = split_root(address)
-        return {root + path: Entry(kind == "folder", _stamp(size, changed)) for kind, size, changed, path in rows}
+        return {root + path: Entry(kind == "folder", f"{size} {changed}ms") for kind, size, changed, path in rows}
 
     def files(self, address: str) -> dict[str, str]:
         return {file: entry.stamp for file, entry in sorted(self._listing("files", address).items())}
@@ -196,13 +199,25 @@ class HadoopStorage(Storage):
 
     def qualified(self, path: str) -> str:
         """The address that Hadoop takes a path for: in its default file system, and from its user's home."""
-        return re.sub(r"^([^:/]+):/(?!/)", r"\1:///", self._ask("qualify", path))
+        return in_full(self._ask("qualify", path))
+
+    def knows(self, address: str) -> bool:
+        """Return whether this client starts, and can open the address's file system."""
+        root, _ = split_root(address)
+        if root not in self._known:
+            try:
+                self._known[root] = bool(self.qualified(f"{root}/"))
+            except MrgraphError:
+                self._known[root] = False
+        return self._known[root]
 
 
 def _framed(data: bytes) -> bytes:
     return _LENGTH.pack(len(data)) + data
 
 
-def _stamp(size: str, milliseconds: str) -> str:
-    """As `hadoop fs -ls` shows them, which is how checkpoints know their input."""
-    return f"{size} {time.strftime('%Y-%m-%d %H:%M', time.localtime(int(milliseconds) // 1000))}"
+def to_the_minute(stamp: str) -> str:
+    """Return a stamp of Hadoop's as `hadoop fs -ls` shows it, which is how older checkpoints know their input."""
+    if not (parts := re.fullmatch(r"(\d+) (\d+)ms", stamp)):
+        return stamp
+    return f"{parts[1]} {time.strftime('%Y-%m-%d %H:%M', time.localtime(int(parts[2]) // 1000))}"

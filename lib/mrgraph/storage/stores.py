@@ -7,8 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from mrgraph.errors import MrgraphError
-from mrgraph.storage.addresses import is_remote, split_root
+from mrgraph.storage.addresses import check_has_bucket, is_remote
 from mrgraph.storage.base import Storage
 from mrgraph.storage.local import LocalStorage
 from mrgraph.storage.s3 import SCHEMES, S3Storage
@@ -26,7 +25,6 @@ class Stores:
     def __init__(self, hadoop: HadoopStorage | None = None, s3: S3Storage | None = None) -> None:
         self._hadoop, self.s3 = hadoop, s3 or S3Storage()
         self._has_own_s3 = s3 is not None
-        self._hadoop_knows: dict[str, bool] = {}
         self._mounted: list[tuple[str, Storage]] = []
 
     @property
@@ -49,22 +47,13 @@ class Stores:
                 return storage
         if not is_remote(address):
             return LocalStorage()
+        check_has_bucket(address)
         if not address.startswith(SCHEMES):
             return self.hadoop
-        return (
-            self.s3 if address.startswith("s3://") or self._has_own_s3 or not self._is_hadoops(address) else self.hadoop
-        )
+        # A Hadoop that is set up for s3a:// may have its own endpoint and credentials, so it goes first.
+        is_boto3s = address.startswith("s3://") or self._has_own_s3 or not self.hadoop.knows(address)
+        return self.s3 if is_boto3s else self.hadoop
 
     def for_each(self, call: Callable[[str], Outcome], addresses: Sequence[str]) -> Iterator[Outcome]:
         """Like map, with the calls side by side if any address is remote."""
         return self[next(filter(is_remote, addresses), "")].for_each(call, addresses)
-
-    def _is_hadoops(self, address: str) -> bool:
-        """A Hadoop that is set up for s3a:// may have its own endpoint and credentials, so it goes first."""
-        root, _ = split_root(address)
-        if root not in self._hadoop_knows:
-            try:
-                self._hadoop_knows[root] = bool(self.hadoop.qualified(f"{root}/"))
-            except MrgraphError:
-                self._hadoop_knows[root] = False
-        return self._hadoop_knows[root]

@@ -165,10 +165,14 @@ class StrategyJob(TaggedJob):
         os.execv(sys.executable, [sys.executable, "-P", "-m", "mrgraph.cli.standalone", strategy, *sys.argv[1:]])
 
 
-def relay_prints(log: bytes) -> None:
+PRINTED = b"mrgraph task: "  # On Spark, this tells a program's own lines from the log around them.
+
+
+def relay_prints(log: bytes, mark: bytes = b"") -> None:
     """Show what a task's program printed, without what mrjob writes for Hadoop."""
     if printed := re.sub(rb"reporter:(counter|status):.*\n", b"", log):
-        progress.write(printed.decode(errors="replace"))
+        marked = b"".join(mark + line + b"\n" for line in printed.splitlines()) if mark else printed
+        progress.write(marked.decode(errors="replace"))
 
 
 def job_class(name: str) -> Any:

@@ -14,7 +14,7 @@ import time
 import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping
 from importlib.util import find_spec
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays, InPieces, RangeReader
@@ -25,10 +25,12 @@ from mrgraph.storage.addresses import is_remote, parent_of
 from mrgraph.storage.base import Storage
 from mrgraph.storage.hadoop import COMMITTER, HadoopStorage
 from mrgraph.storage.local import LocalStorage
-from mrgraph.storage.stores import Stores
 from mrgraph.tasks import node_cache
 from mrgraph.tasks.orders import ContinuedWork, Orders, ProgramWork
 from mrgraph.tasks.tally import FAILURE, TALLY, Failure, Tally
+
+if TYPE_CHECKING:
+    from mrgraph.storage.spark import SparkStores
 
 _MAX_CAUSE = 600  # characters; YARN passes on only the last 4 KB of a task's log
 
@@ -38,7 +40,7 @@ def side_name(kind: str, partition: int) -> str:
 
 
 @functools.cache
-def spark_stores() -> Stores:
+def spark_stores() -> "SparkStores":
     """Those of this process, which runs one task after another."""
     from mrgraph.storage.spark import SparkStores  # late, since a task on Hadoop starts a new Python
 
@@ -47,7 +49,7 @@ def spark_stores() -> Stores:
 
 def _served_storage(address: str) -> Storage:
     """The task's JVM knows every file system that its job can use, and a node may lack boto3."""
-    if not (is_remote(address) or address.startswith("file:")):
+    if not is_remote(address):
         return LocalStorage()
     if not (contact := os.environ.get("mrgraph_file_server")):  # noqa: SIM112
         raise MrgraphError(f"the cluster did not let the job set mapred.output.committer.class to {COMMITTER}")

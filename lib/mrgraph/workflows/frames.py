@@ -80,7 +80,7 @@ class ResultFrame:
     def __call__(self, rows: Callable[[], Iterator[output.Rows]]) -> Any:
         require("pyspark", "spark")
         from mrgraph.runners.spark import session
-        from mrgraph.runners.spark.frames import frame_of_runs
+        from mrgraph.runners.spark.frames import frame_of_runs, frame_of_table
 
         names = self.key if isinstance(self.key, SparkNames) else None
         if self.runs:
@@ -89,7 +89,7 @@ class ResultFrame:
         else:
             table = require("pyarrow", "spark").concat_tables(map(output.arrow_table, rows()))
             table = table if names or self.key is str else self._with_keys(table)
-            frame = session.lasting(self.spark, self.master).createDataFrame(table)
+            frame = frame_of_table(session.lasting(self.spark, self.master), table)
         return spark_frames.typed(frame, names, self.values_are_names) if names else frame
 
     def _with_keys(self, table: Any) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import json
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import asdict
@@ -23,7 +24,7 @@ from mrgraph.graph import scores
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
 from mrgraph.graph.prepared import Manifest
-from mrgraph.iteration.checkpoint import Workspace
+from mrgraph.iteration.checkpoint import WorkDir, Workspace
 from mrgraph.iteration.loop import Engine
 from mrgraph.iteration.options import RunOptions
 from mrgraph.iteration.setting import Setting
@@ -74,10 +75,25 @@ class StoredInput(NamedTuple):
     contents: str | None = None  # tells them from other input, if their stamps do not
     key: Callable[[str], Hashable] = str  # from a name to the caller's own object
 
-    def fingerprint(self, partitions: int | None, stores: Stores) -> str:
+    def fingerprint(self, options: RunOptions, stores: Stores) -> str:
+        """Return it in an older form, if that is how the checkpoint in the work dir knows this same input."""
         # Older checkpoints lack the newer options, so those count only if they are given.
         reading = {name: own for name, own in asdict(self.reading).items() if own or name not in ("sides", "missing")}
-        return digest([self.contents or stamps_of(self.paths, self.reading, stores), reading, partitions])
+        if self.contents:
+            return digest([self.contents, reading, options.partitions])
+        stamps = stamps_of(self.paths, self.reading, stores)
+        current, older = (digest([form, reading, options.partitions]) for form in (stamps, _to_the_minute(stamps)))
+        earlier = WorkDir(os.fspath(options.work_dir), stores).read() if options.work_dir else None
+        return older if earlier and older in earlier.identity.values() else current
+
+
+def _to_the_minute(stamps: list[object]) -> list[object]:
+    from mrgraph.storage.hadoop import to_the_minute  # late, for a quick start
+
+    return [
+        {file: to_the_minute(stamp) for file, stamp in files.items()} if isinstance(files, dict) else files
+        for files in stamps
+    ]
 
 
 class Shape(NamedTuple):
@@ -248,7 +264,7 @@ class StoredGraph(RunGraph):
         self.inputs = [*source.paths, *filter(None, [source.reading.vertex_file])]
 
     def fingerprint(self) -> str:
-        return self.manifest.id if self.manifest else self.source.fingerprint(self.options.partitions, self.stores)
+        return self.manifest.id if self.manifest else self.source.fingerprint(self.options, self.stores)
 
     def warm_fingerprint(self) -> str | bool:
         return self.options.warm_start is not None

@@ -96,7 +96,7 @@ def as_jobs(runner: Runner, files: StoredInput, output: str) -> tuple[Manifest, 
 
 def _identity(files: StoredInput, output: str, options: RunOptions, stores: Stores) -> Identity:
     return {
-        "input graph or order": files.fingerprint(options.partitions, stores),
+        "input graph or order": files.fingerprint(options, stores),
         "output": output if is_remote(output) else os.path.abspath(output),
         "runner": options.where,
     }

@@ -8,6 +8,7 @@ from mrgraph.errors import InputError, require
 from mrgraph.formats.columns.sides import names_ends
 from mrgraph.formats.columns.titles import plain, with_role
 from mrgraph.formats.options import ReadOptions
+from mrgraph.formats.tables.spark_frames import as_arrow, is_spark_frame
 from mrgraph.formats.tables.table import Table
 
 DENSE = "this is a dense matrix, and no list of edges; pass it as scipy.sparse.csr_array(matrix)"
@@ -16,8 +17,8 @@ DENSE = "this is a dense matrix, and no list of edges; pass it as scipy.sparse.c
 def computed(source: Any) -> Any:
     """A frame in the place of what only promises one."""
     kind = type(source)
-    if hasattr(kind, "mapInArrow"):
-        return source.toArrow()
+    if is_spark_frame(source):
+        return as_arrow(source)
     # Tables and columns that are whole already offer the stream too, and are read as they are.
     if hasattr(kind, "__arrow_c_stream__") and not any(hasattr(kind, own) for own in ("to_numpy", "column_names")):
         if not hasattr(kind, "collect"):

@@ -1,13 +1,14 @@
 """Spark DataFrames: which columns hold the edges, and how names keep their type while we handle them as text."""
 
+import contextlib
 import datetime
 import decimal
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, MrgraphError, require
 from mrgraph.formats.columns.choice import UNDIRECTED, Choice, stems_of
 from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
 from mrgraph.formats.options import ReadOptions
@@ -25,7 +26,61 @@ _FROM_TEXT: dict[str, Callable[[str], Hashable]] = {
 
 
 def is_spark_frame(source: Any) -> bool:
-    return hasattr(type(source), "mapInArrow")
+    return hasattr(type(source), "createOrReplaceTempView") or hasattr(type(source), "mapInArrow")
+
+
+def checked_pyspark() -> Any:
+    pyspark = require("pyspark", "spark")
+    if tuple(map(int, re.findall(r"\d+", pyspark.__version__)[:2])) < (3, 5):
+        raise InputError(f"this needs Spark 3.5 or later, and PySpark here is {pyspark.__version__}")
+    require("pyarrow", "spark")
+    return pyspark
+
+
+def is_sparks(error: BaseException | None) -> bool:
+    return type(error).__module__.partition(".")[0] in ("pyspark", "py4j", "grpc")
+
+
+def first_line(error: BaseException) -> str:
+    """Of one of Spark's errors, which go on with the stacks of two languages."""
+    try:
+        text = str(getattr(error, "java_exception", None) or error)
+    except Exception:  # py4j asks the JVM for the text, and that may have ended.
+        text = ""
+    return text.strip().partition("\n")[0][:600] or type(error).__name__
+
+
+@contextlib.contextmanager
+def _into_the_driver() -> Iterator[None]:
+    """Turn Spark's failures to compute a DataFrame into ours."""
+    try:
+        yield
+    except Exception as error:
+        if not is_sparks(error):
+            raise
+        if "spark.driver.maxResultSize" in str(error):
+            raise MrgraphError(
+                "this call brings the DataFrame into the driver, and it is larger than spark.driver.maxResultSize; "
+                "raise that setting, or write the DataFrame as Parquet and pass its address"
+            ) from error
+        raise MrgraphError(f"the DataFrame cannot be computed: {first_line(error)}") from error
+
+
+@_into_the_driver()
+def as_rows(frame: Any) -> list[Any]:
+    return frame.collect()
+
+
+@_into_the_driver()
+def as_arrow(frame: Any) -> Any:
+    if hasattr(type(frame), "toArrow"):
+        return frame.toArrow()
+    # Spark 3.5 has only private calls for this. pandas would round the integers of a column with a null.
+    if hasattr(type(frame), "_to_table"):
+        return frame._to_table()[0]
+    batches = frame._collect_as_arrow()
+    schema = None if batches else require("pyspark.sql.pandas.types", "spark").to_arrow_schema(frame.schema)
+    return require("pyarrow", "spark").Table.from_batches(batches, schema)
 
 
 @dataclass(frozen=True)
@@ -62,6 +117,7 @@ def edges_of(
     """Columns go by their places, since a title could be repeated or hold a dot. `first_rows` collects a frame."""
     from mrgraph.formats.tables.reader import choice_among  # late, for a quick start
 
+    checked_pyspark()
     options.pass_over_those_for_text(True, "a DataFrame")
     titles, fields = frame.columns, frame.schema.fields
     numbered = frame.toDF(*(f"c{place}" for place in range(len(titles))))

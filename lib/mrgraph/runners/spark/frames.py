@@ -2,13 +2,15 @@
 
 from typing import Any, NamedTuple
 
-from mrgraph.errors import MrgraphError
-from mrgraph.runners.base import JobFailed, reported_error
+from mrgraph.errors import require
+from mrgraph.formats.tables.spark_frames import checked_pyspark
 from mrgraph.runners.spark import queries
+from mrgraph.storage.spark import needs_hadoop
 from mrgraph.tasks.spark.frames import CopyEdges, ReadRuns
 from mrgraph.tasks.spark.sight import witnessed
 
-_JOB = "dataframe"
+JOB = "dataframe"
+_ALL_PARTITIONS = 2**31 - 1
 
 
 class Copied(NamedTuple):
@@ -18,26 +20,34 @@ class Copied(NamedTuple):
 
 def first_rows(frame: Any) -> list[Any]:
     """Return the rows of a frame that has been limited."""
-    try:
-        return queries.collected(frame.sparkSession, lambda: frame)[0]
-    except JobFailed as failure:
-        raise MrgraphError(str(failure)) from failure
+    return queries.collected(frame.sparkSession, lambda: frame)[0]
 
 
 def copy_edges(edges: Any, folder: str) -> Copied:
     """The DataFrame is computed once, so all later jobs agree on it even if it is random."""
     hashed = edges if "hash" in edges.columns else edges.selectExpr("*", "xxhash64(*) as hash")
-    with witnessed(_JOB, _JOB, [folder]) as witnesses:
+    with witnessed(JOB, JOB, [folder]) as witnesses:
         copy = CopyEdges(folder, witnesses)
-        try:
-            rows, _ = queries.collected(edges.sparkSession, lambda: queries.mapped(hashed, copy, copy.SCHEMA))
-        except JobFailed as failure:
-            raise reported_error(_JOB, failure.logs) or MrgraphError(str(failure)) from failure
+
+        def query() -> Any:
+            # Spark would compute the columns of a small frame on the driver, unless something stands between.
+            in_tasks = hashed.coalesce(_ALL_PARTITIONS) if needs_hadoop(folder) else hashed
+            return queries.mapped(in_tasks, copy, copy.SCHEMA, [folder])
+
+        rows, _ = queries.collected(edges.sparkSession, query)
     return Copied(sorted(row.file for row in rows), sum(row.hashes for row in rows) % (1 << 64))
 
 
 def frame_of_runs(spark: Any, files: list[str], values_are_names: bool) -> Any:
     """It reads the files whenever it is used. Its names are text."""
-    with witnessed(_JOB, _JOB, files) as witnesses:
+    with witnessed(JOB, JOB, files) as witnesses:
         read = ReadRuns(files, values_are_names, witnesses)
-    return queries.mapped(queries.tasks(spark, len(files)), read, read.schema)
+    return queries.mapped(queries.tasks(spark, len(files)), read, read.schema, files)
+
+
+def frame_of_table(spark: Any, table: Any) -> Any:
+    """Return an Arrow table as a DataFrame."""
+    if not checked_pyspark().__version__.startswith("3."):
+        return spark.createDataFrame(table)
+    schema = require("pyspark.sql.pandas.types", "spark").from_arrow_schema(table.schema)
+    return spark.createDataFrame(list(zip(*(column.to_pylist() for column in table.columns), strict=True)), schema)

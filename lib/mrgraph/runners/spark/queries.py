@@ -5,25 +5,33 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from mrgraph.errors import require
 from mrgraph.runners import bundle
-from mrgraph.runners.base import Job, JobFailed
-from mrgraph.runners.spark.session import first_line, is_connect
+from mrgraph.runners.base import Job
+from mrgraph.runners.spark import file_server
+from mrgraph.runners.spark.session import is_connect
 from mrgraph.runners.spark.stage_shares import followed
+from mrgraph.storage.spark import needs_hadoop
 from mrgraph.tasks.mrjob_base import STAND_INS
 from mrgraph.tasks.spark import bootstrap
 from mrgraph.tasks.spark.bootstrap import Batches
+from mrgraph.tasks.spark.served import Served
 from mrgraph.threads import on_own_thread, undisturbed
 
 _CANCELLING_SECONDS = 20
 _SHUFFLE_METRIC = "shuffleBytesWritten"
 
 
-def mapped(frame: Any, function: Callable[[Batches], Batches], schema: str) -> Any:
-    """mapInArrow, for executors that lack mrgraph. A file that was added to the session would stay in it."""
+def mapped(frame: Any, function: Callable[[Batches], Batches], schema: str, addresses: Iterable[str]) -> Any:
+    """mapInArrow, for executors that lack mrgraph, and for a function that uses these addresses.
+
+    The code travels with the function, since a file that was added to the session would stay in it.
+    """
+    if any(map(needs_hadoop, addresses)):
+        frame, function = file_server.with_contact(frame), Served(function)
     require("pyspark.cloudpickle", "spark").register_pickle_by_value(bootstrap)
     return frame.mapInArrow(bootstrap.with_code(bundle.as_installed(), STAND_INS, pickle.dumps(function)), schema)
 
@@ -34,7 +42,7 @@ def tasks(spark: Any, count: int) -> Any:
 
 
 def collected(spark: Any, query: Callable[[], Any], job: Job | None = None) -> tuple[list[Any], int | None]:
-    """The rows of the DataFrame that `query` makes, and the bytes that it shuffled if Spark says. Raises JobFailed."""
+    """The rows of the DataFrame that `query` makes, and the bytes that it shuffled if Spark says."""
     tag, is_over = f"mrgraph-{uuid.uuid4().hex[:10]}", threading.Lock()
 
     # Without Connect, a session's own tags cancel only from the thread that added them.
@@ -46,8 +54,6 @@ def collected(spark: Any, query: Callable[[], Any], job: Job | None = None) -> t
             frame = query()
             with followed(spark, tag, job) if job else contextlib.nullcontext():
                 return frame.collect(), _shuffle_bytes(frame)
-        except Exception as error:
-            raise JobFailed(f"a job failed on Spark: {_cause(error)}", str(error)) from error
         finally:
             is_over.release()
 
@@ -62,9 +68,12 @@ def collected(spark: Any, query: Callable[[], Any], job: Job | None = None) -> t
 
 def _in_callers_name(spark: Any, call: Callable[[], Any]) -> Callable[[], Any]:
     """On another thread, it has this one's job group, pool and tags. So a notebook's own button cancels it too."""
-    if is_connect(spark) != require("pyspark.sql", "spark").is_remote():  # a session of ours, which has none
+    if is_connect(spark) != require("pyspark.sql.utils", "spark").is_remote():  # Our own session has none.
         return call
-    return require("pyspark", "spark").inheritable_thread_target(spark)(call)
+    pyspark = require("pyspark", "spark")
+    if pyspark.__version__.startswith("3."):
+        return call if is_connect(spark) else pyspark.inheritable_thread_target(call)
+    return pyspark.inheritable_thread_target(spark)(call)
 
 
 def _cancel(spark: Any, tag: str, is_over: "threading.Lock") -> None:
@@ -75,12 +84,6 @@ def _cancel(spark: Any, tag: str, is_over: "threading.Lock") -> None:
         cancel(tag)
         if is_over.acquire(timeout=0.2):
             return
-
-
-def _cause(error: Exception) -> str:
-    """A Python's error is the last line of its traceback, and a JVM's the first."""
-    lines = str(error).partition("Traceback (most recent call last):\n")[2].splitlines()
-    return next((line for line in lines if line[:1].strip()), None) or first_line(error)
 
 
 def _shuffle_bytes(frame: Any) -> int | None:

@@ -11,18 +11,24 @@ from functools import cached_property
 from typing import Any
 
 from mrgraph import progress
+from mrgraph.errors import InputError, MrgraphError, warn
 from mrgraph.formats.results.output import check_folder_writable
 from mrgraph.formats.results.report import SPARK_COUNTERS
+from mrgraph.formats.tables.spark_frames import is_sparks
 from mrgraph.iteration.options import RunOptions
-from mrgraph.runners.base import Job, Measured, Runner, TooLarge
+from mrgraph.runners.base import Job, JobFailed, Measured, Runner, TooLarge, reported_error
 from mrgraph.runners.local import machine_megabytes
-from mrgraph.runners.spark import queries, session
+from mrgraph.runners.spark import frames, queries, session
+from mrgraph.runners.spark.file_server import DriversLender
 from mrgraph.runners.spark.keys import keys_for
+from mrgraph.runners.spark.log import told
 from mrgraph.storage.addresses import is_remote, joined
 from mrgraph.storage.spark import SparkStores
 from mrgraph.tasks.spark import stages
 from mrgraph.tasks.spark.sight import witnessed
 from mrgraph.tasks.spark.splits import map_inputs
+
+_IN_HOME = "tmp/mrgraph"
 
 
 class SparkRunner(Runner):
@@ -30,13 +36,34 @@ class SparkRunner(Runner):
 
     def __init__(self, options: RunOptions) -> None:
         super().__init__(options)
-        self.stores = SparkStores()
+        self.stores: SparkStores = SparkStores(DriversLender())
         self._session: session.Session | None = None
 
-    def __exit__(self, *_: object) -> None:
-        if self._session:
-            self._session.close()
-        super().__exit__()
+    def __exit__(self, *raised: object) -> None:
+        """Spark's errors become ours here too, since any call on a session or a DataFrame may raise one."""
+        error = raised[1] if raised else None
+        try:
+            if self._session and isinstance(error, Exception) and is_sparks(error):
+                failure = self._failure(error)
+                raise self._with_log(reported_error(frames.JOB, failure.logs) or failure, failure) from error
+        finally:
+            if self._session:
+                self._session.close()
+            super().__exit__()
+
+    def _failure(self, error: Exception) -> JobFailed:
+        assert self._session
+        return JobFailed(f"a job failed on Spark: {self._session.log.cause_of(error)}", told(error))
+
+    def _with_log(self, error: Exception, failure: JobFailed) -> Exception:
+        if isinstance(error, InputError):
+            return error
+        assert self._session
+        kind = TooLarge if isinstance(error, TooLarge) else MrgraphError
+        return kind(f"{error} {self._session.log.keep(failure.logs, self._session.application)}")
+
+    def _explained(self, job: Job, known: JobFailed) -> Exception:
+        return self._with_log(super()._explained(job, known), known)
 
     def use(self, spark: Any) -> None:
         """Run in this session, which is that of a DataFrame."""
@@ -52,12 +79,31 @@ class SparkRunner(Runner):
 
     @cached_property
     def _shared(self) -> str | None:
-        """The folder that the user has named for tasks to share."""
-        named = self.options.spark_tmp_dir or self.options.work_dir or self.spark.conf.get("spark.checkpoint.dir", None)
-        if not named:
+        """The folder for tasks to share: one that the user has named, or else one in the cluster's file system."""
+        options = self.options
+        named = options.spark_tmp_dir or options.work_dir or session.setting(self.spark, "spark.checkpoint.dir")
+        address = os.fspath(named) if named else ""
+        if not (options.spark_tmp_dir or is_remote(address)):
+            address = self._in_default_file_system() or address
+        if not address:
             return None
-        check_folder_writable(address := os.fspath(named), self.stores)
+        check_folder_writable(address, self.stores)
         return address if is_remote(address) else os.path.abspath(address)
+
+    def _in_default_file_system(self) -> str | None:
+        """Return a folder in the user's home there, if executors may be on other machines and that is shared."""
+        spark = self.spark
+        if session.is_connect(spark) or spark.sparkContext.master.startswith("local"):
+            return None
+        if spark.sparkContext._jsc.hadoopConfiguration().get("fs.defaultFS").startswith("file:"):
+            return None
+        try:
+            folder = self.stores.sparks_hadoop.qualified(_IN_HOME)
+            self.stores[folder].check_writable(folder)
+        except MrgraphError as error:
+            warn("the cluster's file system cannot hold the run's files, so they stay on this machine (%s)", error)
+            return None
+        return folder
 
     def temporary_folder(self, run: str) -> str:
         return joined(self._shared, f"mrgraph-{run}") if self._shared else super().temporary_folder(run)
@@ -76,27 +122,31 @@ class SparkRunner(Runner):
 
     def _run(self, job: Job) -> Measured:
         orders, spark = job.orders, self.spark
-        if spark.conf.get("spark.master", "").startswith("local") and job.reducer_megabytes > machine_megabytes():
+        is_local = session.setting(spark, "spark.master").startswith("local")
+        if is_local and job.reducer_megabytes > machine_megabytes():
             raise TooLarge(f"this machine has {machine_megabytes():,} MB")
         if not session.is_connect(spark) and (address := spark.sparkContext.uiWebUrl):
             job.started_as(spark.sparkContext.applicationId, address)
         orders.publish_to, orders.on_spark = orders.output, True
         self.stores[orders.output].make_folder(orders.output)
         inputs = map_inputs(self._sizes(job), job.few_maps)
-        with witnessed(orders.job, orders.run, [orders.output, *job.files, *job.elsewhere]) as seen:
+        used = [orders.output, *job.files, *job.elsewhere]
+        with witnessed(orders.job, orders.run, used) as seen:
             common = orders.work.job_file, orders.encoded(), orders.output, keys_for(orders.reducers), seen
 
             def query() -> Any:
-                frame = queries.mapped(
-                    queries.tasks(spark, len(inputs)), stages.Mapping(*common, inputs), stages.PIECES
-                )
+                numbers = queries.tasks(spark, len(inputs))
+                frame = queries.mapped(numbers, stages.Mapping(*common, inputs), stages.PIECES, used)
                 if not orders.reducers:
                     return frame
                 frame = frame.repartition(orders.reducers, "reducer").sortWithinPartitions("reducer", "map", "place")
-                return queries.mapped(frame, stages.Reducing(*common), stages.PIECES)
+                return queries.mapped(frame, stages.Reducing(*common), stages.PIECES, used)
 
             started = time.perf_counter()
-            _, shuffled = queries.collected(spark, query, job)
+            try:
+                _, shuffled = queries.collected(spark, query, job)
+            except Exception as error:
+                raise self._failure(error) from error
         counters = None if shuffled is None else {SPARK_COUNTERS: {"Shuffle bytes written": shuffled}}
         return Measured(counters, time.perf_counter() - started, shuffled)
 

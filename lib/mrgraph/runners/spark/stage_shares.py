@@ -16,6 +16,9 @@ def followed(spark: Any, tag: str, job: Job) -> Iterator[None]:
         job.step.poll = lambda: _map_and_reduce(job, _asked(spark.sparkContext, tag))
         yield
         return
+    if not hasattr(type(spark), "registerProgressHandler"):  # It came with Spark 4.
+        yield
+        return
     own_thread = threading.get_ident()
 
     def on_report(stages: Iterable[Any] | None, **_: Any) -> None:

@@ -1,5 +1,6 @@
 """Brings our code to an executor. This file travels by value with each job, so it imports nothing of ours."""
 
+import contextlib
 import gc
 import hashlib
 import importlib
@@ -9,6 +10,7 @@ import pickle
 import shutil
 import sys
 import tempfile
+import types
 import zipfile
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -33,27 +35,42 @@ def _unpacked(code: bytes, name: str) -> str:
     return folder
 
 
-def _install(code: bytes, stand_ins: str) -> None:
-    """Spark reuses its Pythons, and this one may have imported another release."""
+@contextlib.contextmanager
+def _installed(code: bytes, stand_ins: str) -> Iterator[None]:
+    """Spark reuses its Pythons, also for the user's functions. Those must find their own packages, and not ours."""
     name = _PREFIX + hashlib.sha256(code).hexdigest()[:16]
-    if name in getattr(sys.modules.get("mrgraph"), "__file__", ""):
-        return
-    for module in [module for module in sys.modules if module.partition(".")[0] == "mrgraph"]:
-        del sys.modules[module]
-    folder = _unpacked(code, name)
-    sys.path[:] = [folder, *(path for path in sys.path if _PREFIX not in path), os.path.join(folder, stand_ins)]
-    importlib.invalidate_caches()
+    # Between tasks, our modules wait here, since importing them again would take longer than a small task.
+    shelf: Any = sys.modules.setdefault(name, types.ModuleType(name))
+    if not hasattr(shelf, "folder"):
+        shelf.modules, shelf.folder = {}, _unpacked(code, name)
+        importlib.invalidate_caches()
+    places = shelf.folder, os.path.join(shelf.folder, stand_ins)
+    packages = {*os.listdir(shelf.folder), *(own.partition(".")[0] for own in os.listdir(places[1]))}
+
+    def take_out() -> dict[str, types.ModuleType]:
+        return {own: sys.modules.pop(own) for own in list(sys.modules) if own.partition(".")[0] in packages}
+
+    users = take_out()
+    sys.modules.update(shelf.modules)
+    sys.path[:] = [places[0], *sys.path, places[1]]
+    try:
+        yield
+    finally:
+        shelf.modules = take_out()
+        sys.modules.update(users)
+        sys.path[:] = [path for path in sys.path if path not in places]
 
 
 def with_code(code: bytes, stand_ins: str, function: bytes) -> Callable[[Batches], Batches]:
     """A function for mapInArrow, from a pickled one that needs the `code` (runners/bundle.py) to be unpickled."""
 
     def mrgraph_task(batches: Batches) -> Batches:
-        modules = len(sys.modules)
-        _install(code, stand_ins)
-        yield from pickle.loads(function)(batches)
+        with _installed(code, stand_ins):
+            modules = len(sys.modules)
+            yield from pickle.loads(function)(batches)
+            has_imported = len(sys.modules) > modules
         # Spark collects garbage after each task, and going through all that was imported takes as long as a small task.
-        if len(sys.modules) > modules:
+        if has_imported:
             gc.collect()
             gc.freeze()
 

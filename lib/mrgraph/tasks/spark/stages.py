@@ -18,7 +18,7 @@ import pyarrow
 from mrgraph.graph.spool import Spool
 from mrgraph.streams import reading
 from mrgraph.tasks import wire
-from mrgraph.tasks.job import job_class, relay_prints
+from mrgraph.tasks.job import PRINTED, job_class, relay_prints
 from mrgraph.tasks.spark.bootstrap import Batches
 from mrgraph.tasks.spark.sight import Witnesses
 from mrgraph.tasks.spark.splits import Split, blocks_of
@@ -49,7 +49,7 @@ class Stage:
             log = io.BytesIO()
             job = job_class(self.job_file)([half, "--orders", orders.name])
             job.sandbox(reading(blocks), output, log).execute()
-        relay_prints(log.getvalue())
+        relay_prints(log.getvalue(), PRINTED)
 
 
 @dataclass
