@@ -5,6 +5,8 @@ CNR ?= ../shared/data/graphs/cnr-2000.tsv.gz
 ENRON ?= ../shared/data/graphs/email-Enron.txt.gz
 # Which sections of a benchmark to run; all of them by default.
 ONLY ?=
+# The limit of each link between the hosts, such as 100mbit. There is none by default.
+RATE ?=
 # The Pythons on which `make wheel` tries its wheel.
 WHEEL_PYTHONS ?= python3.11 python3.13
 
@@ -12,8 +14,8 @@ BIN := .venv/bin
 SCRIPTS := PYTHONPATH=scripts CNR="$(CNR)" ENRON="$(ENRON)" $(BIN)/python -m
 COMPILED := $(wildcard lib/mrgraph/kernels/*.pyx lib/mrgraph/kernels/*.pxi lib/mrgraph/kernels/*.h)
 
-.PHONY: demo picture wheel test test-baseline test-cluster test-slow test-spark test-faults lint fuzz jar cluster-up cluster-down \
-	bench bench-sweeps bench-shuffle bench-spark reproduce reproduce-cluster
+.PHONY: demo picture wheel test test-baseline test-cluster test-hosts test-slow test-spark test-spark-3.5 test-faults \
+	lint fuzz jar cluster-up cluster-down hosts-up hosts-down bench bench-sweeps bench-shuffle bench-spark reproduce reproduce-cluster
 
 .DELETE_ON_ERROR:
 
@@ -65,11 +67,22 @@ test-baseline: .venv/installed .venv/extra-test
 test-cluster: .venv/installed .venv/extra-test
 	$(PYTEST) -m "cluster and not faults"
 
+test-hosts: .venv/installed .venv/extra-test
+	$(PYTEST) -m "hosts and not faults"
+
 test-slow: .venv/installed .venv/extra-test
 	$(PYTEST) --numprocesses auto --dist worksteal -m slow
 
 test-spark: .venv/installed .venv/extra-test
 	$(PYTEST) -m spark
+
+.venv/spark-3.5: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --target $@ "pyspark==3.5.*" || (rm -rf $@; false)
+
+# The oldest Spark that is supported, in front of the newest. SELECT="spark or hosts" runs all tests with it.
+SELECT ?= oldest_spark
+test-spark-3.5: .venv/installed .venv/extra-test .venv/spark-3.5
+	PYTHONPATH="$(CURDIR)/.venv/spark-3.5" $(PYTEST) -m "($(SELECT)) and not faults" -k "not spark_connect"
 
 test-faults: .venv/installed .venv/extra-test
 	$(PYTEST) -m faults
@@ -93,11 +106,17 @@ fuzz: .venv/installed .venv/extra-test
 		PYTHONMALLOC=malloc PYTHONPATH=build/asan $(BIN)/python scripts/fuzz_$$fuzzer.py 60 || exit; \
 	done
 
-jar: .venv/installed
+jar: .venv/installed .venv/extra-spark
 	$(SCRIPTS) build_jar
 
 cluster-up cluster-down: .venv/installed
 	$(SCRIPTS) sandbox.cluster $(@:cluster-%=%) "$(CLUSTER)"
+
+hosts-up: .venv/installed .venv/extra-spark
+	$(SCRIPTS) sandbox.hosts up "$(CLUSTER)" "$(RATE)"
+
+hosts-down: .venv/installed
+	$(SCRIPTS) sandbox.hosts down "$(CLUSTER)"
 
 # icebug is a fork of NetworKit under the same module name.
 .venv/icebug: | $(BIN)/python
@@ -119,5 +138,5 @@ bench-spark: .venv/installed .venv/extra-spark
 reproduce: .venv/installed .venv/extra-reproduce
 	$(SCRIPTS) bench.reproduce $(ONLY)
 
-reproduce-cluster: .venv/installed .venv/extra-spark
+reproduce-cluster: .venv/installed .venv/extra-plot .venv/extra-spark
 	$(SCRIPTS) bench.cluster $(ONLY)

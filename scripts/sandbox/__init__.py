@@ -1,1 +1,1 @@
-"""A real three-node Hadoop cluster on one Linux machine, without root or containers."""
+"""A real three-node Hadoop cluster on one Linux machine, without root: on loopback, or on hosts of its own."""

@@ -14,13 +14,16 @@ import sys
 import time
 from pathlib import Path
 
-from sandbox import settings
-from sandbox.nodes_python import make_python
+from sandbox import marks, settings
+from sandbox.namespaces import SWITCH
+from sandbox.nodes_python import FOR_HADOOP, link_tree, make_python
 from sandbox.settings import NODES, NODES_ACCOUNT, SUBMITTER, SUPERUSER
 
 HERE = Path(__file__).parent
-DEFAULT_HOME = HERE.parents[1] / ".cluster"
-SHIPPED_CONF = HERE.parents[1] / "conf" / "hadoop.conf"
+CHECKOUT = HERE.resolve().parents[1]
+DEFAULT_HOME = CHECKOUT / ".cluster"
+SHIPPED_CONF = CHECKOUT / "conf" / "hadoop.conf"
+CLIENT = "gateway"  # Jobs are submitted from this host.
 READY_SECONDS = 180
 
 _HADOOP = """#!/bin/sh
@@ -52,6 +55,9 @@ def missing_tools() -> list[str]:
 class Cluster:
     """It is as strict as a shared cluster: jobs come from an ordinary account, and YARN holds them to their memory."""
 
+    master = "127.0.0.1"
+    packages = FOR_HADOOP  # The nodes' Python has these.
+
     def __init__(self, home: Path = DEFAULT_HOME) -> None:
         self.home = home.resolve()
         self.conf = self.home / "mrjob.conf"
@@ -59,15 +65,7 @@ class Cluster:
         self.python = self.home / "python" / "bin" / "python"
 
     def processes(self, node: str | None = None) -> list[int]:
-        """Ours, containers included. They are known by a mark in their environment, so no reused id is mistaken."""
-        mark = f"SANDBOX_NODE={self.home}#".encode()
-        found = []
-        for path in Path("/proc").glob("[0-9]*/environ"):
-            with contextlib.suppress(OSError):
-                marks = [entry[len(mark) :] for entry in path.read_bytes().split(b"\0") if entry.startswith(mark)]
-                if marks and node in (None, marks[0].decode()):
-                    found.append(int(path.parent.name))
-        return found
+        return marks.processes(self.home, node)
 
     def kill(self, node: str | None = None) -> None:
         while pids := self.processes(node):
@@ -81,16 +79,20 @@ class Cluster:
             raise SystemExit(f"the sandbox needs {', '.join(missing)}")
         if not re.fullmatch(r"[\w/.+@-]+", str(self.home)):
             raise SystemExit(f"Hadoop cannot run from {self.home}; give a plain path with make cluster-up CLUSTER=DIR")
+        if self.is_up_as_the_other_kind():
+            raise SystemExit(f"another kind of sandbox is up in {self.home}; stop it with make cluster-down")
         try:
             if is_new := not self.processes("master"):
                 self.kill()
                 self._install()
+                self._boot("master")
                 if self._start("namenode", "master", "-format", "-force").wait():
                     raise SystemExit(f"HDFS cannot be formatted; see {self.home / 'logs'}")
                 self._start("namenode", "master")
                 self._start("resourcemanager", "master")
             for node in NODES:
                 if not self.processes(node):
+                    self._boot(node)
                     self._start("datanode", node)
                     self._start("nodemanager", node)
             self.wait_for_nodes(len(NODES))
@@ -100,6 +102,16 @@ class Cluster:
         except BaseException:
             self.kill()
             raise
+
+    def is_up_as_the_other_kind(self) -> bool:
+        return bool(self.processes(SWITCH))
+
+    def on(self, host: str) -> list[str]:
+        """Return the words that run a command on that host."""
+        return []
+
+    def _boot(self, host: str) -> None:
+        """Make the host on which a node's daemons are to run. On loopback, that is this machine."""
 
     def environment(self, user: str = SUBMITTER) -> dict[str, str]:
         """What a client needs to act as that user."""
@@ -111,7 +123,7 @@ class Cluster:
         )
 
     def run(self, *arguments: object, check: bool = True, user: str = SUBMITTER) -> str:
-        command = [str(self.hadoop), *map(str, arguments)]
+        command = [*self.on(CLIENT), str(self.hadoop), *map(str, arguments)]
         environment = self._client_environment(user)
         return subprocess.run(command, env=environment, capture_output=True, text=True, check=check, timeout=600).stdout
 
@@ -128,10 +140,12 @@ class Cluster:
 
     def jars(self) -> Path:
         """Hadoop's, fetched on first use."""
+        if (DEFAULT_HOME / "jars").is_dir() and not (self.home / "jars").is_dir():
+            link_tree(DEFAULT_HOME / "jars", self.home / "jars")
         return fetched(HERE / "pom.xml", self.home / "jars")
 
     def site_files(self, base_port: int, node: str | None) -> dict[str, dict[str, object]]:
-        return settings.site_files(self.home, base_port, node)
+        return settings.site_files(self.home, self.master, base_port, node)
 
     def _install(self) -> None:
         home = self.home
@@ -139,12 +153,7 @@ class Cluster:
         for name in ("bin", "conf", "data", "logs", "python"):
             shutil.rmtree(home / name, ignore_errors=True)
             (home / name).mkdir()
-        (home / "classes.jsa").unlink(missing_ok=True)
-        subprocess.run(["cc", "-shared", "-fPIC", "-o", home / "loopback.so", HERE / "loopback.c", "-ldl"], check=True)
-        names = {"localhost": "127.0.0.1", socket.gethostname(): "127.0.0.1", **NODES}
-        (home / "hosts").write_text("".join(f"{address} {name}\n" for name, address in names.items()))
-
-        base = _free_ports()
+        base = self._install_network()
         for node in (None, *NODES):
             folder = home / "conf" / (node or "master")
             for webapp in ("hdfs", "datanode"):  # HDFS wants them on its class path, even empty
@@ -154,7 +163,7 @@ class Cluster:
                 (folder / f"{name}.xml").write_text(settings.as_xml(properties))
         options = shlex.join([*settings.java_options(home), settings.shared_classes(home)])
         self.hadoop.write_text(
-            _HADOOP.format(java=_java(), options=options, classpath=shlex.quote(self._classpath("master")))
+            _HADOOP.format(java=java(), options=options, classpath=shlex.quote(self._classpath("master")))
         )
         self.hadoop.chmod(0o755)
 
@@ -165,7 +174,18 @@ class Cluster:
         }
         conf = {"include": str(SHIPPED_CONF), "runners": {"hadoop": runner, "inline": {}, "local": {}}}
         self.conf.write_text(json.dumps(conf, indent=2) + "\n")
-        make_python(home / "python", ["numpy", "pyarrow"])
+        make_python(home / "python", self.packages)
+
+    def _install_network(self) -> int:
+        """Give the nodes their names and addresses, and return the first of their ports."""
+        library = self.home / "loopback.so"
+        subprocess.run(["cc", "-shared", "-fPIC", "-o", library, HERE / "loopback.c", "-ldl"], check=True)
+        names = {"localhost": "127.0.0.1", socket.gethostname(): "127.0.0.1", **NODES}
+        (self.home / "hosts").write_text("".join(f"{address} {name}\n" for name, address in names.items()))
+        return _free_ports()
+
+    def _network_environment(self, node: str) -> dict[str, str]:
+        return {"LD_PRELOAD": str(self.home / "loopback.so"), "SANDBOX_ADDRESS": NODES.get(node, "127.0.0.1")}
 
     def _make_homes(self) -> None:
         open_to_all, home = ["/tmp", "/tmp/hadoop-yarn", "/tmp/hadoop-yarn/staging"], f"/user/{SUBMITTER}"
@@ -188,17 +208,17 @@ class Cluster:
             ),  # not for containers
             "PATH": os.environ["PATH"],
             "LANG": "C.UTF-8",
-            "JAVA_HOME": str(_java().parents[1]),
+            "JAVA_HOME": str(java().parents[1]),
             "HADOOP_HOME": str(self.home),
-            "LD_PRELOAD": str(self.home / "loopback.so"),
-            "SANDBOX_ADDRESS": NODES.get(node, "127.0.0.1"),
-            "SANDBOX_NODE": f"{self.home}#{node}",
+            **self._network_environment(node),
+            **marks.of(self.home, node),
         }
         with open(self.home / "logs" / f"{node}-{daemon}.log", "ab") as log:
             streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
             # Nodes share a principal under Kerberos, so two may send the same authenticator, which is no replay.
             command = [
-                str(_java()),
+                *self.on(node),
+                str(java()),
                 "-Xmx400m",
                 "-Djava.net.preferIPv4Stack=true",
                 "-Dsun.security.krb5.rcache=none",
@@ -208,7 +228,7 @@ class Cluster:
 
     def _share_classes(self) -> None:
         """Archive the classes that a small job loads, which shortens the start of every later JVM."""
-        archiving = [*settings.java_options(self.home), f"-XX:ArchiveClassesAtExit={self.home}/classes.jsa"]
+        archiving = [*settings.java_options(self.home), f"-XX:ArchiveClassesAtExit={self.home}/conf/classes.jsa"]
         job = ["org.apache.hadoop.streaming.HadoopStreaming", "-D", "mapreduce.framework.name=local"]
         job += [
             "-input",
@@ -220,7 +240,7 @@ class Cluster:
             "-reducer",
             "cat",
         ]
-        command = [str(_java()), *archiving, "-cp", self._classpath("master"), *job]
+        command = [*self.on(CLIENT), str(java()), *archiving, "-cp", self._classpath("master"), *job]
         subprocess.run(command, env=self._client_environment(SUBMITTER), check=True, capture_output=True)
 
 
@@ -234,7 +254,7 @@ def fetched(pom: Path, folder: Path) -> Path:
     return folder
 
 
-def _java() -> Path:
+def java() -> Path:
     return Path(str(shutil.which("java"))).resolve()
 
 

@@ -38,16 +38,16 @@ def java_options(home: Path) -> list[str]:
 
 def shared_classes(home: Path) -> str:
     """Classes that were loaded ahead of time. It needs the jars first on the class path."""
-    return f"-XX:SharedArchiveFile={home}/classes.jsa"
+    return f"-XX:SharedArchiveFile={home}/conf/classes.jsa"
 
 
-def site_files(home: Path, base: int, node: str | None) -> dict[str, dict[str, object]]:
+def site_files(home: Path, master: str, base: int, node: str | None) -> dict[str, dict[str, object]]:
     """For a node's daemons, or with None for the masters and the client."""
-    data, host = home / "data" / (node or "master"), node or "127.0.0.1"
+    data, host = home / "data" / (node or "master"), node or master
     own = base + 8 + 7 * (list(NODES).index(node) if node else 0)
     container_options = " ".join([*java_options(home), shared_classes(home), f'-cp \\"{home}/jars/*:$CLASSPATH\\"'])
     core: dict[str, object] = {
-        "fs.defaultFS": f"hdfs://127.0.0.1:{base}",
+        "fs.defaultFS": f"hdfs://{master}:{base}",
         "hadoop.tmp.dir": data,
         "hadoop.security.group.mapping": "org.apache.hadoop.security.NullGroupsMapping",
         "ipc.client.connect.max.retries": 2,
@@ -55,7 +55,7 @@ def site_files(home: Path, base: int, node: str | None) -> dict[str, dict[str, o
     hdfs: dict[str, object] = {
         "dfs.replication": 2,
         "dfs.permissions.enabled": "true",
-        "dfs.namenode.http-address": f"127.0.0.1:{base + 1}",
+        "dfs.namenode.http-address": f"{master}:{base + 1}",
         "dfs.namenode.safemode.extension": 0,
         "dfs.datanode.hostname": host,
         "dfs.datanode.address": f"{host}:{own}",
@@ -70,11 +70,11 @@ def site_files(home: Path, base: int, node: str | None) -> dict[str, dict[str, o
         "dfs.namenode.heartbeat.recheck-interval": 2000,
     }
     yarn: dict[str, object] = {
-        "yarn.resourcemanager.address": f"127.0.0.1:{base + 2}",
-        "yarn.resourcemanager.scheduler.address": f"127.0.0.1:{base + 3}",
-        "yarn.resourcemanager.resource-tracker.address": f"127.0.0.1:{base + 4}",
-        "yarn.resourcemanager.admin.address": f"127.0.0.1:{base + 5}",
-        "yarn.resourcemanager.webapp.address": f"127.0.0.1:{base + 6}",
+        "yarn.resourcemanager.address": f"{master}:{base + 2}",
+        "yarn.resourcemanager.scheduler.address": f"{master}:{base + 3}",
+        "yarn.resourcemanager.resource-tracker.address": f"{master}:{base + 4}",
+        "yarn.resourcemanager.admin.address": f"{master}:{base + 5}",
+        "yarn.resourcemanager.webapp.address": f"{master}:{base + 6}",
         "yarn.resourcemanager.nodemanagers.heartbeat-interval-ms": 200,
         "yarn.resourcemanager.connect.max-wait.ms": 60_000,
         "yarn.resourcemanager.connect.retry-interval.ms": 500,
@@ -116,7 +116,7 @@ def site_files(home: Path, base: int, node: str | None) -> dict[str, dict[str, o
         "mapreduce.reduce.shuffle.fetch.retry.enabled": "false",
         "yarn.app.mapreduce.am.scheduler.heartbeat.interval-ms": 200,
         "yarn.app.mapreduce.am.admin-command-opts": container_options,
-        "yarn.app.mapreduce.am.admin.user.env": f"HISTORY_ADDRESS=127.0.0.1:{base + 7}",
+        "yarn.app.mapreduce.am.admin.user.env": f"HISTORY_ADDRESS={master}:{base + 7}",
     }
     for kind in ("map", "reduce"):
         # For jobs that set nothing. A JVM with Hadoop's own defaults reserves more than its container may.
@@ -136,6 +136,17 @@ def site_files(home: Path, base: int, node: str | None) -> dict[str, dict[str, o
         "mapred-site": mapred,
         "capacity-scheduler": scheduler,
     }
+
+
+def spark_defaults(jars: Path) -> str:
+    """Containers keep Spark's own sizes. The nodes have its jars, as where a distribution has installed it."""
+    quick = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"  # as in `java_options`
+    defaults = {
+        "spark.yarn.jars": f"local:{jars}/*",
+        "spark.yarn.report.interval": "200ms",
+        **{f"spark.{jvm}.extraJavaOptions": quick for jvm in ("driver", "executor", "yarn.am")},
+    }
+    return "".join(f"{name} {value}\n" for name, value in defaults.items())
 
 
 def as_xml(properties: dict[str, object]) -> str:

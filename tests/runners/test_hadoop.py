@@ -10,18 +10,13 @@ import zipfile
 import zlib
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 import mrgraph
 from helpers import (
-    as_stored,
     contents,
     contents_of,
     distance,
-    exact_pagerank,
-    local_edges,
     mrgraph_cli,
     parse_output,
     python_wrapper,
@@ -101,25 +96,13 @@ def listening_addresses(pids):
     return {row[1] for row in rows if row[3] == "0A" and row[9] in sockets}
 
 
-def test_pinned_reducers_keep_their_nodes_and_tables(cluster, hadoop, empty_caches, after_round):
-    def inspect():
+def test_given_pins_a_failing_reducer_and_a_spoilt_cache(cluster, hadoop, empty_caches, after_round, tmp_path):
+    def spoil():
         addresses = listening_addresses(cluster.processes())  # the last application master is still up
         assert len(addresses) > 20
         assert all(re.fullmatch("0[1-4]00007F:....", address) for address in addresses)
-        tables = sorted(cluster.home.glob(f"{CACHES}/*/_table-*"), key=lambda path: path.name)
-        assert [table.parts[-3] for table in tables] == ["node1", "node2", "node3"] * 2
-        assert tables[0].parents[2].stat().st_mode & 0o777 == 0o700
-
-    after_round(1, inspect)
-    ranks = mrgraph.pagerank(EDGES, strategy="rrsp-irs", partitions=6, iterations=3, **hadoop)
-    assert distance(ranks, in_memory(iterations=3)) < 1e-14
-    assert [record["hosts"] for record in ranks.report["rounds"]] == [["node1", "node2", "node3"] * 2] * 3
-    assert [record["side_bytes"] for record in ranks.report["rounds"]] == [0, 0, 0]
-
-
-def test_given_pins_a_failing_reducer_and_a_spoilt_cache(cluster, hadoop, empty_caches, after_round, tmp_path):
-    def spoil():
         first, *others = sorted(cluster.home.glob(f"{CACHES}/*/_table-*"))
+        assert first.parents[2].stat().st_mode & 0o777 == 0o700
         first.unlink()
         for table in others:  # the attempt that fails mends one of the three, and is not counted
             table.write_bytes(table.read_bytes()[:-1000] + bytes(1000))
@@ -191,20 +174,6 @@ def test_from_hdfs_to_hdfs_without_the_driver_holding_the_graph(cluster, hdfs, t
     ranks = parse_output(cluster.run("fs", "-cat", f"{hdfs}/out/ranks.tsv"))
     assert distance(ranks, mrgraph.pagerank(named, iterations=1, seeds="page 4", top=300)) < 1e-11
     assert list(ranks.values()) == sorted(ranks.values(), reverse=True)
-
-
-def test_from_parquet_to_parquet_with_an_order_and_a_seam(cluster, hadoop, hdfs, tmp_path):
-    edges = local_edges(24)
-    pq.write_table(pa.table(list(zip(*edges, strict=True)), names=["src", "dst"]), tmp_path / "a.parquet", 1000)
-    cluster.run("fs", "-mkdir", "-p", f"{hdfs}/in")
-    cluster.run("fs", "-put", tmp_path / "a.parquet", f"{hdfs}/in")
-    report = mrgraph.pagerank(f"{hdfs}/in", partitions=3, max_rounds=2, parts=f"{hdfs}/ranks.parquet", **hadoop).report
-    assert (report["order"], report["jobs"], report["seam_edges"] > 0) == ("cluster", 9, True)
-    cluster.run("fs", "-get", f"{hdfs}/ranks.parquet", tmp_path)
-    assert len(list((tmp_path / "ranks.parquet").glob("part-*"))) == 3
-    ranks = dict(zip(*pq.read_table(tmp_path / "ranks.parquet").to_pydict().values(), strict=True))
-    assert distance(ranks, exact_pagerank(edges)) < report["error_bound"]
-    assert ranks == as_stored(mrgraph.pagerank, tmp_path / "a.parquet", partitions=3, max_rounds=2).to_dict()
 
 
 def test_an_order_that_no_container_fits_is_left_out(cluster, hadoop, hdfs, tmp_path, monkeypatch, caplog):

@@ -1,0 +1,55 @@
+"""-r hadoop, on nodes that cannot see each other's files or the driver's."""
+
+import json
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import mrgraph
+from helpers import (
+    as_stored,
+    components_of,
+    distance,
+    exact_pagerank,
+    local_edges,
+    parse_output,
+    random_edges,
+    write_edges,
+)
+
+pytestmark = pytest.mark.hosts
+
+
+def test_pagerank_from_parquet_to_parquet_with_an_order_and_a_seam(gateway, tmp_path):
+    edges = local_edges(24)
+    pq.write_table(pa.table(list(zip(*edges, strict=True)), names=["src", "dst"]), tmp_path / "a.parquet", 1000)
+    how = ["--partitions", 3, "--tol", 1e-4, "--parts", f"{gateway.folder}/ranks.parquet", "--report", "report"]
+    run = gateway.run("mrgraph", "pagerank", gateway.put("a.parquet"), *gateway.on_hadoop, *how)
+    assert "warning" not in run.stderr
+    report = json.loads((tmp_path / "report").read_text())
+    assert (report["order"], report["jobs"] - len(report["rounds"]), report["seam_edges"] > 0) == ("cluster", 7, True)
+    gateway.run("hadoop", "fs", "-get", f"{gateway.folder}/ranks.parquet")
+    assert len(list((tmp_path / "ranks.parquet").glob("part-*"))) == 3
+    ranks = dict(zip(*pq.read_table(tmp_path / "ranks.parquet").to_pydict().values(), strict=True))
+    assert distance(ranks, exact_pagerank(edges)) < report["error_bound"] < 1e-4
+    assert ranks == as_stored(mrgraph.pagerank, tmp_path / "a.parquet", partitions=3, tol=1e-4).to_dict()
+
+
+def test_components_from_hdfs_to_hdfs(gateway):
+    """Every address has one slash, as Hadoop prints it."""
+    gateway.folder = gateway.folder.replace("///", "/")
+    edges, labels = random_edges(400, 300, 0), f"{gateway.folder}/labels"
+    how = ["--partitions", 2, "--order", "input", "--work-dir", f"{gateway.folder}/work", "--parts", labels]
+    gateway.run("mrgraph", "components", gateway.put("g.tsv", edges), *gateway.on_hadoop, *how)
+    assert gateway.labels(labels) == components_of(edges)
+
+
+def test_pinned_reducers_keep_their_nodes_and_fetch_no_table(gateway, tmp_path):
+    edges = random_edges(400, 4000, 0)
+    how = ["--strategy", "rrsp-irs", "--partitions", 6, "--iterations", 3, "--report", "report"]
+    run = gateway.run("mrgraph", "pagerank", write_edges(tmp_path / "g.tsv", edges), *gateway.on_hadoop, *how)
+    assert distance(parse_output(run.stdout), mrgraph.pagerank(edges, iterations=3)) < 1e-11
+    rounds = json.loads((tmp_path / "report").read_text())["rounds"]
+    assert [record["hosts"] for record in rounds] == [["node1", "node2", "node3"] * 2] * 3
+    assert [record["side_bytes"] for record in rounds] == [0, 0, 0]
