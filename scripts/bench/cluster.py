@@ -1,12 +1,14 @@
 """make reproduce-cluster: the strategies on the sandbox, by Hadoop's own counters."""
 
+import functools
 import json
 import logging
 import os
+import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import mean, median
 from typing import Any
@@ -17,12 +19,12 @@ import numpy as np
 import mrgraph
 from bench import common, spark
 from bench.common import FOLDER, process, table
-from bench.shuffle import power_rounds
 from bench.tasks import Watcher
 from mrgraph.formats.results.report import Report
 from mrgraph.formats.side_files import readings_of
 from mrgraph.graph.names import name_order
 from mrgraph.storage.stores import Stores
+from sandbox import hosts
 from sandbox.cluster import Cluster
 from sandbox.settings import SUBMITTER
 
@@ -34,49 +36,15 @@ def report(graph: Path, strategy: str, partitions: int, **options: Any) -> Repor
     return mrgraph.pagerank(graph, **options).report
 
 
-def _comparison(title: str, graph: Path, partitions: int, whole_packed_run: bool) -> None:
-    """Strategies that keep a table differ in round 1, so round 2 is shown for them."""
-    records: dict[str, Report] = {}
-    counts = {"naive": 2, "imc": 1, "schimmy": 2, "rrsp": 1, "rrsp-irs": 2, "packed": 2}
-
-    def rows() -> Iterator[list[object]]:
-        for strategy, count in counts.items():
-            whole = strategy == "packed" and whole_packed_run
-            records[strategy] = report(graph, strategy, partitions, iterations=None if whole else count)
-            last, base = records[strategy]["rounds"][-1], records["naive"]["rounds"][-1]
-            ratios = f"{last['shuffle_bytes'] / base['shuffle_bytes']:.2%}", base["seconds"] / last["seconds"]
-            yield [
-                strategy,
-                last["records"],
-                last["shuffle_bytes"],
-                last["seconds"],
-                *ratios,
-                last["seconds"] - last["job_seconds"],
-            ]
-
-    table(
-        title,
-        ["strategy", "records", "shuffle bytes", "seconds", "bytes of naive", "speed-up", "driver's seconds"],
-        rows(),
-    )
-    if whole_packed_run:
-        count, naive, packed = power_rounds(graph), records["naive"], records["packed"]
-        scaled = count * mean(record["seconds"] for record in naive["rounds"])
-        whole: list[list[object]] = [["naive (two rounds, scaled)", count, scaled, ""]]
-        whole.append(
-            ["packed, preparation included", len(packed["rounds"]), packed["seconds"], scaled / packed["seconds"]]
-        )
-        table("To --tol 1e-6", ["strategy", "rounds", "seconds", "speed-up"], whole)
-
-
-def uniform() -> None:
-    _comparison(
-        "A round on a uniform graph: 100,000 vertices, e = 50, 5 partitions", common.uniform(100_000, 50), 5, False
-    )
+def links() -> None:
+    with hosts.running() as running:
+        subprocess.run([running.gateway, sys.executable, "-m", "bench.links", running.home], check=True)
 
 
 def web() -> None:
-    _comparison(f"A round on {common.web_name()}, shuffled, 8 partitions", common.tiled(1), 8, True)
+    run = report(common.tiled(1), "packed", 8)
+    rows = [[len(run["rounds"]), run["seconds"]]]
+    table(f"packed on {common.web_name()}, shuffled, 8 partitions, to --tol 1e-6", ["rounds", "seconds"], rows)
 
 
 def crawl() -> None:
@@ -177,7 +145,17 @@ def star() -> None:
     _from_hdfs("A star of 20M edges in 1 GB containers", graph, *small)
 
 
+def _on_loopback(section: Callable[[], None]) -> Callable[[], None]:
+    """Start that sandbox only when it is needed, since its daemons would slow the separate hosts."""
+
+    @functools.wraps(section)
+    def started() -> None:
+        CLUSTER.up()
+        section()
+
+    return started
+
+
 if __name__ == "__main__":
-    CLUSTER.up()
     os.environ |= CLUSTER.environment()
-    common.main([uniform, web, crawl, pins, empty_job, large, star])
+    common.main([links, *map(_on_loopback, [web, crawl, pins, empty_job, large, star])])
