@@ -44,7 +44,10 @@ def is_sparks(error: BaseException | None) -> bool:
 def first_line(error: BaseException) -> str:
     """Of one of Spark's errors, which go on with the stacks of two languages."""
     try:
-        text = str(getattr(error, "java_exception", None) or error)
+        in_java = getattr(error, "java_exception", None)
+        text = str(in_java or error)
+        if in_java and "Exception thrown in awaitResult" in text:
+            text = str(in_java.getCause())
     except Exception:  # py4j asks the JVM for the text, and that may have ended.
         text = ""
     return text.strip().partition("\n")[0][:600] or type(error).__name__
