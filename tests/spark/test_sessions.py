@@ -196,9 +196,18 @@ def test_an_older_spark_is_refused_in_one_line(monkeypatch):
         mrgraph.pagerank(EDGES, runner="spark")
 
 
-def test_the_memory_limit_of_serverless_compute_is_explained():
-    error = RuntimeError("[UDF_PYSPARK_USER_CODE_ERROR.MEMORY_LIMIT_SERVERLESS] Execution failed.")
-    assert "raise --partitions" in Log().cause_of(error)
+@pytest.mark.parametrize(
+    ("said", "cause"),
+    [
+        ("[UDF_PYSPARK_USER_CODE_ERROR.MEMORY_LIMIT_SERVERLESS] Execution failed.", "raise --partitions"),
+        (
+            "Job aborted: \nError from python worker:\n  python3: No module named 'pyspark'\nPYTHONPATH was:",
+            "'pyspark'",
+        ),
+    ],
+)
+def test_the_cause_is_taken_out_of_sparks_error(said, cause):
+    assert cause in Log().cause_of(RuntimeError(said))
 
 
 @pytest.mark.spark

@@ -102,7 +102,8 @@ class Log(logging.Handler):
             if "Trace:" not in told(error):  # That would be the JVM's answer to a wrong call.
                 return "its JVM has ended"
         lines = told(error).partition("Traceback (most recent call last):\n")[2].splitlines()
-        raised = next((line for line in lines if line[:1].strip()), None)
+        not_started = re.findall(r"Error from python worker:\n\s*(.+)", told(error))
+        raised = next((line for line in [*lines, *not_started] if line[:1].strip()), None)
         # An application that has lost too many executors says only that it has stopped, and the log says why.
         has_stopped = re.search("cancelled|shut down|stopped|already ended", first_line(error))
         evidence = told(error) + (self._text() if has_stopped else "")
