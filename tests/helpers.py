@@ -34,7 +34,8 @@ def grid_of(pairs):
     return pytest.mark.parametrize(("runner", "strategy"), cases)
 
 
-published_grid = grid_of(EVERYWHERE)
+# Under `local` each round starts several Pythons, so one stands for the papers' strategies.
+published_grid = grid_of([*IN_PROCESS, ("local", "packed"), ("local", "rrsp-irs")])
 
 
 def shared(name):

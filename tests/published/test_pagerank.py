@@ -7,10 +7,8 @@ import pytest
 
 import mrgraph
 from helpers import (
-    IN_PROCESS,
     as_stored,
     distance,
-    grid_of,
     published_grid,
     shared,
 )
@@ -53,8 +51,7 @@ def test_published_tops(graph, answer, steps, runner, strategy):
     assert [math.log(rank) for rank in ranks.values()] == pytest.approx(list(expected.values()), abs=2e-5)
 
 
-# The papers' strategies take about 80 rounds here, and under `local` each starts several Pythons. One stands for them.
-@grid_of([*IN_PROCESS, ("local", "packed"), ("local", "rrsp-irs")])
+@published_grid
 @pytest.mark.parametrize("size", [pytest.param("small", marks=pytest.mark.slow), "large"])
 def test_cloud9_converged(size, runner, strategy):
     options = {"runner": runner, "strategy": strategy, "partitions": 2, "format": "adjacency", "tol": 1e-7}
