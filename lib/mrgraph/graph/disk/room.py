@@ -16,7 +16,7 @@ _UNITS = "KMGT"
 _BASE_BYTES = 45_000_000  # Python and NumPy
 _THREAD_BYTES = 40_000_000  # the chunk or block that a thread has in hand
 _BYTES_FOR_A_THREAD = 200_000_000  # a run takes no more threads than its memory has shares of this size
-ARROW_BYTES = 100_000_000  # pyarrow's libraries take this, with the buffers of a file.
+ARROW_BYTES = 120_000_000  # pyarrow's libraries and buffers take 100 MB, and its allocator keeps a varying amount more.
 _CGROUPS = [  # where each version keeps its limit, its use, and the part of that which is only cache
     ("", "/sys/fs/cgroup", "memory.max", "memory.current", "file"),
     ("memory", "/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_cache"),
