@@ -230,6 +230,8 @@ class Cluster:
         """Archive the classes that a small job loads, which shortens the start of every later JVM."""
         archiving = [*settings.java_options(self.home), f"-XX:ArchiveClassesAtExit={self.home}/conf/classes.jsa"]
         job = ["org.apache.hadoop.streaming.HadoopStreaming", "-D", "mapreduce.framework.name=local"]
+        # Its usual folder is in /tmp, where it may belong to another account.
+        job += ["-D", f"mapreduce.jobtracker.staging.root.dir={self.home}/data/warm-up"]
         job += [
             "-input",
             (self.home / "hosts").as_uri(),
