@@ -98,17 +98,18 @@ class Log(logging.Handler):
 
     def cause_of(self, error: BaseException) -> str:
         """A Python's error is the last line of its traceback, and a JVM's the first."""
+        text, headline = told(error), first_line(error)
         if isinstance(error, ConnectionError) or type(error).__name__ in ("Py4JError", "Py4JNetworkError"):
-            if "Trace:" not in told(error):  # That would be the JVM's answer to a wrong call.
+            if "Trace:" not in text:  # That would be the JVM's answer to a wrong call.
                 return "its JVM has ended"
-        lines = told(error).partition("Traceback (most recent call last):\n")[2].splitlines()
-        not_started = re.findall(r"Error from python worker:\n\s*(.+)", told(error))
+        lines = text.partition("Traceback (most recent call last):\n")[2].splitlines()
+        not_started = re.findall(r"Error from python worker:\n\s*(.+)", text)
         raised = next((line for line in [*lines, *not_started] if line[:1].strip()), None)
         # An application that has lost too many executors says only that it has stopped, and the log says why.
-        has_stopped = re.search("cancelled|shut down|stopped|already ended", first_line(error))
-        evidence = told(error) + (self._text() if has_stopped else "")
+        has_stopped = re.search("cancelled|shut down|stopped|already ended", headline)
+        evidence = text + (self._text() if has_stopped else "")
         advice = (advice for sign, advice in _ADVICE.items() if re.search(sign, evidence))
-        return next(advice, None) or raised or first_line(error)
+        return next(advice, None) or raised or headline
 
     def keep(self, details: str, application: str | None = None) -> str:
         """Add the whole of an error, and return the words that say where to find it."""
