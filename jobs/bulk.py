@@ -13,18 +13,18 @@ from mrgraph.tasks.wire import Routed, RoutedBatches
 
 class Bulk(TaggedJob):
     @property
-    def work(self) -> bulk.BulkWork[Any]:
-        assert isinstance(self.task.orders.work, bulk.BulkWork)
-        return self.task.orders.work
+    def operator(self) -> bulk.BulkOperator[Any]:
+        assert isinstance(self.task.config.operator, bulk.BulkOperator)
+        return self.task.config.operator
 
     def mapper(self, partition: int, record: bytes) -> Routed:
         if whole := bulk.as_input(record):
-            yield from bulk.records(whole.number, self.work.map(self.task, whole.number, whole.arrays))
+            yield from bulk.records(whole.number, self.operator.map(self.task, whole.number, whole.arrays))
         else:
             yield partition, record
 
     def reducer(self, partition: int, records: Iterator[bytes]) -> Routed | RoutedBatches:
-        return self.work.reduce(self.task, partition, bulk.Inbox(records))
+        return self.operator.reduce(self.task, partition, bulk.Inbox(records))
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ class Gimv(RecordJob):
         return np.dtype([("kind", "u1"), ("source", "<u4"), ("link", self.link)])
 
     def mapped(self, blocks: Iterator[tuple[Array, Records]]) -> RoutedBatches:
-        if self.work.phase == 1:
+        if self.operator.phase == 1:
             return super().mapped(blocks)
         return ((partitions, wire.decoded(lines)) for partitions, lines in blocks)
 
@@ -41,7 +41,7 @@ class Gimv(RecordJob):
             yield self.owner(sources), Records.of(rows(self.edge, _EDGE, sources, links))
 
     def reduce(self, partition: Partition, records: Iterator[Records]) -> RoutedBatches:
-        return self.join(partition, records) if self.work.phase == 1 else self.aggregate(partition, records)
+        return self.join(partition, records) if self.operator.phase == 1 else self.aggregate(partition, records)
 
     def join(self, partition: Partition, records: Iterator[Records]) -> RoutedBatches:
         matrix = [batch.data.view(self.edge) for batch in partition.keeping_vertices(records)]

@@ -17,13 +17,13 @@ from mrgraph.tasks.packed import boundary
 from mrgraph.tasks.packed.contract import Contract
 from mrgraph.tasks.packed.solve import Solve
 from mrgraph.tasks.packed.steps import Settle, Steps
-from mrgraph.tasks.packed.turn import CENTRE, Messages, PackedMethod, Turn
+from mrgraph.tasks.packed.turn import COORDINATOR, Messages, PackedMethod, Turn
 from mrgraph.tasks.staging import Staged
 from mrgraph.tasks.task import KeptFiles
 from mrgraph.tasks.wire import Routed
 
 METHODS: dict[Method, type[PackedMethod]] = {"steps": Steps, "settle": Settle, "contract": Contract, "solve": Solve}
-_CENTRES_BYTES = CENTRE + 1  # a mapper has no tally, so a reducer counts what the centre fetched
+_CENTRES_BYTES = COORDINATOR + 1  # a mapper has no tally, so a reducer counts what the centre fetched
 
 
 class Packed(StrategyJob):
@@ -31,20 +31,20 @@ class Packed(StrategyJob):
 
     def mapper(self, partition: int, record: bytes) -> Routed:
         method, first = METHODS[self.task.setting.method], self.task.setting.occupied[0]
-        if method.needs_messages(self.work):
+        if method.needs_messages(self.operator):
             yield partition, record
         if partition == first and wire.unframed(record)[:2] == (first, 0):  # just one mapper meets this record
-            yield from _records(CENTRE, method.centre(self.task, self.work))
-            if fetched := self.task.tally.side_bytes:
+            yield from _records(COORDINATOR, method.centre(self.task, self.operator))
+            if fetched := self.task.stats.side_bytes:
                 yield from _records(_CENTRES_BYTES, [(first, fetched.to_bytes(8))])
 
     def reducer(self, partition: int, records: Iterator[bytes]) -> Routed:
         task, received = self.task, dict(wire.reassembled(records))
-        task.tally.side_bytes += int.from_bytes(received.pop(_CENTRES_BYTES, b""))
-        outcome = METHODS[task.setting.method].step(Turn(self.work, partition, task.kept(partition), received))
+        task.stats.side_bytes += int.from_bytes(received.pop(_CENTRES_BYTES, b""))
+        outcome = METHODS[task.setting.method].step(Turn(self.operator, partition, task.kept(partition), received))
         for kind, contents in outcome.kept.items():
             task.keep(kind, partition, contents)
-        task.tally.messages, task.tally.findings = outcome.values_received, outcome.findings
+        task.stats.messages, task.stats.summary = outcome.values_received, outcome.summary
         return _with_one_to_itself(partition, outcome.messages)
 
     split = staticmethod(boundary.split)
@@ -54,7 +54,7 @@ class Packed(StrategyJob):
         staged = boundary.Boundary(setting, partition, boundary.assemble(setting, own, pieces))
         vertices = setting.vertices(setting.bounds[partition], own["out_weight"], own["name_rank"])
         outcome = METHODS[setting.method].start(staged, setting.start(vertices, own.get("warm")))
-        return Staged(_with_one_to_itself(partition, outcome.messages), outcome.kept, outcome.findings)
+        return Staged(_with_one_to_itself(partition, outcome.messages), outcome.kept, outcome.summary)
 
     @staticmethod
     def values(setting: Setting, partition: int, kept: KeptFiles, totals: Totals) -> Array:

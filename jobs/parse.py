@@ -15,10 +15,10 @@ class Parse(TaggedJob):
             os.environ[f"mapreduce_{name}"] for name in ("map_input_file", "map_input_start", "task_partition")
         )
         with self.running():
-            work = self.task.orders.work
-            assert isinstance(work, ParseText)
+            operator = self.task.config.operator
+            assert isinstance(operator, ParseText)
             self.task.begin(int(number))
-            work.parse(self.task, file, int(start), self.stdin)
+            operator.parse(self.task, file, int(start), self.stdin)
             self.task.publish()
 
 

@@ -39,7 +39,7 @@ class RrspIrs(RecordJob):
 
     def reduce(self, partition: Partition, records: Iterator[Records]) -> RoutedBatches:
         heads, links = Records.joined(list(partition.keeping_vertices(records))).split(VALUE_HEAD)
-        self.task.tally.messages = len(heads)
+        self.task.stats.messages = len(heads)
         if self.is_first_round:
             table = self.table_of(heads["id"], links) | links_table(partition.shuffled.links)
             self.task.keep("table", partition.number, table)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import mrgraph
 from format_samples import BY_LINE, WHOLE, graph_for
-from mrgraph.formats.rewrites import base
+from mrgraph.formats import rewrites
 from mrgraph.kernels import portable
 
 _TOKENS = [bytes([byte]) for byte in b"\t ,;:|\n\r\"'\\#%()[]{}<>=*-.0179eax\x01\x02\x1c\xff\0"]
@@ -33,7 +33,7 @@ def outcome(path: Path, weighted: bool) -> str:
 
 def fuzz(seed: int, inputs: int, seconds: float = float("inf")) -> tuple[int, int]:
     """Returns how many inputs were tried, and how many of them were read."""
-    rng, deadline, compiled = random.Random(seed), time.monotonic() + seconds, base.loops
+    rng, deadline, compiled = random.Random(seed), time.monotonic() + seconds, rewrites.loops
     written = ((writer, writer.write(graph_for(writer, own, 5))) for writer in BY_LINE + WHOLE for own in range(3))
     samples = [(writer, data.encode() if isinstance(data, str) else data) for writer, data in written]
     tried = accepted = 0
@@ -44,14 +44,14 @@ def fuzz(seed: int, inputs: int, seconds: float = float("inf")) -> tuple[int, in
             path.write_bytes(data := mutated(data, rng))
             try:
                 found = outcome(path, weighted)
-                base.loops = portable
+                rewrites.loops = portable
                 in_python = outcome(path, weighted) if writer in BY_LINE else found
                 assert found == in_python, f"{found}, and in Python {in_python}"
             except Exception as error:
                 error.add_note(f"{writer.name}, weighted={weighted}: {data!r}")
                 raise
             finally:
-                base.loops = compiled
+                rewrites.loops = compiled
             tried, accepted = tried + 1, accepted + (not found.startswith("refused"))
     return tried, accepted
 

@@ -18,7 +18,7 @@ import numpy as np
 
 import mrgraph
 from mrgraph import arrays
-from mrgraph.graph import soundness
+from mrgraph.graph import validation
 from mrgraph.graph.names import Names
 from mrgraph.graph.prepared import MANIFEST, Manifest, find_in_file
 
@@ -110,7 +110,7 @@ def _as_a_task_reads(folder: Path) -> None:
             data, (first, last) = path.read_bytes(), manifest.bounds[partition : partition + 2]
             part = arrays.RangeReader(str(path), lambda start, length, data=data: data[start : start + length])  # type: ignore[misc]
             find_in_file(part, first, last - first, Names.of(["é20".encode()]))
-        for edges in soundness.edges_in_file(part, manifest.bounds, partition, 5, signed=False):
+        for edges in validation.edges_in_file(part, manifest.bounds, partition, 5, signed=False):
             assert not edges.size or (edges.sources.max() < manifest.bounds[-1] and edges.targets.max() < last)
 
 

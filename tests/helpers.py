@@ -130,7 +130,7 @@ def python_wrapper(folder, python, script):
     path = Path(folder, "python-wrapper")
     path.write_text(
         '#!/bin/sh\ncase "$*" in *--reducer*) phase=reduce ;; *) phase=map ;; esac\n'
-        "round=$(sed -n 's/.*\"round\": \\([0-9]*\\).*/\\1/p' orders.json)\n"
+        "round=$(sed -n 's/.*\"round\": \\([0-9]*\\).*/\\1/p' task-config.json)\n"
         f'{script}\nexec {python} "$@"\n'
     )
     path.chmod(0o755)

@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from mrgraph.api import bfs, components, load, pagerank, pagerank_many, prepare, run, sssp, update
     from mrgraph.errors import InputError, MrgraphError, MrgraphWarning
     from mrgraph.formats.reader import LoadedGraph
-    from mrgraph.formats.results.result import Result
     from mrgraph.programs.base import Program
+    from mrgraph.results.result import Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,7 +34,7 @@ _HOMES = {
     "MrgraphError": "errors",
     "MrgraphWarning": "errors",
     "Program": "programs.base",
-    "Result": "formats.results.result",
+    "Result": "results.result",
     "LoadedGraph": "formats.reader",
 }
 

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from mrgraph.formats.keeping import Keeper
+from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.reader import LoadedGraph
-from mrgraph.formats.results.report import PrepareReport, UpdateReport
-from mrgraph.formats.results.result import Result
 from mrgraph.programs.spec import ProgramSpec
+from mrgraph.results.report import PrepareReport, UpdateReport
+from mrgraph.results.result import Result
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import loading, preparing, querying, running, updating
+from mrgraph.workflows.budgets import FOR_VALUES, budget_for
 from mrgraph.workflows.keywords import Keywords, ReadKeywords, public, reading_options, split_options
-from mrgraph.workflows.rooms import FOR_VALUES, room_for
 from mrgraph.workflows.seeds import QueryFile
 
 
@@ -109,7 +109,11 @@ def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
     """Read or open a graph once. What is returned can be the source of any number of calls."""
     reading, run_options = split_options(options)
     loaded = loading.load(
-        source, reading.for_scores(), Stores(), run_options.thread_count, Keeper(room_for(run_options, FOR_VALUES))
+        source,
+        reading.for_scores(),
+        Stores(),
+        run_options.thread_count,
+        EdgeBuffer(budget_for(run_options, FOR_VALUES)),
     )
     return replace(loaded, graph=loading.shaped(loaded.graph, run_options, shared=loaded is source))
 

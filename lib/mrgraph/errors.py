@@ -12,7 +12,7 @@ from types import FrameType, ModuleType
 _log = logging.getLogger("mrgraph")
 _log.addHandler(logging.NullHandler())  # Without a handler, logging would print each warning a second time.
 
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class MrgraphError(Exception):
@@ -60,7 +60,7 @@ def writing_to(place: object) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in NO_ROOM and not error.filename:
+        if error.errno in DISK_FULL and not error.filename:
             error.filename = str(place)
         raise
 

@@ -20,9 +20,9 @@ import mrgraph
 from bench import common, spark
 from bench.common import FOLDER, process, table
 from bench.tasks import Watcher
-from mrgraph.formats.results.report import Report
 from mrgraph.formats.side_files import readings_of
 from mrgraph.graph.names import name_order
+from mrgraph.results.report import Report
 from mrgraph.storage.stores import Stores
 from sandbox import hosts
 from sandbox.cluster import Cluster

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 import mrgraph
-from mrgraph.formats.results.output import tab_separated, writing
 from mrgraph.graph import generate
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names
+from mrgraph.results.output import tab_separated, writing
 
 FOLDER = Path("build/bench").absolute()
 PAPERS = ("naive", "imc", "schimmy", "rrsp", "rrsp-irs", "gimv")

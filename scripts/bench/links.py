@@ -10,7 +10,7 @@ from unittest import mock
 import mrgraph
 from bench import common
 from bench.common import PAPERS, table
-from mrgraph.formats.results.report import Round
+from mrgraph.results.report import Round
 from sandbox.hosts import Hosts
 
 VERTICES, PARTITIONS = 250_000, 5

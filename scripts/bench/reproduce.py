@@ -17,9 +17,9 @@ import mrgraph
 from bench import common
 from bench.common import best_of, table
 from mrgraph.arrays import Array
-from mrgraph.formats.results.report import Round
 from mrgraph.graph.edges import Edges
 from mrgraph.memory.edge_log import BUFFERS, EdgeLog
+from mrgraph.results.report import Round
 from mrgraph.solvers.workers import Workers
 
 # Table 3, DS-L: (partitions, mean out-degree) -> (D_I, D_R)
@@ -162,7 +162,7 @@ def _reading_order(count: int, regions: int) -> Array:
 
 def edge_order() -> None:
     graph = mrgraph.load(common.web()).graph
-    edges, size = Edges.joined(graph.loose), graph.size
+    edges, size = Edges.joined(graph.pending), graph.size
     edges, sent = edges.take(np.random.default_rng(1).permutation(edges.size)), np.ones(size)
 
     def measured(title: str, edges: Edges, regions: int) -> tuple[str, int, float]:

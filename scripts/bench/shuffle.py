@@ -13,8 +13,8 @@ from unittest import mock
 import mrgraph
 from bench import common, stored
 from bench.common import FOLDER, MRGRAPH, PAPERS, process, table
-from mrgraph.formats.results.report import Report, Round
 from mrgraph.mapreduce import steering
+from mrgraph.results.report import Report, Round
 from mrgraph.solvers import seam
 
 POWER_CHANGE = 0.99e-6 * 0.15 / 0.85  # where power steps reach the bound of --tol 1e-6

@@ -24,10 +24,10 @@ from bench import common
 from bench.common import FOLDER, MRGRAPH, best_of, process, table
 from bench.machine import OUT, TOL
 from mrgraph.formats.reader import LoadedGraph
-from mrgraph.formats.results.report import Report
 from mrgraph.graph import blocks, order, prepared
 from mrgraph.graph.edges import Edges
 from mrgraph.kernels import loops
+from mrgraph.results.report import Report
 from mrgraph.solvers import walk, workers
 from mrgraph.solvers.workers import Workers
 from mrgraph.storage.stores import Stores
@@ -188,7 +188,7 @@ def queries() -> None:
 
 def updates() -> None:
     read = mrgraph.load(common.tiled(10)).graph
-    edges = Edges.joined(read.loose).renamed(np.array(read.names.tolist(), np.uint32))
+    edges = Edges.joined(read.pending).renamed(np.array(read.names.tolist(), np.uint32))
     rng, count = np.random.default_rng(1), edges.size // 2000
     gone = rng.choice(edges.size, count, replace=False)
     new = Edges(rng.choice(edges.sources, count), rng.choice(edges.targets, count))

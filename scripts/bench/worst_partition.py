@@ -15,7 +15,7 @@ from mrgraph.graph.partitions import FULL_EDGES, FULL_VERTICES
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.spec import ProgramSpec
 from mrgraph.solvers.anderson import Anderson
-from mrgraph.tasks.orders import MixedSteering, RoundWork
+from mrgraph.tasks.config import MixedSteering, RoundOperator
 from mrgraph.tasks.packed.solve import Solve
 from mrgraph.tasks.packed.turn import Turn
 from mrgraph.tasks.staging import own_vertices
@@ -56,7 +56,7 @@ def rounds(setting: Setting) -> None:
         kept = KeptFiles(sorted(kinds), lambda kind: arrays.loads((FOLDER / f"kept-{kind}").read_bytes()))
         received = {sender: np.full(size, 1e-9).tobytes() for sender, size in enumerate(sizes)}
         steering = MixedSteering({}, [1.0] if number < 3 else [0.5, 0.5], 0.15, Anderson(2, 0.85), [], [])
-        outcome = Solve.step(Turn(RoundWork(setting, {}, steering, number, 1), 0, kept, received))
+        outcome = Solve.step(Turn(RoundOperator(setting, {}, steering, number, 1), 0, kept, received))
         _keep(outcome.kept)
         kinds.update(outcome.kept)
         assert dict(outcome.messages)

@@ -10,8 +10,7 @@ import mrgraph
 from format_samples import BY_LINE, WHOLE, graph_for
 from helpers import contents, contents_of, saved
 from mrgraph.formats import files
-from mrgraph.formats.rewrites.lists import Lists
-from mrgraph.formats.rewrites.records import Records
+from mrgraph.formats.rewrites import Lists, Records
 
 WRITERS = {writer.name: writer for writer in BY_LINE + WHOLE}
 

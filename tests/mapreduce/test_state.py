@@ -10,7 +10,7 @@ from mrgraph.iteration.setting import Setting
 from mrgraph.mapreduce.state import ChainState
 from mrgraph.programs.spec import ProgramSpec
 from mrgraph.serial import from_json
-from mrgraph.tasks.orders import MixedSteering, Orders, RoundWork, Steering
+from mrgraph.tasks.config import MixedSteering, RoundOperator, Steering, TaskConfig
 
 
 def stored_state(run):
@@ -29,5 +29,5 @@ def test_a_task_reads_the_orders_that_the_driver_wrote():
     state = from_json(ChainState, stored_state("packed"))
     spec = ProgramSpec("pagerank", {"damping": 0.5})
     setting = Setting(spec, "packed", [0, 3, 9], True, ([4], [2.0]), 1e-6, None, None)
-    orders = Orders("run", "folder", "round-4", 2, RoundWork(setting, state.kept, state.orders, 4, 1))
-    assert Orders.decoded(orders.encoded().encode()) == orders
+    config = TaskConfig("run", "folder", "round-4", 2, RoundOperator(setting, state.kept, state.orders, 4, 1))
+    assert TaskConfig.decoded(config.encoded().encode()) == config

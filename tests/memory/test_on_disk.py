@@ -25,9 +25,8 @@ from helpers import (
     saved,
     write_edges,
 )
-from mrgraph.formats import files, keeping
-from mrgraph.graph import blocks, lists, passes
-from mrgraph.graph.disk import building, room, scratch
+from mrgraph.formats import buffer, files
+from mrgraph.graph import blocks, budget, disk_blocks, lists, passes, scratch
 
 EDGES = local_edges(20, weighted=True) + random_edges(700, 300, 0, weighted=True)
 SMALL = {"memory": "100M"}
@@ -36,13 +35,13 @@ SMALL = {"memory": "100M"}
 @pytest.fixture(autouse=True)
 def little_room(monkeypatch):
     """Under `SMALL`, about a third of these edges fit."""
-    for_edges = room.Room.for_edges
-    monkeypatch.setattr(room.Room, "for_edges", lambda self, *sizes: for_edges(self, *sizes) * 800)
+    for_edges = budget.MemoryBudget.for_edges
+    monkeypatch.setattr(budget.MemoryBudget, "for_edges", lambda self, *sizes: for_edges(self, *sizes) * 800)
     monkeypatch.setattr(files, "BLOCK_BYTES", 3000)
-    monkeypatch.setattr("mrgraph.formats.catalogue.recognition.HEAD_BYTES", 1000)
+    monkeypatch.setattr("mrgraph.formats.recognition.HEAD_BYTES", 1000)
     monkeypatch.setattr(blocks, "MIN_COST", 600)
     monkeypatch.setattr(blocks, "_SLICE_EDGES", 100)
-    monkeypatch.setattr(building, "_MOST_BATCH_EDGES", 500)
+    monkeypatch.setattr(disk_blocks, "_MOST_BATCH_EDGES", 500)
 
 
 @pytest.fixture
@@ -54,8 +53,8 @@ def graph(tmp_path):
 @pytest.mark.parametrize("options", [{}, {"weighted": True, "undirected": True}])
 def test_ranks_are_those_in_memory_to_the_bit(name, options, tmp_path):
     path = write_edges(tmp_path / "g.tsv", [(name(s), name(t), w) for s, t, w in EDGES])
-    assert mrgraph.load(path, **SMALL, **options).graph.room
-    assert not mrgraph.load(path, **options).graph.room
+    assert mrgraph.load(path, **SMALL, **options).graph.budget
+    assert not mrgraph.load(path, **options).graph.budget
     assert list(mrgraph.pagerank(path, verify=True, **SMALL, **options).items()) == list(
         mrgraph.pagerank(path, **options).items()
     )
@@ -155,7 +154,7 @@ def test_a_small_disk_is_named_before_the_input_is_read(graph, monkeypatch):
 
 @pytest.mark.parametrize(("text", "size"), [("500M", 5 * 10**8), ("1.5g", 15 * 10**8), ("2GiB", 2**31), (4096, 4096)])
 def test_sizes(text, size):
-    assert room.parsed_size(text) == size
+    assert budget.parse_size(text) == size
 
 
 def test_free_memory_is_the_least_of_the_machine_and_its_groups(monkeypatch):
@@ -167,15 +166,15 @@ def test_free_memory_is_the_least_of_the_machine_and_its_groups(monkeypatch):
         "/sys/fs/cgroup/a/memory.current": "700000000\n",
         "/sys/fs/cgroup/a/memory.stat": "anon 1\nfile 200000000\n",
     }
-    monkeypatch.setattr(room, "_text_of", lambda path: texts.get(path, ""))
-    assert 500_000_000 <= room.free_memory() < 600_000_000
+    monkeypatch.setattr(budget, "_text_of", lambda path: texts.get(path, ""))
+    assert 500_000_000 <= budget.free_memory() < 600_000_000
 
 
 @pytest.mark.parametrize("name", [int, "v{}".format, lambda n: n << 40, lambda n: n * 400_009])
 def test_components_keep_only_a_forest(name, tmp_path, monkeypatch):
     edges = [(name(s), name(t), w) for s, t, w in random_edges(300, 3000, 0, weighted=True) if (s - t) % 3 == 0] * 3
-    path, sizes, thin = write_edges(tmp_path / "g.tsv", edges), [], keeping.Forest.thin
-    monkeypatch.setattr(keeping.Forest, "thin", lambda self, piece: (thin(self, piece), sizes.append(piece.edges.size)))
+    path, sizes, thin = write_edges(tmp_path / "g.tsv", edges), [], buffer.Forest.thin
+    monkeypatch.setattr(buffer.Forest, "thin", lambda self, piece: (thin(self, piece), sizes.append(piece.edges.size)))
     for options in ({}, {"min_weight": 9, "undirected": True}):
         sizes.clear()
         labels = mrgraph.components(path, threads=2, **options)
@@ -218,8 +217,8 @@ def test_the_size_that_a_refusal_names_is_enough_and_not_far_more(name, function
     monkeypatch.setattr(files, "BLOCK_BYTES", 100_000)
     monkeypatch.setattr(blocks, "MIN_COST", 10**6)
     monkeypatch.setattr(blocks, "_SLICE_EDGES", 10**6)
-    monkeypatch.setattr(building, "_MOST_BATCH_EDGES", 10**6)
-    monkeypatch.setattr("mrgraph.formats.census._KEPT", 1 << 14)
+    monkeypatch.setattr(disk_blocks, "_MOST_BATCH_EDGES", 10**6)
+    monkeypatch.setattr("mrgraph.formats.sketch._KEPT", 1 << 14)
     path = write_edges(tmp_path / "g.tsv", [(name(s), name(t)) for s, t in random_edges(60_000, 90_000, 0)])
     with pytest.raises(mrgraph.InputError, match="vertices need") as raised:
         function(path, memory="86M")
@@ -229,9 +228,9 @@ def test_the_size_that_a_refusal_names_is_enough_and_not_far_more(name, function
 
 
 def test_threads_go_on_with_one_table_where_one_each_is_too_much(tmp_path, monkeypatch):
-    monkeypatch.setattr(room, "_BYTES_FOR_A_THREAD", 1)
+    monkeypatch.setattr(budget, "_BYTES_FOR_A_THREAD", 1)
     edges = [(f"v{s}", f"v{t}") for s, t in random_edges(3000, 12_000, 0)]
-    limit = room._BASE_BYTES + 4 * room._THREAD_BYTES + 450_000
+    limit = budget._BASE_BYTES + 4 * budget._THREAD_BYTES + 450_000
     assert contents(write_edges(tmp_path / "g", edges), memory=limit, threads=4) == contents_of(edges)
 
 

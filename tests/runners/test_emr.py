@@ -75,20 +75,20 @@ def aws(bucket, tmp_path):
 
 def run_on_sandbox(aws, cluster, step):
     """The step's own arguments and files, with the bucket mirrored in HDFS."""
-    s3, hdfs, mirror = f"s3://{aws.bucket}", f"hdfs:///tmp/{aws.bucket}", aws.folder / step.id / aws.bucket
+    s3, hdfs, backward = f"s3://{aws.bucket}", f"hdfs:///tmp/{aws.bucket}", aws.folder / step.id / aws.bucket
     for address in aws.files():
-        path = mirror / address[len(s3) + 1 :]
+        path = backward / address[len(s3) + 1 :]
         path.parent.mkdir(parents=True, exist_ok=True)
         aws.s3.download_file(aws.bucket, address[len(s3) + 1 :], str(path))
-        if path.name == "orders.json":
+        if path.name == "task-config.json":
             path.write_text(path.read_text().replace(s3, hdfs))
-    cluster.run("fs", "-put", "-f", mirror, "/tmp")
+    cluster.run("fs", "-put", "-f", backward, "/tmp")
     command, *arguments = step.args
     assert (step.jar, command) == ("command-runner.jar", "hadoop-streaming")
     cluster.run("jar", next(cluster.home.glob("jars/hadoop-streaming*")), *(a.replace(s3, hdfs) for a in arguments))
     output = arguments[arguments.index("-output") + 1].rstrip("/")
-    cluster.run("fs", "-get", output.replace(s3, hdfs), mirror / "output")
-    S3Storage().put(list((mirror / "output").iterdir()), output)
+    cluster.run("fs", "-get", output.replace(s3, hdfs), backward / "output")
+    S3Storage().put(list((backward / "output").iterdir()), output)
     step.state = "COMPLETED"
 
 

@@ -207,8 +207,8 @@ def test_a_long_silent_task_is_not_killed_and_needs_no_configuration(cluster, tm
 def test_an_error_is_shown_when_the_task_cannot_write_its_report(cluster, hadoop, tmp_path):
     program = saved(tmp_path, "faulty.py", SLOW_AND_SILENT.replace("time.sleep(16)", "oops"))
     # The reducer's report is sent to where the user may not write.
-    elsewhere = """[ $phase = reduce ] && sed 's,"folder": "[^"]*","folder": "hdfs:///",' orders.json > own.json &&
-set -- "$@" --orders own.json"""
+    elsewhere = """[ $phase = reduce ] && sed 's,"folder": "[^"]*","folder": "hdfs:///",' task-config.json > own.json &&
+set -- "$@" --task-config own.json"""
     arguments = [*python_wrapper(tmp_path, "python3", elsewhere), "-D", "mapreduce.reduce.maxattempts=2"]
     no_logs = f"{{include: {cluster.conf}, runners: {{hadoop: {{hadoop_log_dirs: !clear [{tmp_path}]}}}}}}"
     hadoop["conf_path"] = saved(tmp_path, "no-logs.conf", no_logs)

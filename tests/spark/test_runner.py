@@ -157,9 +157,9 @@ def test_a_killed_executor_changes_nothing(spark, tmp_path, after_round):
     assert b"CoarseGrainedExecutorBackend" in Path(f"/proc/{victim}/cmdline").read_bytes()
 
     def kill():
-        wait_for(lambda: list(tmp_path.glob("run-*/round-2-*/_tally-*")))
+        wait_for(lambda: list(tmp_path.glob("run-*/round-2-*/_stats-*")))
         os.kill(victim, signal.SIGKILL)
-        done.extend(tmp_path.glob("run-*/round-2-*/_tally-*"))
+        done.extend(tmp_path.glob("run-*/round-2-*/_stats-*"))
 
     after_round(1, threading.Thread(target=kill).start)
     disturbed = mrgraph.pagerank(edges, work_dir=tmp_path, **how)

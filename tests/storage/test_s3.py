@@ -124,7 +124,7 @@ def test_the_requester_pays_only_if_asked_to(payer, bucket, headers_sent, monkey
 
 def test_calls_on_many_files_run_side_by_side_or_in_batches(bucket, monkeypatch):
     for index in range(64):
-        bucket.put(f"job/_tally-{index:05d}", f"{index} hub\n")
+        bucket.put(f"job/_stats-{index:05d}", f"{index} hub\n")
     calls, real, lock = Counter(), botocore.client.BaseClient._make_api_call, threading.Lock()
     together = threading.Barrier(16, timeout=60)
 
@@ -137,7 +137,7 @@ def test_calls_on_many_files_run_side_by_side_or_in_batches(bucket, monkeypatch)
 
     monkeypatch.setattr(botocore.client.BaseClient, "_make_api_call", counted)
     storage = S3Storage()
-    assert storage.read_all(f"{bucket.address}/job", "_tally-") == [b"%d hub\n" % index for index in range(64)]
+    assert storage.read_all(f"{bucket.address}/job", "_stats-") == [b"%d hub\n" % index for index in range(64)]
     storage.remove([f"{bucket.address}/job"])
     assert calls == {"ListObjectsV2": 2, "GetObject": 64, "DeleteObjects": 1}
     assert not bucket.keys()

@@ -15,7 +15,7 @@ class Unheard(mrgraph.Program):
     def start(self, vertices):
         return 1
     def assign(self, *_):
-        folder = json.load(open("orders.json"))["folder"]
+        folder = json.load(open("task-config.json"))["folder"]
         shutil.rmtree(folder, ignore_errors=True)
         os.symlink("/nowhere/at/all", folder)
         return oops

@@ -12,14 +12,14 @@ from mrgraph.cli.arguments import Parser
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
 from mrgraph.errors import InputError, counted, warn
-from mrgraph.formats.results.output import tab_separated, writing
-from mrgraph.formats.results.report import ComparedReport
-from mrgraph.formats.results.result import Result, joined
 from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
-from mrgraph.graph.disk.room import ARROW_BYTES, setting_aside
+from mrgraph.graph.budget import ARROW_BYTES, setting_aside
 from mrgraph.iteration.options import STRATEGIES
 from mrgraph.programs.spec import ProgramSpec
+from mrgraph.results.output import tab_separated, writing
+from mrgraph.results.report import ComparedReport
+from mrgraph.results.result import Result, joined
 from mrgraph.workflows import comparing
 from mrgraph.workflows.keywords import split_options
 from mrgraph.workflows.seeds import QueryFile, SeedFile

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from mrgraph.formats.results.report import SPARK_COUNTERS, ComparedReport, Report
+from mrgraph.results.report import SPARK_COUNTERS, ComparedReport, Report
 
 
 def totals(report: Report) -> dict[str, float]:

@@ -9,11 +9,11 @@ from typing import Any, TextIO, cast
 
 from mrgraph import progress
 from mrgraph.errors import InputError, ReaderGone
-from mrgraph.formats.results.output import check_writable, is_stdout, writing
-from mrgraph.formats.results.overwriting import check_spares, is_same, would_replace
 from mrgraph.graph import prepared
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.options import CLUSTER_RUNNERS, RunOptions
+from mrgraph.results.output import check_writable, is_stdout, writing
+from mrgraph.results.overwriting import check_spares, is_same, would_replace
 from mrgraph.storage.addresses import base_name, is_remote, joined, parent_of
 from mrgraph.storage.stores import Stores
 from mrgraph.streams import discard, set_aside_stdout

@@ -6,9 +6,9 @@ from typing import Any
 
 from mrgraph.cli.comparison import totals
 from mrgraph.errors import InputError, counted, require
-from mrgraph.formats.results.output import writing
-from mrgraph.formats.results.report import ComparedReport
 from mrgraph.iteration.options import STRATEGIES
+from mrgraph.results.output import writing
+from mrgraph.results.report import ComparedReport
 from mrgraph.storage.stores import Stores
 
 _LOG_SPAN = 30  # values that differ by a larger factor get a log scale

@@ -11,17 +11,16 @@ from typing import TYPE_CHECKING
 
 from mrgraph import progress
 from mrgraph.errors import InputError, warn
-from mrgraph.formats import declared, doubts, sources
-from mrgraph.formats.catalogue import recognition
-from mrgraph.formats.catalogue.kinds import Archive, Format, Lines, Whole
-from mrgraph.formats.catalogue.recognition import OpenFile
+from mrgraph.formats import checks, declared, recognition, sources
+from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.columns.table_columns import Columns, Parts
 from mrgraph.formats.columns.vertex_tables import named_as_vertices, pointing_to_the_edges
 from mrgraph.formats.head import Head, Place
-from mrgraph.formats.keeping import Keeper
+from mrgraph.formats.kinds import Archive, Format, Lines, Whole
 from mrgraph.formats.layout import Layout
 from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.formats.pieces import Piece
+from mrgraph.formats.recognition import OpenFile
 from mrgraph.formats.text import TextParser
 from mrgraph.formats.vertices import vertex_layout, with_ldbc_companions
 from mrgraph.storage.stores import Stores
@@ -35,7 +34,7 @@ _MAX_NESTING = 2  # of archives
 
 
 class FileReader:
-    def __init__(self, threads: int, may_lack_weights: bool, keeper: Keeper) -> None:
+    def __init__(self, threads: int, may_lack_weights: bool, buffer: EdgeBuffer) -> None:
         self.pieces: list[Piece] = []
         self.labels: list[Piece] = []  # edges from ids to their names
         self.notes: list[str] = []
@@ -43,10 +42,10 @@ class FileReader:
         self.tag_like_comment: tuple[str, int] | None = None
         self.missing: tuple[str, str] | None = None  # This is where a word such as NULL first stood, and the word.
         self.parts = Parts()
-        self._keeper, self._may_lack_weights = keeper, may_lack_weights
-        self._tables, self._label_tables = keeper.name_tables(threads), keeper.name_tables(1)
+        self._buffer, self._may_lack_weights = buffer, may_lack_weights
+        self._tables, self._label_tables = buffer.name_tables(threads), buffer.name_tables(1)
         self._block_bytes = (
-            min(BLOCK_BYTES, max(keeper.room.limit // _BLOCKS_IN_A_LIMIT, 1 << 19)) if keeper.room else BLOCK_BYTES
+            min(BLOCK_BYTES, max(buffer.budget.limit // _BLOCKS_IN_A_LIMIT, 1 << 19)) if buffer.budget else BLOCK_BYTES
         )
         self._layout: Layout | None = None
         self._formats: list[Format] = []
@@ -59,7 +58,7 @@ class FileReader:
     def table_reader(self, options: ReadOptions, is_of_objects: bool = False) -> TableReader:
         from mrgraph.formats.tables.reader import TableReader  # late, for a quick start
 
-        return TableReader(options, None if is_of_objects else self._tables.idle, self._keeper.take)
+        return TableReader(options, None if is_of_objects else self._tables.idle, self._buffer.take)
 
     def keep(self, table: TableReader, address: str | None = None) -> None:
         self.pieces += table.pieces
@@ -77,7 +76,7 @@ class FileReader:
     def read(self, files: list[str], options: ReadOptions, stores: Stores, are_sheets: bool = False) -> None:
         named = named_as_vertices(files)
         sizes = {file: os.path.getsize(file) for file in files if os.path.isfile(file)}
-        self._keeper.input_bytes += (known := sum(sizes.get(file, 0) for file in files))
+        self._buffer.input_bytes += (known := sum(sizes.get(file, 0) for file in files))
         with (
             progress.step("reading", known if sizes.keys() >= set(files) else None, progress.BYTES) as reading,
             progress.hidden("-" in files and os.isatty(0)),
@@ -115,9 +114,9 @@ class FileReader:
 
         place, options, step = file.head.place, file.head.options, fetched.step
         assert step
-        self._keeper.reserve("pyarrow", files.KINDS[kind].library_bytes)
-        room, reader = self._keeper.room, self.table_reader(options)
-        rows = file_reader.rows_within(room.limit if room else None)
+        self._buffer.reserve("pyarrow", files.KINDS[kind].library_bytes)
+        budget, reader = self._buffer.budget, self.table_reader(options)
+        rows = file_reader.rows_within(budget.limit if budget else None)
         before, size = step.done, os.path.getsize(file.path) if file.path else 0  # A copy is counted as it is made.
         with file.seekable() as stream:
             table = files.OpenTable(kind, stream)
@@ -163,18 +162,18 @@ class FileReader:
         layout, chunks = file.lines(layout_of)
         pieces, edges, check = [], 0, layout.declared and declared.Check(layout.declared)
         if layout.declared:
-            self._keeper.expect(layout.declared.vertices)
+            self._buffer.expect(layout.declared.vertices)
         with file.hinting(found):
             for piece in TextParser(self._tables).parse(chunks, layout.form):
                 piece.id_spaces, edges = layout.id_spaces, edges + piece.edges.size
                 if check:
                     check.add(piece)
-                self._keeper.take(piece)
+                self._buffer.take(piece)
                 pieces.append(piece)
-        doubts.check_counts(layout.counts, edges, address)
+        checks.check_counts(layout.counts, edges, address)
         if check:
             pieces.append(check.vertices())
-            self._keeper.take(pieces[-1])
+            self._buffer.take(pieces[-1])
         storage = [str(note) for note in (file.codec, file.decoder.encoding) if note not in (None, "utf-8")]
         if layout.form.lists_vertices:
             self._vertex_tables += 1
@@ -230,7 +229,7 @@ class FileReader:
         is_list = not layout.holds_labels
         for piece in TextParser(self._tables if is_list else self._label_tables).parse(chunks, layout.form):
             piece.undirected, piece.comments = False, 0
-            (self._keeper.take if is_list else self._keeper.take_labels)(piece)
+            (self._buffer.take if is_list else self._buffer.take_labels)(piece)
             pieces.append(piece)
         if self._note_tags(address, pieces, options):
             warn("%s: lines such as #name are taken for comments; --comment '' reads them as vertices", address)
@@ -245,6 +244,6 @@ def _later_parts(
     files: list[str], options: ReadOptions, stores: Stores, address: str, parts: Parts
 ) -> Iterator[Columns]:
     if address != files[-1]:
-        from mrgraph.formats.catalogue.lookahead import later_parts  # late, for a quick start
+        from mrgraph.formats.lookahead import later_parts  # late, for a quick start
 
         yield from later_parts(files, options, stores, address, parts)

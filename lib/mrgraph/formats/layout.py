@@ -5,10 +5,7 @@ from dataclasses import dataclass, field, replace
 from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.columns.id_spaces import IdSpaces
 from mrgraph.formats.naming import Naming
-from mrgraph.formats.rewrites.delimited import Delimited
-from mrgraph.formats.rewrites.lists import Lists
-from mrgraph.formats.rewrites.matched import Matched
-from mrgraph.formats.rewrites.records import Records
+from mrgraph.formats.rewrites import Delimited, Lists, Matched, Records
 from mrgraph.kernels.syntax import Syntax
 
 

@@ -44,12 +44,12 @@ class Piece:
     def has_directed(self) -> bool:
         return bool(self.edges.size) and not np.all(self.undirected)
 
-    def mirror(self) -> Edges:
+    def backward(self) -> Edges:
         """The other direction of its undirected edges."""
-        return (self.edges if np.all(self.undirected) else self.edges.take(np.asarray(self.undirected))).mirror()
+        return (self.edges if np.all(self.undirected) else self.edges.take(np.asarray(self.undirected))).backward()
 
     def edge_count(self) -> int:
-        """With those of `mirror`."""
+        """With those of `backward`."""
         if not self.has_undirected:
             return self.edges.size
         mirrored = int(np.count_nonzero((self.edges.sources != self.edges.targets) & self.undirected))
@@ -92,4 +92,4 @@ def numbered(pieces: Sequence[Piece], threads: int, limits: Limits | None = None
 
 def both_ways(pieces: list[Piece]) -> list[Edges]:
     """Their edges, and then the mirror images of the undirected ones."""
-    return [piece.edges for piece in pieces] + [piece.mirror() for piece in pieces if piece.has_undirected]
+    return [piece.edges for piece in pieces] + [piece.backward() for piece in pieces if piece.has_undirected]

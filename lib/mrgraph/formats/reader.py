@@ -13,17 +13,17 @@ import numpy as np
 from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError, counted
-from mrgraph.formats import doubts, sources
+from mrgraph.formats import checks, sources
+from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.files import FileReader
-from mrgraph.formats.keeping import Keeper
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, both_ways, numbered
 from mrgraph.formats.sources import blaming
 from mrgraph.formats.tables import spark_frames
 from mrgraph.formats.vertices import IdNames, with_ldbc_companions
-from mrgraph.graph.disk.room import Room
+from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.edges import Edges
-from mrgraph.graph.graph import Graph, Waiting
+from mrgraph.graph.graph import EdgeStream, Graph
 from mrgraph.graph.names import Names
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.storage.addresses import absolute
@@ -92,12 +92,12 @@ class Reader:
         stores: Stores,
         threads: int,
         absent_weight: float | None = None,
-        keeper: Keeper | None = None,
+        buffer: EdgeBuffer | None = None,
     ) -> None:
         """With `absent_weight`, a file or table may lack weights, and its edges then have that one."""
         self.options, self.stores, self.threads, self.absent_weight = options, stores, threads, absent_weight
-        self._keeper = keeper or Keeper()
-        self._files = FileReader(threads, absent_weight is not None, self._keeper)
+        self._buffer = buffer or EdgeBuffer()
+        self._files = FileReader(threads, absent_weight is not None, self._buffer)
 
     @functools.cached_property
     def _objects(self) -> "TableReader":
@@ -136,8 +136,8 @@ class Reader:
         graph = self._assemble(files[0], " ".join(vertex_files[:1]))
         if not graph.edge_count and (not graph.size or found.has_only_vertex_tables) and not allow_empty:
             raise InputError(f"{', '.join(map(sources.shown_name, files[:3]))}: there are no edges")
-        dropped = self._keeper.forest.dropped if self._keeper.forest else 0
-        notes = found.notes + ["its edges are on disk, since they do not fit in memory"] * bool(graph.room)
+        dropped = self._buffer.forest.dropped if self._buffer.forest else 0
+        notes = found.notes + ["its edges are on disk, since they do not fit in memory"] * bool(graph.budget)
         said = summary(files, notes, graph.reading["undirected"], graph.size, graph.edge_count + dropped)
         return LoadedGraph(graph, said, key, dropped, read)
 
@@ -160,13 +160,13 @@ class Reader:
 
     @progress.step("numbering the vertices")
     def _assemble(self, file: str, labels_file: str) -> Graph:
-        found, options, pieces, room = self._files, self.options, self._files.pieces, self._keeper.room
-        limits = self._keeper.limits()
+        found, options, pieces, budget = self._files, self.options, self._files.pieces, self._buffer.budget
+        limits = self._buffer.limits()
         with blaming(labels_file):
             labels = IdNames(found.labels, self.threads) if found.labels else None
         pieces += [labels.vertices()] if labels else []
         names = numbered(pieces, self.threads, limits)
-        self._keeper.finish()
+        self._buffer.finish()
         self._check(names, file)
         declared, ids = np.zeros(len(names), bool), None
         for piece in pieces:
@@ -180,9 +180,9 @@ class Reader:
         graph.reading = {"undirected": has_undirected and not has_directed, "dedupe": options.dedupe}
         graph.reading |= dict.fromkeys(sorted({flag for piece in pieces for flag in piece.weight_flags}), True)
         count = sum(piece.edge_count() for piece in pieces)
-        fits = not room or room.holds(len(names), names.nbytes, count * (1 + 2 * options.dedupe), graph.weighted)
-        if room and (self._keeper.has_spilled or not fits):
-            self._put_on_disk(graph, room, ids, count)
+        fits = not budget or budget.holds(len(names), names.nbytes, count * (1 + 2 * options.dedupe), graph.weighted)
+        if budget and (self._buffer.has_spilled or not fits):
+            self._put_on_disk(graph, budget, ids, count)
         else:
             self._put_in_memory(graph, ids)
         found.notes += ["repeated edges merged"] * bool(options.dedupe and count)
@@ -197,8 +197,8 @@ class Reader:
             with blaming(found.tag_like_comment[0]):
                 raise BadLine(TAG_LIKE_COMMENT, found.tag_like_comment[1])
         with blaming(file):
-            doubts.check_id_spaces(found.pieces, names)
-        doubts.check_names(names, found.titles, found.missing)
+            checks.check_id_spaces(found.pieces, names)
+        checks.check_names(names, found.titles, found.missing)
 
     def _put_in_memory(self, graph: Graph, ids: Array | None) -> None:
         pieces = self._files.pieces
@@ -209,20 +209,20 @@ class Reader:
         for piece in pieces:
             piece.edges = Edges.joined([])  # the graph frees each chunk as it builds its blocks
         edges = edges if ids is None else [chunk.renamed(ids) for chunk in edges]
-        graph.loose = [Edges.joined(edges).deduped()] if self.options.dedupe and edges else edges
+        graph.pending = [Edges.joined(edges).deduped()] if self.options.dedupe and edges else edges
 
-    def _put_on_disk(self, graph: Graph, room: Room, ids: Array | None, count: int) -> None:
+    def _put_on_disk(self, graph: Graph, budget: MemoryBudget, ids: Array | None, count: int) -> None:
         pieces = [piece for piece in self._files.pieces if piece.edges.size]
-        self._keeper.spill(pieces)
+        self._buffer.spill(pieces)
         ways = [(piece, False) for piece in pieces] + [(piece, True) for piece in pieces if piece.has_undirected]
-        waiting = Waiting(tuple(functools.partial(_from_disk, *way) for way in ways), count)
-        graph.room, graph.waiting = room, waiting if ids is None else waiting.changed(lambda chunk: chunk.renamed(ids))
+        spilled = EdgeStream(tuple(functools.partial(_from_disk, *way) for way in ways), count)
+        graph.budget, graph.spilled = budget, spilled if ids is None else spilled.map(lambda chunk: chunk.renamed(ids))
         if self.options.dedupe:
             # The bounds of the blocks follow from the degrees, which are known once the repeats are gone. So they wait.
-            graph.build_on_disk(room, dedupe=True)
+            graph.build_on_disk(budget, dedupe=True)
             merged = tuple(block.released_edges for block in graph.blocks)
-            graph.waiting, graph.blocks = Waiting(merged, graph.edge_count, is_deduped=True), []
+            graph.spilled, graph.blocks = EdgeStream(merged, graph.edge_count, is_deduped=True), []
 
 
 def _from_disk(piece: Piece, mirrored: bool) -> Edges:
-    return piece.loaded().mirror() if mirrored else piece.loaded().edges
+    return piece.loaded().backward() if mirrored else piece.loaded().edges

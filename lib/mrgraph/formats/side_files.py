@@ -17,8 +17,8 @@ import numpy as np
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.formats import sources
+from mrgraph.formats.cells import from_cell
 from mrgraph.formats.decode import Decoder, whole_utf8, wide_encoding
-from mrgraph.formats.results.output import from_cell
 from mrgraph.formats.text import BLOCK_BYTES
 from mrgraph.formats.vertices import is_title
 from mrgraph.graph.names import Names

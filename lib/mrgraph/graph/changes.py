@@ -20,7 +20,7 @@ import numpy as np
 from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays, offsets_of
 from mrgraph.errors import InputError
-from mrgraph.graph import prepared, scores, soundness
+from mrgraph.graph import prepared, scores, validation
 from mrgraph.graph.blocks import Block, blocks_from_arrays
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
@@ -53,7 +53,7 @@ class _Stored:
         self.manifest, (self.parts, self.entries) = manifest, prepared.checked_contents(folder, manifest)
         for partition, part in zip(manifest.occupied, self.parts, strict=True):
             with arrays.readable(folder / manifest.part_name(partition)):
-                soundness.index_of(part["name_index"], len(part["name_rank"]))
+                validation.index_of(part["name_index"], len(part["name_rank"]))
         self.blocks = [block for part in self.parts for block in blocks_from_arrays(part)]
         self.size = manifest.bounds[-1] + sum(len(Names.from_arrays(entry)) for entry in self.entries)
         self.gone = np.concatenate([np.empty(0, np.int64), *(entry["removed"] for entry in self.entries)])
@@ -102,7 +102,7 @@ def _removals(stored: _Stored, change: Graph) -> tuple[list[int], list[tuple[str
 
     The choice does not depend on where the copies lie, so both directions of an undirected edge lose the same one.
     """
-    named, ids = Edges.joined(change.loose), stored.find(change.names)
+    named, ids = Edges.joined(change.pending), stored.find(change.names)
     known = (ids[named.sources] >= 0) & (ids[named.targets] >= 0)
     edges = named.renamed(ids.astype(np.uint32))
     copies, positions, missing = stored.copies(edges.take(known)), [], []
@@ -123,7 +123,7 @@ def _additions(stored: _Stored, change: Graph) -> tuple[Arrays, list[int]]:
     ids = stored.find(change.names)
     new = np.flatnonzero(ids < 0)
     ids[new] = stored.size + np.arange(len(new))
-    edges, superseded = Edges.joined(change.loose, stored.manifest.weighted).renamed(ids.astype(np.uint32)), []
+    edges, superseded = Edges.joined(change.pending, stored.manifest.weighted).renamed(ids.astype(np.uint32)), []
     if stored.manifest.reading["dedupe"]:
         copies, kept = stored.copies(edges), np.ones(edges.size, bool)
         for index, key in enumerate(edges.keys().tolist()):

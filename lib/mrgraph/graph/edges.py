@@ -53,7 +53,7 @@ class Edges(NamedTuple):
     def reversed(self) -> Edges:
         return Edges(self.targets, self.sources, self.weights)
 
-    def mirror(self) -> Edges:
+    def backward(self) -> Edges:
         """The edges that make these undirected. A loop is its own mirror image."""
         proper = self.sources != self.targets
         return self.reversed() if proper.all() else self.take(proper).reversed()

@@ -12,8 +12,8 @@ import numpy as np
 from mrgraph import progress
 from mrgraph.arrays import Array, Arrays, InPieces
 from mrgraph.graph.blocks import Block, block_bounds, blocks_from_arrays, blocks_in_pieces, build_blocks
-from mrgraph.graph.disk.building import blocks_on_disk
-from mrgraph.graph.disk.room import Room
+from mrgraph.graph.budget import MemoryBudget
+from mrgraph.graph.disk_blocks import blocks_on_disk
 from mrgraph.graph.edges import Edges, in_degrees, out_weights
 from mrgraph.graph.names import Names
 from mrgraph.graph.partitions import Partitioned
@@ -59,25 +59,25 @@ class Origin(NamedTuple):
     has_log: bool
 
 
-class Waiting(NamedTuple):
+class EdgeStream(NamedTuple):
     """Edges on disk that are not in blocks yet."""
 
     loaders: tuple[Callable[[], Edges], ...] = ()  # each gives a chunk, at every call
     size: int = 0
     is_deduped: bool = False  # Each block then sorts its edges, as --dedupe does in memory.
 
-    def changed(self, change: Callable[[Edges], Edges]) -> Waiting:
+    def map(self, change: Callable[[Edges], Edges]) -> EdgeStream:
         """To as many others."""
-        return Waiting(tuple(partial(_changed, change, load) for load in self.loaders), self.size)
+        return EdgeStream(tuple(partial(_mapped, change, load) for load in self.loaders), self.size)
 
     def chunks(self, threads: int) -> Iterator[Edges]:
         return (chunk for chunk in parallel_map(lambda load: load(), self.loaders, threads) if chunk.size)
 
-    def counted(self, threads: int) -> Waiting:
+    def counted(self, threads: int) -> EdgeStream:
         return self._replace(size=sum(chunk.size for chunk in self.chunks(threads)))
 
 
-def _changed(change: Callable[[Edges], Edges], load: Callable[[], Edges]) -> Edges:
+def _mapped(change: Callable[[Edges], Edges], load: Callable[[], Edges]) -> Edges:
     return change(load())
 
 
@@ -87,9 +87,9 @@ def _without_weights(chunk: Edges) -> Edges:
 
 @dataclass
 class Graph(Partitioned):
-    """Its edges are those of `blocks` and of `loose`: all of them as read, or those added since it was prepared.
+    """Its edges are those of `blocks` and of `pending`: all of them as read, or those added since it was prepared.
 
-    If it has a `room`, its edges do not fit in memory. Its blocks are then on disk, and its edges `waiting` until then.
+    A graph with a `budget` does not fit in memory. Its edges are `spilled` to disk, and its blocks are built there.
     """
 
     names: Names
@@ -97,14 +97,14 @@ class Graph(Partitioned):
     declared: Array  # which vertices were listed as such, and so exist without edges
     bounds: Array  # of the partitions
     weighted: bool
-    loose: list[Edges] = field(default_factory=list)
+    pending: list[Edges] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     order: str = "input"
     reading: dict[str, bool] = field(default_factory=dict)  # how its edges were read: undirected, dedupe
     origin: Origin | None = None
     is_prepared: bool = False  # its order and partitions were chosen, and are kept unless others are asked for
-    room: Room | None = None
-    waiting: Waiting = field(default_factory=Waiting)
+    budget: MemoryBudget | None = None
+    spilled: EdgeStream = field(default_factory=EdgeStream)
 
     @classmethod
     def of(cls, names: Names, edges: list[Edges], declared: Array, weighted: bool) -> Graph:
@@ -119,7 +119,9 @@ class Graph(Partitioned):
     @property
     def edge_count(self) -> int:
         return (
-            sum(chunk.size for chunk in self.loose) + sum(block.edge_count for block in self.blocks) + self.waiting.size
+            sum(chunk.size for chunk in self.pending)
+            + sum(block.edge_count for block in self.blocks)
+            + self.spilled.size
         )
 
     @cached_property
@@ -132,29 +134,29 @@ class Graph(Partitioned):
 
     def edge_chunks(self) -> Iterator[Edges]:
         yield from (block.released_edges() for block in self.blocks)
-        yield from self.loose
-        yield from self.waiting.chunks(self.room.threads if self.room else 1)
+        yield from self.pending
+        yield from self.spilled.chunks(self.budget.threads if self.budget else 1)
 
-    def all_waiting(self) -> Waiting:
+    def edge_stream(self) -> EdgeStream:
         """All its edges, a small chunk at a time."""
         in_blocks = (load for block in self.blocks for load in block.slices())
-        loose = (partial(Edges._make, chunk) for chunk in self.loose)
-        return Waiting((*in_blocks, *loose, *self.waiting.loaders), self.edge_count)
+        pending = (partial(Edges._make, chunk) for chunk in self.pending)
+        return EdgeStream((*in_blocks, *pending, *self.spilled.loaders), self.edge_count)
 
-    def with_only(self, waiting: Waiting) -> Graph:
-        return replace(self, loose=[], blocks=[], waiting=waiting)
+    def with_only(self, spilled: EdgeStream) -> Graph:
+        return replace(self, pending=[], blocks=[], spilled=spilled)
 
     @progress.step("sorting the edges into blocks")
     def build_blocks(self, threads: int) -> None:
         """Move the loose edges into blocks, unless there are blocks already."""
-        if self.room and not self.blocks:
-            self.build_on_disk(self.room, self.waiting.is_deduped)
+        if self.budget and not self.blocks:
+            self.build_on_disk(self.budget, self.spilled.is_deduped)
         elif not self.blocks:
-            jobs = [lambda: in_degrees(self.loose, self.size), lambda: self.out_weight]
+            jobs = [lambda: in_degrees(self.pending, self.size), lambda: self.out_weight]
             in_degree, _ = parallel_map(lambda job: job(), jobs, threads)
-            self.blocks = build_blocks(self.loose, block_bounds(in_degree, self.bounds), threads)
+            self.blocks = build_blocks(self.pending, block_bounds(in_degree, self.bounds), threads)
 
-    def build_on_disk(self, room: Room, dedupe: bool = False) -> None:
+    def build_on_disk(self, budget: MemoryBudget, dedupe: bool = False) -> None:
         in_degree = np.zeros(self.size)
 
         def counted(chunk: Edges) -> Edges:
@@ -163,34 +165,34 @@ class Graph(Partitioned):
 
         out_weight = out_weights(map(counted, self.edge_chunks()), self.size)
         bounds = block_bounds(in_degree, self.bounds)
-        self.blocks = blocks_on_disk(self.edge_chunks(), bounds, in_degree, self.weighted, room, dedupe)
-        self.loose, self.waiting = [], Waiting()
+        self.blocks = blocks_on_disk(self.edge_chunks(), bounds, in_degree, self.weighted, budget, dedupe)
+        self.pending, self.spilled = [], EdgeStream()
         self.out_weight = out_weights(self.edge_chunks(), self.size) if dedupe else out_weight
 
     def in_blocks(self, threads: int) -> Graph:
         """Like `build_blocks`, and leaves this graph as it is."""
         if self.blocks:
             return self
-        copy = replace(self, loose=list(self.loose))
+        copy = replace(self, pending=list(self.pending))
         copy.build_blocks(threads)
         return copy
 
     def rebuilt(self, threads: int, both_ways: bool = False) -> Graph:
         """A copy with all its edges in blocks; with `both_ways`, their mirror images too."""
-        if self.room:
-            edges = self.all_waiting()
-            copy = self.with_only(Waiting(edges.loaders + edges.changed(Edges.mirror).loaders * both_ways))
+        if self.budget:
+            edges = self.edge_stream()
+            copy = self.with_only(EdgeStream(edges.loaders + edges.map(Edges.backward).loaders * both_ways))
         else:
             chunks = list(self.edge_chunks())
-            copy = replace(self, loose=chunks + [chunk.mirror() for chunk in chunks if both_ways], blocks=[])
+            copy = replace(self, pending=chunks + [chunk.backward() for chunk in chunks if both_ways], blocks=[])
         copy.build_blocks(threads)
         return copy
 
     def unweighted(self) -> Graph:
         if not self.weighted:
             return self
-        loose, blocks = [*map(_without_weights, self.loose)], [block.unweighted() for block in self.blocks]
-        return replace(self, weighted=False, loose=loose, blocks=blocks, waiting=self.waiting.changed(_without_weights))
+        pending, blocks = [*map(_without_weights, self.pending)], [block.unweighted() for block in self.blocks]
+        return replace(self, weighted=False, pending=pending, blocks=blocks, spilled=self.spilled.map(_without_weights))
 
     def without_edges_below(self, weight: float, threads: int) -> Graph:
         """With all its vertices."""
@@ -198,15 +200,15 @@ class Graph(Partitioned):
         def heavy(chunk: Edges) -> Edges:
             return chunk.take(slice(0) if chunk.weights is None else chunk.weights >= weight)
 
-        if self.room:
-            return self.with_only(self.all_waiting().changed(heavy).counted(threads))
-        copy = replace(self, loose=[*map(heavy, self.edge_chunks())], blocks=[])
+        if self.budget:
+            return self.with_only(self.edge_stream().map(heavy).counted(threads))
+        copy = replace(self, pending=[*map(heavy, self.edge_chunks())], blocks=[])
         if self.blocks:
             copy.build_blocks(threads)
         return copy
 
     def part(self, partition: int) -> Part:
-        assert not self.loose, "a partition holds only blocks"
+        assert not self.pending, "a partition holds only blocks"
         first, last = self.bounds[partition : partition + 2].tolist()
         own, blocks = slice(first, last), [block for block in self.blocks if first <= block.first < last]
         names = self.names.between(first, last)

@@ -86,7 +86,7 @@ def arranged(graph: Graph, ordering: str | None, partitions: int, threads: int) 
     `auto` is `cluster`, unless `rcm` cuts fewer edges, as it does on paths and meshes. `graph` gives up its edges.
     """
     chunks = list(graph.edge_chunks())
-    graph.loose, graph.blocks = [], []
+    graph.pending, graph.blocks = [], []
     cost = in_degrees(chunks, graph.size) + 1  # the vertex too, so that vertices without edges spread out
 
     def cut(order: Array) -> int:
@@ -114,12 +114,12 @@ def arranged(graph: Graph, ordering: str | None, partitions: int, threads: int) 
 def renumbered(graph: Graph, chunks: list[Edges], order: Array, bounds: Array, ordering: str, threads: int) -> Graph:
     """The graph in which old vertex order[i] is vertex i. Empties `chunks`."""
     ids = inverse(order)
-    loose = list(parallel_map(lambda chunk: chunk.renamed(ids), (chunks.pop(0) for _ in range(len(chunks))), threads))
+    pending = list(parallel_map(lambda chunk: chunk.renamed(ids), (chunks.pop(0) for _ in range(len(chunks))), threads))
     vertices = {
         "names": graph.names.take(order),
         "name_rank": graph.name_rank[order],
         "declared": graph.declared[order],
     }
-    result = replace(graph, **vertices, bounds=bounds, order=ordering, loose=loose, blocks=[])  # type: ignore[arg-type]
+    result = replace(graph, **vertices, bounds=bounds, order=ordering, pending=pending, blocks=[])  # type: ignore[arg-type]
     result.build_blocks(threads)
     return result

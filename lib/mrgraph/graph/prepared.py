@@ -24,14 +24,14 @@ import numpy as np
 
 from mrgraph import arrays, progress
 from mrgraph.errors import InputError, MrgraphError, writing_to
-from mrgraph.graph import scores, soundness
-from mrgraph.graph.disk.room import Room
-from mrgraph.graph.disk.scratch import folder_for
+from mrgraph.graph import scores, validation
+from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.edges import distinct
 from mrgraph.graph.graph import Graph, Origin, Part
 from mrgraph.graph.names import Names
 from mrgraph.graph.partitions import MAX_PARTITIONS, Partitioned
 from mrgraph.graph.replay import replayed
+from mrgraph.graph.scratch import folder_for
 from mrgraph.mapping import release
 from mrgraph.serial import checked, with_checksum
 from mrgraph.storage.addresses import is_remote
@@ -87,11 +87,11 @@ class Manifest(Partitioned):
     def _check(self) -> None:
         bounds, flags = self.bounds, [self.weighted, self.reading["undirected"], self.reading["dedupe"]]
         flags += [self.reading[flag] for flag in scores.FLAGS if flag in self.reading]
-        soundness.require(all(type(number) is int for number in [self.edges, *bounds]) and self.edges >= 0)
-        soundness.require(bounds == sorted(bounds) and bounds[0] == 0 < bounds[-1] <= 1 << 32)
-        soundness.require(self.partitions <= MAX_PARTITIONS and len(self.reading) == len(flags) - 1)
-        soundness.require(all(type(flag) is bool for flag in flags) and type(self.order) is type(self.revision) is str)
-        soundness.require(type(self.log) is list and all(map(_OWN_FILE.fullmatch, [self.part_name(0), *self.log])))
+        validation.require(all(type(number) is int for number in [self.edges, *bounds]) and self.edges >= 0)
+        validation.require(bounds == sorted(bounds) and bounds[0] == 0 < bounds[-1] <= 1 << 32)
+        validation.require(self.partitions <= MAX_PARTITIONS and len(self.reading) == len(flags) - 1)
+        validation.require(all(type(flag) is bool for flag in flags) and type(self.order) is type(self.revision) is str)
+        validation.require(type(self.log) is list and all(map(_OWN_FILE.fullmatch, [self.part_name(0), *self.log])))
 
     def part_name(self, partition: int) -> str:
         return f"graph-{self.id}-{partition:05d}"
@@ -194,11 +194,11 @@ class Contents(NamedTuple):
 
 
 def checked_contents(folder: Path, manifest: Manifest, streamed: bool = False) -> Contents:
-    weights = soundness.Weights(manifest.weighted, scores.NEGATIVE in manifest.reading)
+    weights = validation.Weights(manifest.weighted, scores.NEGATIVE in manifest.reading)
 
     def part(partition: int) -> arrays.Arrays:
         with arrays.readable(path := folder / manifest.part_name(partition)):
-            soundness.check_part(own := arrays.load(path, streamed), manifest.bounds, partition, weights)
+            validation.check_part(own := arrays.load(path, streamed), manifest.bounds, partition, weights)
         release(*own.values())
         return own
 
@@ -206,7 +206,7 @@ def checked_contents(folder: Path, manifest: Manifest, streamed: bool = False) -
     vertices, positions = manifest.bounds[-1], sum(len(own["near_sources"]) + len(own["far_sources"]) for own in parts)
     for name in manifest.log:
         with arrays.readable(folder / name):
-            soundness.check_entry(entry := arrays.load(folder / name), vertices, positions, weights)
+            validation.check_entry(entry := arrays.load(folder / name), vertices, positions, weights)
         entries.append(entry)
         vertices, positions = vertices + len(entry["name_index"]), positions + len(entry["sources"])
     removed = np.concatenate([np.empty(0, np.int64), *(entry["removed"] for entry in entries)])
@@ -230,20 +230,20 @@ def find_in_file(part: arrays.RangeReader, start: int, size: int, names: Names) 
     # Hashes are spread evenly, so each is near the place that its value suggests.
     margin = 4 * math.isqrt(size) + 16
     first, last = max((int(hashes[0]) * size >> 32) - margin, 0), min((int(hashes[-1]) * size >> 32) + margin, size)
-    index = soundness.index_of(part.between("name_index", first, last), size)
+    index = validation.index_of(part.between("name_index", first, last), size)
     if (first and index[0] >> np.uint64(32) >= hashes[0]) or (last < size and index[-1] >> np.uint64(32) <= hashes[-1]):
-        index = soundness.index_of(part["name_index"], size)
+        index = validation.index_of(part["name_index"], size)
     if not np.isin(hashes, index >> np.uint64(32)).any():
         return np.full(len(names), -1)
     return find_in_part(
-        {"name_index": index, "first": np.array([start]), **soundness.names_of(part, size).arrays()}, names
+        {"name_index": index, "first": np.array([start]), **validation.names_of(part, size).arrays()}, names
     )
 
 
-def _room_for(folder: Path, manifest: Manifest, room: Room) -> Room | None:
+def _budget_if_too_large(folder: Path, manifest: Manifest, budget: MemoryBudget) -> MemoryBudget | None:
     """None if the graph fits in memory."""
-    fits = room.holds(manifest.bounds[-1], _name_bytes(folder, manifest), manifest.edges, manifest.weighted)
-    return None if fits else room
+    fits = budget.holds(manifest.bounds[-1], _name_bytes(folder, manifest), manifest.edges, manifest.weighted)
+    return None if fits else budget
 
 
 def _name_bytes(folder: Path, manifest: Manifest) -> int:
@@ -257,12 +257,12 @@ def _name_bytes(folder: Path, manifest: Manifest) -> int:
 
 
 @progress.step("opening the graph")
-def load(folder: Path, room: Room | None = None) -> Graph:
+def load(folder: Path, budget: MemoryBudget | None = None) -> Graph:
     """Map the graph into memory. If it does not fit the room, it is streamed from its own files."""
     with locked(folder, exclusive=False):
         manifest = Manifest.read(str(folder))
-        room = room and _room_for(folder, manifest, room)
-        files, entries = checked_contents(folder, manifest, streamed=bool(room))
+        budget = budget and _budget_if_too_large(folder, manifest, budget)
+        files, entries = checked_contents(folder, manifest, streamed=bool(budget))
     parts = [Part.from_arrays(part) for part in files]
     graph = Graph(
         Names.joined([part.names for part in parts]),
@@ -275,28 +275,28 @@ def load(folder: Path, room: Room | None = None) -> Graph:
         reading=manifest.reading,
         origin=Origin(os.path.realpath(folder), manifest.revision, bool(manifest.log)),
         is_prepared=True,
-        room=room,
+        budget=budget,
     )
     graph.out_weight = np.concatenate([part.out_weight for part in parts])
     release(*(array for part in files for array in part.values()))
     with arrays.readable(folder):
-        soundness.check_permutation(graph.name_rank)
+        validation.check_permutation(graph.name_rank)
     return replayed(graph, entries) if entries else graph
 
 
-def _scratch_folder(room: Room | None) -> str | None:
-    return folder_for(room.folder) if room and (room.folder or room.is_given) else None
+def _scratch_folder(budget: MemoryBudget | None) -> str | None:
+    return folder_for(budget.folder) if budget and (budget.folder or budget.is_given) else None
 
 
 @progress.step("fetching the graph")
-def download(address: str, stores: Stores, room: Room | None = None) -> Graph:
+def download(address: str, stores: Stores, budget: MemoryBudget | None = None) -> Graph:
     with tempfile.TemporaryDirectory(
-        dir=_scratch_folder(room)
+        dir=_scratch_folder(budget)
     ) as folder:  # its files stay mapped after they are removed
         names = [MANIFEST, *Manifest.read(address, stores).files()]
         try:
             stores[address].get([f"{address}/{name}" for name in names], Path(folder))
-            return load(Path(folder), room)
+            return load(Path(folder), budget)
         except FileNotFoundError as error:
             raise InputError(f"{error.filename}: the file is missing") from None
         except InputError as error:
@@ -314,7 +314,7 @@ def store(graph: Graph, address: str, stores: Stores) -> Manifest:
                         f"{address} was updated after it was read; nothing was changed, so prepare it again"
                     )
             return save(graph, Path(address))
-    with tempfile.TemporaryDirectory(dir=_scratch_folder(graph.room)) as folder:
+    with tempfile.TemporaryDirectory(dir=_scratch_folder(graph.budget)) as folder:
         manifest = save(graph, Path(folder))
         stores[address].make_folder(address)
         with removed_on_failure(manifest, address, stores):

@@ -15,21 +15,21 @@ import numpy as np
 from mrgraph.arrays import Array, Arrays, offsets_of
 from mrgraph.errors import InputError
 from mrgraph.graph.blocks import MAX_ROWS, Block, build_blocks
-from mrgraph.graph.disk.building import kept
-from mrgraph.graph.disk.scratch import Scratch
+from mrgraph.graph.disk_blocks import spill_block
 from mrgraph.graph.edges import Edges, out_weights
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names, inverse, name_key, name_order
+from mrgraph.graph.scratch import Scratch
 from mrgraph.threads import core_count, parallel_map
 
 
 def replayed(graph: Graph, entries: list[Arrays]) -> Graph:
-    scratch = Scratch(graph.room.folder) if graph.room else None
+    scratch = Scratch(graph.budget.folder) if graph.budget else None
 
     def changed_by(change: Callable[..., Block], block: Block, *arguments: Array) -> Block:
         """A streamed graph's stays on disk."""
         new = change(block, *arguments)
-        new = kept(new, scratch) if scratch and any(map(operator.is_not, new.columns, block.columns)) else new
+        new = spill_block(new, scratch) if scratch and any(map(operator.is_not, new.columns, block.columns)) else new
         block.release()
         return new
 
@@ -75,7 +75,7 @@ def replayed(graph: Graph, entries: list[Arrays]) -> Graph:
         added, bounds, names = added.renamed(ids), ids[bounds].astype(np.int64), names.take(np.flatnonzero(alive))
     name_rank = graph.name_rank if len(alive) == graph.size and alive.all() else _name_rank(graph, names, alive)
     changed = replace(graph, names=names, name_rank=name_rank, declared=declared[alive], bounds=bounds, blocks=blocks)
-    changed.loose, changed.out_weight = [added] if added.size else [], out_weight[alive]
+    changed.pending, changed.out_weight = [added] if added.size else [], out_weight[alive]
     return changed
 
 

@@ -13,7 +13,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from mrgraph.errors import InputError
-from mrgraph.formats.results.report import Round
+from mrgraph.results.report import Round
 from mrgraph.serial import Record, checked, from_json, with_checksum
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.local import local_path, replacing

@@ -9,9 +9,9 @@ from typing import Protocol
 from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import warn
-from mrgraph.formats.results.report import Round, new_round
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import OVERFLOWED, Program, Totals
+from mrgraph.results.report import Round, new_round
 
 PRINTING_SHARE = 0.01  # of --tol is left for rounding the results to the digits that are written
 _QUIET_SECONDS = 1.0

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mrgraph.errors import InputError
-from mrgraph.graph.disk.room import parsed_size
+from mrgraph.graph.budget import parse_size
 from mrgraph.graph.partitions import MAX_PARTITIONS, partitions_for_arrays, partitions_for_records
 from mrgraph.storage.addresses import is_remote
 from mrgraph.threads import core_count
@@ -59,7 +59,7 @@ class RunOptions:
             if getattr(self, name) is not None and not 0 < getattr(self, name) < math.inf:
                 raise InputError(f"--{name.replace('_', '-')} must be above 0, not {getattr(self, name)}")
         if self.memory is not None:
-            parsed_size(self.memory)
+            parse_size(self.memory)
         rules = {
             "--memory is for the in-memory runner": self.memory is not None and not self.in_memory,
             f"--threads can be at most {_MAX_THREADS:,}": (self.threads or 0) > _MAX_THREADS,

@@ -17,8 +17,8 @@ from mrgraph.iteration.checkpoint import Workspace
 from mrgraph.mapreduce.state import ChainState
 from mrgraph.runners.base import Job, Measured, Runner
 from mrgraph.tasks import bulk, node_cache, wire
-from mrgraph.tasks.orders import Orders, Work
-from mrgraph.tasks.tally import Findings, Tally
+from mrgraph.tasks.config import Operator, TaskConfig
+from mrgraph.tasks.stats import Summary, TaskStats
 
 _NOT_COMPILED = (
     "the compiled kernels do not load on %s, whose tasks fall back to NumPy and are slower (%s); "
@@ -27,16 +27,16 @@ _NOT_COMPILED = (
 
 
 @dataclass
-class Finished(Generic[Findings]):
+class Finished(Generic[Summary]):
     """A job that has run."""
 
     output: str  # its name within the run's folder
-    tallies: list[Tally[Findings]]
+    task_stats: list[TaskStats[Summary]]
     measured: Measured
 
     @property
-    def findings(self) -> list[Findings]:
-        return [tally.findings for tally in self.tallies]
+    def summaries(self) -> list[Summary]:
+        return [stats.summary for stats in self.task_stats]
 
 
 class JobChain:
@@ -78,7 +78,7 @@ class JobChain:
         self,
         title: str,
         doing: str,
-        work: Work[Findings],
+        operator: Operator[Summary],
         inputs: list[str],
         reducers: int,
         *,
@@ -88,23 +88,25 @@ class JobChain:
         elsewhere: Sequence[str] = (),
         reducer_megabytes: int = 0,
         files: Sequence[str] = (),
-    ) -> Finished[Findings]:
+    ) -> Finished[Summary]:
         """`title` names its output, and `doing` tells the user what it is for.
 
         `inputs` are addresses, and so is `elsewhere`: what else its tasks read or write outside the folder.
         """
-        orders = Orders(self.checkpoint.run, self.folder, self.new_output(title), reducers, work, needs=self.needs)
+        config = TaskConfig(
+            self.checkpoint.run, self.folder, self.new_output(title), reducers, operator, needs=self.needs
+        )
         self.state.jobs += 1
         with progress.step(f"job {self.state.jobs}: {doing}") as step:
             progress.say("%s", step.title, passing=not self.runner.is_cluster)
-            tallies, measured = self.runner.run(
-                Job(orders, inputs, few_maps, pins, jobconf or {}, elsewhere, reducer_megabytes, files, step)
+            task_stats, measured = self.runner.run(
+                Job(config, inputs, few_maps, pins, jobconf or {}, elsewhere, reducer_megabytes, files, step)
             )
-        slow = next((tally for tally in tallies if tally.why_not_compiled), None)
+        slow = next((stats for stats in task_stats if stats.why_not_compiled), None)
         if slow and not self._warned:
             self._warned = True
             warn(_NOT_COMPILED, slow.host, slow.why_not_compiled)
-        return Finished(orders.job, tallies, measured)
+        return Finished(config.job, task_stats, measured)
 
     @contextlib.contextmanager
     def uploading(self, title: str) -> Iterator[tuple[str, Path]]:

@@ -11,24 +11,24 @@ import numpy as np
 from mrgraph import arrays, progress
 from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import MrgraphError
-from mrgraph.formats.results.report import MoveRecord, Round, new_round
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.graph import Graph
 from mrgraph.iteration.loop import note_overflow
 from mrgraph.iteration.setting import Setting
 from mrgraph.mapreduce.chain import Finished, JobChain
 from mrgraph.mapreduce.steering import first_steering, seam_edges, steer
+from mrgraph.results.report import MoveRecord, Round, new_round
 from mrgraph.runners.pins import first_pins
 from mrgraph.solvers import balance
 from mrgraph.tasks import node_cache, wire
+from mrgraph.tasks.config import Kept, RoundOperator, Steering
 from mrgraph.tasks.job import job_class
-from mrgraph.tasks.orders import Kept, RoundWork, Steering
 from mrgraph.tasks.packed import seam
 from mrgraph.tasks.staging import own_vertices
-from mrgraph.tasks.tally import RoundFindings, Tally
+from mrgraph.tasks.stats import RoundSummary, TaskStats
 from mrgraph.tasks.task import KeptFiles, side_name
 
-Tallies = list[Tally[RoundFindings]]
+RoundStats = list[TaskStats[RoundSummary]]
 
 
 class JobEngine:
@@ -50,12 +50,12 @@ class JobEngine:
         assert self.state.orders
         return self.state.orders
 
-    def begin(self, staged: str, tallies: Tallies) -> None:
+    def begin(self, staged: str, task_stats: RoundStats) -> None:
         """Take the output of staging as the first round's input."""
-        self.state.staged, self.state.edges = staged, {tally.partition: tally.findings.edges for tally in tallies}
-        found = [tally.findings for tally in tallies]
+        self.state.staged, self.state.edges = staged, {stats.partition: stats.summary.edges for stats in task_stats}
+        found = [stats.summary for stats in task_stats]
         self.state.orders, self.state.seam_edges = first_steering(self.setting, found), seam_edges(found)
-        self._go_on_from(staged, tallies)
+        self._go_on_from(staged, task_stats)
         if not self.state.seam_edges:
             self.state.kept.pop(seam.KIND, None)
         self.save()
@@ -73,23 +73,23 @@ class JobEngine:
                 own[partition]["warm"] = warm[part.first : part.first + len(part.names)]
             for receiver, piece in self.job.split(setting, partition, map(Block.edges, part.blocks)):
                 pieces[receiver].append(piece)
-        tallies = []
+        task_stats = []
         with self.chain.uploading("staged") as (name, scratch):
             for partition in setting.occupied:
                 staged = self.job.assemble(setting, partition, own[partition], pieces.pop(partition, []))
                 with open(Path(scratch, f"part-{partition:05d}"), "wb") as file:
                     file.writelines(wire.lines(staged.records, setting.partitions))
-                tally = Tally(partition, replace(staged.findings, edges=int(own[partition]["edges"][0])))
+                stats = TaskStats(partition, replace(staged.summary, edges=int(own[partition]["edges"][0])))
                 for kind, contents in staged.kept.items():
                     Path(scratch, side_name(kind, partition)).write_bytes(data := arrays.dumps(contents))
-                    tally.digests[kind] = node_cache.digest(data)
-                tallies.append(tally)
-        self.begin(name, tallies)
+                    stats.digests[kind] = node_cache.digest(data)
+                task_stats.append(stats)
+        self.begin(name, task_stats)
 
-    def _go_on_from(self, output: str, tallies: Tallies) -> None:
+    def _go_on_from(self, output: str, task_stats: RoundStats) -> None:
         self.state.input = output
-        for kind in tallies[0].digests:
-            self.state.kept[kind] = Kept(output, {tally.partition: tally.digests[kind] for tally in tallies})
+        for kind in task_stats[0].digests:
+            self.state.kept[kind] = Kept(output, {stats.partition: stats.digests[kind] for stats in task_stats})
 
     def step(self) -> Round:
         number, setting, record = len(self.chain.checkpoint.rounds) + 1, self.setting, new_round(None, None)
@@ -98,13 +98,13 @@ class JobEngine:
             finished = self.chain.run(
                 f"round-{number}",
                 f"round {number}" if self.job.phases == 1 else f"round {number}, phase {phase}",
-                RoundWork(setting, self.state.kept, self.steering, number, phase),
+                RoundOperator(setting, self.state.kept, self.steering, number, phase),
                 [self.chain.address(name) for name in inputs],
                 setting.partitions,
                 few_maps=self.job.sends_little,
                 pins=self.pins,
             )
-            if [tally.partition for tally in finished.tallies] != setting.occupied:
+            if [stats.partition for stats in finished.task_stats] != setting.occupied:
                 raise MrgraphError(
                     f"round {number} lost a partition's output; are files in {self.chain.folder} missing?"
                 )
@@ -112,26 +112,26 @@ class JobEngine:
             _count(record, finished, segments=maps * setting.partitions)
             inputs = [finished.output]
         if self.chain.runner.is_cluster:
-            self._follow_reducers(record, finished.tallies)
-        self._go_on_from(finished.output, finished.tallies)
-        self.state.orders, record["change"], record["error_bound"] = steer(setting, self.steering, finished.findings)
+            self._follow_reducers(record, finished.task_stats)
+        self._go_on_from(finished.output, finished.task_stats)
+        self.state.orders, record["change"], record["error_bound"] = steer(setting, self.steering, finished.summaries)
         note_overflow(record, self.steering.totals)
         return record
 
     def _reread(self) -> list[str | None]:
         return [self.state.staged] if self.job.rereads_graph else []
 
-    def _follow_reducers(self, record: Round, tallies: Tallies) -> None:
-        hosts = {tally.partition: tally.host for tally in tallies}
+    def _follow_reducers(self, record: Round, task_stats: RoundStats) -> None:
+        hosts = {stats.partition: stats.host for stats in task_stats}
         record["hosts"] = [hosts.get(partition) for partition in range(self.setting.partitions)]
         if self.pins:  # a reducer that had to move now has its table where it ran
             self.pins = self.state.pins = [hosts.get(partition, pin) for partition, pin in enumerate(self.pins)]
             if self.chain.runner.options.balance:
-                record["moves"] = self._rebalance(self.pins, hosts, tallies)
+                record["moves"] = self._rebalance(self.pins, hosts, task_stats)
 
-    def _rebalance(self, pins: list[str], hosts: dict[int, str], tallies: Tallies) -> list[MoveRecord]:
+    def _rebalance(self, pins: list[str], hosts: dict[int, str], task_stats: RoundStats) -> list[MoveRecord]:
         """A running task cannot give work away, so partitions move between rounds, by their pins."""
-        seconds, edges = {tally.partition: tally.seconds for tally in tallies}, self.state.edges
+        seconds, edges = {stats.partition: stats.seconds for stats in task_stats}, self.state.edges
         moves = balance.moves_between_nodes(
             hosts, seconds, {partition: count + 1 for partition, count in edges.items()}
         )
@@ -167,14 +167,14 @@ class JobEngine:
             return np.concatenate(list(parts))
 
 
-def _count(record: Round, finished: Finished[RoundFindings], segments: int) -> None:
+def _count(record: Round, finished: Finished[RoundSummary], segments: int) -> None:
     """Add one of a round's jobs to its record. `segments` is the number of (map, reduce) pairs."""
-    tallies, measured = finished.tallies, finished.measured
-    record["messages"] += sum(tally.messages for tally in tallies)
-    record["records"] += sum(tally.records for tally in tallies)
-    record["side_bytes"] += sum(tally.side_bytes for tally in tallies)
-    record["written_bytes"] += sum(tally.written_bytes for tally in tallies)
-    our_count = sum(tally.shuffle_bytes for tally in tallies) + wire.SEGMENT_BYTES * segments
+    task_stats, measured = finished.task_stats, finished.measured
+    record["messages"] += sum(stats.messages for stats in task_stats)
+    record["records"] += sum(stats.records for stats in task_stats)
+    record["side_bytes"] += sum(stats.side_bytes for stats in task_stats)
+    record["written_bytes"] += sum(stats.written_bytes for stats in task_stats)
+    our_count = sum(stats.shuffle_bytes for stats in task_stats) + wire.SEGMENT_BYTES * segments
     record["shuffle_bytes"] += our_count if measured.shuffle_bytes is None else measured.shuffle_bytes
     if measured.seconds is not None:
         record["job_seconds"] = record.get("job_seconds", 0) + measured.seconds

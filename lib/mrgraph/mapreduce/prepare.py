@@ -22,7 +22,7 @@ from mrgraph.tasks.prepare.join import JoinIds
 from mrgraph.tasks.prepare.number import NumberNames
 from mrgraph.tasks.prepare.order import ListFiles, ListNeighbours, OrderByPasses, Renumbering, megabytes_to_order
 from mrgraph.tasks.prepare.parse import ParseText, chunk_name
-from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.stats import RoundSummary
 
 _NAMES_A_MAP = 8_000_000
 _PARSE_JOBCONF: dict[str, str | int] = {
@@ -69,9 +69,9 @@ class Preparer:
             done.named, done.bounds = _number(chain, done.parsed)
             chain.save({done.parsed.output, done.named})
         if not done.joined:
-            work = JoinIds(_chunks(chain, done.parsed), done.bounds)
+            operator = JoinIds(_chunks(chain, done.parsed), done.bounds)
             done.joined = chain.run(
-                "joined", "joining edges to ids", work, [chain.address(done.named)], len(done.bounds) - 1
+                "joined", "joining edges to ids", operator, [chain.address(done.named)], len(done.bounds) - 1
             ).output
             chain.save({done.named, done.joined})
         return done.parsed
@@ -86,7 +86,7 @@ class Preparer:
                 [chain.address(str(done.joined))],
                 manifest.partitions,
             )
-            done.listed = Listed(job.output, {tally.partition: tally.findings.batches for tally in job.tallies})
+            done.listed = Listed(job.output, {stats.partition: stats.summary.batches for stats in job.task_stats})
             chain.save({done.named, done.joined, done.listed.output})
         if not done.ordered:
             done.ordered = self._by_passes(manifest)
@@ -95,12 +95,12 @@ class Preparer:
 
     def _by_passes(self, manifest: Manifest) -> Ordered:
         chain, vertices = self.chain, manifest.bounds[-1]
-        work = OrderByPasses(manifest, self._lists(), may_give_up=chain.runner.options.order != "cluster")
+        operator = OrderByPasses(manifest, self._lists(), may_give_up=chain.runner.options.order != "cluster")
         try:
             job = chain.run(
                 "ordered",
                 "ordering the vertices",
-                work,
+                operator,
                 [chain.inputs_for({0: {}})],
                 1,
                 reducer_megabytes=megabytes_to_order(vertices),
@@ -109,7 +109,7 @@ class Preparer:
             wanted = f"ordering {vertices:,} vertices takes a task of {megabytes_to_order(vertices):,} MB"
             warn("keeping name order, in which rounds may shuffle far more: %s, and %s", wanted, error)
             return Ordered()
-        [found] = job.findings
+        [found] = job.summaries
         if not found.bounds:
             progress.say("keeping name order: %s", found.why_not)
             return Ordered()
@@ -143,13 +143,13 @@ class Preparer:
                 self.manifest.partitions,
                 elsewhere=[building.address],
             )
-            counts = sum(job.findings, EdgeCounts())
+            counts = sum(job.summaries, EdgeCounts())
             self.done.built = Built(replace(self.manifest, edges=counts.edges), building.address, counts)
             self.chain.save(set())
         self._finish(self.done.built.manifest.edges)
         return self.done.built
 
-    def build_staged(self, setting: Setting, pins: list[str] | None) -> Finished[RoundFindings]:
+    def build_staged(self, setting: Setting, pins: list[str] | None) -> Finished[RoundSummary]:
         """In the place of `build` and staging. The graph's parts, in the chain's folder, then have only vertices."""
         building, inputs = self._building(None)
         job = self.chain.run(
@@ -160,7 +160,7 @@ class Preparer:
             self.manifest.partitions,
             pins=pins,
         )
-        self._finish(sum(found.edges for found in job.findings))
+        self._finish(sum(found.edges for found in job.summaries))
         return job
 
     def _finish(self, edges: int) -> None:
@@ -175,30 +175,32 @@ def _parse(chain: JobChain, paths: list[str], options: ReadOptions) -> Parsed:
     for has_line_breaks in (False, True):
         inputs = TextInputs(chain, paths, options, has_line_breaks)
         files = inputs.described
-        work = ParseText(files, inputs.slice_lists, sample_size(len(files) + len(inputs.slice_lists), run.partitions))
+        operator = ParseText(
+            files, inputs.slice_lists, sample_size(len(files) + len(inputs.slice_lists), run.partitions)
+        )
         chain.needs += inputs.packages
         job = chain.run(
             "parsed",
             "parsing again, a task for each file, since quoted cells have line breaks"
             if has_line_breaks
             else "parsing",
-            work,
+            operator,
             inputs.addresses,
             0,
             jobconf=_PARSE_JOBCONF,
             elsewhere=inputs.fetched_by_tasks,
             files=inputs.read_by_tasks,
         )
-        if "-" in paths or not inputs.may_have_cut_a_record(job.findings):
+        if "-" in paths or not inputs.may_have_cut_a_record(job.summaries):
             break
-    inputs.check(splits := job.findings)
+    inputs.check(splits := job.summaries)
 
-    sample, integers = NameSample(splits, work.samples), all(split.integers for split in splits)
+    sample, integers = NameSample(splits, operator.samples), all(split.integers for split in splits)
     first_names = sample.first_names(run.partitions or run.default_partitions(sample.edges, sample.vertices), integers)
     chunks = {
-        chunk_name(tally.partition, index): size
-        for tally in job.tallies
-        for index, size in enumerate(tally.findings.chunks)
+        chunk_name(stats.partition, index): size
+        for stats in job.task_stats
+        for index, size in enumerate(stats.summary.chunks)
     }
     is_undirected = any(split.has_undirected for split in splits) and not any(split.has_directed for split in splits)
     reading = {"undirected": is_undirected, "dedupe": options.dedupe}
@@ -226,7 +228,7 @@ def _number(chain: JobChain, parsed: Parsed) -> tuple[str, list[int]]:
         [inputs],
         partitions,
     )
-    sizes = {tally.partition: tally.findings.vertices for tally in job.tallies}
+    sizes = {stats.partition: stats.summary.vertices for stats in job.task_stats}
     bounds = offsets_of([sizes.get(partition, 0) for partition in range(partitions)]).tolist()
     if bounds[-1] >= 1 << 32:
         raise InputError(f"there are {bounds[-1]:,} vertices, and ids have 32 bits")

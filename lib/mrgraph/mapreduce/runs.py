@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from mrgraph.errors import MrgraphError
-from mrgraph.formats.results.ordering import CHUNK_ROWS
-from mrgraph.formats.results.output import Rows
 from mrgraph.graph.names import Names
 from mrgraph.programs.base import Program
+from mrgraph.results.ordering import CHUNK_ROWS
+from mrgraph.results.output import Rows
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.base import Storage
 

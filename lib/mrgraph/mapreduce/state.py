@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 
 from mrgraph.graph.cover import EdgeCounts
 from mrgraph.graph.prepared import Manifest
-from mrgraph.tasks.orders import AnySteering, Kept
+from mrgraph.tasks.config import AnySteering, Kept
 
 
 @dataclass

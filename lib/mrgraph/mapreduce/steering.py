@@ -9,8 +9,8 @@ from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import ROUNDING, RandomWalk, Totals
 from mrgraph.solvers import seam
 from mrgraph.solvers.anderson import Anderson
-from mrgraph.tasks.orders import ContractSteering, MixedSteering, Move, Steering
-from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.config import ContractSteering, MixedSteering, Move, Steering
+from mrgraph.tasks.stats import RoundSummary
 
 DEPTH = 12  # the rounds that are mixed
 _HISTORY_VALUES = 8_000_000  # in each of a partition's three histories
@@ -26,7 +26,7 @@ class Steered(NamedTuple):
     error_bound: float | None
 
 
-def first_steering(setting: Setting, staged: Sequence[RoundFindings]) -> Steering:
+def first_steering(setting: Setting, staged: Sequence[RoundSummary]) -> Steering:
     totals = _summed(staged)
     if setting.method == "contract":
         return ContractSteering(totals, "meet")
@@ -37,7 +37,7 @@ def first_steering(setting: Setting, staged: Sequence[RoundFindings]) -> Steerin
     return MixedSteering(totals, [1.0], totals["leak"], Anderson(depth, setting.program.damping), leaks=[], gaps=[])
 
 
-def seam_edges(staged: Sequence[RoundFindings]) -> int:
+def seam_edges(staged: Sequence[RoundSummary]) -> int:
     """The size of the partitions' pieces together, or 0 if they would not pay or not fit one task."""
     slots, edges = sum(own.slots for own in staged), sum(own.seam_edges for own in staged)
     carried = sum(own.seam_share * own.slots for own in staged)
@@ -45,7 +45,7 @@ def seam_edges(staged: Sequence[RoundFindings]) -> int:
     return edges if carried >= _MIN_SEAM_SHARE * slots and size <= seam.MAX_SIZE else 0
 
 
-def steer(setting: Setting, last: Steering, found: Sequence[RoundFindings]) -> Steered:
+def steer(setting: Setting, last: Steering, found: Sequence[RoundSummary]) -> Steered:
     if isinstance(last, MixedSteering):
         return _mix(setting, last, found)
     totals = _summed(found)
@@ -62,12 +62,12 @@ def _after(move: Move, totals: Totals) -> Move:
     return "unite" if totals["change"] <= MAX_BORDER else "choose"
 
 
-def _summed(found: Sequence[RoundFindings]) -> Totals:
+def _summed(found: Sequence[RoundSummary]) -> Totals:
     names = dict.fromkeys(name for own in found for name in own.totals)
     return {name: sum(own.totals.get(name, 0) for own in found) for name in names}
 
 
-def _mix(setting: Setting, last: MixedSteering, found: Sequence[RoundFindings]) -> Steered:
+def _mix(setting: Setting, last: MixedSteering, found: Sequence[RoundSummary]) -> Steered:
     """Anderson mixing over the slots and the teleported mass c. The driver holds only c and the dot products."""
     assert isinstance(setting.program, RandomWalk)
     totals, anderson = _summed(found), last.anderson

@@ -9,7 +9,6 @@ import numpy as np
 
 from mrgraph.arrays import Array, RangeReader, readable
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.results.parts import PartsFolder
 from mrgraph.graph.names import Names
 from mrgraph.graph.prepared import Manifest, find_in_file
 from mrgraph.iteration.setting import Setting
@@ -17,10 +16,11 @@ from mrgraph.mapreduce.chain import JobChain
 from mrgraph.mapreduce.engine import JobEngine
 from mrgraph.mapreduce.prepare import Preparer, check_resumed_order
 from mrgraph.mapreduce.runs import Runs
+from mrgraph.results.parts import PartsFolder
 from mrgraph.tasks.collect import NameLabels, WriteParts, WriteRuns
-from mrgraph.tasks.orders import Kept, Steering, Work
+from mrgraph.tasks.config import Kept, Operator, Steering
 from mrgraph.tasks.staging_job import Stage
-from mrgraph.tasks.tally import NoFindings
+from mrgraph.tasks.stats import NoSummary
 from mrgraph.tasks.task import side_name
 from mrgraph.threads import parallel_map
 
@@ -83,18 +83,28 @@ class StoredParts:
         if self.preparer and not self.preparer.done.built:  # nothing has needed the parts, so one job does both
             staged = self.preparer.build_staged(engine.setting, engine.pins)
             self._adopt(self.preparer.manifest)
-            engine.begin(staged.output, staged.tallies)
+            engine.begin(staged.output, staged.task_stats)
             return
         self._build()
-        bounds, work, partitions = self.manifest.bounds, Stage(engine.setting, self._parts), self.manifest.partitions
+        bounds, operator, partitions = (
+            self.manifest.bounds,
+            Stage(engine.setting, self._parts),
+            self.manifest.partitions,
+        )
         starts = {p: {} if warm is None else {"warm": warm[bounds[p] : bounds[p + 1]]} for p in self.manifest.occupied}
         inputs = self.chain.inputs_for(starts)
         staged = self.chain.run(
-            "staged", "staging the partitions", work, [inputs], partitions, pins=engine.pins, elsewhere=[self._folder]
+            "staged",
+            "staging the partitions",
+            operator,
+            [inputs],
+            partitions,
+            pins=engine.pins,
+            elsewhere=[self._folder],
         )
-        engine.begin(staged.output, staged.tallies)
+        engine.begin(staged.output, staged.task_stats)
 
-    def _write(self, engine: JobEngine, title: str, work: Work[NoFindings], elsewhere: list[str]) -> str:
+    def _write(self, engine: JobEngine, title: str, operator: Operator[NoSummary], elsewhere: list[str]) -> str:
         """Run the job that has each partition's values meet their names. Returns its output."""
         chain, partitions = self.chain, self.manifest.partitions
         inputs = chain.inputs_for({partition: {} for partition in self.manifest.occupied})
@@ -104,7 +114,14 @@ class StoredParts:
             inputs = chain.address(named.output)
         reaching = [self._folder, *elsewhere]
         return chain.run(
-            title, "writing the result", work, [inputs], partitions, pins=engine.pins, few_maps=True, elsewhere=reaching
+            title,
+            "writing the result",
+            operator,
+            [inputs],
+            partitions,
+            pins=engine.pins,
+            few_maps=True,
+            elsewhere=reaching,
         ).output
 
     def _standing(self, engine: JobEngine) -> tuple[Setting, dict[str, Kept], Steering, list[str]]:

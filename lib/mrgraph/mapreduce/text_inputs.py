@@ -11,21 +11,20 @@ from pathlib import Path
 
 from mrgraph.arrays import offsets_of
 from mrgraph.errors import InputError
-from mrgraph.formats import doubts, sources
-from mrgraph.formats.catalogue import recognition
-from mrgraph.formats.catalogue.kinds import Batches, Lines
-from mrgraph.formats.catalogue.lookahead import later_parts
-from mrgraph.formats.catalogue.recognition import OpenFile
+from mrgraph.formats import checks, recognition, sources
 from mrgraph.formats.columns.partitions import PartitionFile
 from mrgraph.formats.columns.table_columns import Parts
 from mrgraph.formats.columns.vertex_tables import named_as_vertices, pointing_to_the_edges
 from mrgraph.formats.decode import wide_encoding
 from mrgraph.formats.head import HEAD_BYTES, Head, Place
+from mrgraph.formats.kinds import Batches, Lines
 from mrgraph.formats.layout import Counts, Form, Layout
+from mrgraph.formats.lookahead import later_parts
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import numbered
 from mrgraph.formats.reader import TAG_LIKE_COMMENT
-from mrgraph.formats.rewrites.base import rewritten_syntax
+from mrgraph.formats.recognition import OpenFile
+from mrgraph.formats.rewrites import rewritten_syntax
 from mrgraph.formats.side_files import check_is_text, is_our_text
 from mrgraph.formats.sources import blaming
 from mrgraph.formats.tables.files import kind_of
@@ -156,12 +155,12 @@ class TextInputs:
         """What is wrong here need not wait for a job, and can be given a hint."""
         pieces = list(TextParser().parse(blanked([head.text], layout.skip), layout.form)) if head.text else []
         if head.is_whole:
-            doubts.check_counts(layout.counts, sum(piece.edges.size for piece in pieces), head.place.address)
+            checks.check_counts(layout.counts, sum(piece.edges.size for piece in pieces), head.place.address)
             layout.counts = None
         if layout.id_spaces:
             for piece in pieces:
                 piece.id_spaces = layout.id_spaces
-            doubts.check_id_spaces(pieces, numbered(pieces, 1))
+            checks.check_id_spaces(pieces, numbered(pieces, 1))
             if not self._has_warned and not (head.is_whole and len(self.files) == 1):
                 self._has_warned = True
                 layout.id_spaces.warn_unchecked()
@@ -270,12 +269,12 @@ class TextInputs:
                     missing = source.place_of(before + split.missing[0]), split.missing[1]
                 before += split.lines
             with blaming(source.names[0]):
-                doubts.check_counts(source.counts, sum(split.edges for split in by_file[path]), source.names[0])
+                checks.check_counts(source.counts, sum(split.edges for split in by_file[path]), source.names[0])
             if len({split.encoding for split in by_file[path]} - {None}) > 1:
                 raise InputError(f"{name}: it mixes UTF-8 with another encoding; name one with --encoding")
         if not any(split.ends for split in splits):
             raise self._no_edges()
-        sum((split.spellings for split in splits), doubts.Spellings()).check(missing)
+        sum((split.spellings for split in splits), checks.Spellings()).check(missing)
 
     def _no_edges(self) -> InputError:
         return InputError(f"{sources.shown_name([*self.files, 'the input'][0])}: there are no edges")

@@ -10,12 +10,12 @@ from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.graph import passes, spool
 from mrgraph.graph.blocks import balanced_bounds
-from mrgraph.graph.disk.scratch import check_space, folder_for, naming_a_full_disk
 from mrgraph.graph.edges import Edges, in_batches, in_degrees
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.lists import BATCH_ENTRIES, ListsOnDisk, listed
 from mrgraph.graph.names import inverse
 from mrgraph.graph.partitions import cut_between
+from mrgraph.graph.scratch import check_space, folder_for, naming_a_full_disk
 
 _LIST_BYTES = 24  # for each edge on disk, while its lists are made
 _BATCH_BYTES = 60  # for each entry of a batch of lists
@@ -23,21 +23,21 @@ _BATCH_BYTES = 60  # for each entry of a batch of lists
 
 def arranged_on_disk(graph: Graph, ordering: str | None, partitions: int) -> Graph:
     """As graph/order.py's `arranged` does in memory. `graph` keeps its edges."""
-    assert graph.room
+    assert graph.budget
     if ordering in ("degree", "rcm"):
         raise InputError(f"--order {ordering} needs the edges in memory, where they do not fit; leave it out")
     found = _by_passes(graph, partitions, may_give_up=ordering == "auto") if ordering in ("auto", "cluster") else None
     ids = found.ids if found else graph.name_rank if ordering == "input" else np.arange(graph.size, dtype=np.uint32)
     order = inverse(ids)
     result = replace(
-        graph.with_only(graph.all_waiting().changed(lambda chunk: chunk.renamed(ids))),
+        graph.with_only(graph.edge_stream().map(lambda chunk: chunk.renamed(ids))),
         names=graph.names.take(order),
         name_rank=graph.name_rank[order],
         declared=graph.declared[order],
         order="cluster" if found else "input" if ordering == "input" else graph.order,
     )
     result.bounds = np.array(found.bounds) if found else _even_bounds(result, partitions)
-    result.build_on_disk(graph.room)
+    result.build_on_disk(graph.budget)
     return result
 
 
@@ -46,13 +46,13 @@ def _even_bounds(graph: Graph, partitions: int) -> Array:
 
 
 def _by_passes(graph: Graph, partitions: int, may_give_up: bool) -> passes.Ordering | None:
-    assert graph.room
+    assert graph.budget
     held = graph.names.nbytes + graph.size * (passes.BYTES_A_VERTEX + 9)
-    graph.room.require(held + _BATCH_BYTES * min(BATCH_ENTRIES, 2 * graph.edge_count), "ordering this graph needs")
-    check_space(folder := folder_for(graph.room.folder), _LIST_BYTES * graph.edge_count)
+    graph.budget.require(held + _BATCH_BYTES * min(BATCH_ENTRIES, 2 * graph.edge_count), "ordering this graph needs")
+    check_space(folder := folder_for(graph.budget.folder), _LIST_BYTES * graph.edge_count)
 
     def chunks() -> Iterator[Edges]:
-        return in_batches(graph.unweighted().all_waiting().chunks(1), BATCH_ENTRIES // 2)
+        return in_batches(graph.unweighted().edge_stream().chunks(1), BATCH_ENTRIES // 2)
 
     token = spool.FOLDER.set(folder)
     try:

@@ -14,10 +14,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrgraph.arrays import Array, offsets_of
-from mrgraph.formats.results.report import Round, new_round
 from mrgraph.graph.blocks import Block
 from mrgraph.kernels import native
 from mrgraph.programs.base import ROUNDING
+from mrgraph.results.report import Round, new_round
 from mrgraph.solvers.gather import plain_rounding
 from mrgraph.solvers.workers import WAVES, Workers
 

@@ -8,13 +8,13 @@ import numpy as np
 from mrgraph import arrays
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
-from mrgraph.formats.results.report import Round
 from mrgraph.graph.graph import Graph
 from mrgraph.iteration.checkpoint import Workspace, damaged
 from mrgraph.iteration.options import RunOptions
 from mrgraph.iteration.setting import Method, Setting
 from mrgraph.kernels import COMPILED
 from mrgraph.memory.methods import Settle, SettleFromDisk, Solve, Steps, Unite, WholeGraphMethod
+from mrgraph.results.report import Round
 from mrgraph.solvers.workers import Workers
 from mrgraph.storage.local import LocalStorage, sync
 
@@ -28,14 +28,14 @@ _METHODS: dict[Method, Callable[..., WholeGraphMethod]] = {
 
 
 def workers_for(options: RunOptions, graph: Graph) -> Workers:
-    threads = graph.room.threads if graph.room else options.thread_count
+    threads = graph.budget.threads if graph.budget else options.thread_count
     if options.balance:
         from mrgraph.solvers.balance import BalancedWorkers  # late, for a quick start
 
         return BalancedWorkers(threads)
     workers = Workers(threads)
     workers.bin_bytes = min(
-        _BIN_BYTES, graph.room.limit // (25 * threads) if graph.room else graph.edge_count * 4 // threads
+        _BIN_BYTES, graph.budget.limit // (25 * threads) if graph.budget else graph.edge_count * 4 // threads
     )
     return workers
 
@@ -55,10 +55,10 @@ class MemoryEngine:
         setting.check_combines_early()
         self.workspace, self.workers = workspace, workers
         workspace.write()
-        if device and graph.room:
+        if device and graph.budget:
             raise InputError("--device needs the edges in memory, where they do not fit")
         method = _on_a_device() if device else _METHODS[setting.method]
-        method = SettleFromDisk if method is Settle and graph.room else method
+        method = SettleFromDisk if method is Settle and graph.budget else method
         out_weight = np.zeros(graph.size) if method is Unite else graph.out_weight  # which would cost it a pass
         vertices = setting.vertices(0, out_weight, graph.name_rank)
         self.method = method(graph, setting, vertices, setting.start(vertices, warm), workers)

@@ -7,7 +7,6 @@ from typing import Protocol
 import numpy as np
 
 from mrgraph.arrays import Array, Arrays
-from mrgraph.formats.results.report import Round, new_round
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.edges import Adjacency, Edges
 from mrgraph.graph.graph import Graph
@@ -17,6 +16,7 @@ from mrgraph.iteration.setting import Setting
 from mrgraph.kernels import native
 from mrgraph.memory.edge_log import EdgeLog
 from mrgraph.programs.base import ROUNDING, RandomWalk, Totals, Vertices, measured
+from mrgraph.results.report import Round, new_round
 from mrgraph.solvers.gather import along, stepped
 from mrgraph.solvers.settle import Settled, by_levels, settled, starters
 from mrgraph.solvers.streamed import BlockHearing
@@ -48,13 +48,13 @@ class Steps:
         self.graph, self.totals = graph, measured(self.program, start, start, vertices)
 
     def step(self) -> Round:
-        def with_loose(combined: Array, sent: Array) -> Array:
-            for edges in self.graph.loose:
+        def with_pending(combined: Array, sent: Array) -> Array:
+            for edges in self.graph.pending:
                 combined = self.program.combine_all(combined, along(self.program, edges, sent, len(sent)))
             return combined
 
         self.x, self.totals = stepped(
-            self.program, self.graph.blocks, self.x, self.vertices, self.totals, self.workers, with_loose
+            self.program, self.graph.blocks, self.x, self.vertices, self.totals, self.workers, with_pending
         )
         return round_of(self.program, self.totals)
 
@@ -74,7 +74,7 @@ class Solve:
     def __init__(self, graph: Graph, setting: Setting, vertices: Vertices, start: Array, workers: Workers) -> None:
         walk = setting.program
         assert isinstance(walk, RandomWalk)
-        self.walk, self.log = walk, EdgeLog(Edges.joined(graph.loose), graph.size) if graph.loose else None
+        self.walk, self.log = walk, EdgeLog(Edges.joined(graph.pending), graph.size) if graph.pending else None
         teleport, added = walk.teleport(vertices), self.log.edges.size if self.log else 0
         self.solver = Solver(graph.blocks, vertices.share, walk.damping, teleport, start, workers, other_edges=added)
 
@@ -109,7 +109,7 @@ class Settle:
 
     @cached_property
     def _lists(self) -> list[Adjacency]:
-        chunks = [*parallel_map(Block.edges, self.graph.blocks, self.threads), *self.graph.loose]
+        chunks = [*parallel_map(Block.edges, self.graph.blocks, self.threads), *self.graph.pending]
         # Two sets of lists can be built at once: the two directions, or else two halves of the edges.
         halves = (
             [chunks, [chunk.reversed() for chunk in chunks]] if self.program.both_ways else [chunks[::2], chunks[1::2]]
@@ -141,7 +141,7 @@ class SettleFromDisk(Settle):
 
     @cached_property
     def _hear(self) -> BlockHearing:
-        is_in_blocks = self.graph.blocks and not self.graph.loose and not self.program.both_ways
+        is_in_blocks = self.graph.blocks and not self.graph.pending and not self.program.both_ways
         graph = self.graph if is_in_blocks else self.graph.rebuilt(self.threads, self.program.both_ways)
         return BlockHearing(self.program, graph.blocks, graph.size, self.workers)
 
@@ -156,9 +156,9 @@ class Unite(Settle):
         graph, parent = self.graph, np.arange(self.graph.size, dtype=np.uint32)
         is_in_name_order = np.array_equal(graph.name_rank, parent)
         edges = (
-            graph.all_waiting()
+            graph.edge_stream()
             if is_in_name_order
-            else graph.all_waiting().changed(lambda own: own.renamed(graph.name_rank))
+            else graph.edge_stream().map(lambda own: own.renamed(graph.name_rank))
         )
         for chunk in edges.chunks(self.threads):
             native().unite(parent, chunk.sources, chunk.targets)

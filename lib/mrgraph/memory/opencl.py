@@ -16,13 +16,13 @@ import numpy as np
 from mrgraph import kernels, progress
 from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import InputError, MrgraphError, require
-from mrgraph.formats.results.report import Round, new_round
 from mrgraph.graph.blocks import balanced_bounds
 from mrgraph.graph.edges import Adjacency
 from mrgraph.graph.graph import Graph
 from mrgraph.iteration.checkpoint import Workspace
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import RandomWalk, Vertices
+from mrgraph.results.report import Round, new_round
 from mrgraph.solvers.settle import extension_of
 
 _SUMS = 1024  # work-items that each add up a share of the vertices

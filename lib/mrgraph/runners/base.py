@@ -11,19 +11,19 @@ from typing import Any
 
 from mrgraph import progress
 from mrgraph.errors import InputError, MrgraphError
-from mrgraph.formats.results.report import Counters
 from mrgraph.iteration.options import RunOptions
+from mrgraph.results.report import Counters
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.orders import Orders
-from mrgraph.tasks.tally import FAILURE, TALLY, Failure, Tally
+from mrgraph.tasks.config import TaskConfig
+from mrgraph.tasks.stats import FAILURE, STATS, Failure, TaskStats
 
 
 @dataclass
 class Job:
     """A job's orders, and what the runner needs to know beside them."""
 
-    orders: Orders
+    config: TaskConfig
     inputs: list[str]
     few_maps: bool = False  # its input is small, so one map task can read many files
     pins: list[str] | None = None  # a host for each reducer
@@ -39,7 +39,7 @@ class Job:
         progress.say("track %s at %s", name, address)
 
     def shares(self, maps: float = 0, reduces: float = 0) -> dict[str, float]:
-        return {"map": maps, "reduce": reduces} if self.orders.reducers else {"map": maps}
+        return {"map": maps, "reduce": reduces} if self.config.reducers else {"map": maps}
 
 
 @dataclass
@@ -113,27 +113,27 @@ class Runner:
     def stop_jobs_of(self, run: str) -> None:
         """Stop what an earlier driver of this run left running."""
 
-    def run(self, job: Job) -> tuple[list[Tally[Any]], Measured]:
+    def run(self, job: Job) -> tuple[list[TaskStats[Any]], Measured]:
         """The job's tallies, in the order of their partitions."""
-        output = job.orders.output
+        output = job.config.output
         try:
             measured = self._run(job)
         except JobFailed as failure:
             raise self._explained(job, failure) from None
-        lines = self.stores[output].read_all(output, TALLY)
-        tallies = (Tally.decoded(line, job.orders.work.findings) for line in lines)
-        return sorted(tallies, key=lambda tally: tally.partition), measured
+        lines = self.stores[output].read_all(output, STATS)
+        task_stats = (TaskStats.decoded(line, job.config.operator.summary_type) for line in lines)
+        return sorted(task_stats, key=lambda stats: stats.partition), measured
 
     def _asks_for_more_memory(self, job: Job) -> bool:
         return False
 
     def _explained(self, job: Job, known: JobFailed) -> Exception:
-        orders = job.orders
+        config = job.config
         try:
-            reports = [report.decode() for report in self.stores[orders.folder].read_all(orders.folder, FAILURE)]
+            reports = [report.decode() for report in self.stores[config.folder].read_all(config.folder, FAILURE)]
         except (OSError, MrgraphError):
             reports = []
-        if reported := reported_error(orders.job, "\n".join([*reports, known.logs])):
+        if reported := reported_error(config.job, "\n".join([*reports, known.logs])):
             return reported
         # Clusters refuse such a job in several ways, and EMR does not say why.
         return (TooLarge if self._asks_for_more_memory(job) else MrgraphError)(str(known))

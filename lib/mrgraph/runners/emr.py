@@ -20,8 +20,8 @@ from mrgraph.runners.streaming import StreamingRunner, job_title
 from mrgraph.storage.aws import explained, is_passing, patiently
 from mrgraph.storage.s3 import S3Storage, requester_pays
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.orders import Orders, Work
-from mrgraph.tasks.tally import NoFindings
+from mrgraph.tasks.config import Operator, TaskConfig
+from mrgraph.tasks.stats import NoSummary
 from mrgraph.threads import undisturbed
 
 log = logging.getLogger("mrgraph")
@@ -35,7 +35,7 @@ _ACTIVE = ["STARTING", "BOOTSTRAPPING", "RUNNING", "WAITING"]
 
 
 @dataclass
-class _Planned(Work[NoFindings]):
+class _Planned(Operator[NoSummary]):
     """Work that is shown, and never done."""
 
     job_file: str = ""
@@ -98,7 +98,7 @@ class EmrRunner(StreamingRunner):
 
     def _step_request(self, job: Job) -> dict[str, Any]:
         # Committing a file in S3 copies it. So side files go straight to their place, and each task commits the rest.
-        job.orders.publish_to = job.orders.output
+        job.config.publish_to = job.config.output
         settings = ["mapreduce.fileoutputcommitter.algorithm.version=2", *_REQUESTER_PAYS * requester_pays()]
         extra = [f"--jobconf={setting}" for setting in settings]
         arguments = ["hadoop-streaming", *self.streaming_arguments(job, extra)]
@@ -107,7 +107,7 @@ class EmrRunner(StreamingRunner):
                 f"an EMR step's arguments are limited to {MAX_STEP_CHARACTERS:,} characters; name a folder"
             )
         return {
-            "Name": job_title(job.orders.run, job.orders.job),
+            "Name": job_title(job.config.run, job.config.job),
             # By default, never harm a cluster that others use. We terminate our own.
             "ActionOnFailure": self.configured["emr_action_on_failure"] or "CONTINUE",
             "HadoopJarStep": {"Jar": "command-runner.jar", "Args": arguments},
@@ -118,7 +118,7 @@ class EmrRunner(StreamingRunner):
         folder = self.temporary_folder("RUN")
         reducers: Any = self.options.partitions or "PARTITIONS"
         step = self._step_request(
-            Job(Orders("RUN", folder, "round-1", reducers, _Planned(kind)), [f"{folder}/staged"])
+            Job(TaskConfig("RUN", folder, "round-1", reducers, _Planned(kind)), [f"{folder}/staged"])
         )["HadoopJarStep"]["Args"]
         if cluster := self.configured["cluster_id"]:
             start = f"Would use the cluster {cluster}, and leave it running."
@@ -142,7 +142,7 @@ class EmrRunner(StreamingRunner):
     def _run(self, job: Job) -> Measured:
         with explained("AWS"):
             step = self._step_request(job)
-            cluster = self._cluster_id(job.orders.run)
+            cluster = self._cluster_id(job.config.run)
             self.stores.s3.patience = OUTAGE_SECONDS  # from now on, giving up would waste a cluster's work
             try:
                 step_id = self._add_step(cluster, step)
@@ -153,7 +153,7 @@ class EmrRunner(StreamingRunner):
             except BaseException:
                 self.stores.s3.patience = 0
                 if self.configured["cluster_id"]:
-                    self._give_up_steps(cluster, job.orders.run)
+                    self._give_up_steps(cluster, job.config.run)
                 raise
             if status["State"] != "COMPLETED":
                 details = status.get("FailureDetails", {})

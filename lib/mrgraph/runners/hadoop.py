@@ -14,15 +14,15 @@ from subprocess import DEVNULL, PIPE, STDOUT
 
 from mrgraph import progress
 from mrgraph.errors import MrgraphError, warn
-from mrgraph.formats.results.report import Counters
 from mrgraph.iteration.options import RunOptions
+from mrgraph.results.report import Counters
 from mrgraph.runners import app_master
 from mrgraph.runners.base import Job, JobFailed, Measured
 from mrgraph.runners.streaming import StreamingRunner, job_title
 from mrgraph.storage.addresses import is_remote, joined
 from mrgraph.storage.hadoop import HadoopStorage, check_installed
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.orders import RoundWork
+from mrgraph.tasks.config import RoundOperator
 
 _TASK_ERROR = re.compile(r"(?m)^(?:\w+Error: .*|.*: (?:command )?not found)$")
 _MORE_MEMORY = "raise mapreduce.map.memory.mb and mapreduce.reduce.memory.mb with -D, or --partitions"
@@ -108,14 +108,14 @@ class HadoopRunner(StreamingRunner):
         if status and pinning and "AM Container for" in output and not re.search(r"map [1-9]\d*%", output):
             warn("reducers are not pinned: the cluster cannot load our application master")
             self._master = None
-            self.stores[job.orders.output].remove([job.orders.output])
+            self.stores[job.config.output].remove([job.config.output])
             return self._run(job)
         # A client that cannot reach a history server may fail after its job has succeeded.
         if status and not re.search(r"Job job_\w+ completed successfully", output):
             raise self._failure(output)
         counters = parse_counters(output)
         shuffled = counters.get("Map-Reduce Framework", {}).get("Reduce shuffle bytes")
-        if shuffled is None and isinstance(job.orders.work, RoundWork):
+        if shuffled is None and isinstance(job.config.operator, RoundOperator):
             warn("Hadoop gave no counters for this round, so its shuffle bytes are our own count")
         return Measured(counters, time.perf_counter() - started, shuffled)
 
@@ -131,7 +131,7 @@ class HadoopRunner(StreamingRunner):
             except KeyboardInterrupt:
                 client.kill()
                 with contextlib.suppress(MrgraphError):
-                    self.stop_jobs_of(job.orders.run)
+                    self.stop_jobs_of(job.config.run)
                 raise
         return client.returncode, output
 

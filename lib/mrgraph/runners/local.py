@@ -31,8 +31,8 @@ class LocalRunner(MrjobRunner):
             *_QUICK_START,
             *inputs,
         ]
-        with _ONE_AT_A_TIME, self.mrjob_runner(job.orders.work.job_file, arguments) as runner:
-            mrjob_fixes.shuffle_in_blocks(runner, job.orders.reducers)
+        with _ONE_AT_A_TIME, self.mrjob_runner(job.config.operator.job_file, arguments) as runner:
+            mrjob_fixes.shuffle_in_blocks(runner, job.config.reducers)
             share_of = mrjob_fixes.count_tasks(runner)
             job.step.poll = lambda: job.shares(share_of("mapper"), share_of("reducer"))
             try:

@@ -40,6 +40,6 @@ class MrjobRunner(Runner):
             raise InputError(f"mrjob cannot use its options or configuration: {cause}") from error
 
     def job_arguments(self, job: Job) -> list[str]:
-        orders = self.scratch / "orders.json"
-        orders.write_text(job.orders.encoded())
-        return ["--orders", str(orders), f"--output-dir={in_full(job.orders.output)}"]
+        config = self.scratch / "task-config.json"
+        config.write_text(job.config.encoded())
+        return ["--task-config", str(config), f"--output-dir={in_full(job.config.output)}"]

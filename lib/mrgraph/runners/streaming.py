@@ -66,7 +66,7 @@ class StreamingRunner(MrjobRunner):
             return path
         with open(path, "rb") as file:
             version = Path(path).name, hashlib.file_digest(file, "sha256").digest()
-        folder = self.files_folder(job.orders.folder)
+        folder = self.files_folder(job.config.folder)
         if version not in (known := self._uploaded[folder]):
             if not self.options.dry_run:
                 self.stores[folder].put([Path(path)], f"{folder}/{len(known)}")
@@ -79,8 +79,8 @@ class StreamingRunner(MrjobRunner):
 
     def streaming_arguments(self, job: Job, extra: list[str]) -> list[str]:
         jobconf = {
-            "mapreduce.job.name": job_title(job.orders.run, job.orders.job),
-            "mapreduce.job.reduces": job.orders.reducers,
+            "mapreduce.job.name": job_title(job.config.run, job.config.job),
+            "mapreduce.job.reduces": job.config.reducers,
             "mapreduce.partition.keypartitioner.options": "-k1,1",
             # A second attempt beside a slow one would leave its node, and fetch the partition's table.
             "mapreduce.reduce.speculative": "false",
@@ -115,7 +115,7 @@ class StreamingRunner(MrjobRunner):
             *extra,
             *map(in_full, job.inputs),
         ]
-        runner = self.mrjob_runner(job.orders.work.job_file, arguments)
+        runner = self.mrjob_runner(job.config.operator.job_file, arguments)
         streaming = mrjob_fixes.streaming_arguments(runner, lambda path: self._address_of(job, path))
         streaming += ["-inputformat", "org.apache.hadoop.mapred.lib.CombineTextInputFormat"] * job.few_maps
         return [*streaming, "-partitioner", "org.apache.hadoop.mapred.lib.KeyFieldBasedPartitioner"]

@@ -13,8 +13,8 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from mrgraph.formats.results.report import MoveRecord, Round
 from mrgraph.graph.blocks import Block
+from mrgraph.results.report import MoveRecord, Round
 from mrgraph.solvers.workers import Outcome, Workers
 
 Worker = TypeVar("Worker")

@@ -35,8 +35,8 @@ class _Passes:
     both_ways: bool = False
 
     def __iter__(self) -> Iterator[Edges]:
-        for chunk in in_batches(self.graph.all_waiting().chunks(1), self.graph.size):
-            yield from (chunk, chunk.mirror()) if self.both_ways else (chunk,)
+        for chunk in in_batches(self.graph.edge_stream().chunks(1), self.graph.size):
+            yield from (chunk, chunk.backward()) if self.both_ways else (chunk,)
 
 
 def verify(graph: Graph, setting: Setting, values: Array, error_bound: float | None, start: Array | None) -> str:
@@ -111,6 +111,6 @@ def _reached(program: Program, edges: _Passes, x: Array, start: Array, vertices:
     before = -1
     while before < np.count_nonzero(reached) < len(x):  # edges that do not fit in memory take several passes
         before = int(np.count_nonzero(reached))
-        for chunks in ([chunk] for chunk in tight()) if edges.graph.room else [list(tight())]:
+        for chunks in ([chunk] for chunk in tight()) if edges.graph.budget else [list(tight())]:
             spread(chunks)
     return reached

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mrgraph.formats.results.report import Round
 from mrgraph.graph.blocks import Block, balanced_bounds, mostly_far
+from mrgraph.results.report import Round
 
 Outcome = TypeVar("Outcome")
 

@@ -12,8 +12,8 @@ from mrgraph import arrays
 from mrgraph.arrays import Arrays
 from mrgraph.graph.spool import Spool
 from mrgraph.tasks import wire
-from mrgraph.tasks.orders import Work
-from mrgraph.tasks.tally import Findings
+from mrgraph.tasks.config import Operator
+from mrgraph.tasks.stats import Summary
 from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
@@ -37,7 +37,7 @@ class Inbox:
             yield arrays.loads(b"".join(payload for key in keys for payload in self._fragments.pieces(key)))
 
 
-class BulkWork(Work[Findings]):
+class BulkOperator(Operator[Summary]):
     """Work on whole arrays."""
 
     job_file = "bulk"

@@ -7,23 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrgraph.arrays import Array, Arrays, groups_of, readable
-from mrgraph.formats.results.ordering import CHUNK_ROWS, descending
-from mrgraph.formats.results.output import Rows, tab_separated
-from mrgraph.formats.results.parts import PartsFolder
-from mrgraph.graph import soundness
+from mrgraph.graph import validation
 from mrgraph.graph.names import Names
+from mrgraph.results.ordering import CHUNK_ROWS, descending
+from mrgraph.results.output import Rows, tab_separated
+from mrgraph.results.parts import PartsFolder
 from mrgraph.tasks import bulk
-from mrgraph.tasks.bulk import BulkWork, Inbox, Mail
+from mrgraph.tasks.bulk import BulkOperator, Inbox, Mail
+from mrgraph.tasks.config import StatefulOperator
 from mrgraph.tasks.job import job_class
-from mrgraph.tasks.orders import ContinuedWork
-from mrgraph.tasks.tally import NoFindings
+from mrgraph.tasks.stats import NoSummary
 from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed
 
 
 @dataclass
-class _Collecting(BulkWork[NoFindings], ContinuedWork[NoFindings]):
-    findings = NoFindings
+class _Collecting(BulkOperator[NoSummary], StatefulOperator[NoSummary]):
+    summary_type = NoSummary
 
     parts: list[str]  # the address of each partition's file
 
@@ -32,7 +32,7 @@ class _Collecting(BulkWork[NoFindings], ContinuedWork[NoFindings]):
         part, bounds = task.array_file(self.parts[partition]), self.setting.bounds
         with readable(part.address):
             size = bounds[partition + 1] - bounds[partition]
-            return soundness.names_of(part, size), soundness.name_rank_of(part, size, bounds[-1])
+            return validation.names_of(part, size), validation.name_rank_of(part, size, bounds[-1])
 
     def values(self, task: Task, partition: int) -> Array:
         job = job_class(self.setting.strategy)

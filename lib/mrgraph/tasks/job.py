@@ -23,9 +23,9 @@ from mrgraph.programs.base import Totals
 from mrgraph.streams import set_aside_stdout
 from mrgraph.tasks import wire
 from mrgraph.tasks.batches import Records
+from mrgraph.tasks.config import RoundOperator, TaskConfig
 from mrgraph.tasks.heartbeat import beating
 from mrgraph.tasks.mrjob_base import MRJob
-from mrgraph.tasks.orders import Orders, RoundWork
 from mrgraph.tasks.staging import Staged
 from mrgraph.tasks.task import KeptFiles, Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
@@ -42,12 +42,12 @@ class TaggedJob(MRJob):
 
     def configure_args(self) -> None:
         super().configure_args()
-        self.add_file_arg("--orders", help="the driver's description of this job, in JSON")
+        self.add_file_arg("--task-config", help="the driver's description of this job, in JSON")
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        with open(self.options.orders, "rb") as file:
-            self.task = Task(Orders.decoded(file.read()))
+        with open(self.options.task_config, "rb") as file:
+            self.task = Task(TaskConfig.decoded(file.read()))
         try:
             self.task.check_needs()
             with self._printing_to_the_log(), beating(lambda: self.set_status("working")):
@@ -75,7 +75,7 @@ class TaggedJob(MRJob):
     def emit(self, records: Routed | RoutedBatches) -> int:
         """Returns the bytes written."""
         written = 0
-        for lines in wire.lines(records, self.task.orders.reducers):
+        for lines in wire.lines(records, self.task.config.reducers):
             self.stdout.write(lines)
             written += len(lines)
         return written
@@ -83,7 +83,7 @@ class TaggedJob(MRJob):
     def run_mapper(self, step_num: int = 0) -> None:
         with self.running():
             self.emit(
-                self.mapped(wire.scanned(block, self.task.orders.reducers) for block in wire.blocks_of(self.stdin))
+                self.mapped(wire.scanned(block, self.task.config.reducers) for block in wire.blocks_of(self.stdin))
             )
 
     def mapped(self, blocks: Iterator[tuple[Array, Records]]) -> Routed | RoutedBatches:
@@ -103,25 +103,25 @@ class TaggedJob(MRJob):
     def _runs_of_lines(self) -> Iterator[tuple[int, Records]]:
         """Yield the reducer's input in batches, none of which has lines of two partitions."""
         for block in wire.blocks_of(self.stdin):
-            partitions, lines = wire.scanned(block, self.task.orders.reducers)
+            partitions, lines = wire.scanned(block, self.task.config.reducers)
             for start, stop in itertools.pairwise([*np.flatnonzero(run_starts(partitions)).tolist(), len(lines)]):
                 yield int(partitions[start]), lines[start:stop]
 
     def _reduce(self, partition: int, batches: Iterator[Records]) -> None:
         self.task.begin(partition)
-        started, tally, tag = self._clock(), self.task.tally, wire.tags(self.task.orders.reducers)[partition]
+        started, stats, tag = self._clock(), self.task.stats, wire.tags(self.task.config.reducers)[partition]
 
         def counted(lines: Records) -> Records:
-            tally.records += len(lines)
-            tally.shuffle_bytes += wire.shuffled_size(len(tag), lines.sizes - len(tag) - 2)
+            stats.records += len(lines)
+            stats.shuffle_bytes += wire.shuffled_size(len(tag), lines.sizes - len(tag) - 2)
             return wire.decoded(lines)
 
         emitted = self.emit(self.reduced(partition, map(counted, batches)))
-        tally.written_bytes += emitted
+        stats.written_bytes += emitted
         self.stdout.flush()
-        tally.seconds = self._clock() - started
+        stats.seconds = self._clock() - started
         for name in ("records", "shuffle_bytes", "messages"):
-            self.increment_counter("mrgraph", name, getattr(tally, name))
+            self.increment_counter("mrgraph", name, getattr(stats, name))
         self.task.publish()
 
     def _clock(self) -> float:
@@ -140,9 +140,9 @@ class StrategyJob(TaggedJob):
     rereads_graph: ClassVar[bool] = False  # each round's input is the staged graph as well as the round before
 
     @property
-    def work(self) -> RoundWork:
-        assert isinstance(self.task.orders.work, RoundWork)
-        return self.task.orders.work
+    def operator(self) -> RoundOperator:
+        assert isinstance(self.task.config.operator, RoundOperator)
+        return self.task.config.operator
 
     @staticmethod
     def split(setting: Setting, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:

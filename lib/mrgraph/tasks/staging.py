@@ -15,7 +15,7 @@ from mrgraph.graph.edges import BATCH_EDGES, Edges, in_batches
 from mrgraph.graph.partitions import owners
 from mrgraph.graph.spool import Spool
 from mrgraph.iteration.setting import Setting
-from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.stats import RoundSummary
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
 
@@ -24,7 +24,7 @@ class Staged(NamedTuple):
 
     records: Routed | RoutedBatches
     kept: dict[str, Arrays]  # "state", and "table" if the strategy starts with one
-    findings: RoundFindings
+    summary: RoundSummary
 
 
 def own_vertices(out_weight: Array, name_rank: Array, edges: int) -> Arrays:
@@ -39,8 +39,8 @@ def pieces_of(setting: Setting, partition: int, chunks: Iterable[Edges]) -> Iter
     """
     for other, piece in _by_source_partition(setting, partition, chunks):
         yield other, partition, piece
-        if setting.mirrors and (mirror := piece.mirror()).size:
-            yield partition, other, mirror
+        if setting.mirrors and (backward := piece.backward()).size:
+            yield partition, other, backward
 
 
 def _by_source_partition(setting: Setting, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Edges]]:

@@ -3,22 +3,22 @@
 from dataclasses import dataclass, replace
 
 from mrgraph.arrays import Arrays, readable
-from mrgraph.graph import soundness
+from mrgraph.graph import validation
 from mrgraph.graph.edges import BATCH_EDGES
-from mrgraph.tasks.bulk import BulkWork, Inbox, Mail
+from mrgraph.tasks.bulk import BulkOperator, Inbox, Mail
+from mrgraph.tasks.config import AlgorithmOperator
 from mrgraph.tasks.job import job_class
-from mrgraph.tasks.orders import ProgramWork
 from mrgraph.tasks.staging import own_vertices
-from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.stats import RoundSummary
 from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
 
 @dataclass
-class Stage(BulkWork[RoundFindings], ProgramWork[RoundFindings]):
+class Stage(BulkOperator[RoundSummary], AlgorithmOperator[RoundSummary]):
     """An input is a partition's number, with its share of any warm start."""
 
-    findings = RoundFindings
+    summary_type = RoundSummary
 
     parts: list[str]  # the address of each partition's file
 
@@ -28,10 +28,10 @@ class Stage(BulkWork[RoundFindings], ProgramWork[RoundFindings]):
             bounds, signed = self.setting.bounds, not self.setting.weighted  # The driver has refused any other use.
             with readable(part.address):
                 size = bounds[number + 1] - bounds[number]
-                columns = soundness.out_weight_of(part, size, signed), soundness.name_rank_of(part, size, bounds[-1])
-                soundness.require("far_weights" in part or not self.setting.weighted)
+                columns = validation.out_weight_of(part, size, signed), validation.name_rank_of(part, size, bounds[-1])
+                validation.require("far_weights" in part or not self.setting.weighted)
             yield number, {**own_vertices(*columns, edges), **contents}
-            chunks = soundness.edges_in_file(part, bounds, number, BATCH_EDGES, signed)
+            chunks = validation.edges_in_file(part, bounds, number, BATCH_EDGES, signed)
             yield from job_class(self.setting.strategy).split(self.setting, number, chunks)
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
@@ -45,5 +45,5 @@ def assembled(task: Task, partition: int, own: Arrays, pieces: list[Arrays]) -> 
     staged = job_class(task.setting.strategy).assemble(task.setting, partition, own, pieces)
     for kind, contents in staged.kept.items():
         task.keep(kind, partition, contents)
-    task.tally.findings = replace(staged.findings, edges=int(own["edges"][0]))
+    task.stats.summary = replace(staged.summary, edges=int(own["edges"][0]))
     return staged.records

@@ -26,8 +26,8 @@ from mrgraph.storage.base import Storage
 from mrgraph.storage.hadoop import COMMITTER, HadoopStorage
 from mrgraph.storage.local import LocalStorage
 from mrgraph.tasks import node_cache
-from mrgraph.tasks.orders import ContinuedWork, Orders, ProgramWork
-from mrgraph.tasks.tally import FAILURE, TALLY, Failure, Tally
+from mrgraph.tasks.config import AlgorithmOperator, StatefulOperator, TaskConfig
+from mrgraph.tasks.stats import FAILURE, STATS, Failure, TaskStats
 
 if TYPE_CHECKING:
     from mrgraph.storage.spark import SparkStores
@@ -73,35 +73,37 @@ class KeptFiles(Mapping[str, Arrays]):
 
 
 class Task:
-    def __init__(self, orders: Orders) -> None:
-        self.orders, self.fetch_seconds = orders, 0.0
-        self.cache = node_cache.NodeCache(orders.run)
+    def __init__(self, config: TaskConfig) -> None:
+        self.config, self.fetch_seconds = config, 0.0
+        self.cache = node_cache.NodeCache(config.run)
         self._counting = threading.Lock()  # files may be read side by side
         self.begin(0)
 
     def check_needs(self) -> None:
-        for package in self.orders.needs:
+        for package in self.config.needs:
             if not find_spec(package.partition(".")[0]):
                 raise MrgraphError(f"the format of the input or output needs {package} on every node; install it there")
 
     def begin(self, partition: int) -> None:
         """Start a partition's tally."""
-        self.tally: Tally[Any] = Tally(partition, None, host=node_cache.host(), why_not_compiled=WHY_NOT_COMPILED)
+        self.stats: TaskStats[Any] = TaskStats(
+            partition, None, host=node_cache.host(), why_not_compiled=WHY_NOT_COMPILED
+        )
 
     @property
     def setting(self) -> Setting:
-        assert isinstance(self.orders.work, ProgramWork)
-        return self.orders.work.setting
+        assert isinstance(self.config.operator, AlgorithmOperator)
+        return self.config.operator.setting
 
     def _storage(self, address: str) -> Storage:
-        return spark_stores()[address] if self.orders.on_spark else _served_storage(address)
+        return spark_stores()[address] if self.config.on_spark else _served_storage(address)
 
     def read(self, address: str, start: int = 0, length: int | None = None) -> bytes:
         started = time.perf_counter()
         data = self._storage(address).read(address, start, length)
         with self._counting:
             self.fetch_seconds += time.perf_counter() - started
-            self.tally.side_bytes += len(data)
+            self.stats.side_bytes += len(data)
         return data
 
     def array_file(self, address: str) -> RangeReader:
@@ -121,17 +123,17 @@ class Task:
             )
 
     def kept(self, partition: int) -> KeptFiles:
-        assert isinstance(self.orders.work, ContinuedWork)
-        return KeptFiles(self.orders.work.kept, lambda kind: self.fetch(kind, partition))
+        assert isinstance(self.config.operator, StatefulOperator)
+        return KeptFiles(self.config.operator.kept, lambda kind: self.fetch(kind, partition))
 
     def kept_address(self, kind: str, partition: int) -> str:
-        assert isinstance(self.orders.work, ContinuedWork)
-        return f"{self.orders.folder}/{self.orders.work.kept[kind].job}/{side_name(kind, partition)}"
+        assert isinstance(self.config.operator, StatefulOperator)
+        return f"{self.config.folder}/{self.config.operator.kept[kind].job}/{side_name(kind, partition)}"
 
     def fetch(self, kind: str, partition: int) -> Arrays:
         """A file that an earlier job left for this partition: from the node's cache, or else from shared storage."""
-        assert isinstance(self.orders.work, ContinuedWork)
-        name, expected = side_name(kind, partition), self.orders.work.kept[kind].digests[partition]
+        assert isinstance(self.config.operator, StatefulOperator)
+        name, expected = side_name(kind, partition), self.config.operator.kept[kind].digests[partition]
         data = self.cache.get(partition, name, expected)
         if data is None:
             address = self.kept_address(kind, partition)
@@ -145,13 +147,13 @@ class Task:
         """Leave a file that later jobs can `fetch`."""
         data = arrays.dumps(contents)
         self.leave(side_name(kind, partition), data)
-        self.tally.digests[kind] = node_cache.digest(data)
+        self.stats.digests[kind] = node_cache.digest(data)
         if on_node:
             self.cache.put(partition, side_name(kind, partition), data)
 
     def in_output(self, name: str) -> str:
         """Where to write a file that is to be in the job's output."""
-        folder = self.orders.publish_to or os.environ["mapreduce_task_output_dir"]  # noqa: SIM112
+        folder = self.config.publish_to or os.environ["mapreduce_task_output_dir"]  # noqa: SIM112
         return f"{folder}/{name}"
 
     def leave(self, name: str, data: bytes) -> None:
@@ -168,15 +170,17 @@ class Task:
         if isinstance(storage, LocalStorage):  # the others make a file's folder for it
             storage.make_folder(parent_of(address))
         storage.write(address, source)
-        self.tally.written_bytes += source.tell()
+        self.stats.written_bytes += source.tell()
 
     def publish(self) -> None:
-        self.leave(f"{TALLY}{self.tally.partition:05d}", self.tally.encoded())
+        self.leave(f"{STATS}{self.stats.partition:05d}", self.stats.encoded())
 
     def report_failure(self, error: Exception) -> None:
-        known = (self.setting.spec.blamed(error) if isinstance(self.orders.work, ProgramWork) else None) or error
+        known = (
+            self.setting.spec.blamed(error) if isinstance(self.config.operator, AlgorithmOperator) else None
+        ) or error
         cause = str(known) if isinstance(known, MrgraphError) else f"{type(known).__name__}: {known}"
-        line = Failure(self.orders.job, node_cache.host(), cause[:_MAX_CAUSE], isinstance(known, InputError)).line()
+        line = Failure(self.config.job, node_cache.host(), cause[:_MAX_CAUSE], isinstance(known, InputError)).line()
         error.add_note(line)  # so that it ends the traceback
         with contextlib.suppress(MrgraphError, OSError):
-            self.write(f"{self.orders.folder}/{FAILURE}{uuid.uuid4().hex[:8]}", io.BytesIO(line.encode()))
+            self.write(f"{self.config.folder}/{FAILURE}{uuid.uuid4().hex[:8]}", io.BytesIO(line.encode()))

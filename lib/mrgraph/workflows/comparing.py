@@ -8,12 +8,12 @@ from typing import Any
 from mrgraph import progress
 from mrgraph.errors import InputError, warn
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.results.report import ComparedReport, Report, Round
-from mrgraph.formats.results.result import Result
 from mrgraph.iteration.loop import rounds_left
 from mrgraph.iteration.options import RunOptions
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.spec import ProgramSpec
+from mrgraph.results.report import ComparedReport, Report, Round
+from mrgraph.results.result import Result
 from mrgraph.workflows import loading
 from mrgraph.workflows.running import Run, runner_of
 from mrgraph.workflows.seeds import Seeds
@@ -47,7 +47,7 @@ def compare(
             with progress.step(strategy, len(plans), "strategies done") as step:
                 step.reach(len(plans) - len(forecast.waiting))
                 forecast.waiting.remove(strategy)
-                return run.on(run.held(loaded, shared=True))
+                return run.on(run.in_driver(loaded, shared=True))
 
         # The baseline runs first wherever it is listed, so that no row has to wait for its ratios.
         known = {strategy: result_of(strategy) for strategy in dict.fromkeys([baseline, first])}

@@ -11,9 +11,9 @@ from mrgraph import progress
 from mrgraph.errors import InputError, require
 from mrgraph.formats import sources
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.results import output
 from mrgraph.formats.tables import spark_frames
 from mrgraph.formats.tables.spark_frames import SparkNames
+from mrgraph.results import output
 from mrgraph.storage.addresses import is_remote
 from mrgraph.workflows.graphs import StoredInput
 

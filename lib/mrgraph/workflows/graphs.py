@@ -16,9 +16,6 @@ from mrgraph.arrays import Array
 from mrgraph.errors import InputError, require
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph
-from mrgraph.formats.results.ordering import ordered_rows
-from mrgraph.formats.results.output import Rows
-from mrgraph.formats.results.parts import PartsFolder
 from mrgraph.formats.sources import expand
 from mrgraph.graph import scores
 from mrgraph.graph.graph import Graph
@@ -30,6 +27,9 @@ from mrgraph.iteration.options import RunOptions
 from mrgraph.iteration.setting import Setting
 from mrgraph.memory.engine import MemoryEngine, workers_for
 from mrgraph.programs.base import Program, RandomWalk
+from mrgraph.results.ordering import ordered_rows
+from mrgraph.results.output import Rows
+from mrgraph.results.parts import PartsFolder
 from mrgraph.solvers.verify import verify
 from mrgraph.storage import patterns
 from mrgraph.storage.stores import Stores
@@ -183,7 +183,7 @@ def _job_engine(chain: JobChain, setting: Setting, stage: Callable[[JobEngine], 
     return engine
 
 
-class HeldGraph(RunGraph):
+class DriverGraph(RunGraph):
     """All of it is in this process, in the order and partitions that the run will use."""
 
     def __init__(

@@ -9,7 +9,7 @@ from typing import Any
 
 from mrgraph import progress
 from mrgraph.errors import InputError, counted
-from mrgraph.formats.keeping import Keeper
+from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph, Reader, addresses
 from mrgraph.graph import prepared
@@ -38,19 +38,23 @@ def check_read_as(name: str, options: ReadOptions, weighted: bool, reading: dict
             raise InputError(f"{name} is prepared already, and not with --{field.name}; pass that to mrgraph prepare")
 
 
-def load(source: Any, options: ReadOptions, stores: Stores, threads: int, keeper: Keeper | None = None) -> LoadedGraph:
+def load(
+    source: Any, options: ReadOptions, stores: Stores, threads: int, buffer: EdgeBuffer | None = None
+) -> LoadedGraph:
     """The whole graph, in this process or on its disk."""
-    room = keeper.room if keeper else None
+    budget = buffer.budget if buffer else None
     if isinstance(source, LoadedGraph):
         check_read_as("the graph", options, source.graph.weighted, source.graph.reading)
         return source
     if address := prepared_address(source, stores):
-        graph = prepared.download(address, stores, room) if is_remote(address) else prepared.load(Path(address), room)
+        graph = (
+            prepared.download(address, stores, budget) if is_remote(address) else prepared.load(Path(address), budget)
+        )
         check_read_as(address, options, graph.weighted, graph.reading)
         facts = f"prepared in {graph.order} order; {counted(graph.size, 'vertex')}, {counted(graph.edge_count, 'edge')}"
         reading = LoadedGraph(graph, f"{address}: {facts}{', weighted' * graph.weighted}")
     else:
-        reading = Reader(options, stores, room.threads if room else threads, keeper=keeper).read(source)
+        reading = Reader(options, stores, budget.threads if budget else threads, buffer=buffer).read(source)
     progress.say("%s", reading.summary)
     return reading
 
@@ -73,7 +77,7 @@ def shaped(graph: Graph, options: RunOptions, shared: bool = False) -> Graph:
     if order is None and (options.in_memory or (is_prepared and partitions == graph.partitions and not is_updated)):
         return graph
     with progress.step("ordering the vertices" if order else "partitioning"):
-        if graph.room:
+        if graph.budget:
             from mrgraph.memory.arranging import arranged_on_disk  # late, for a quick start
 
             return arranged_on_disk(graph, order, partitions)

@@ -7,23 +7,23 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from mrgraph import progress
-from mrgraph.formats.keeping import Keeper
+from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import addresses
-from mrgraph.formats.results.output import check_folder_writable
-from mrgraph.formats.results.report import PrepareReport
 from mrgraph.graph import prepared
 from mrgraph.graph.cover import EdgeCounts, edge_counts
 from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import Identity
 from mrgraph.iteration.options import RunOptions
+from mrgraph.results.output import check_folder_writable
+from mrgraph.results.report import PrepareReport
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
 from mrgraph.workflows import frames, loading
+from mrgraph.workflows.budgets import FOR_PREPARING, budget_for
 from mrgraph.workflows.graphs import StoredInput
-from mrgraph.workflows.rooms import FOR_PREPARING, room_for
 from mrgraph.workflows.running import chain_on, runner_of
 
 if TYPE_CHECKING:
@@ -59,14 +59,14 @@ def prepare(source: Any, output: str, reading: ReadOptions, options: RunOptions)
 def _in_memory(
     source: Any, output: str, reading: ReadOptions, options: RunOptions, stores: Stores
 ) -> tuple[Manifest, EdgeCounts]:
-    loaded = loading.load(source, reading, stores, options.thread_count, Keeper(room_for(options, FOR_PREPARING)))
+    loaded = loading.load(source, reading, stores, options.thread_count, EdgeBuffer(budget_for(options, FOR_PREPARING)))
     for_packed = RunOptions("inline", "packed", options.partitions, options.order, options.threads)
     graph = loading.shaped(loaded.graph, for_packed, loaded is source)
     manifest = prepared.store(graph, output, stores)
     counts = parallel_map(
         lambda p: edge_counts(graph.part(p).blocks, graph.bounds, p),
         manifest.occupied,
-        1 if graph.room else options.thread_count,
+        1 if graph.budget else options.thread_count,
     )
     with progress.step("counting the cut edges", len(manifest.occupied), "partitions") as step:
         return manifest, sum(step.counting(counts), EdgeCounts())

@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from mrgraph import progress
 from mrgraph.errors import InputError
-from mrgraph.formats.keeping import Keeper
+from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.results.report import Round
-from mrgraph.formats.results.result import Result
 from mrgraph.iteration.loop import iterate
 from mrgraph.iteration.options import RunOptions
 from mrgraph.iteration.setting import Setting
@@ -20,11 +18,13 @@ from mrgraph.memory.batch import LANES, Batch
 from mrgraph.memory.engine import workers_for
 from mrgraph.programs.base import RandomWalk
 from mrgraph.programs.spec import ProgramSpec
+from mrgraph.results.report import Round
+from mrgraph.results.result import Result
 from mrgraph.solvers.gather import CARE_FROM, plain_rounding
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading, preparing
-from mrgraph.workflows.graphs import HeldGraph, StoredInput
-from mrgraph.workflows.rooms import FOR_QUERIES, room_for
+from mrgraph.workflows.budgets import FOR_QUERIES, budget_for
+from mrgraph.workflows.graphs import DriverGraph, StoredInput
 from mrgraph.workflows.running import Run, runner_of
 from mrgraph.workflows.seeds import Finding, QueryFile, Seeds
 
@@ -44,13 +44,13 @@ def _seeds_of(queries: Queries, find: Finding | None) -> dict[Hashable, Seeds | 
     return {query: Seeds.of(own) for query, own in queries.items()}
 
 
-def _can_batch(held: HeldGraph, setting: Setting) -> bool:
-    if held.options.device or held.options.warm_start is not None or setting.method != "solve":
+def _can_batch(in_driver: DriverGraph, setting: Setting) -> bool:
+    if in_driver.options.device or in_driver.options.warm_start is not None or setting.method != "solve":
         return False
     assert isinstance(setting.program, RandomWalk)
-    held.build_blocks()
+    in_driver.build_blocks()
     # A batch has no careful sums.
-    return setting.tol * (1 - setting.program.damping) > CARE_FROM * plain_rounding(held.graph.blocks)
+    return setting.tol * (1 - setting.program.damping) > CARE_FROM * plain_rounding(in_driver.graph.blocks)
 
 
 def run_queries(
@@ -70,19 +70,21 @@ def run_queries(
         if runner and copy:
             return _in_shared_storage(spec, copy, _seeds_of(queries, None), runner)
         stores = runner.stores if runner else Stores()
-        loaded = loading.load(source, reading, stores, options.thread_count, Keeper(room_for(options, FOR_QUERIES)))
+        loaded = loading.load(
+            source, reading, stores, options.thread_count, EdgeBuffer(budget_for(options, FOR_QUERIES))
+        )
         graph = loading.shaped(loaded.graph, options, shared=loaded is source)
-        if graph.loose and graph.blocks:
+        if graph.pending and graph.blocks:
             graph = graph.rebuilt(options.thread_count)
-        held = HeldGraph(graph, loaded, loaded is source, graph.edge_count, walk, options, stores)
-        runs = {query: Run(spec, own, options, runner) for query, own in _seeds_of(queries, held.find).items()}
-        settings = {query: run.setting(held) for query, run in runs.items()}
-        if runner or not _can_batch(held, next(iter(settings.values()))):
+        in_driver = DriverGraph(graph, loaded, loaded is source, graph.edge_count, walk, options, stores)
+        runs = {query: Run(spec, own, options, runner) for query, own in _seeds_of(queries, in_driver.find).items()}
+        settings = {query: run.setting(in_driver) for query, run in runs.items()}
+        if runner or not _can_batch(in_driver, next(iter(settings.values()))):
             with progress.step("ranking", len(runs), "queries") as step:
                 in_turn = step.counting(runs.items())
-                return {query: replace(run, started=time.perf_counter()).on(held) for query, run in in_turn}
+                return {query: replace(run, started=time.perf_counter()).on(in_driver) for query, run in in_turn}
 
-    graph = held.graph
+    graph = in_driver.graph
     results, waiting = {}, list(runs)
     groups = (waiting[start : start + LANES] for start in range(0, len(waiting), LANES))
     with workers_for(options, graph) as workers, progress.step("ranking", len(runs), "queries") as step:
@@ -94,8 +96,8 @@ def run_queries(
             )
             converged = iterate(batch, settings[group[0]], rounds, options.max_rounds)
             for query, values in zip(group, batch.values(), strict=True):
-                answer = held.answer(values, settings[query])
-                results[query] = runs[query].result(held, settings[query], answer, rounds, converged)
+                answer = in_driver.answer(values, settings[query])
+                results[query] = runs[query].result(in_driver, settings[query], answer, rounds, converged)
                 results[query].report["seconds"] = (time.perf_counter() - started) / len(group)
     return results
 

@@ -14,10 +14,6 @@ from mrgraph import progress
 from mrgraph.errors import DryRun, InputError, writing_to
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph, addresses
-from mrgraph.formats.results.output import integer_type
-from mrgraph.formats.results.parts import PartsFolder
-from mrgraph.formats.results.report import Report, Round
-from mrgraph.formats.results.result import Result, digits_for
 from mrgraph.graph import scores
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.partitions import partitions_for_records
@@ -29,12 +25,16 @@ from mrgraph.iteration.options import RunOptions
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import RandomWalk
 from mrgraph.programs.spec import ProgramSpec
+from mrgraph.results.output import integer_type
+from mrgraph.results.parts import PartsFolder
+from mrgraph.results.report import Report, Round
+from mrgraph.results.result import Result, digits_for
 from mrgraph.runners.choice import runner_for
 from mrgraph.storage.addresses import absolute, is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading
-from mrgraph.workflows.graphs import Answer, HeldGraph, RunGraph, StoredGraph, StoredInput, digest
-from mrgraph.workflows.rooms import keeper_for
+from mrgraph.workflows.budgets import buffer_for
+from mrgraph.workflows.graphs import Answer, DriverGraph, RunGraph, StoredGraph, StoredInput, digest
 from mrgraph.workflows.seeds import Seeds
 
 if TYPE_CHECKING:
@@ -113,9 +113,9 @@ class Run:
                 loading.check_read_as(paths[0], reading, manifest.weighted, manifest.reading)
             if not manifest or self._can_use_as_it_is(manifest):
                 return self.stored(StoredInput(paths, reading), manifest)
-        keeper = keeper_for(self.spec, self.seeds, reading, options)
-        loaded = loading.load(source, reading, self.stores, options.thread_count, keeper)
-        return self.held(loaded, shared=loaded is source)
+        buffer = buffer_for(self.spec, self.seeds, reading, options)
+        loaded = loading.load(source, reading, self.stores, options.thread_count, buffer)
+        return self.in_driver(loaded, shared=loaded is source)
 
     def stored(self, source: StoredInput, manifest: Manifest | None) -> StoredGraph:
         return StoredGraph(source, manifest, self.spec.program, self.options, self.stores)
@@ -126,7 +126,7 @@ class Run:
             return False  # The driver will look for the edge, to name it.
         return not manifest.log and order in (None, manifest.order) and partitions in (None, manifest.partitions)
 
-    def held(self, loaded: LoadedGraph, shared: bool) -> HeldGraph:
+    def in_driver(self, loaded: LoadedGraph, shared: bool) -> DriverGraph:
         """Unless the graph is `shared`, it may give up its edges to be ordered."""
         program, options, graph = self.spec.program, self.options, loaded.graph
         edges = graph.edge_count + loaded.dropped_edges
@@ -137,7 +137,7 @@ class Run:
         if not (options.partitions or graph.is_prepared):
             options = replace(options, partitions=self._default_partitions(graph))
         graph = loading.shaped(graph.unweighted() if program.weighted is False else graph, options, shared)
-        return HeldGraph(graph, loaded, shared, edges, program, options, self.stores)
+        return DriverGraph(graph, loaded, shared, edges, program, options, self.stores)
 
     def _default_partitions(self, graph: Graph) -> int:
         options = self.options

@@ -8,10 +8,10 @@ from mrgraph import progress
 from mrgraph.errors import InputError, warn
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import Reader, addresses
-from mrgraph.formats.results.report import UpdateReport
 from mrgraph.graph import changes, scores
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.prepared import Manifest
+from mrgraph.results.report import UpdateReport
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import core_count

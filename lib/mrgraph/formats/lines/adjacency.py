@@ -17,8 +17,7 @@ from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
 from mrgraph.formats.lines import delimiters, edge_list
 from mrgraph.formats.options import NoWeights
-from mrgraph.formats.rewrites.base import NO_SHAPE, rewritten_syntax
-from mrgraph.formats.rewrites.lists import Lists
+from mrgraph.formats.rewrites import NO_SHAPE, Lists, rewritten_syntax
 from mrgraph.kernels.syntax import is_number, shown
 
 _FRACTION = re.compile(rb"\d*\.\d+([eE][+-]?\d+)?|\d[eE]-\d+")

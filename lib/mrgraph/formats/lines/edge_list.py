@@ -15,8 +15,7 @@ from mrgraph.formats.lines.counts import counts_in
 from mrgraph.formats.lines.delimiters import HIVE, Row, as_text, cells_of, padded
 from mrgraph.formats.lines.header import Header, header_of, titles_in_comment
 from mrgraph.formats.options import NoWeights
-from mrgraph.formats.rewrites.base import rewritten_syntax
-from mrgraph.formats.rewrites.delimited import Delimited
+from mrgraph.formats.rewrites import Delimited, rewritten_syntax
 from mrgraph.kernels.syntax import MANY_CELLS, BadLine, Syntax, is_grouped, is_number, shown, with_point
 
 _TYPE = re.compile(rb"(?i)(nullable\(|lowcardinality\()?(u?(big)?int(eger|\d*)|string|(var)?char(\(\d+\))?|uuid|-+)\)?")

@@ -20,10 +20,9 @@ from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
 from mrgraph.formats.lines.adjacency import Line, are_pairs
 from mrgraph.formats.naming import Naming
+from mrgraph.formats.notations import Scalar, json_fields, printed_fields
 from mrgraph.formats.options import NoWeights
-from mrgraph.formats.rewrites.base import NO_SHAPE, Span, rewritten_syntax, shape_like
-from mrgraph.formats.rewrites.notations import Scalar, json_fields, printed_fields
-from mrgraph.formats.rewrites.records import Path, Records, at_path, items_of
+from mrgraph.formats.rewrites import NO_SHAPE, Path, Records, Span, at_path, items_of, rewritten_syntax, shape_like
 from mrgraph.kernels.shapes import FIRST, KEPT, SKIPPED, Shape
 from mrgraph.kernels.syntax import BadLine, is_number
 

@@ -12,7 +12,7 @@ import numpy as np
 from mrgraph.errors import InputError, MrgraphError, require
 from mrgraph.formats.head import Head
 from mrgraph.formats.tables.table import Table
-from mrgraph.graph.disk.room import ARROW_BYTES
+from mrgraph.graph.budget import ARROW_BYTES
 
 Batch = Mapping[str, Any]  # It has a column for each title that was asked for.
 

@@ -7,7 +7,7 @@ from mrgraph.formats.tables.spark_frames import checked_pyspark
 from mrgraph.runners.spark import queries
 from mrgraph.storage.spark import needs_hadoop
 from mrgraph.tasks.spark.frames import CopyEdges, ReadRuns
-from mrgraph.tasks.spark.sight import witnessed
+from mrgraph.tasks.spark.visibility import visibility_check
 
 JOB = "dataframe"
 _ALL_PARTITIONS = 2**31 - 1
@@ -26,8 +26,8 @@ def first_rows(frame: Any) -> list[Any]:
 def copy_edges(edges: Any, folder: str) -> Copied:
     """The DataFrame is computed once, so all later jobs agree on it even if it is random."""
     hashed = edges if "hash" in edges.columns else edges.selectExpr("*", "xxhash64(*) as hash")
-    with witnessed(JOB, JOB, [folder]) as witnesses:
-        copy = CopyEdges(folder, witnesses)
+    with visibility_check(JOB, JOB, [folder]) as visibility:
+        copy = CopyEdges(folder, visibility)
 
         def query() -> Any:
             # Spark would compute the columns of a small frame on the driver, unless something stands between.
@@ -40,8 +40,8 @@ def copy_edges(edges: Any, folder: str) -> Copied:
 
 def frame_of_runs(spark: Any, files: list[str], values_are_names: bool) -> Any:
     """It reads the files whenever it is used. Its names are text."""
-    with witnessed(JOB, JOB, files) as witnesses:
-        read = ReadRuns(files, values_are_names, witnesses)
+    with visibility_check(JOB, JOB, files) as visibility:
+        read = ReadRuns(files, values_are_names, visibility)
     return queries.mapped(queries.tasks(spark, len(files)), read, read.schema, files)
 
 

@@ -12,10 +12,10 @@ from typing import Any
 
 from mrgraph import progress
 from mrgraph.errors import InputError, MrgraphError, warn
-from mrgraph.formats.results.output import check_folder_writable
-from mrgraph.formats.results.report import SPARK_COUNTERS
 from mrgraph.formats.tables.spark_frames import is_sparks
 from mrgraph.iteration.options import RunOptions
+from mrgraph.results.output import check_folder_writable
+from mrgraph.results.report import SPARK_COUNTERS
 from mrgraph.runners.base import Job, JobFailed, Measured, Runner, TooLarge, reported_error
 from mrgraph.runners.local import machine_megabytes
 from mrgraph.runners.spark import frames, queries, session
@@ -25,8 +25,8 @@ from mrgraph.runners.spark.log import told
 from mrgraph.storage.addresses import is_remote, joined
 from mrgraph.storage.spark import SparkStores
 from mrgraph.tasks.spark import stages
-from mrgraph.tasks.spark.sight import witnessed
 from mrgraph.tasks.spark.splits import map_inputs
+from mrgraph.tasks.spark.visibility import visibility_check
 
 _IN_HOME = "tmp/mrgraph"
 
@@ -121,25 +121,25 @@ class SparkRunner(Runner):
         return job.reducer_megabytes > 0  # Spark cannot be asked, and its cluster kills an executor that takes it
 
     def _run(self, job: Job) -> Measured:
-        orders, spark = job.orders, self.spark
+        config, spark = job.config, self.spark
         is_local = session.setting(spark, "spark.master").startswith("local")
         if is_local and job.reducer_megabytes > machine_megabytes():
             raise TooLarge(f"this machine has {machine_megabytes():,} MB")
         if not session.is_connect(spark) and (address := spark.sparkContext.uiWebUrl):
             job.started_as(spark.sparkContext.applicationId, address)
-        orders.publish_to, orders.on_spark = orders.output, True
-        self.stores[orders.output].make_folder(orders.output)
+        config.publish_to, config.on_spark = config.output, True
+        self.stores[config.output].make_folder(config.output)
         inputs = map_inputs(self._sizes(job), job.few_maps)
-        used = [orders.output, *job.files, *job.elsewhere]
-        with witnessed(orders.job, orders.run, used) as seen:
-            common = orders.work.job_file, orders.encoded(), orders.output, keys_for(orders.reducers), seen
+        used = [config.output, *job.files, *job.elsewhere]
+        with visibility_check(config.job, config.run, used) as seen:
+            common = config.operator.job_file, config.encoded(), config.output, keys_for(config.reducers), seen
 
             def query() -> Any:
                 numbers = queries.tasks(spark, len(inputs))
                 frame = queries.mapped(numbers, stages.Mapping(*common, inputs), stages.PIECES, used)
-                if not orders.reducers:
+                if not config.reducers:
                     return frame
-                frame = frame.repartition(orders.reducers, "reducer").sortWithinPartitions("reducer", "map", "place")
+                frame = frame.repartition(config.reducers, "reducer").sortWithinPartitions("reducer", "map", "place")
                 return queries.mapped(frame, stages.Reducing(*common), stages.PIECES, used)
 
             started = time.perf_counter()

@@ -22,10 +22,10 @@ from mrgraph.graph.edges import Edges, distinct
 from mrgraph.iteration.setting import Setting
 from mrgraph.kernels import loops
 from mrgraph.programs.base import Totals
-from mrgraph.tasks.orders import ContractSteering, Move, RoundWork
+from mrgraph.tasks.config import ContractSteering, Move, RoundOperator
 from mrgraph.tasks.packed.boundary import Boundary, received_slots
 from mrgraph.tasks.packed.turn import READS_AT_ONCE, Outcome, PackedMethod, Turn
-from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.stats import RoundSummary
 from mrgraph.tasks.task import KeptFiles, Task
 from mrgraph.threads import parallel_map
 
@@ -96,9 +96,9 @@ def _hashed(labels: Array, salt: int) -> Array:
     return mixed >> np.uint64(32) << np.uint64(32) | labels
 
 
-def _move(work: RoundWork) -> Move:
-    assert isinstance(work.steering, ContractSteering)
-    return work.steering.move
+def _move(operator: RoundOperator) -> Move:
+    assert isinstance(operator.steering, ContractSteering)
+    return operator.steering.move
 
 
 class Contract(PackedMethod):
@@ -118,17 +118,17 @@ class Contract(PackedMethod):
         labels = _least_by(roots[:size], own, own)[roots]
         slots = {"members": distinct(labels[size:]), "labels": labels[first_in:], "bounds": table["in_bounds"]}
         messages = boundary.messages(labels[size:first_in].astype(float))
-        return Outcome(messages, {"state": {"x": labels[:size]}, "slots": slots}, RoundFindings())
+        return Outcome(messages, {"state": {"x": labels[:size]}, "slots": slots}, RoundSummary())
 
     @classmethod
-    def needs_messages(cls, work: RoundWork) -> bool:
-        return _move(work) != "unite"
+    def needs_messages(cls, operator: RoundOperator) -> bool:
+        return _move(operator) != "unite"
 
     @classmethod
-    def centre(cls, task: Task, work: RoundWork) -> Iterator[tuple[int, bytes]]:
-        if _move(work) != "unite":
+    def centre(cls, task: Task, operator: RoundOperator) -> Iterator[tuple[int, bytes]]:
+        if _move(operator) != "unite":
             return
-        occupied = work.setting.occupied
+        occupied = operator.setting.occupied
         borders = list(parallel_map(lambda p: _Border.from_arrays(task.fetch(KIND, p)), occupied, READS_AT_ONCE))
         asked = [Edges(*border.open_labels()) for border in borders]
         known = distinct(np.concatenate([column for own in asked for column in own[:2]]))
@@ -142,36 +142,36 @@ class Contract(PackedMethod):
 
     @classmethod
     def step(cls, turn: Turn) -> Outcome:
-        if _move(turn.work) == "meet":
+        if _move(turn.operator) == "meet":
             own = turn.kept["slots"]
             theirs, members = received_slots(own["bounds"], turn.received).astype(np.uint32), own["members"]
             border = _Border(members, members, np.zeros(len(members), bool), Edges(theirs, own["labels"]).deduped())
-            return cls._asking(turn.work, border, len(theirs))
+            return cls._asking(turn.operator, border, len(theirs))
         messages = {sender: arrays.loads(payload) for sender, payload in turn.received.items() if payload}
-        if _move(turn.work) == "choose":
+        if _move(turn.operator) == "choose":
             return cls._choosing(messages)
         border = _Border.from_arrays(turn.kept[KIND])
         if messages:
             columns = (np.concatenate([message[name] for message in messages.values()]) for name in _Answers._fields)
             border = border.after(_Answers(*columns))
-        return cls._asking(turn.work, border, sum(len(message["labels"]) for message in messages.values()))
+        return cls._asking(turn.operator, border, sum(len(message["labels"]) for message in messages.values()))
 
     @staticmethod
-    def _asking(work: RoundWork, border: _Border, values_received: int) -> Outcome:
+    def _asking(operator: RoundOperator, border: _Border, values_received: int) -> Outcome:
         """Tell each open label's owner what this partition knows of it, in case the border does not fit one task."""
         labels, least = border.open_labels()
-        choice, is_linked = _hashed(labels, work.round), np.zeros(len(labels), bool)
+        choice, is_linked = _hashed(labels, operator.round), np.zeros(len(labels), bool)
         for ends, others, _ in (border.pairs, border.pairs.reversed()):
             places = np.searchsorted(labels, ends)
-            choice, is_linked[places] = _least_by(places, _hashed(others, work.round), choice), True
+            choice, is_linked[places] = _least_by(places, _hashed(others, operator.round), choice), True
         asks = {"labels": labels, "least": least, "choice": choice, "is_linked": is_linked}
-        occupied = work.setting.occupied
+        occupied = operator.setting.occupied
         messages = (
             (occupied[owner], arrays.dumps({name: column[own] for name, column in asks.items()}))
             for owner, own in groups_of((_hashed(labels, 0) >> np.uint64(32)).astype(np.int64) % len(occupied))
         )
-        findings = RoundFindings({"change": len(labels) + border.pairs.size})
-        return Outcome(messages, {KIND: border.arrays()}, findings, values_received)
+        summary = RoundSummary({"change": len(labels) + border.pairs.size})
+        return Outcome(messages, {KIND: border.arrays()}, summary, values_received)
 
     @staticmethod
     def _choosing(asks: dict[int, Arrays]) -> Outcome:
@@ -190,7 +190,7 @@ class Contract(PackedMethod):
             for sender, own in places.items()
         )
         asked = sum(map(len, places.values()))
-        return Outcome(messages, {}, RoundFindings({"change": asked}), asked)
+        return Outcome(messages, {}, RoundSummary({"change": asked}), asked)
 
     @classmethod
     def values(cls, setting: Setting, partition: int, kept: KeptFiles, totals: Totals) -> Array:

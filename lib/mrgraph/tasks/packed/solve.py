@@ -9,11 +9,11 @@ from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import ROUNDING, RandomWalk, Totals
 from mrgraph.solvers.walk import Solver
 from mrgraph.solvers.workers import Workers
-from mrgraph.tasks.orders import MixedSteering, RoundWork
+from mrgraph.tasks.config import MixedSteering, RoundOperator
 from mrgraph.tasks.packed import seam
 from mrgraph.tasks.packed.boundary import Boundary, live_count
-from mrgraph.tasks.packed.turn import CENTRE, Outcome, PackedMethod, Turn
-from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.packed.turn import COORDINATOR, Outcome, PackedMethod, Turn
+from mrgraph.tasks.stats import RoundSummary
 from mrgraph.tasks.task import KeptFiles, Task
 
 
@@ -52,14 +52,16 @@ class Solve(PackedMethod):
             "received": np.empty((0, received)),
             "residuals": np.empty((0, len(slots)), np.float32),
         }
-        findings = RoundFindings({"leak": float(leak)}, slots=int(max(len(slots), received)))
-        piece, findings.seam_edges, findings.seam_share = seam.piece_of(boundary, cls._walk(boundary.setting).damping)
-        return Outcome(boundary.messages(slots), {"table": table, "state": state, seam.KIND: piece}, findings)
+        summary = RoundSummary({"leak": float(leak)}, slots=int(max(len(slots), received)))
+        piece, summary.seam_edges, summary.seam_share = seam.piece_of(boundary, cls._walk(boundary.setting).damping)
+        return Outcome(boundary.messages(slots), {"table": table, "state": state, seam.KIND: piece}, summary)
 
     @classmethod
-    def centre(cls, task: Task, work: RoundWork) -> Iterator[tuple[int, bytes]]:
-        if seam.KIND in work.kept and work.round > 1:
-            yield from seam.corrections(task, _History.kind_of(work, work.round - 1), cls._walk(work.setting).damping)
+    def centre(cls, task: Task, operator: RoundOperator) -> Iterator[tuple[int, bytes]]:
+        if seam.KIND in operator.kept and operator.round > 1:
+            yield from seam.corrections(
+                task, _History.kind_of(operator, operator.round - 1), cls._walk(operator.setting).damping
+            )
 
     @classmethod
     def _solved(cls, boundary: Boundary, slots: Array, teleported: float) -> tuple[Solver, float]:
@@ -76,10 +78,10 @@ class Solve(PackedMethod):
 
     @classmethod
     def step(cls, turn: Turn) -> Outcome:
-        work, boundary, history = turn.work, turn.boundary(), _History(turn.kept)
-        steering, slots = work.steering, boundary.received(turn.received)
+        operator, boundary, history = turn.operator, turn.boundary(), _History(turn.kept)
+        steering, slots = operator.steering, boundary.received(turn.received)
         assert isinstance(steering, MixedSteering)
-        to_sent, to_received = seam.split_correction(turn.received.get(CENTRE), boundary)
+        to_sent, to_received = seam.split_correction(turn.received.get(COORDINATOR), boundary)
         slots = slots + to_received if len(to_received) else slots
         depth, damping, weights = steering.anderson.depth, cls._walk(boundary.setting).damping, steering.weights
         solver, local = cls._solved(boundary, _mixed([*history["received"], slots], weights), steering.teleported)
@@ -89,15 +91,15 @@ class Solve(PackedMethod):
         own = {"received": slots[None], "sent": sent[None], "residuals": residuals[-1][None]}
         own |= {
             "correction": to_sent,
-            "round": np.array([work.round]),
+            "round": np.array([operator.round]),
             "weights": np.array(weights),
             "teleported": np.array([steering.teleported]),
         }
         # The final solve may run on another kind of node, and differ by as much as both local residuals again.
         totals = {"change": float(np.abs(residual).sum()) + 3 * local, "leak": solver.leak, "mass": solver.mass}
         products = [float((row * residuals[-1].astype(float)).sum()) for row in residuals]
-        kept = {_History.kind_of(work, work.round): own}
-        return Outcome(boundary.messages(sent), kept, RoundFindings(totals, products), live_count(slots))
+        kept = {_History.kind_of(operator, operator.round): own}
+        return Outcome(boundary.messages(sent), kept, RoundSummary(totals, products), live_count(slots))
 
     @classmethod
     def values(cls, setting: Setting, partition: int, kept: KeptFiles, totals: Totals) -> Array:
@@ -124,10 +126,10 @@ class _History:
         return [row for file in self.files for row in file[name]]
 
     @classmethod
-    def kind_of(cls, work: RoundWork, number: int) -> str:
+    def kind_of(cls, operator: RoundOperator, number: int) -> str:
         """Of the file that a round writes."""
-        assert isinstance(work.steering, MixedSteering)
-        return f"{cls.KIND}{number % work.steering.anderson.depth}"
+        assert isinstance(operator.steering, MixedSteering)
+        return f"{cls.KIND}{number % operator.steering.anderson.depth}"
 
     def corrected_sent(self, latest: Array) -> list[Array]:
         """What a round sent is corrected in the next one, whose file has that correction."""

@@ -10,7 +10,7 @@ from mrgraph.solvers.settle import Settled, assigned, settled, starters
 from mrgraph.solvers.workers import Workers
 from mrgraph.tasks.packed.boundary import Boundary, live_count
 from mrgraph.tasks.packed.turn import Outcome, PackedMethod, Turn
-from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.stats import RoundSummary
 
 
 class Steps(PackedMethod):
@@ -19,8 +19,8 @@ class Steps(PackedMethod):
     @classmethod
     def start(cls, boundary: Boundary, x: Array) -> Outcome:
         slots = boundary.outgoing(sending(boundary.program, x, boundary.vertices))
-        findings = RoundFindings(measured(boundary.program, x, x, boundary.vertices))
-        return Outcome(boundary.messages(slots), {"table": boundary.table, "state": {"x": x}}, findings)
+        summary = RoundSummary(measured(boundary.program, x, x, boundary.vertices))
+        return Outcome(boundary.messages(slots), {"table": boundary.table, "state": {"x": x}}, summary)
 
     @classmethod
     def step(cls, turn: Turn) -> Outcome:
@@ -31,10 +31,10 @@ class Steps(PackedMethod):
             return program.combine_all(inner, boundary.inflow(slots))
 
         x, totals = stepped(
-            program, boundary.blocks, old.copy(), vertices, turn.work.steering.totals, Workers(), with_inflow
+            program, boundary.blocks, old.copy(), vertices, turn.operator.steering.totals, Workers(), with_inflow
         )
         messages = boundary.messages(boundary.outgoing(sending(program, x, vertices)))
-        return Outcome(messages, {"state": {"x": x}}, RoundFindings(totals), live_count(slots))
+        return Outcome(messages, {"state": {"x": x}}, RoundSummary(totals), live_count(slots))
 
 
 class Settle(PackedMethod):
@@ -46,9 +46,9 @@ class Settle(PackedMethod):
     @staticmethod
     def _outcome(boundary: Boundary, x: Array, unheard: Array, known: Array | float | None) -> Outcome:
         slots = boundary.outgoing(sending(boundary.program, x, boundary.vertices))
-        findings = RoundFindings({"change": int(np.count_nonzero(slots != known)) + len(unheard)})
+        summary = RoundSummary({"change": int(np.count_nonzero(slots != known)) + len(unheard)})
         state = {"x": x, "unheard": unheard, "slots": slots}
-        return Outcome(boundary.messages(np.where(slots != known, slots, np.nan)), {"state": state}, findings)
+        return Outcome(boundary.messages(np.where(slots != known, slots, np.nan)), {"state": state}, summary)
 
     @classmethod
     def start(cls, boundary: Boundary, x: Array) -> Outcome:

@@ -11,12 +11,12 @@ from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.partitions import MAX_PARTITIONS
 from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import Totals
-from mrgraph.tasks.orders import RoundWork
+from mrgraph.tasks.config import RoundOperator
 from mrgraph.tasks.packed.boundary import Boundary
-from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.stats import RoundSummary
 from mrgraph.tasks.task import KeptFiles, Task
 
-CENTRE = MAX_PARTITIONS  # in the place of a partition, as the sender of a message
+COORDINATOR = MAX_PARTITIONS  # in the place of a partition, as the sender of a message
 READS_AT_ONCE = 16  # by the centre
 
 Messages = Iterable[tuple[int, bytes]]  # (receiver, payload)
@@ -25,19 +25,19 @@ Messages = Iterable[tuple[int, bytes]]  # (receiver, payload)
 class Turn(NamedTuple):
     """One partition's round."""
 
-    work: RoundWork
+    operator: RoundOperator
     partition: int
     kept: KeptFiles
     received: dict[int, bytes]  # by sender
 
     def boundary(self) -> Boundary:
-        return Boundary(self.work.setting, self.partition, self.kept["table"])
+        return Boundary(self.operator.setting, self.partition, self.kept["table"])
 
 
 class Outcome(NamedTuple):
     messages: Messages
     kept: dict[str, Arrays]  # by kind
-    findings: RoundFindings
+    summary: RoundSummary
     values_received: int = 0
 
 
@@ -50,12 +50,12 @@ class PackedMethod:
         raise NotImplementedError
 
     @classmethod
-    def centre(cls, task: Task, work: RoundWork) -> Iterator[tuple[int, bytes]]:
+    def centre(cls, task: Task, operator: RoundOperator) -> Iterator[tuple[int, bytes]]:
         """Work on a little of every partition. One map task does it, so it takes no job of its own."""
         return iter(())
 
     @classmethod
-    def needs_messages(cls, work: RoundWork) -> bool:
+    def needs_messages(cls, operator: RoundOperator) -> bool:
         """Whether this round's reducers use those that the last round's wrote."""
         return True
 

@@ -19,7 +19,7 @@ from mrgraph.tasks.batches import Records
 from mrgraph.tasks.job import StrategyJob
 from mrgraph.tasks.papers.records import MESSAGE, VALUE_HEAD, VERTEX, VERTEX_HEAD, VertexBatch, link_type, links_table
 from mrgraph.tasks.staging import Staged, pieces_of
-from mrgraph.tasks.tally import RoundFindings
+from mrgraph.tasks.stats import RoundSummary
 from mrgraph.tasks.wire import RoutedBatches
 
 LINKS_AT_ONCE = 1 << 16  # A hub's links are worked through in stretches of this many.
@@ -56,7 +56,7 @@ class Partition:
         """Keep the V records, and combine the others: M records, or F records with their links."""
         for records in self.keeping_vertices(batches):
             heads, links = records.split(VALUE_HEAD)
-            self.job.task.tally.messages += len(records)
+            self.job.task.stats.messages += len(records)
             if heads["kind"][0] == MESSAGE:
                 self.combine([(heads["id"], heads["value"].copy())])
             else:
@@ -78,8 +78,8 @@ class Partition:
         """Assign the new values, and give the vertices' lines for the next round."""
         task, old = self.job.task, self.shuffled.value
         vertices = task.setting.vertices(self.first, self.shuffled.out_weight)
-        new, totals = advance(self.program, old, self.combiner.result(), vertices, self.job.work.steering.totals)
-        task.tally.findings = RoundFindings(totals)
+        new, totals = advance(self.program, old, self.combiner.result(), vertices, self.job.operator.steering.totals)
+        task.stats.summary = RoundSummary(totals)
         sent = sending(self.program, new, vertices)
         if self.program.monotone:
             sent = np.where(new != old, sent, math.nan)
@@ -101,7 +101,7 @@ class RecordJob(StrategyJob):
 
     @cached_property
     def is_first_round(self) -> bool:
-        return self.work.round == 1
+        return self.operator.round == 1
 
     @cached_property
     def _borders(self) -> Array:
@@ -188,4 +188,4 @@ class RecordJob(StrategyJob):
             sent = np.where(x != identity(program), sent, math.nan)
         lines = VertexBatch(np.arange(first, first + len(x)), x, sent, vertices.out_weight, links).lines()
         kept = {"state": {"x": x}, **({"table": links_table(links)} if cls.staged_table else {})}
-        return Staged(((partition, own) for own in lines), kept, RoundFindings(measured(program, x, x, vertices)))
+        return Staged(((partition, own) for own in lines), kept, RoundSummary(measured(program, x, x, vertices)))

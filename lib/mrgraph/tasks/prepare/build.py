@@ -21,14 +21,14 @@ from mrgraph.graph.partitions import owners
 from mrgraph.graph.prepared import Manifest
 from mrgraph.graph.spool import Spool
 from mrgraph.iteration.setting import Setting
-from mrgraph.tasks.bulk import BulkWork, Inbox, Mail
+from mrgraph.tasks.bulk import BulkOperator, Inbox, Mail
+from mrgraph.tasks.config import AlgorithmOperator
 from mrgraph.tasks.job import job_class
-from mrgraph.tasks.orders import ProgramWork
 from mrgraph.tasks.prepare.order import Renumbering
 from mrgraph.tasks.prepare.routing import NamedVertices, Received, routed_edges, routed_vertices
 from mrgraph.tasks.staging import own_vertices
 from mrgraph.tasks.staging_job import assembled
-from mrgraph.tasks.tally import Findings, RoundFindings
+from mrgraph.tasks.stats import RoundSummary, Summary
 from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
@@ -66,7 +66,7 @@ class Building:
 
 
 @dataclass
-class _BuildWork(BulkWork[Findings]):
+class _Build(BulkOperator[Summary]):
     building: Building
 
     def map(self, task: Task, number: int, contents: Arrays) -> Mail:
@@ -74,24 +74,24 @@ class _BuildWork(BulkWork[Findings]):
 
 
 @dataclass
-class BuildParts(_BuildWork[EdgeCounts]):
-    findings = EdgeCounts
+class BuildParts(_Build[EdgeCounts]):
+    summary_type = EdgeCounts
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
         received = Received(self.building.manifest, partition, inbox)
-        blocks, task.tally.findings = _blocks(received)
+        blocks, task.stats.summary = _blocks(received)
         self.building.write_part(task, received, blocks.arrays())
         return iter(())
 
 
 @dataclass
-class BuildStaged(_BuildWork[RoundFindings], ProgramWork[RoundFindings]):
+class BuildStaged(_Build[RoundSummary], AlgorithmOperator[RoundSummary]):
     """Building and staging in one, for a graph that only this run will use. Its parts have no edges.
 
     Both ends of a cut edge have it, so a partition can split for itself what staging would have sent it.
     """
 
-    findings = RoundFindings
+    summary_type = RoundSummary
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
         received = Received(self.building.manifest, partition, inbox)

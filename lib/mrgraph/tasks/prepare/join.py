@@ -9,16 +9,16 @@ from mrgraph.arrays import Arrays
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.spool import Spool
 from mrgraph.tasks import bulk
-from mrgraph.tasks.bulk import BulkWork, Inbox, Mail
+from mrgraph.tasks.bulk import BulkOperator, Inbox, Mail
 from mrgraph.tasks.prepare.routing import routed_edges
-from mrgraph.tasks.tally import NoFindings
+from mrgraph.tasks.stats import NoSummary
 from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed
 
 
 @dataclass
-class JoinIds(BulkWork[NoFindings]):
-    findings = NoFindings
+class JoinIds(BulkOperator[NoSummary]):
+    summary_type = NoSummary
 
     chunks: list[str]  # their addresses
     bounds: list[int]

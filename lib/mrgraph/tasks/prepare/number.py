@@ -13,7 +13,7 @@ from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.names import Names, name_key, name_order, number
 from mrgraph.kernels import loops
 from mrgraph.tasks import bulk
-from mrgraph.tasks.bulk import BulkWork, Inbox, Mail
+from mrgraph.tasks.bulk import BulkOperator, Inbox, Mail
 from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed
 
@@ -24,10 +24,10 @@ class NumberedRange:
 
 
 @dataclass
-class NumberNames(BulkWork[NumberedRange]):
+class NumberNames(BulkOperator[NumberedRange]):
     """An input lists some chunks, by their places in `chunks`."""
 
-    findings = NumberedRange
+    summary_type = NumberedRange
 
     chunks: list[str]  # their addresses
     integers: bool  # whether all the graph's names are
@@ -69,14 +69,14 @@ class NumberNames(BulkWork[NumberedRange]):
         for message, own in zip(inbox, ids, strict=True):
             declared[own[message["declared"]]] = True
         task.leave(side_name("names", partition), arrays.dumps({**names.arrays(), "declared": declared}))
-        task.tally.findings = NumberedRange(len(names))
+        task.stats.summary = NumberedRange(len(names))
 
         def answers() -> Mail:
             yield partition, {}  # passed on, it has this partition built even if it has no edges
             for message, own in zip(inbox, ids, strict=True):
                 about = {"chunk": message["chunk"], "partition": np.array([partition])}
                 yield (
-                    int(message["chunk"][0]) % task.orders.reducers,
+                    int(message["chunk"][0]) % task.config.reducers,
                     {**about, "positions": message["positions"], "ids": own},
                 )
 

@@ -14,7 +14,7 @@ from mrgraph.graph.lists import Lists, ListsOnDisk, listed
 from mrgraph.graph.partitions import cut_between
 from mrgraph.graph.prepared import Manifest
 from mrgraph.graph.spool import Spool
-from mrgraph.tasks.bulk import BulkWork, Inbox
+from mrgraph.tasks.bulk import BulkOperator, Inbox
 from mrgraph.tasks.prepare.routing import Received
 from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed
@@ -51,20 +51,20 @@ class ListFiles:
 
 
 @dataclass
-class ListNeighbours(BulkWork[ListedRange]):
-    findings = ListedRange
+class ListNeighbours(BulkOperator[ListedRange]):
+    summary_type = ListedRange
 
     manifest: Manifest  # in name order
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        received, task.tally.findings = Received(self.manifest, partition, inbox), ListedRange(0)
+        received, task.stats.summary = Received(self.manifest, partition, inbox), ListedRange(0)
 
         def outgoing() -> Iterator[Edges]:
             return (edges._replace(weights=None) for edges in received.starting_here())
 
         for batch, lists in enumerate(listed(received.first, received.size, received.ending_here, outgoing)):
             task.leave(ListFiles.name(partition, batch), arrays.dumps(lists.arrays()))
-            task.tally.findings.batches += 1
+            task.stats.summary.batches += 1
         return iter(())
 
 
@@ -75,17 +75,17 @@ class FoundOrder:
 
 
 @dataclass
-class OrderByPasses(BulkWork[FoundOrder]):
+class OrderByPasses(BulkOperator[FoundOrder]):
     """For each partition in name order it leaves the new ids of its vertices, and of the sources of their edges."""
 
-    findings = FoundOrder
+    summary_type = FoundOrder
 
     manifest: Manifest  # in name order
     lists: ListFiles
     may_give_up: bool
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        task.tally.findings = self._order(task)
+        task.stats.summary = self._order(task)
         return iter(())
 
     def _order(self, task: Task) -> FoundOrder:

@@ -15,9 +15,9 @@ from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import InputError
 from mrgraph.formats import sources
+from mrgraph.formats.checks import Spellings
 from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.decode import Decoder
-from mrgraph.formats.doubts import Spellings
 from mrgraph.formats.layout import Form
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, both_ways, numbered
@@ -32,7 +32,7 @@ from mrgraph.kernels.syntax import BadLine
 from mrgraph.serial import from_json
 from mrgraph.storage import ranged
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.orders import Work
+from mrgraph.tasks.config import Operator
 from mrgraph.tasks.task import Task
 
 _BLOCKS_A_CHUNK = 8  # a larger chunk repeats fewer names, and makes fewer messages to the partitions
@@ -110,8 +110,8 @@ class TableSlice:
 
 
 @dataclass
-class ParseText(Work[ParsedSplit]):
-    findings = ParsedSplit
+class ParseText(Operator[ParsedSplit]):
+    summary_type = ParsedSplit
     job_file = "parse"
 
     files: dict[str, InputFile]  # by path_of their address; tasks pass over any other file
@@ -120,8 +120,8 @@ class ParseText(Work[ParsedSplit]):
 
     def parse(self, task: Task, address: str, start: int, text: IO[bytes]) -> None:
         """Bad input is tallied and not raised: the driver can find its line, and Hadoop would only try again."""
-        blocks, split = iter(lambda: text.read(BLOCK_BYTES), b""), task.tally.partition
-        seen = task.tally.findings = ParsedSplit(path_of(address), start)
+        blocks, split = iter(lambda: text.read(BLOCK_BYTES), b""), task.stats.partition
+        seen = task.stats.summary = ParsedSplit(path_of(address), start)
         chunks, sample = iter(list[Arrays]()), _Sample(self.samples, split)
         if file := self.files.get(seen.file):
             chunks = _of_text(task, file, blocks, seen)

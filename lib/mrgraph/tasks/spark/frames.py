@@ -12,7 +12,7 @@ from pyspark import TaskContext
 
 from mrgraph.formats.tables.file_reader import BATCH_ROWS
 from mrgraph.tasks.spark.bootstrap import Batches
-from mrgraph.tasks.spark.sight import Witnesses
+from mrgraph.tasks.spark.visibility import VisibilityCheck
 from mrgraph.tasks.task import spark_stores
 
 
@@ -27,10 +27,10 @@ class CopyEdges:
     SCHEMA = "file string, hashes long"
 
     folder: str
-    witnesses: Witnesses
+    visibility: VisibilityCheck
 
     def __call__(self, batches: Batches) -> Batches:
-        self.witnesses.check()
+        self.visibility.check()
         context, hashes, writer = TaskContext.get(), np.zeros(1, np.int64), None
         assert context
         with tempfile.TemporaryFile() as file:
@@ -66,14 +66,14 @@ class ReadRuns:
 
     files: list[str]
     values_are_names: bool
-    witnesses: Witnesses
+    visibility: VisibilityCheck
 
     @property
     def schema(self) -> str:
         return f"name string, value {'string' if self.values_are_names else 'double'}"
 
     def __call__(self, batches: Batches) -> Batches:
-        self.witnesses.check()
+        self.visibility.check()
         types = {"name": pyarrow.string(), "value": pyarrow.string() if self.values_are_names else pyarrow.float64()}
         for file in (self.files[place] for batch in batches for place in batch.column(0).to_pylist()):
             yield from pyarrow.csv.open_csv(

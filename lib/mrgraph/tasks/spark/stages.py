@@ -20,8 +20,8 @@ from mrgraph.streams import reading
 from mrgraph.tasks import wire
 from mrgraph.tasks.job import PRINTED, job_class, relay_prints
 from mrgraph.tasks.spark.bootstrap import Batches
-from mrgraph.tasks.spark.sight import Witnesses
 from mrgraph.tasks.spark.splits import Split, blocks_of
+from mrgraph.tasks.spark.visibility import VisibilityCheck
 from mrgraph.tasks.task import spark_stores
 
 PIECES = "reducer int, map int, place int, lines binary"
@@ -37,17 +37,17 @@ class Stage:
     """What both halves know of their job."""
 
     job_file: str
-    orders: str  # encoded
+    config: str  # encoded
     output: str
     keys: list[int]  # for each reducer, a number that Spark sends to a task of its own
-    witnesses: Witnesses
+    visibility: VisibilityCheck
 
     def _run(self, half: str, blocks: Iterable[bytes], output: Any) -> None:
-        with tempfile.NamedTemporaryFile("w") as orders:
-            orders.write(self.orders)
-            orders.flush()
+        with tempfile.NamedTemporaryFile("w") as config:
+            config.write(self.config)
+            config.flush()
             log = io.BytesIO()
-            job = job_class(self.job_file)([half, "--orders", orders.name])
+            job = job_class(self.job_file)([half, "--task-config", config.name])
             job.sandbox(reading(blocks), output, log).execute()
         relay_prints(log.getvalue(), PRINTED)
 
@@ -59,7 +59,7 @@ class Mapping(Stage):
     inputs: list[list[Split]]
 
     def __call__(self, batches: Batches) -> Batches:
-        self.witnesses.check()
+        self.visibility.check()
         for number in (number for batch in batches for number in batch.column(0).to_pylist()):
             splits, output = self.inputs[number], _ByReducer(len(self.keys))
             blocks = (block for split in splits for block in blocks_of(split, spark_stores()))
@@ -80,7 +80,7 @@ class Reducing(Stage):
     """Its input is sorted, and it yields nothing: its lines go to the job's output."""
 
     def __call__(self, batches: Batches) -> Batches:
-        self.witnesses.check()
+        self.visibility.check()
         columns = ((batch.column("reducer").to_pylist(), batch.column("lines")) for batch in batches)
         rows = itertools.chain.from_iterable(zip(keys, lines, strict=True) for keys, lines in columns)
         for key, own in itertools.groupby(rows, lambda row: row[0]):

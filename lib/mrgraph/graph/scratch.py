@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.errors import NO_ROOM, InputError, MrgraphError
-from mrgraph.graph.disk.room import spelled_size
+from mrgraph.errors import DISK_FULL, InputError, MrgraphError
+from mrgraph.graph.budget import format_size
 from mrgraph.mapping import mapped
 
 _ALIGNMENT = 64
@@ -41,8 +41,8 @@ def check_space(folder: str, needed: int, how_much: str = "") -> None:
     status = os.statvfs(folder)
     if needed > (free := status.f_bavail * status.f_frsize):
         raise MrgraphError(
-            f"the edges do not fit in memory, and need {how_much}{spelled_size(needed)} in {folder}, "
-            f"which has {spelled_size(free)} free; {_ADVICE}"
+            f"the edges do not fit in memory, and need {how_much}{format_size(needed)} in {folder}, "
+            f"which has {format_size(free)} free; {_ADVICE}"
         )
 
 
@@ -51,7 +51,7 @@ def naming_a_full_disk(folder: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno not in NO_ROOM:
+        if error.errno not in DISK_FULL:
             raise
         raise MrgraphError(f"the edges do not fit in memory, and {folder} is full; {_ADVICE}") from error
 
@@ -91,7 +91,7 @@ class Scratch:
             rest, start = rest[taken:], start + taken
         return array
 
-    def kept(self, arrays: Sequence[Array | None], start: int | None = None) -> list[Array | None]:
+    def store(self, arrays: Sequence[Array | None], start: int | None = None) -> list[Array | None]:
         """Read-only copies that lie in the file, in a stretch of their own or in the one at `start`."""
         sizes = [0 if array is None else array.nbytes for array in arrays]
         start = self.reserve(sum(sizes)) if start is None else start

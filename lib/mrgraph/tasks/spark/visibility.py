@@ -9,11 +9,11 @@ from pathlib import Path
 from mrgraph.errors import InputError
 from mrgraph.storage.local import local_path
 from mrgraph.tasks import node_cache
-from mrgraph.tasks.tally import Failure
+from mrgraph.tasks.stats import Failure
 
 
 @dataclass
-class Witnesses:
+class VisibilityCheck:
     job: str
     paths: dict[str, str]  # for each local place that the job uses, a file or folder that the driver has seen in it
 
@@ -29,7 +29,7 @@ class Witnesses:
 
 
 @contextlib.contextmanager
-def witnessed(job: str, run: str, addresses: Sequence[str]) -> Iterator[Witnesses]:
+def visibility_check(job: str, run: str, addresses: Sequence[str]) -> Iterator[VisibilityCheck]:
     """On the driver. An empty folder has a file for a while, since an executor may have its own of that name."""
     paths, markers = dict[str, str](), list[Path]()
     for path in filter(None, map(local_path, addresses)):
@@ -42,7 +42,7 @@ def witnessed(job: str, run: str, addresses: Sequence[str]) -> Iterator[Witnesse
             markers[-1].touch()
         paths[path] = os.path.join(path, min(os.listdir(path)))
     try:
-        yield Witnesses(job, paths)
+        yield VisibilityCheck(job, paths)
     finally:
         for marker in markers:
             marker.unlink(missing_ok=True)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.formats.results.output import Rows
 from mrgraph.graph.names import Names, inverse
 from mrgraph.programs.base import Program
+from mrgraph.results.output import Rows
 
 CHUNK_ROWS = 1 << 16
 

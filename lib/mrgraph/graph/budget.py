@@ -25,7 +25,7 @@ _CGROUPS = [  # where each version keeps its limit, its use, and the part of tha
 _set_aside: ContextVar[Mapping[str, int]] = ContextVar("set_aside")
 
 
-def parsed_size(size: int | str) -> int:
+def parse_size(size: int | str) -> int:
     """Bytes, or a number with K, M, G or T, which are powers of 1,000, or with Ki, Mi, Gi or Ti."""
     found = re.fullmatch(r"(?i)(\d{1,18}(?:\.\d+)?) ?(?:([KMGT])(i?))?B?", str(size))
     if not found or not float(found[1]):
@@ -35,7 +35,7 @@ def parsed_size(size: int | str) -> int:
     )
 
 
-def spelled_size(size: float) -> str:
+def format_size(size: float) -> str:
     """Rounded up, as --memory takes it."""
     return f"{math.ceil(size / 1e8) / 10:g}G" if size > 1e9 else f"{math.ceil(size / 1e6)}M"
 
@@ -66,11 +66,11 @@ def free_memory() -> int:
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") * 3 // 4
 
 
-class Need(NamedTuple):
+class MemoryNeed(NamedTuple):
     """The bytes that some work holds at its peak, beside the names."""
 
-    for_a_vertex: int
-    for_an_edge: int  # if edges are in memory, without weights
+    per_vertex: int
+    per_edge: int  # if edges are in memory, without weights
 
 
 @contextlib.contextmanager
@@ -84,45 +84,45 @@ def setting_aside(purpose: str, size: int) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Room:
+class MemoryBudget:
     limit: int
-    need: Need
+    need: MemoryNeed
     threads: int
     folder: str | None = None  # for what does not fit; by default the temporary one
     is_given: bool = False  # by the user
     reserved: Mapping[str, int] = field(default_factory=dict)  # It has the bytes for each purpose beside the graph.
 
     @classmethod
-    def of(cls, memory: int | str | None, need: Need, threads: int, folder: str | None) -> "Room":
-        limit = free_memory() if memory is None else parsed_size(memory)
+    def of(cls, memory: int | str | None, need: MemoryNeed, threads: int, folder: str | None) -> "MemoryBudget":
+        limit = free_memory() if memory is None else parse_size(memory)
         threads = max(min(threads, limit // _BYTES_FOR_A_THREAD), 1)
         return cls(limit, need, threads, folder, memory is not None, _set_aside.get({}))
 
-    def reserving(self, purpose: str, size: int) -> "Room":
+    def reserving(self, purpose: str, size: int) -> "MemoryBudget":
         return replace(self, reserved={**self.reserved, purpose: max(size, self.reserved.get(purpose, 0))})
 
     @property
-    def spare(self) -> int:
+    def available(self) -> int:
         """For the graph."""
         return self.limit - _BASE_BYTES - self.threads * _THREAD_BYTES - sum(self.reserved.values())
 
     def for_edges(self, edges: int, weighted: bool) -> int:
-        return edges * self.need.for_an_edge * (5 if weighted else 2) // 2
+        return edges * self.need.per_edge * (5 if weighted else 2) // 2
 
     def holds(self, vertices: int, name_bytes: int, edges: int, weighted: bool) -> bool:
         """Whether the edges fit in memory too. It is an error if the vertices do not."""
-        self.require(for_vertices := vertices * self.need.for_a_vertex + name_bytes, f"{vertices:,} vertices need")
-        return for_vertices + self.for_edges(edges, weighted) <= self.spare
+        self.require(for_vertices := vertices * self.need.per_vertex + name_bytes, f"{vertices:,} vertices need")
+        return for_vertices + self.for_edges(edges, weighted) <= self.available
 
     def require(self, size: int, what: str) -> None:
         """`what` ends in its verb."""
-        if size > self.spare:
+        if size > self.available:
             raise self.refusal(size, what)
 
     def refusal(self, size: int, what: str) -> InputError:
         """Return the error for a graph that needs this much, with the limit that would leave it so much."""
         size += _BASE_BYTES + sum(self.reserved.values())
         threads = max(min(core_count(), size // (_BYTES_FOR_A_THREAD - _THREAD_BYTES) + 1), self.threads)
-        there = f"--memory is {spelled_size(self.limit)}" if self.is_given else f"{spelled_size(self.limit)} is free"
-        needed = spelled_size(size + threads * _THREAD_BYTES)
+        there = f"--memory is {format_size(self.limit)}" if self.is_given else f"{format_size(self.limit)} is free"
+        needed = format_size(size + threads * _THREAD_BYTES)
         return InputError(f"{what} {needed} of memory even with the edges on disk, and {there}")

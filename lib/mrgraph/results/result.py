@@ -10,13 +10,13 @@ from functools import cached_property, partial
 from typing import Any
 
 from mrgraph.errors import InputError, counted, require
-from mrgraph.formats.results import output
-from mrgraph.formats.results.output import Rows
-from mrgraph.formats.results.overwriting import check_spares
-from mrgraph.formats.results.report import Report
 from mrgraph.formats.sources import suffix
 from mrgraph.graph.names import Names
 from mrgraph.progress import shown, step
+from mrgraph.results import output
+from mrgraph.results.output import Rows
+from mrgraph.results.overwriting import check_spares
+from mrgraph.results.report import Report
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import core_count
 

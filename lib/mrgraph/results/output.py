@@ -17,6 +17,7 @@ import numpy as np
 from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError, MrgraphError, ReaderGone, require
+from mrgraph.formats.cells import to_cell
 from mrgraph.formats.sources import ZSTD, suffix
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
@@ -31,7 +32,6 @@ Rows = dict[str, Column]  # some rows of the result, by column title
 
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".zst": ZSTD, ".zstd": ZSTD}
 _NOT_A_FOLDER = "this is a folder; name a file"
-_FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 def _compressor_of(path: str) -> str | None:
@@ -127,19 +127,9 @@ def tab_separated(rows: Rows, digits: int = 0) -> Array:
     return lines.text
 
 
-def _as_text(name: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    return "'" + name if name.startswith(_FORMULA_STARTS) else name
-
-
-def from_cell(cell: str) -> str:
-    """The name that a cell of our CSV stands for."""
-    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
-
-
 def _csv(rows: Rows, digits: int) -> bytes:
     cells = [
-        map(_as_text, column.strings()) if isinstance(column, Names) else _as_names(column, digits).strings()
+        map(to_cell, column.strings()) if isinstance(column, Names) else _as_names(column, digits).strings()
         for column in rows.values()
     ]
     text = io.StringIO()

@@ -1,8 +1,8 @@
 """Every format, with its test. The first one whose test passes reads the file, or says why it is not read."""
 
-from mrgraph.formats.catalogue.kinds import EDGE_LIST, Archive, Batches, Format, Lines, Refused, Whole
 from mrgraph.formats.documents import archives, gexf, gml, graphml, json_graph, pajek, refused, workbook
 from mrgraph.formats.head import Head
+from mrgraph.formats.kinds import EDGE_LIST, Archive, Batches, Format, Lines, Refused, Whole
 from mrgraph.formats.lines import (
     adjacency,
     attributes,

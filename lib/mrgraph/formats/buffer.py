@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.formats.census import Census
 from mrgraph.formats.name_tables import NameTables
 from mrgraph.formats.pieces import Piece
+from mrgraph.formats.sketch import NameSketch
 from mrgraph.graph import scores
-from mrgraph.graph.disk.building import edge_bytes
-from mrgraph.graph.disk.room import Room
-from mrgraph.graph.disk.scratch import Scratch, check_space
+from mrgraph.graph.budget import MemoryBudget
+from mrgraph.graph.disk_blocks import edge_bytes
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Limits, Names
+from mrgraph.graph.scratch import Scratch, check_space
 from mrgraph.kernels import loops, native
 from mrgraph.mapping import is_streamed, release
 
@@ -81,17 +81,17 @@ def _grown(array: Array, size: int) -> Array:
     return grown
 
 
-class Keeper:
+class EdgeBuffer:
     """Holds what is read within a room. Without a room, all edges stay in memory.
 
     Once the names are too many, it keeps nothing more and only counts them, so that its refusal can name a size.
     """
 
-    def __init__(self, room: Room | None = None, forest: Forest | None = None) -> None:
-        self.room, self.forest = room, forest
+    def __init__(self, budget: MemoryBudget | None = None, forest: Forest | None = None) -> None:
+        self.budget, self.forest = budget, forest
         self.input_bytes = 0  # at least, if that is known
         self._scratch: Scratch | None = None
-        self._census: Census | None = None
+        self._sketch: NameSketch | None = None
         self._pools: list[NameTables] = []
         self._held: list[Piece] = []
         self._spilled: list[Piece] = []
@@ -104,21 +104,21 @@ class Keeper:
     def name_tables(self, threads: int) -> NameTables:
         """Return tables whose memory is watched."""
         self._pools.append(NameTables(threads))
-        self._pools[-1].are_kept = not self._census
+        self._pools[-1].are_kept = not self._sketch
         return self._pools[-1]
 
     def reserve(self, purpose: str, size: int) -> None:
-        self.room = self.room and self.room.reserving(purpose, size)
+        self.budget = self.budget and self.budget.reserving(purpose, size)
 
     def expect(self, vertices: int) -> None:
         """Refuse the vertices that a file declares before they are made, if they do not fit."""
-        if self.room:
+        if self.budget:
             needed = self._needed_for(vertices, vertices * (len(str(vertices)) + 1))
-            self.room.require(needed, f"{vertices:,} vertices need")
+            self.budget.require(needed, f"{vertices:,} vertices need")
 
     def _needed_for(self, vertices: int, text_bytes: int) -> int:
-        assert self.room
-        at_work = vertices * (self.room.need.for_a_vertex + _OFFSET_BYTES) + text_bytes
+        assert self.budget
+        at_work = vertices * (self.budget.need.per_vertex + _OFFSET_BYTES) + text_bytes
         return max(at_work, _for_numbering(vertices, text_bytes))
 
     def take_labels(self, piece: Piece) -> None:
@@ -129,17 +129,17 @@ class Keeper:
         self._count(piece)
 
     def take(self, piece: Piece) -> None:
-        if self.forest and not piece.id_spaces and not self._census:  # Id spaces are checked on all edges.
+        if self.forest and not piece.id_spaces and not self._sketch:  # Id spaces are checked on all edges.
             self.forest.thin(piece)
-        if not self.room:
+        if not self.budget:
             return
         self._held.append(piece)
         self._edges, self._text_bytes = self._edges + piece.edges.size, self._text_bytes + piece.text_bytes
         names = self._check_names()
-        edges = self.room.for_edges(self._edges, piece.edges.weights is not None)
-        if self._census:
+        edges = self.budget.for_edges(self._edges, piece.edges.weights is not None)
+        if self._sketch:
             self._count_all()
-        elif self.has_spilled or names + edges > self.room.spare:
+        elif self.has_spilled or names + edges > self.budget.available:
             self.spill(self._held)
             self._spilled += self._held
             self._held = []
@@ -150,26 +150,26 @@ class Keeper:
 
     def _check_names(self) -> int:
         """Return the memory that the names will take. If that is too much, give up speed, and at last the run."""
-        if not self.room or self._census:
+        if not self.budget or self._sketch:
             return 0
-        if self.forest and self._name_bytes() + self.forest.nbytes > self.room.spare:
+        if self.forest and self._name_bytes() + self.forest.nbytes > self.budget.available:
             self.forest.stop()
         for keeps_names in (True, False):
-            if self._name_bytes() > self.room.spare:
+            if self._name_bytes() > self.budget.available:
                 for pool in self._pools:
                     pool.merge(keeps_names)
-                self._census = None if keeps_names else Census()
+                self._sketch = None if keeps_names else NameSketch()
         return self._name_bytes() + (self.forest.nbytes if self.forest else 0)
 
     def _count(self, piece: Piece) -> None:
-        if not self._census:
+        if not self._sketch:
             return
         for table in (piece.table, *(table for pool in self._pools for table in pool.all)):
             text = table.text()
             table.clear()
-            self._census.add_names(Names.from_text(np.frombuffer(text, np.uint8)))
+            self._sketch.add_names(Names.from_text(np.frombuffer(text, np.uint8)))
         for codes in (*piece.edges[:2], piece.lone):
-            self._census.add_codes(codes)
+            self._sketch.add_codes(codes)
             release(codes)
         piece.edges, piece.lone, piece.undirected = Edges.joined([]), piece.lone[:0].copy(), False
 
@@ -180,30 +180,30 @@ class Keeper:
 
     def limits(self) -> Limits:
         """Return those for numbering all that was read. It is refused here if its names were too many."""
-        room = self.room
+        budget = self.budget
         if self.forest:
             self.forest.stop()
-        if not room:
+        if not budget:
             return Limits()
 
         def check(integers: int) -> None:
-            if self._census or self._name_bytes() + _for_numbering(integers, 0) // 2 > room.spare:
-                self._census = self._census or Census()
+            if self._sketch or self._name_bytes() + _for_numbering(integers, 0) // 2 > budget.available:
+                self._sketch = self._sketch or NameSketch()
                 self._count_all()
-                vertices, text_bytes = self._census.totals()
-                raise room.refusal(self._needed_for(vertices, text_bytes), f"about {vertices:,} vertices need")
+                vertices, text_bytes = self._sketch.totals()
+                raise budget.refusal(self._needed_for(vertices, text_bytes), f"about {vertices:,} vertices need")
 
         check(0)
-        return Limits(room.spare // 16, check)
+        return Limits(budget.available // 16, check)
 
     def spill(self, pieces: list[Piece]) -> None:
-        assert self.room
+        assert self.budget
         if not self._scratch:
-            self._scratch = Scratch(self.room.folder)
+            self._scratch = Scratch(self.budget.folder)
             self._check_space(self._scratch.folder, any(piece.edges.weights is not None for piece in pieces))
         for piece in pieces:
             if piece.edges.size and not is_streamed(piece.edges.sources):
-                piece.edges = Edges._make(self._scratch.kept(piece.edges))
+                piece.edges = Edges._make(self._scratch.store(piece.edges))
 
     def _check_space(self, folder: str, weighted: bool) -> None:
         """By the share of the input that has been read."""

@@ -7,11 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from mrgraph.errors import InputError
-from mrgraph.formats import sources
-from mrgraph.formats.catalogue import recognition
-from mrgraph.formats.catalogue.kinds import Batches, Lines
+from mrgraph.formats import recognition, sources
 from mrgraph.formats.columns.table_columns import Columns, Parts
 from mrgraph.formats.head import HEAD_BYTES, Place
+from mrgraph.formats.kinds import Batches, Lines
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables import file_reader
 from mrgraph.formats.tables.files import OpenTable

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 from mrgraph.errors import InputError, MrgraphError
 from mrgraph.formats import sources
-from mrgraph.formats.results.output import is_stdout
 from mrgraph.graph import prepared
+from mrgraph.results.output import is_stdout
 from mrgraph.storage.addresses import base_name, is_remote, parent_of, split_root
 from mrgraph.storage.local import local_path
 from mrgraph.storage.s3 import SCHEMES as S3_SCHEMES

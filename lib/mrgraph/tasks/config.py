@@ -11,13 +11,13 @@ from mrgraph.iteration.setting import Setting
 from mrgraph.programs.base import Totals
 from mrgraph.serial import from_json
 from mrgraph.solvers.anderson import Anderson
-from mrgraph.tasks.tally import Findings, RoundFindings
+from mrgraph.tasks.stats import RoundSummary, Summary
 
 
-class Work(Generic[Findings]):
+class Operator(Generic[Summary]):
     """What one job is to do. Each subclass is a dataclass of all that its tasks need to know."""
 
-    findings: type[Findings]  # what they tally
+    summary_type: type[Summary]  # what they tally
 
     @property
     def job_file(self) -> str:
@@ -26,14 +26,14 @@ class Work(Generic[Findings]):
 
 
 @dataclass
-class Orders:
+class TaskConfig:
     """A job's work, and its place in the run."""
 
     run: str
     folder: str  # the run's, in storage that all tasks reach
     job: str  # the name of this job's output in that folder
     reducers: int
-    work: Work[Any]
+    operator: Operator[Any]
     publish_to: str | None = None  # where side files go, if not with the task's own output
     on_spark: bool = False  # where no JVM of Hadoop's serves a task its files
     needs: list[str] = field(default_factory=list)  # packages that the run will import, so that it fails early without
@@ -43,15 +43,15 @@ class Orders:
         return f"{self.folder}/{self.job}"
 
     def encoded(self) -> str:
-        kind = type(self.work)
+        kind = type(self.operator)
         return json.dumps({"kind": f"{kind.__module__}:{kind.__name__}", **asdict(self)})
 
     @classmethod
-    def decoded(cls, text: bytes) -> Orders:
+    def decoded(cls, text: bytes) -> TaskConfig:
         fields = json.loads(text)
         module, _, name = fields.pop("kind").partition(":")
         kind = getattr(importlib.import_module(module), name)
-        return replace(from_json(cls, fields), work=from_json(kind, fields["work"]))
+        return replace(from_json(cls, fields), operator=from_json(kind, fields["operator"]))
 
 
 @dataclass
@@ -94,14 +94,14 @@ AnySteering = Steering | MixedSteering | ContractSteering
 
 
 @dataclass
-class ProgramWork(Work[Findings]):
+class AlgorithmOperator(Operator[Summary]):
     """Work in which the program runs."""
 
     setting: Setting
 
 
 @dataclass
-class ContinuedWork(ProgramWork[Findings]):
+class StatefulOperator(AlgorithmOperator[Summary]):
     """Work that goes on from the last round."""
 
     kept: dict[str, Kept]  # by kind: "state", and any "table", history, "seam" and "border"
@@ -109,10 +109,10 @@ class ContinuedWork(ProgramWork[Findings]):
 
 
 @dataclass
-class RoundWork(ContinuedWork[RoundFindings]):
+class RoundOperator(StatefulOperator[RoundSummary]):
     """One job of a round."""
 
-    findings = RoundFindings
+    summary_type = RoundSummary
 
     round: int  # from 1
     phase: int  # from 1

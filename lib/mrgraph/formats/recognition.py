@@ -11,9 +11,9 @@ from typing import IO
 
 from mrgraph.errors import InputError
 from mrgraph.formats import declared, sources
-from mrgraph.formats.catalogue.kinds import EDGE_LIST, Format, Refused
 from mrgraph.formats.decode import Decoder, leniently_decoded
 from mrgraph.formats.head import HEAD_BYTES, Head, Place
+from mrgraph.formats.kinds import EDGE_LIST, Format, Refused
 from mrgraph.formats.layout import Layout
 from mrgraph.formats.lines.delimiters import with_whole_records
 from mrgraph.formats.naming import Naming
@@ -37,7 +37,7 @@ def _is_plainly_pairs(head: Head) -> bool:
 def recognized(head: Head) -> Format:
     if _is_plainly_pairs(head):
         return EDGE_LIST
-    from mrgraph.formats.catalogue.table import format_of
+    from mrgraph.formats.catalogue import format_of
 
     if isinstance((found := format_of(head)).reader, Refused):
         raise InputError(f"this is {found.title}, which is not read; {found.reader.advice}")

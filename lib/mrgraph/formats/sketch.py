@@ -13,7 +13,7 @@ _MARGIN = 1.03
 _AT_ONCE = 1 << 18
 
 
-class Census:
+class NameSketch:
     """Keeps the names that hash lowest, with their sizes, as a k-minimum-values sketch does."""
 
     def __init__(self) -> None:

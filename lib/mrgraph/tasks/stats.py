@@ -14,17 +14,17 @@ from typing import Generic, TypeVar
 from mrgraph.programs.base import Totals
 from mrgraph.serial import from_json
 
-Findings = TypeVar("Findings")
+Summary = TypeVar("Summary")
 
-TALLY = "_tally-"
+STATS = "_stats-"
 FAILURE = "failure-"
 _MARK = "mrgraph failure: "
 
 
 @dataclass
-class Tally(Generic[Findings]):
+class TaskStats(Generic[Summary]):
     partition: int  # or the number of a map task, in a job without reducers
-    findings: Findings  # their type depends on the job's work
+    summary: Summary  # their type depends on the job's work
     digests: dict[str, str] = field(default_factory=dict)  # of the files that it kept, by kind
     host: str = ""
     why_not_compiled: str | None = None  # if the kernels did not load
@@ -39,19 +39,19 @@ class Tally(Generic[Findings]):
         return json.dumps(asdict(self)).encode() + b"\n"
 
     @classmethod
-    def decoded(cls, line: bytes, findings: type[Findings]) -> Tally[Findings]:
-        tally = from_json(cls, json.loads(line))
-        tally.written_bytes += len(line)
-        return replace(tally, findings=from_json(findings, tally.findings))
+    def decoded(cls, line: bytes, summary: type[Summary]) -> TaskStats[Summary]:
+        stats = from_json(cls, json.loads(line))
+        stats.written_bytes += len(line)
+        return replace(stats, summary=from_json(summary, stats.summary))
 
 
 @dataclass
-class NoFindings:
+class NoSummary:
     """For work that leaves only files."""
 
 
 @dataclass
-class RoundFindings:
+class RoundSummary:
     """A partition's share of the sums that steer a run, after staging or after a round."""
 
     totals: Totals = field(default_factory=dict)

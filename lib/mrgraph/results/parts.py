@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import IO
 
 from mrgraph.errors import InputError
-from mrgraph.formats.results import output
-from mrgraph.formats.results.output import Rows
 from mrgraph.formats.sources import suffix
+from mrgraph.results import output
+from mrgraph.results.output import Rows
 from mrgraph.storage.addresses import base_name, joined
 from mrgraph.storage.base import is_scratch
 from mrgraph.storage.stores import Stores

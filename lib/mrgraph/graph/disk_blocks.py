@@ -10,9 +10,9 @@ import numpy as np
 
 from mrgraph.arrays import Array
 from mrgraph.graph.blocks import Block, by_block, finished
-from mrgraph.graph.disk.room import Room
-from mrgraph.graph.disk.scratch import Scratch, check_space
+from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.edges import Edges, in_groups
+from mrgraph.graph.scratch import Scratch, check_space
 from mrgraph.threads import parallel_map
 
 _COLUMNS: list[tuple[type, int]] = [(np.uint32, 0), (np.uint16, 4), (np.float64, 6)]  # with the bytes before each
@@ -27,16 +27,16 @@ def edge_bytes(weighted: bool) -> int:
 
 
 def blocks_on_disk(
-    chunks: Iterable[Edges], bounds: Array, in_degree: Array, weighted: bool, room: Room, dedupe: bool = False
+    chunks: Iterable[Edges], bounds: Array, in_degree: Array, weighted: bool, budget: MemoryBudget, dedupe: bool = False
 ) -> list[Block]:
     counts, rows = np.add.reduceat(in_degree, bounds[:-1]).astype(np.int64).tolist(), np.diff(bounds).tolist()
     vertex_bytes = _BUILDING_BYTES * int(bounds[-1])
     block_bytes = max(counts) * (edge_bytes(weighted) * (4 if dedupe else 2) + _SORTING_BYTES)
     if max(counts) > 2 * np.median(counts):
-        room.require(vertex_bytes + block_bytes // 2, f"a vertex with {int(in_degree.max()):,} in-edges needs")
-    spare = max(room.spare - vertex_bytes, 0)
+        budget.require(vertex_bytes + block_bytes // 2, f"a vertex with {int(in_degree.max()):,} in-edges needs")
+    available = max(budget.available - vertex_bytes, 0)
 
-    scratch = Scratch(room.folder)
+    scratch = Scratch(budget.folder)
     check_space(scratch.folder, sum(counts) * edge_bytes(weighted))
     starts = [
         scratch.reserve(count * edge_bytes(weighted) + 8 * (size + 1)) for count, size in zip(counts, rows, strict=True)
@@ -48,15 +48,15 @@ def blocks_on_disk(
         return starts[block] + before * counts[block] + edge * column.itemsize
 
     filled = [0] * len(counts)
-    for batch in in_groups(chunks, min(max(spare // (6 * edge_bytes(weighted)), 1 << 20), _MOST_BATCH_EDGES)):
-        cuts, *columns = by_block(batch, bounds, room.threads)
+    for batch in in_groups(chunks, min(max(available // (6 * edge_bytes(weighted)), 1 << 20), _MOST_BATCH_EDGES)):
+        cuts, *columns = by_block(batch, bounds, budget.threads)
 
         def append(block: int, cuts: Array = cuts, columns: list[Array] = columns) -> None:
             for column, (_, before) in zip(columns, kinds, strict=False):
                 scratch.write(place(block, before, column, filled[block]), column[cuts[block] : cuts[block + 1]])
             filled[block] += int(cuts[block + 1] - cuts[block])
 
-        list(parallel_map(append, range(len(counts)), room.threads))
+        list(parallel_map(append, range(len(counts)), budget.threads))
         del append, columns
 
     def finish(block: int) -> Block:
@@ -67,10 +67,10 @@ def blocks_on_disk(
         whole = finished(
             int(bounds[block]), rows[block], edges.sources, edges.targets.astype(np.uint16, copy=False), edges.weights
         )
-        return kept(whole, scratch, starts[block])
+        return spill_block(whole, scratch, starts[block])
 
-    return list(parallel_map(finish, range(len(counts)), max(min(room.threads, spare // max(block_bytes, 1)), 1)))
+    return list(parallel_map(finish, range(len(counts)), max(min(budget.threads, available // max(block_bytes, 1)), 1)))
 
 
-def kept(block: Block, scratch: Scratch, start: int | None = None) -> Block:
-    return Block._make([block.first, block.size, *scratch.kept(block.columns, start)])
+def spill_block(block: Block, scratch: Scratch, start: int | None = None) -> Block:
+    return Block._make([block.first, block.size, *scratch.store(block.columns, start)])

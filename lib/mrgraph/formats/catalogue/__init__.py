@@ -1,1 +1,0 @@
-"""The formats that are known, and which of them a file has."""

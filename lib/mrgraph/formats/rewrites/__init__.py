@@ -1,1 +1,0 @@
-"""Takes apart the lines that the parser cannot, and gives it their cells with tabs between them."""

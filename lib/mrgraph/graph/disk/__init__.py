@@ -1,1 +1,0 @@
-"""Graphs whose edges do not fit in memory, and are streamed from a disk."""
