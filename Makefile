@@ -62,7 +62,7 @@ test: .venv/installed .venv/extra-test
 # The examples and the counters again, as on a processor with none of NumPy's optional instruction sets.
 test-baseline: .venv/installed .venv/extra-test
 	NPY_DISABLE_CPU_FEATURES="$$($(BIN)/python scripts/cpu_features.py)" \
-		$(PYTEST) --numprocesses auto --dist worksteal tests/test_docs.py tests/jobs tests/kernels tests/solvers
+		$(PYTEST) --numprocesses auto --dist worksteal tests/test_docs.py tests/jobs tests/kernels tests/algorithms/test_seam.py tests/algorithms/test_verify.py tests/iteration/test_balance.py
 
 test-cluster: .venv/installed .venv/extra-test
 	$(PYTEST) -m "cluster and not faults"

@@ -1,64 +1,59 @@
 """Packed: one array of values for each (partition, partition), with no ids. It is RRSP+IRS taken to its limit.
 
 A reducer keeps its partition on its node and already knows which values each other partition needs
-(tasks/packed/boundary.py). So it writes the next round's messages itself, mappers only forward them, and a partition's
-own values and inner edges never cross the shuffle. A job costs far more than a sweep, so the reducer does all that it
-can locally before it sends, and one mapper, the *centre*, does what is left between the partitions.
+(model/boundary.py). So it writes the next round's messages itself, mappers only forward them, and a partition's own
+values and inner edges never cross the shuffle. A job costs far more than a sweep, so the reducer does all that it can
+locally before it sends, and one mapper, the coordinator, does what is left between the partitions. What they compute is
+up to the algorithm's method (model/method.py).
 """
 
 from collections.abc import Iterator
 
-from mrgraph.arrays import Array, Arrays
-from mrgraph.iteration.setting import Method, Setting
-from mrgraph.programs.base import Totals
-from mrgraph.tasks import wire
+from mrgraph.arrays import Arrays
+from mrgraph.model.method import COORDINATOR, Messages, Superstep
+from mrgraph.model.partition import StagedPartition
+from mrgraph.model.plan import Plan
+from mrgraph.tasks import boundary_table, wire
 from mrgraph.tasks.job import StrategyJob
-from mrgraph.tasks.packed import boundary
-from mrgraph.tasks.packed.contract import Contract
-from mrgraph.tasks.packed.solve import Solve
-from mrgraph.tasks.packed.steps import Settle, Steps
-from mrgraph.tasks.packed.turn import COORDINATOR, Messages, PackedMethod, Turn
 from mrgraph.tasks.staging import Staged
-from mrgraph.tasks.task import KeptFiles
+from mrgraph.tasks.stats import RoundSummary
 from mrgraph.tasks.wire import Routed
 
-METHODS: dict[Method, type[PackedMethod]] = {"steps": Steps, "settle": Settle, "contract": Contract, "solve": Solve}
-_CENTRES_BYTES = COORDINATOR + 1  # a mapper has no tally, so a reducer counts what the centre fetched
+_COORDINATORS_BYTES = COORDINATOR + 1  # A mapper leaves no stats, so a reducer counts what the coordinator fetched.
 
 
 class Packed(StrategyJob):
     keeps_table = staged_table = combines_early = sends_little = True
 
     def mapper(self, partition: int, record: bytes) -> Routed:
-        method, first = METHODS[self.task.setting.method], self.task.setting.occupied[0]
-        if method.needs_messages(self.operator):
+        task, plan, first = self.task, self.task.plan, self.task.plan.occupied[0]
+        if plan.method.needs_messages(task.aggregates):
             yield partition, record
-        if partition == first and wire.unframed(record)[:2] == (first, 0):  # just one mapper meets this record
-            yield from _records(COORDINATOR, method.centre(self.task, self.operator))
-            if fetched := self.task.stats.side_bytes:
-                yield from _records(_CENTRES_BYTES, [(first, fetched.to_bytes(8))])
+        if partition == first and wire.unframed(record)[:2] == (first, 0):  # Just one mapper meets this record.
+            states = {number: task.state(number) for number in plan.occupied}
+            yield from _records(COORDINATOR, plan.method.coordinate(states, self.operator.round, task.aggregates))
+            if fetched := task.stats.side_bytes:
+                yield from _records(_COORDINATORS_BYTES, [(first, fetched.to_bytes(8))])
 
     def reducer(self, partition: int, records: Iterator[bytes]) -> Routed:
-        task, received = self.task, dict(wire.reassembled(records))
-        task.stats.side_bytes += int.from_bytes(received.pop(_CENTRES_BYTES, b""))
-        outcome = METHODS[task.setting.method].step(Turn(self.operator, partition, task.kept(partition), received))
-        for kind, contents in outcome.kept.items():
+        task, state = self.task, self.task.state(partition)
+        inbox = {sender: message for sender, message in wire.reassembled(records) if message}
+        task.stats.side_bytes += int.from_bytes(inbox.pop(_COORDINATORS_BYTES, b""))
+        superstep = Superstep(self.operator.round, state, inbox, task.aggregates)
+        outcome = task.plan.method.step(task.plan.partition(partition, state), superstep)
+        for kind, contents in outcome.state.items():
             task.keep(kind, partition, contents)
-        task.stats.messages, task.stats.summary = outcome.values_received, outcome.summary
+        task.stats.messages, task.stats.summary = outcome.values_received, RoundSummary(outcome.totals)
         return _with_one_to_itself(partition, outcome.messages)
 
-    split = staticmethod(boundary.split)
+    split = staticmethod(boundary_table.split)
 
     @classmethod
-    def assemble(cls, setting: Setting, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
-        staged = boundary.Boundary(setting, partition, boundary.assemble(setting, own, pieces))
-        vertices = setting.vertices(setting.bounds[partition], own["out_weight"], own["name_rank"])
-        outcome = METHODS[setting.method].start(staged, setting.start(vertices, own.get("warm")))
-        return Staged(_with_one_to_itself(partition, outcome.messages), outcome.kept, outcome.summary)
-
-    @staticmethod
-    def values(setting: Setting, partition: int, kept: KeptFiles, totals: Totals) -> Array:
-        return METHODS[setting.method].values(setting, partition, kept, totals)
+    def assemble(cls, plan: Plan, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
+        table = boundary_table.assemble(plan, own, pieces)
+        outcome = plan.method.start(StagedPartition(plan, partition, lambda: table, own["name_rank"], own.get("warm")))
+        state = {"table": table, **outcome.state} if plan.method.keeps_table else outcome.state
+        return Staged(_with_one_to_itself(partition, outcome.messages), state, RoundSummary(outcome.totals))
 
 
 def _records(sender: int, messages: Messages) -> Routed:
@@ -66,7 +61,7 @@ def _records(sender: int, messages: Messages) -> Routed:
 
 
 def _with_one_to_itself(partition: int, messages: Messages) -> Routed:
-    """If only an empty one, since Hadoop drops the output of a reducer that gets nothing."""
+    """Add an empty message to this partition, because Hadoop drops the output of a reducer with no input."""
     return _records(partition, sorted({partition: b"", **dict(messages)}.items()))
 
 

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from mrgraph.api import bfs, components, load, pagerank, pagerank_many, prepare, run, sssp, update
     from mrgraph.errors import InputError, MrgraphError, MrgraphWarning
     from mrgraph.formats.reader import LoadedGraph
-    from mrgraph.programs.base import Program
+    from mrgraph.model.program import Program
     from mrgraph.results.result import Result
 
 __version__ = "0.1.0"
@@ -33,7 +33,7 @@ _HOMES = {
     "InputError": "errors",
     "MrgraphError": "errors",
     "MrgraphWarning": "errors",
-    "Program": "programs.base",
+    "Program": "model.program",
     "Result": "results.result",
     "LoadedGraph": "formats.reader",
 }

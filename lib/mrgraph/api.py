@@ -7,12 +7,13 @@ from typing import Any, Unpack
 
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.reader import LoadedGraph
-from mrgraph.programs.spec import ProgramSpec
+from mrgraph.model.algorithm import USUAL_NEED
+from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.report import PrepareReport, UpdateReport
 from mrgraph.results.result import Result
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import loading, preparing, querying, running, updating
-from mrgraph.workflows.budgets import FOR_VALUES, budget_for
+from mrgraph.workflows.budgets import budget_for
 from mrgraph.workflows.keywords import Keywords, ReadKeywords, public, reading_options, split_options
 from mrgraph.workflows.seeds import QueryFile
 
@@ -30,7 +31,7 @@ def pagerank(source: Any, *, damping: float = 0.85, seeds: Any = None, **options
     {'c': 0.474, 'b': 0.341, 'a': 0.184}
     """
     return running.run(
-        ProgramSpec("pagerank", {"damping": float(damping)}), source, seeds, *split_options(options, source)
+        AlgorithmSpec("pagerank", {"damping": float(damping)}), source, seeds, *split_options(options, source)
     )
 
 
@@ -50,7 +51,7 @@ def pagerank_many(
     """
     if not isinstance(queries, Mapping | QueryFile):
         queries = {seed: [seed] for seed in ([queries] if isinstance(queries, str) else queries)}
-    spec = ProgramSpec("pagerank", {"damping": float(damping)})
+    spec = AlgorithmSpec("pagerank", {"damping": float(damping)})
     return querying.run_queries(spec, source, queries, *split_options(options, source))
 
 
@@ -65,7 +66,7 @@ def components(source: Any, *, min_weight: float | None = None, **options: Unpac
     {'a': 'a', 'b': 'a', 'c': 'c'}
     """
     parameters = {} if min_weight is None else {"min_weight": float(min_weight)}
-    return running.run(ProgramSpec("components", parameters), source, None, *split_options(options, source))
+    return running.run(AlgorithmSpec("components", parameters), source, None, *split_options(options, source))
 
 
 @public
@@ -76,7 +77,7 @@ def bfs(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
     >>> mrgraph.bfs([("a", "b"), ("c", "a")], source="a").to_dict()
     {'a': 0.0, 'b': 1.0, 'c': inf}
     """
-    return running.run(ProgramSpec("bfs"), graph, source, *split_options(options, graph))
+    return running.run(AlgorithmSpec("bfs"), graph, source, *split_options(options, graph))
 
 
 @public
@@ -87,7 +88,7 @@ def sssp(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
     >>> mrgraph.sssp([("a", "b", 5), ("a", "c", 1), ("c", "b", 2)], source="a")["b"]
     3.0
     """
-    return running.run(ProgramSpec("sssp"), graph, source, *split_options(options, graph))
+    return running.run(AlgorithmSpec("sssp"), graph, source, *split_options(options, graph))
 
 
 @public
@@ -100,7 +101,7 @@ def run(
     **options: Unpack[Keywords],
 ) -> Result:
     """Run the subclass of `Program` that a file defines. `parameters` set its attributes, and must fit in JSON."""
-    spec = ProgramSpec.from_file(os.fspath(program), dict(parameters or {}))
+    spec = AlgorithmSpec.from_file(os.fspath(program), dict(parameters or {}))
     return running.run(spec, source, seeds, *split_options(options, source))
 
 
@@ -113,7 +114,7 @@ def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
         reading.for_scores(),
         Stores(),
         run_options.thread_count,
-        EdgeBuffer(budget_for(run_options, FOR_VALUES)),
+        EdgeBuffer(budget_for(run_options, USUAL_NEED)),
     )
     return replace(loaded, graph=loading.shaped(loaded.graph, run_options, shared=loaded is source))
 

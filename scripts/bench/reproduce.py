@@ -16,11 +16,11 @@ import numpy as np
 import mrgraph
 from bench import common
 from bench.common import best_of, table
+from mrgraph.algorithms.pagerank.edge_log import BUFFERS, EdgeLog
 from mrgraph.arrays import Array
 from mrgraph.graph.edges import Edges
-from mrgraph.memory.edge_log import BUFFERS, EdgeLog
+from mrgraph.model.workers import Workers
 from mrgraph.results.report import Round
-from mrgraph.solvers.workers import Workers
 
 # Table 3, DS-L: (partitions, mean out-degree) -> (D_I, D_R)
 PAPER = {

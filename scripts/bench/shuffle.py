@@ -13,9 +13,8 @@ from unittest import mock
 import mrgraph
 from bench import common, stored
 from bench.common import FOLDER, MRGRAPH, PAPERS, process, table
-from mrgraph.mapreduce import steering
+from mrgraph.algorithms.pagerank import partitioned, seam
 from mrgraph.results.report import Report, Round
-from mrgraph.solvers import seam
 
 POWER_CHANGE = 0.99e-6 * 0.15 / 0.85  # where power steps reach the bound of --tol 1e-6
 
@@ -124,7 +123,7 @@ def packed() -> None:
                 ours = rounds(graph, "packed")
                 with mock.patch.object(seam, "SHARE_OF_EDGES", 0):
                     mixed = len(rounds(graph, "packed"))
-                    with mock.patch.object(steering, "DEPTH", 1):
+                    with mock.patch.object(partitioned, "DEPTH", 1):
                         unmixed = len(rounds(graph, "packed"))
                 yield [name, *rrsp, unordered, ours[0]["messages"], power_rounds(graph), unmixed, mixed, len(ours)]
 

@@ -13,10 +13,10 @@ from bench import common
 from bench.common import FOLDER, process, table
 from bench.tasks import Watcher
 from bench.worst_partition import vertices_for
+from mrgraph.algorithms.pagerank import seam
 from mrgraph.formats.options import ReadOptions
 from mrgraph.graph import passes
 from mrgraph.results.report import Report
-from mrgraph.solvers import seam
 from mrgraph.tasks.prepare.order import ListNeighbours, OrderByPasses
 from mrgraph.workflows.graphs import StoredGraph, StoredInput
 from mrgraph.workflows.running import Run

@@ -23,13 +23,14 @@ import mrgraph
 from bench import common
 from bench.common import FOLDER, MRGRAPH, best_of, process, table
 from bench.machine import OUT, TOL
+from mrgraph.algorithms.pagerank import gauss_seidel
 from mrgraph.formats.reader import LoadedGraph
 from mrgraph.graph import blocks, order, prepared
 from mrgraph.graph.edges import Edges
 from mrgraph.kernels import loops
+from mrgraph.model import workers
+from mrgraph.model.workers import Workers
 from mrgraph.results.report import Report
-from mrgraph.solvers import walk, workers
-from mrgraph.solvers.workers import Workers
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
 from mrgraph.workflows.keywords import Keywords
@@ -41,8 +42,8 @@ def optimizations() -> None:
         "everything on": ({}, contextlib.nullcontext),
         "one thread": ({"threads": 1}, contextlib.nullcontext),
         "power steps": ({"epsilon": 1e-8}, contextlib.nullcontext),
-        "no Anderson mixing": ({}, partial(mock.patch.object, walk, "DEPTH", 1)),
-        "no single precision": ({}, partial(mock.patch.object, walk, "SINGLE_FROM", math.inf)),
+        "no Anderson mixing": ({}, partial(mock.patch.object, gauss_seidel, "DEPTH", 1)),
+        "no single precision": ({}, partial(mock.patch.object, gauss_seidel, "SINGLE_FROM", math.inf)),
         "one wave": ({}, partial(mock.patch.object, workers, "WAVES", 1)),
         "no near CSR": ({}, partial(mock.patch.object, blocks, "MIN_NEAR_SHARE", 2)),
         "far edges not sorted": ({}, partial(mock.patch.object, loops, "sort_by_source", lambda *_: None)),

@@ -18,8 +18,8 @@ from helpers import (
     slow_edges,
     write_edges,
 )
+from mrgraph.algorithms.pagerank.power import RandomWalk
 from mrgraph.cli.main import main
-from mrgraph.programs.pagerank import PageRank
 from mrgraph.workflows import comparing
 
 
@@ -147,7 +147,7 @@ def test_compare_says_once_if_it_will_take_long(patience, warnings, graph, monke
 
 def test_compare_notices_ranks_that_disagree(graph, monkeypatch, capsys):
     monkeypatch.setattr(
-        PageRank, "send", lambda self, x, vertices: 0.9 * x * vertices.share
+        RandomWalk, "send", lambda self, x, vertices: 0.9 * x * vertices.share
     )  # the solver does not use it
     assert main(["compare", graph, "--strategies", "naive,packed", "--tol", "1e-3"]) == 1
     assert "packed DISAGREE" in capsys.readouterr().out

@@ -9,7 +9,6 @@ import pytest
 import mrgraph
 from helpers import COMMAND, distance, mrgraph_cli, parse_output, slow_edges, write_edges
 from mrgraph.iteration.checkpoint import FILE
-from mrgraph.mapreduce import steering
 
 
 def rounds_saved(work_dir):

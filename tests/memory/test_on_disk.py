@@ -25,7 +25,8 @@ from helpers import (
     saved,
     write_edges,
 )
-from mrgraph.formats import buffer, files
+from mrgraph.algorithms.components.forest import SpanningForest
+from mrgraph.formats import files
 from mrgraph.graph import blocks, budget, disk_blocks, lists, passes, scratch
 
 EDGES = local_edges(20, weighted=True) + random_edges(700, 300, 0, weighted=True)
@@ -173,8 +174,8 @@ def test_free_memory_is_the_least_of_the_machine_and_its_groups(monkeypatch):
 @pytest.mark.parametrize("name", [int, "v{}".format, lambda n: n << 40, lambda n: n * 400_009])
 def test_components_keep_only_a_forest(name, tmp_path, monkeypatch):
     edges = [(name(s), name(t), w) for s, t, w in random_edges(300, 3000, 0, weighted=True) if (s - t) % 3 == 0] * 3
-    path, sizes, thin = write_edges(tmp_path / "g.tsv", edges), [], buffer.Forest.thin
-    monkeypatch.setattr(buffer.Forest, "thin", lambda self, piece: (thin(self, piece), sizes.append(piece.edges.size)))
+    path, sizes, thin = write_edges(tmp_path / "g.tsv", edges), [], SpanningForest.thin
+    monkeypatch.setattr(SpanningForest, "thin", lambda self, piece: (thin(self, piece), sizes.append(piece.edges.size)))
     for options in ({}, {"min_weight": 9, "undirected": True}):
         sizes.clear()
         labels = mrgraph.components(path, threads=2, **options)

@@ -136,7 +136,7 @@ def test_the_estimate_foretells_the_rounds_of_plain_steps():
         before, last = last, next(ranks)
         changes.append(sum(abs(last[name] - before[name]) for name in last))
     rounds = [{"change": change, "error_bound": None} for change in changes]
-    setting = SimpleNamespace(iterations=None, epsilon=1e-9, tol=1e-6, program=SimpleNamespace(monotone=False))
+    setting = SimpleNamespace(iterations=None, epsilon=1e-9, tol=1e-6, algorithm=SimpleNamespace(is_exact=False))
     assert len(rounds) > 80
     assert 30 + rounds_left(setting, rounds[:30]) == pytest.approx(len(rounds), abs=3)
     assert rounds_left(setting, rounds[:1]) is rounds_left(setting, rounds[::-1]) is None

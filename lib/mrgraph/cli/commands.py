@@ -2,11 +2,12 @@
 
 import argparse
 import contextlib
+import functools
 import json
 from collections.abc import Callable
 from typing import Any
 
-from mrgraph import api, progress
+from mrgraph import algorithms, api, progress
 from mrgraph.cli import comparison, plot
 from mrgraph.cli.arguments import Parser
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
@@ -16,7 +17,8 @@ from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
 from mrgraph.graph.budget import ARROW_BYTES, setting_aside
 from mrgraph.iteration.options import STRATEGIES
-from mrgraph.programs.spec import ProgramSpec
+from mrgraph.model.algorithm import Algorithm
+from mrgraph.model.plan import AlgorithmSpec, algorithm_class
 from mrgraph.results.output import tab_separated, writing
 from mrgraph.results.report import ComparedReport
 from mrgraph.results.result import Result, joined
@@ -27,7 +29,7 @@ from mrgraph.workflows.seeds import QueryFile, SeedFile
 _MAX_DEGREE = 1 << 26  # a vertex's edges are generated at once
 
 
-def _program_parser(command: Callable[..., int]) -> Parser:
+def _parser_with_inputs(command: Callable[..., int]) -> Parser:
     parser = Parser(command.__name__, command.__doc__)
     parser.inputs()
     return parser
@@ -61,12 +63,6 @@ def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]
     return DONE
 
 
-def _walk_options(parser: Parser) -> Any:
-    parser.add_argument("--damping", type=float, metavar="D", help="default: 0.85")
-    parser.stopping()
-    return _seed_options(parser)
-
-
 def _seed_file(text: str) -> SeedFile:
     if not text:
         raise argparse.ArgumentTypeError("it cannot be empty")
@@ -82,45 +78,34 @@ def _seed_options(parser: Parser) -> Any:
     return seeds
 
 
-def pagerank(arguments: list[str]) -> int:
-    """Rank the vertices, largest first."""
-    parser = _program_parser(pagerank)
-    _walk_options(parser).add_argument("--queries", metavar="FILE", help="many personalized queries; see --top")
+def _algorithm_options(parser: Parser, algorithm: Algorithm) -> Any:
+    """Add the flags that an algorithm declares. Returns the group of those that give seeds, if it takes any."""
+    for flag in algorithm.flags:
+        parser.add_argument(f"--{flag.name.replace('_', '-')}", type=flag.parse, metavar=flag.metavar, help=flag.help)
+    if not algorithm.is_exact:
+        parser.stopping()
+    return _seed_options(parser) if algorithm.takes_seeds else None
 
-    parser.add_argument("--warm-start", metavar="RANKS", help="start from an earlier result")
 
-    def rank(queries: str | None = None, **options: Any) -> Result:
-        return (
-            joined(api.pagerank_many(queries=QueryFile.read(queries), **options))
-            if queries
-            else api.pagerank(**options)
+def _run_algorithm(name: str, arguments: list[str]) -> int:
+    algorithm, parser = algorithm_class(name)(), Parser(name, description_of(name))
+    parser.inputs()
+    seeds = _algorithm_options(parser, algorithm)
+    if algorithm.queries_at_once:
+        seeds.add_argument("--queries", metavar="FILE", help="many personalized queries; see --top")
+    if algorithm.takes_warm_start:
+        parser.add_argument("--warm-start", metavar="RANKS", help="start from an earlier result")
+    if algorithm.needs_seeds:
+        parser.add_argument(
+            "--source", dest="start", action="append", required=True, metavar="NAME", help="may be repeated"
         )
 
-    return _solve(parser, arguments, rank)
+    def call(source: list[str], start: list[str] | None = None, queries: str | None = None, **options: Any) -> Result:
+        if queries:
+            return joined(getattr(api, f"{name}_many")(source, QueryFile.read(queries), **options))
+        return getattr(api, name)(source, start, **options) if start else getattr(api, name)(source, **options)
 
-
-def components(arguments: list[str]) -> int:
-    """Label each vertex with the smallest name in its weakly connected component."""
-    parser = _program_parser(components)
-    parser.add_argument("--min-weight", type=float, metavar="W", help="read weights, and ignore the edges below W")
-    return _solve(parser, arguments, api.components)
-
-
-def _paths(parser: Parser, arguments: list[str], function: Callable[..., Result]) -> int:
-    parser.add_argument(
-        "--source", dest="start", action="append", required=True, metavar="NAME", help="may be repeated"
-    )
-    return _solve(parser, arguments, lambda source, start, **options: function(source, start, **options))
-
-
-def bfs(arguments: list[str]) -> int:
-    """Count the edges from a source to each vertex."""
-    return _paths(_program_parser(bfs), arguments, api.bfs)
-
-
-def sssp(arguments: list[str]) -> int:
-    """Find the weight of the shortest path from a source to each vertex."""
-    return _paths(_program_parser(sssp), arguments, api.sssp)
+    return _solve(parser, arguments, call)
 
 
 def _parameter(text: str) -> tuple[str, Any]:
@@ -149,13 +134,14 @@ def run(arguments: list[str]) -> int:
 def compare(arguments: list[str]) -> int:
     """Run PageRank by several strategies, and tabulate their rounds, records, bytes and time."""
 
-    parser = _program_parser(compare)
+    parser = _parser_with_inputs(compare)
     parser.add_argument("--strategies", metavar="A,B,...", help=f"default: {','.join(STRATEGIES)}")
     parser.add_argument("--report", metavar="FILE.json", help="a list of the strategies' reports")
     parser.add_argument(
         "--plot", metavar="FILE.png|svg", help="the error against the shuffled bytes, and the table as bars"
     )
-    _walk_options(parser)
+    algorithm = algorithm_class(algorithms.COMPARED)()
+    _algorithm_options(parser, algorithm)
     parser.reading()
     parser.running(one_strategy=False)
     options = {"runner": "inline", **parser.options(arguments)}
@@ -164,7 +150,9 @@ def compare(arguments: list[str]) -> int:
     if plot_path:
         plot.check(plot_path)
     strategies = [name.strip() for name in options.pop("strategies", ",".join(STRATEGIES)).split(",") if name.strip()]
-    spec = ProgramSpec("pagerank", {"damping": options.pop("damping", 0.85)})
+    spec = AlgorithmSpec(
+        algorithms.COMPARED, {flag.name: options.pop(flag.name, flag.default) for flag in algorithm.flags}
+    )
     source, seeds = options.pop("source"), options.pop("seeds", None)
     reports: list[ComparedReport] = []
     try:
@@ -191,7 +179,7 @@ def compare(arguments: list[str]) -> int:
 
 def prepare(arguments: list[str]) -> int:
     """Order, partition and store a graph, so that later runs open it at once."""
-    parser = _program_parser(prepare)
+    parser = _parser_with_inputs(prepare)
     parser.add_argument("-o", "--output", metavar="GRAPH", required=True, help="a folder, here or in HDFS or S3")
     parser.add_argument("--report", metavar="FILE.json", help="the facts that are printed")
     parser.reading()
@@ -279,6 +267,12 @@ def generate(arguments: list[str]) -> int:
     return DONE
 
 
-COMMANDS = {
-    command.__name__: command for command in (pagerank, components, bfs, sssp, run, compare, prepare, update, generate)
+COMMANDS: dict[str, Callable[[list[str]], int]] = {
+    **{name: functools.partial(_run_algorithm, name) for name in algorithms.NAMES},
+    **{command.__name__: command for command in (run, compare, prepare, update, generate)},
 }
+
+
+def description_of(name: str) -> str:
+    described = algorithm_class(name) if name in algorithms.NAMES else COMMANDS[name]
+    return (described.__doc__ or "").partition("\n")[0]

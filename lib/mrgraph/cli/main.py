@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_blocks()
     gc.disable()  # importing makes many objects and no garbage
-    from mrgraph.cli.commands import COMMANDS
+    from mrgraph.cli.commands import COMMANDS, description_of
 
     gc.freeze()
     gc.enable()
@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return DONE
     if name not in COMMANDS:
         asked = name in ("-h", "--help")
-        listing = "\n".join(f"  {command:<12}{run.__doc__}" for command, run in COMMANDS.items())
+        listing = "\n".join(f"  {command:<12}{description_of(command)}" for command in COMMANDS)
         complaint = "" if asked or not name else f"mrgraph: error: there is no command {name!r}\n"
         usage = f"{complaint}usage: mrgraph COMMAND [--help] ...\n\n{listing}"
         print(usage, file=sys.stdout if asked else sys.stderr)

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from mrgraph import api
+from mrgraph import algorithms, api
 from mrgraph.cli.arguments import Parser
 from mrgraph.cli.exits import DONE, guarded
 from mrgraph.cli.outputs import Outputs, while_it_is_read
@@ -22,7 +22,7 @@ def run_one_round(strategy: str, arguments: list[str]) -> int:
         Path(folder).mkdir(parents=True, exist_ok=True)
     options["output"] = folder and f"{folder}/part-00000"
     [output] = Outputs(options, "output").paths
-    result = api.pagerank(**options)
+    result = getattr(api, algorithms.COMPARED)(**options)
     with while_it_is_read():
         result.write(output)
     return DONE

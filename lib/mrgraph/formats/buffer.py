@@ -1,84 +1,19 @@
 """What becomes of edges as they are read: they stay in memory, go to disk, or are dropped once they have been used."""
 
-import math
-
 import numpy as np
 
-from mrgraph.arrays import Array
 from mrgraph.formats.name_tables import NameTables
-from mrgraph.formats.pieces import Piece
+from mrgraph.formats.pieces import EdgeFilter, Piece
 from mrgraph.formats.sketch import NameSketch
-from mrgraph.graph import scores
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.disk_blocks import edge_bytes
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Limits, Names
 from mrgraph.graph.scratch import Scratch, check_space
-from mrgraph.kernels import loops, native
 from mrgraph.mapping import is_streamed, release
 
-_SLACK = 1 << 22
 _OFFSET_BYTES = 8  # Each name has one.
 _LABEL_BYTES = 60
-
-
-class Forest:
-    """Union-find over the codes of names. Of the edges it leaves a spanning forest, which has the same components."""
-
-    def __init__(self, least_weight: float | None) -> None:
-        self.least_weight, self.dropped = -math.inf if least_weight is None else least_weight, 0
-        self._has_stopped = False
-        self._small, self._others = np.zeros(1, np.uint32), np.zeros(1, np.uint32)
-        self._codes: dict[loops.NameTable, Array] = {}  # the forest's own, for each table's
-        self._other_count = self._ends = 0
-
-    @property
-    def nbytes(self) -> int:
-        return self._small.nbytes + self._others.nbytes
-
-    def thin(self, piece: Piece) -> None:
-        if self._has_stopped:
-            return
-        self._ends += 2 * piece.edges.size
-        ends = [self._own_codes(codes, piece.table) for codes in piece.edges[:2]]
-        least = scores.threshold(self.least_weight, piece.weight_flags)
-        needed = native().add_to_forest(self._small, self._others, *ends, piece.edges.weights, least)
-        if not needed.all():
-            self.dropped += piece.edge_count()
-            piece.edges = piece.edges.take(needed)
-            piece.undirected = (
-                piece.undirected[needed] if isinstance(piece.undirected, np.ndarray) else piece.undirected
-            )
-            self.dropped -= piece.edge_count()
-
-    def _own_codes(self, codes: Array, table: loops.NameTable) -> Array:
-        """It makes room for them. Sparse integers get that once enough edges have come to be worth it."""
-        largest = int(codes.max(initial=0))
-        is_other = codes >= loops.TEXT_CODES if largest >= loops.TEXT_CODES else None
-        small = largest if is_other is None else int(codes[~is_other].max(initial=0))
-        if len(self._small) <= small < 16 * self._ends + _SLACK:
-            self._small = _grown(self._small, min(small + 1 + small // 8, loops.TEXT_CODES))
-        if is_other is None:
-            return codes
-        known = self._codes.get(table, codes[:0])
-        if (new := largest + 1 - loops.TEXT_CODES - len(known)) > 0:
-            first, new = loops.TEXT_CODES + self._other_count, new + len(known) // 4
-            known = self._codes[table] = np.concatenate([known, np.arange(first, first + new, dtype=np.uint32)])
-            self._other_count += new
-            self._others = _grown(self._others, self._other_count)
-        return np.where(is_other, known.take(codes - np.uint32(loops.TEXT_CODES), mode="clip"), codes)
-
-    def stop(self) -> None:
-        """Free its memory, and leave all later edges as they are."""
-        self._has_stopped = True
-        self._small, self._others = np.zeros(1, np.uint32), np.zeros(1, np.uint32)
-        self._codes = {}
-
-
-def _grown(array: Array, size: int) -> Array:
-    grown = np.zeros(size, array.dtype)
-    grown[: len(array)] = array
-    return grown
 
 
 class EdgeBuffer:
@@ -87,8 +22,8 @@ class EdgeBuffer:
     Once the names are too many, it keeps nothing more and only counts them, so that its refusal can name a size.
     """
 
-    def __init__(self, budget: MemoryBudget | None = None, forest: Forest | None = None) -> None:
-        self.budget, self.forest = budget, forest
+    def __init__(self, budget: MemoryBudget | None = None, edge_filter: EdgeFilter | None = None) -> None:
+        self.budget, self.edge_filter = budget, edge_filter
         self.input_bytes = 0  # at least, if that is known
         self._scratch: Scratch | None = None
         self._sketch: NameSketch | None = None
@@ -129,8 +64,8 @@ class EdgeBuffer:
         self._count(piece)
 
     def take(self, piece: Piece) -> None:
-        if self.forest and not piece.id_spaces and not self._sketch:  # Id spaces are checked on all edges.
-            self.forest.thin(piece)
+        if self.edge_filter and not piece.id_spaces and not self._sketch:  # Id spaces are checked on all edges.
+            self.edge_filter.thin(piece)
         if not self.budget:
             return
         self._held.append(piece)
@@ -152,14 +87,14 @@ class EdgeBuffer:
         """Return the memory that the names will take. If that is too much, give up speed, and at last the run."""
         if not self.budget or self._sketch:
             return 0
-        if self.forest and self._name_bytes() + self.forest.nbytes > self.budget.available:
-            self.forest.stop()
+        if self.edge_filter and self._name_bytes() + self.edge_filter.nbytes > self.budget.available:
+            self.edge_filter.stop()
         for keeps_names in (True, False):
             if self._name_bytes() > self.budget.available:
                 for pool in self._pools:
                     pool.merge(keeps_names)
                 self._sketch = None if keeps_names else NameSketch()
-        return self._name_bytes() + (self.forest.nbytes if self.forest else 0)
+        return self._name_bytes() + (self.edge_filter.nbytes if self.edge_filter else 0)
 
     def _count(self, piece: Piece) -> None:
         if not self._sketch:
@@ -181,8 +116,8 @@ class EdgeBuffer:
     def limits(self) -> Limits:
         """Return those for numbering all that was read. It is refused here if its names were too many."""
         budget = self.budget
-        if self.forest:
-            self.forest.stop()
+        if self.edge_filter:
+            self.edge_filter.stop()
         if not budget:
             return Limits()
 
@@ -208,7 +143,7 @@ class EdgeBuffer:
     def _check_space(self, folder: str, weighted: bool) -> None:
         """By the share of the input that has been read."""
         share = self._text_bytes / self.input_bytes if 0 < self._text_bytes < self.input_bytes else 1
-        edges = self._edges if self.forest else int(self._edges / share)
+        edges = self._edges if self.edge_filter else int(self._edges / share)
         check_space(folder, edges * (2 * edge_bytes(weighted) + 2), "about " if share < 1 else "at least ")
 
     def finish(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -76,6 +77,20 @@ class Piece:
     def as_vertices(self) -> "Piece":
         """Return the vertices of a list whose rows were read as loops."""
         return replace(self, edges=Edges.joined([]), lone=self.edges.sources, undirected=False)
+
+
+class EdgeFilter(Protocol):
+    """Takes out of each piece the edges that cannot change a run's answer."""
+
+    dropped: int
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def thin(self, piece: Piece) -> None: ...
+
+    def stop(self) -> None:
+        """Free its memory, and leave all later edges as they are."""
 
 
 def numbered(pieces: Sequence[Piece], threads: int, limits: Limits | None = None) -> Names:

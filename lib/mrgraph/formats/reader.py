@@ -136,7 +136,7 @@ class Reader:
         graph = self._assemble(files[0], " ".join(vertex_files[:1]))
         if not graph.edge_count and (not graph.size or found.has_only_vertex_tables) and not allow_empty:
             raise InputError(f"{', '.join(map(sources.shown_name, files[:3]))}: there are no edges")
-        dropped = self._buffer.forest.dropped if self._buffer.forest else 0
+        dropped = self._buffer.edge_filter.dropped if self._buffer.edge_filter else 0
         notes = found.notes + ["its edges are on disk, since they do not fit in memory"] * bool(graph.budget)
         said = summary(files, notes, graph.reading["undirected"], graph.size, graph.edge_count + dropped)
         return LoadedGraph(graph, said, key, dropped, read)

@@ -112,6 +112,10 @@ def run_starts(ordered: Array) -> Array:
     return starts
 
 
+def is_rising(values: Array) -> bool:
+    return bool(np.all(values[1:] > values[:-1]))
+
+
 def distinct(values: Array) -> Array:
     """In order. Several times as fast as np.unique on integers."""
     ordered = np.sort(values)

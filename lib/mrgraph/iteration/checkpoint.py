@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from mrgraph.errors import InputError
 from mrgraph.results.report import Round
@@ -20,7 +21,8 @@ from mrgraph.storage.local import local_path, replacing
 from mrgraph.storage.stores import Stores
 
 FILE = "mrgraph-checkpoint.json"
-VERSION = 3
+VERSION = 4
+_OLDER_KEYS = {"orders": "aggregates", "kept": "files"}
 
 Identity = dict[str, object]  # all that the result depends on, under the words that an error would use
 
@@ -43,6 +45,16 @@ class Checkpoint:
 
 def damaged(address: object) -> InputError:
     return InputError(f"{address}: the file is missing or damaged; use another --work-dir")
+
+
+def _migrated(state: Any) -> object:
+    """Give an engine's state from before version 4 the keys that it has now."""
+    if "change" in state:  # It is the bare totals of a run in memory.
+        return {"totals": state}
+    state = {_OLDER_KEYS.get(key, key): value for key, value in state.items()}
+    if "seam_edges" in state:
+        state["aggregates"]["seam_edges"] = state.pop("seam_edges")
+    return state
 
 
 def _crc_of(path: Path) -> int:
@@ -90,6 +102,7 @@ class WorkDir:
             fields = fields if version in (1, 2) else checked(fields)
             del fields["version"]
             checkpoint = Checkpoint(**{"first_version": version, **fields})
+            checkpoint.state = _migrated(checkpoint.state) if version < 4 else checkpoint.state
             return checkpoint if checkpoint.identity else None  # version 1's `prepare` left one that holds nothing
         except (FileNotFoundError, NotADirectoryError):
             return None
@@ -138,9 +151,12 @@ class Workspace:
         return f"{self.work_dir.address}/run-{self.checkpoint.run}"
 
     def state(self, kind: type[Record]) -> Record:
-        """The checkpoint's state, as the engine's own record."""
+        """Return the checkpoint's state as the engine's own record."""
+        return self.decoded(kind, self.checkpoint.state)
+
+    def decoded(self, kind: type[Record], fields: object) -> Record:
         try:
-            return from_json(kind, self.checkpoint.state)
+            return from_json(kind, fields)
         except (TypeError, ValueError, KeyError):
             assert self.work_dir
             raise self.work_dir.damaged() from None

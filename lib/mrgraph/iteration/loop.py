@@ -3,14 +3,15 @@
 import math
 import sys
 import time
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
 
 from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import warn
-from mrgraph.iteration.setting import Setting
-from mrgraph.programs.base import OVERFLOWED, Program, Totals
+from mrgraph.model.method import Aggregated
+from mrgraph.model.operations import OVERFLOWED
+from mrgraph.model.plan import Plan
 from mrgraph.results.report import Round, new_round
 
 PRINTING_SHARE = 0.01  # of --tol is left for rounding the results to the digits that are written
@@ -27,83 +28,82 @@ class Engine(Protocol):
     def save(self) -> None:
         """Make the last round one that a later run can resume after."""
 
-    def values(self) -> Array:
+    def columns(self) -> Sequence[Array]:
         """Bring all the values into this process."""
 
-
-Watcher = Callable[[Setting, list[Round]], None]  # It is called after each round.
-
-
-def round_of(program: Program, totals: Totals) -> Round:
-    """The record of a synchronous step."""
-    record = new_round(totals["change"], program.error_bound(totals))
-    note_overflow(record, totals)
-    return record
+    def report(self) -> Mapping[str, Any]:
+        """Return the fields of the run's report that the engine or the method knows."""
 
 
-def note_overflow(record: Round, totals: Totals) -> None:
-    if OVERFLOWED in totals:
-        record.update({"change": None, "error_bound": None, "overflowed": int(totals[OVERFLOWED])})
+Watcher = Callable[[Plan, list[Round]], None]  # It is called after each round.
+
+
+def round_of(aggregated: Aggregated[Any]) -> Round:
+    """Make the record of a round, with nothing counted yet."""
+    if overflowed := aggregated.aggregates.totals.get(OVERFLOWED):
+        return {**new_round(None, None), "overflowed": int(overflowed)}
+    return new_round(aggregated.change, aggregated.error_bound)
 
 
 def _has_overflowed(rounds: list[Round]) -> bool:
     return bool(rounds) and "overflowed" in rounds[-1]
 
 
-def is_done(setting: Setting, rounds: list[Round]) -> bool:
+def is_done(plan: Plan, rounds: list[Round]) -> bool:
     if _has_overflowed(rounds):
         return False
-    if setting.iterations is not None:
-        return len(rounds) >= setting.iterations
+    if plan.iterations is not None:
+        return len(rounds) >= plan.iterations
     if not rounds:
         return False
-    if setting.program.monotone:
+    if plan.algorithm.is_exact:
         return rounds[-1]["change"] == 0
-    distance = _distance(setting, rounds[-1])
-    return distance is not None and distance < (setting.epsilon or setting.tol * (1 - PRINTING_SHARE))
+    distance = _distance(plan, rounds[-1])
+    return distance is not None and distance < (plan.epsilon or plan.tol * (1 - PRINTING_SHARE))
 
 
-def _distance(setting: Setting, record: Round) -> float | None:
+def _distance(plan: Plan, record: Round) -> float | None:
     """What --epsilon or --tol applies to."""
-    by_change = setting.epsilon is not None or record["error_bound"] is None
+    by_change = plan.epsilon is not None or record["error_bound"] is None
     return record["change"] if by_change else record["error_bound"]
 
 
 def iterate(
-    engine: Engine, setting: Setting, rounds: list[Round], max_rounds: int | None, watch: Watcher | None = None
+    step: Callable[[], Round],
+    plan: Plan,
+    rounds: list[Round],
+    max_rounds: int | None,
+    save: Callable[[], None] = lambda: None,
+    watch: Watcher | None = None,
 ) -> bool:
     """Add rounds until the stopping rule is met or the cap is reached, and say whether it was met."""
-    cap = (
-        max_rounds
-        or setting.iterations
-        or setting.program.round_cap(setting.epsilon or setting.tol, setting.bounds[-1])
-    )
+    cap = max_rounds or plan.iterations or plan.algorithm.round_cap(plan.epsilon or plan.tol, plan.bounds[-1])
     if rounds:
         progress.say("resuming after round %d", len(rounds))
     last_shown = time.perf_counter()
-    with progress.step("iterating") as step:
-        while not is_done(setting, rounds) and len(rounds) < cap and not _has_overflowed(rounds):
-            _show_next(step, setting, rounds, cap)
-            record = _run_round(engine, rounds)
+    with progress.step("iterating") as shown:
+        while not is_done(plan, rounds) and len(rounds) < cap and not _has_overflowed(rounds):
+            _show_next(shown, plan, rounds, cap)
+            record = _run_round(step, save, rounds)
             if record["records"] or time.perf_counter() - last_shown > _QUIET_SECONDS:
                 last_shown = time.perf_counter()
                 progress.say("round %d: %s", len(rounds), _described(record), passing=not record["records"])
             if watch:
-                watch(setting, rounds)
+                watch(plan, rounds)
     if _has_overflowed(rounds):
         warn("the values diverge: in round %d, some grew beyond what a float holds", len(rounds))
-    return is_done(setting, rounds)
+    return is_done(plan, rounds)
 
 
-def _run_round(engine: Engine, rounds: list[Round]) -> Round:
+def _run_round(step: Callable[[], Round], save: Callable[[], None], rounds: list[Round]) -> Round:
     started = time.perf_counter()
-    record = engine.step()
+    record = step()
     record["change"] = _finite(record["change"])
     if record["error_bound"] is not None:  # without one, the change would decide
         record["error_bound"] = min(sys.float_info.max, record["error_bound"])
     rounds.append(record)
     record["seconds"] = time.perf_counter() - started
-    engine.save()
+    save()
     record["seconds"] = time.perf_counter() - started
     return record
 
@@ -113,23 +113,23 @@ def _finite(number: float | None) -> float | None:
     return number if number is not None and math.isfinite(number) else None
 
 
-def rounds_left(setting: Setting, rounds: list[Round]) -> int | None:
+def rounds_left(plan: Plan, rounds: list[Round]) -> int | None:
     """If the error goes on shrinking as in the latest rounds. None if it does not shrink, or nothing foretells it."""
-    if setting.iterations is not None:
-        return setting.iterations - len(rounds)
-    distances = [_distance(setting, record) or 0.0 for record in rounds[-_TREND_ROUNDS:]]
-    if setting.program.monotone or len(distances) < 2 or not 0 < distances[-1] < distances[0]:
+    if plan.iterations is not None:
+        return plan.iterations - len(rounds)
+    distances = [_distance(plan, record) or 0.0 for record in rounds[-_TREND_ROUNDS:]]
+    if plan.algorithm.is_exact or len(distances) < 2 or not 0 < distances[-1] < distances[0]:
         return None
-    first, last, goal = map(math.log, (distances[0], distances[-1], setting.epsilon or setting.tol))
+    first, last, goal = map(math.log, (distances[0], distances[-1], plan.epsilon or plan.tol))
     gain_per_round = (first - last) / (len(distances) - 1)
     return max(math.ceil((last - goal) / gain_per_round), 1) if gain_per_round else None
 
 
-def _show_next(step: progress.Step, setting: Setting, rounds: list[Round], cap: int) -> None:
+def _show_next(step: progress.Step, plan: Plan, rounds: list[Round], cap: int) -> None:
     notes = [_how_far(rounds[-1])] if rounds else []
-    if left := rounds_left(setting, rounds):
+    if left := rounds_left(plan, rounds):
         left = min(left, cap - len(rounds))
-        notes.append(f"{'about ' * (setting.iterations is None)}{left:,} to go")
+        notes.append(f"{'about ' * (plan.iterations is None)}{left:,} to go")
     step.title, step.note = f"round {len(rounds) + 1}", ", ".join(notes)
     step.done, step.total = len(rounds), len(rounds) + left if left else None
 

@@ -3,8 +3,10 @@
 import functools
 import tempfile
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,20 +15,19 @@ from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import MrgraphError
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.graph import Graph
-from mrgraph.iteration.loop import note_overflow
-from mrgraph.iteration.setting import Setting
+from mrgraph.iteration import balance
+from mrgraph.iteration.loop import round_of
 from mrgraph.mapreduce.chain import Finished, JobChain
-from mrgraph.mapreduce.steering import first_steering, seam_edges, steer
-from mrgraph.results.report import MoveRecord, Round, new_round
+from mrgraph.model.method import Aggregates, State
+from mrgraph.model.plan import Plan
+from mrgraph.results.report import MoveRecord, Round
 from mrgraph.runners.pins import first_pins
-from mrgraph.solvers import balance
 from mrgraph.tasks import node_cache, wire
-from mrgraph.tasks.config import Kept, RoundOperator, Steering
+from mrgraph.tasks.config import RoundOperator, StateFiles
 from mrgraph.tasks.job import job_class
-from mrgraph.tasks.packed import seam
 from mrgraph.tasks.staging import own_vertices
 from mrgraph.tasks.stats import RoundSummary, TaskStats
-from mrgraph.tasks.task import KeptFiles, side_name
+from mrgraph.tasks.task import side_name
 
 RoundStats = list[TaskStats[RoundSummary]]
 
@@ -34,88 +35,91 @@ RoundStats = list[TaskStats[RoundSummary]]
 class JobEngine:
     """The engine whose rounds are MapReduce jobs. All that it knows between them is in the chain's state."""
 
-    def __init__(self, chain: JobChain, setting: Setting) -> None:
-        self.chain, self.state, self.setting, self.job = chain, chain.state, setting, job_class(setting.strategy)
+    def __init__(self, chain: JobChain, plan: Plan) -> None:
+        self.chain, self.state, self.plan, self.job = chain, chain.state, plan, job_class(plan.strategy)
         if self.job.combines_early:
-            setting.check_combines_early()
+            plan.check_combines_early()
         pinned = self.job.keeps_table or chain.runner.options.balance
-        self.pins = first_pins(chain.runner, setting.partitions, pinned, self.state.pins)
+        self.pins = first_pins(chain.runner, plan.partitions, pinned, self.state.pins)
 
     @property
     def is_staged(self) -> bool:
         return self.state.input is not None
 
     @property
-    def steering(self) -> Steering:
-        assert self.state.orders
-        return self.state.orders
+    def _aggregates(self) -> Aggregates:
+        return self.chain.workspace.decoded(self.plan.method.aggregates_type, self.state.aggregates)
 
     def begin(self, staged: str, task_stats: RoundStats) -> None:
         """Take the output of staging as the first round's input."""
         self.state.staged, self.state.edges = staged, {stats.partition: stats.summary.edges for stats in task_stats}
-        found = [stats.summary for stats in task_stats]
-        self.state.orders, self.state.seam_edges = first_steering(self.setting, found), seam_edges(found)
-        self._go_on_from(staged, task_stats)
-        if not self.state.seam_edges:
-            self.state.kept.pop(seam.KIND, None)
+        aggregates = self.plan.method.first_aggregates([stats.summary.totals for stats in task_stats])
+        self._go_on_from(staged, task_stats, aggregates)
         self.save()
 
     @progress.step("staging the partitions")
     def stage(self, graph: Graph, warm: Array | None) -> None:
         """Stage a graph that this process holds."""
-        setting, pieces, own = self.setting, defaultdict(list), {}
-        for partition in setting.occupied:
+        plan, pieces, own = self.plan, defaultdict(list), {}
+        for partition in plan.occupied:
             part = graph.part(partition)
             own[partition] = own_vertices(
                 part.out_weight, part.name_rank, sum(block.edge_count for block in part.blocks)
             )
             if warm is not None:
                 own[partition]["warm"] = warm[part.first : part.first + len(part.names)]
-            for receiver, piece in self.job.split(setting, partition, map(Block.edges, part.blocks)):
+            for receiver, piece in self.job.split(plan, partition, map(Block.edges, part.blocks)):
                 pieces[receiver].append(piece)
         task_stats = []
         with self.chain.uploading("staged") as (name, scratch):
-            for partition in setting.occupied:
-                staged = self.job.assemble(setting, partition, own[partition], pieces.pop(partition, []))
+            for partition in plan.occupied:
+                staged = self.job.assemble(plan, partition, own[partition], pieces.pop(partition, []))
                 with open(Path(scratch, f"part-{partition:05d}"), "wb") as file:
-                    file.writelines(wire.lines(staged.records, setting.partitions))
+                    file.writelines(wire.lines(staged.records, plan.partitions))
                 stats = TaskStats(partition, replace(staged.summary, edges=int(own[partition]["edges"][0])))
-                for kind, contents in staged.kept.items():
+                for kind, contents in staged.state.items():
                     Path(scratch, side_name(kind, partition)).write_bytes(data := arrays.dumps(contents))
                     stats.digests[kind] = node_cache.digest(data)
                 task_stats.append(stats)
         self.begin(name, task_stats)
 
-    def _go_on_from(self, output: str, task_stats: RoundStats) -> None:
-        self.state.input = output
+    def _go_on_from(self, output: str, task_stats: RoundStats, aggregates: Aggregates) -> None:
+        state = self.state
+        state.input, state.aggregates = output, asdict(aggregates)
         for kind in task_stats[0].digests:
-            self.state.kept[kind] = Kept(output, {stats.partition: stats.digests[kind] for stats in task_stats})
+            state.files[kind] = StateFiles(output, {stats.partition: stats.digests[kind] for stats in task_stats})
+        state.files = {
+            kind: files for kind, files in state.files.items() if self.plan.method.needs_file(kind, aggregates)
+        }
 
     def step(self) -> Round:
-        number, setting, record = len(self.chain.checkpoint.rounds) + 1, self.setting, new_round(None, None)
+        number, plan, last = len(self.chain.checkpoint.rounds) + 1, self.plan, self._aggregates
+        counted: list[tuple[Finished[RoundSummary], int]] = []
         inputs = [str(name) for name in dict.fromkeys([self.state.input, *self._reread()])]
         for phase in range(1, self.job.phases + 1):
             finished = self.chain.run(
                 f"round-{number}",
                 f"round {number}" if self.job.phases == 1 else f"round {number}, phase {phase}",
-                RoundOperator(setting, self.state.kept, self.steering, number, phase),
+                RoundOperator(plan, self.state.files, self.state.aggregates, number, phase),
                 [self.chain.address(name) for name in inputs],
-                setting.partitions,
+                plan.partitions,
                 few_maps=self.job.sends_little,
                 pins=self.pins,
             )
-            if [stats.partition for stats in finished.task_stats] != setting.occupied:
+            if [stats.partition for stats in finished.task_stats] != plan.occupied:
                 raise MrgraphError(
                     f"round {number} lost a partition's output; are files in {self.chain.folder} missing?"
                 )
-            maps = 1 if self.job.sends_little else len(inputs) * len(setting.occupied)
-            _count(record, finished, segments=maps * setting.partitions)
+            maps = 1 if self.job.sends_little else len(inputs) * len(plan.occupied)
+            counted.append((finished, maps * plan.partitions))
             inputs = [finished.output]
+        aggregated = plan.method.aggregate(last, [summary.totals for summary in finished.summaries])
+        record = round_of(aggregated)
+        for job, segments in counted:
+            _count(record, job, segments)
         if self.chain.runner.is_cluster:
             self._follow_reducers(record, finished.task_stats)
-        self._go_on_from(finished.output, finished.task_stats)
-        self.state.orders, record["change"], record["error_bound"] = steer(setting, self.steering, finished.summaries)
-        note_overflow(record, self.steering.totals)
+        self._go_on_from(finished.output, finished.task_stats, aggregated.aggregates)
         return record
 
     def _reread(self) -> list[str | None]:
@@ -123,7 +127,7 @@ class JobEngine:
 
     def _follow_reducers(self, record: Round, task_stats: RoundStats) -> None:
         hosts = {stats.partition: stats.host for stats in task_stats}
-        record["hosts"] = [hosts.get(partition) for partition in range(self.setting.partitions)]
+        record["hosts"] = [hosts.get(partition) for partition in range(self.plan.partitions)]
         if self.pins:  # a reducer that had to move now has its table where it ran
             self.pins = self.state.pins = [hosts.get(partition, pin) for partition, pin in enumerate(self.pins)]
             if self.chain.runner.options.balance:
@@ -141,30 +145,30 @@ class JobEngine:
         return [balance.described(move, edges[move.subgraph]) for move in moves]
 
     def save(self) -> None:
-        self.chain.save({self.state.input, *self._reread(), *(kept.job for kept in self.state.kept.values())})
+        self.chain.save({self.state.input, *self._reread(), *(files.job for files in self.state.files.values())})
 
     @progress.step("fetching the values")
-    def values(self) -> Array:
+    def columns(self) -> Sequence[Array]:
         with tempfile.TemporaryDirectory(dir=self.chain.runner.scratch) as scratch:
 
             @functools.cache
             def download(kind: str) -> None:
-                folder = self.chain.address(self.state.kept[kind].job)
-                self.chain.storage.get([f"{folder}/{side_name(kind, p)}" for p in self.setting.occupied], Path(scratch))
+                folder = self.chain.address(self.state.files[kind].job)
+                self.chain.storage.get([f"{folder}/{side_name(kind, p)}" for p in self.plan.occupied], Path(scratch))
 
             def fetch(partition: int, kind: str) -> Arrays:
                 download(kind)
                 data = Path(scratch, side_name(kind, partition)).read_bytes()
-                if node_cache.digest(data) != self.state.kept[kind].digests[partition]:
+                if node_cache.digest(data) != self.state.files[kind].digests[partition]:
                     raise MrgraphError(f"a file in {self.chain.folder} is damaged; start again with another --work-dir")
                 return arrays.loads(data)
 
-            totals = self.steering.totals
-            parts = (
-                self.job.values(self.setting, p, KeptFiles(self.state.kept, functools.partial(fetch, p)), totals)
-                for p in self.setting.occupied
-            )
-            return np.concatenate(list(parts))
+            states = {p: State(self.state.files, functools.partial(fetch, p)) for p in self.plan.occupied}
+            parts = [self.plan.result(partition, state, self._aggregates) for partition, state in states.items()]
+            return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
+
+    def report(self) -> Mapping[str, Any]:
+        return {"jobs": self.state.jobs, **self.plan.method.report(self._aggregates)}
 
 
 def _count(record: Round, finished: Finished[RoundSummary], segments: int) -> None:

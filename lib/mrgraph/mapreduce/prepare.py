@@ -11,11 +11,11 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import summary
 from mrgraph.graph.cover import EdgeCounts
 from mrgraph.graph.prepared import Manifest
-from mrgraph.iteration.setting import Setting
 from mrgraph.mapreduce.chain import Finished, JobChain
 from mrgraph.mapreduce.ranges import NameSample, sample_size
 from mrgraph.mapreduce.state import Built, Listed, Ordered, Parsed, Preparation
 from mrgraph.mapreduce.text_inputs import FIRST_BYTES, TextInputs
+from mrgraph.model.plan import Plan
 from mrgraph.runners.base import TooLarge
 from mrgraph.tasks.prepare.build import Building, BuildParts, BuildStaged
 from mrgraph.tasks.prepare.join import JoinIds
@@ -149,13 +149,13 @@ class Preparer:
         self._finish(self.done.built.manifest.edges)
         return self.done.built
 
-    def build_staged(self, setting: Setting, pins: list[str] | None) -> Finished[RoundSummary]:
+    def build_staged(self, plan: Plan, pins: list[str] | None) -> Finished[RoundSummary]:
         """In the place of `build` and staging. The graph's parts, in the chain's folder, then have only vertices."""
         building, inputs = self._building(None)
         job = self.chain.run(
             "staged",
             "building and staging the partitions",
-            BuildStaged(setting, building),
+            BuildStaged(plan, building),
             inputs,
             self.manifest.partitions,
             pins=pins,

@@ -6,16 +6,15 @@ import heapq
 import itertools
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from mrgraph.errors import MrgraphError
 from mrgraph.graph.names import Names
-from mrgraph.programs.base import Program
+from mrgraph.results.columns import Cells, Column, Rows
 from mrgraph.results.ordering import CHUNK_ROWS
-from mrgraph.results.output import Rows
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.base import Storage
 
@@ -30,8 +29,10 @@ def remove_quietly(storage: Storage, folder: str) -> None:
 class Runs:
     """It owns its folder, which is removed when this object or the process ends."""
 
-    def __init__(self, storage: Storage, folder: str, names: list[str], program: Program, top: int | None) -> None:
-        self._storage, self._folder, self._names, self._program, self._top = storage, folder, names, program, top
+    def __init__(
+        self, storage: Storage, folder: str, names: list[str], columns: Sequence[Column], top: int | None
+    ) -> None:
+        self._storage, self._folder, self._names, self._columns, self._top = storage, folder, names, columns, top
         # Not the finalizer's own call at exit, which would come after pyarrow has shut its clients down.
         atexit.register(weakref.finalize(self, remove_quietly, storage, folder))
 
@@ -51,18 +52,26 @@ class Runs:
             yield from self._merged(copies)
 
     def _merged(self, folder: str) -> Iterator[Rows]:
-        program = self._program
+        columns = self._columns
 
-        def keyed(line: bytes) -> tuple[float, int, bytes, bytes]:
-            name, value, place = line.split(b"\t")
-            return -float(value) if program.descending else 0, int(place), name, value
+        def keyed(line: bytes) -> tuple[float, int, list[bytes]]:
+            *cells, place = line.split(b"\t")
+            return -float(cells[1]) if columns[0].descending else 0, int(place), cells
 
         files = (_lines_of(Path(folder, name), _MERGE_BYTES // len(self._names)) for name in self._names)
         merged = itertools.islice(heapq.merge(*(map(keyed, file) for file in files)), self._top)
-        while chunk := list(itertools.islice(merged, CHUNK_ROWS)):
-            values = [row[3] for row in chunk]
-            shown = Names.of(values) if program.values_are_names else np.array([*map(float, values)])
-            yield {"name": Names.of(row[2] for row in chunk), "value": shown}
+        while chunk := [cells for _, _, cells in itertools.islice(merged, CHUNK_ROWS)]:
+            names, *values = zip(*chunk, strict=True)
+            yield {
+                "name": Names.of(names),
+                **{c.title: _parsed(c, texts) for c, texts in zip(columns, values, strict=True)},
+            }
+
+
+def _parsed(column: Column, texts: Sequence[bytes]) -> Cells:
+    if column.holds_names:
+        return Names.of(texts)
+    return np.array([*map(float if column.dtype == "float64" else int, texts)], column.dtype)
 
 
 def _lines_of(path: Path, held_bytes: int) -> Iterator[bytes]:

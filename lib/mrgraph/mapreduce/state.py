@@ -1,10 +1,11 @@
 """Where a chain of jobs stands: the `state` of its checkpoint."""
 
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
 from mrgraph.graph.cover import EdgeCounts
 from mrgraph.graph.prepared import Manifest
-from mrgraph.tasks.config import AnySteering, Kept
+from mrgraph.tasks.config import StateFiles
 
 
 @dataclass
@@ -67,10 +68,9 @@ class ChainState:
 
     staged: str | None = None  # the first round's input
     edges: dict[int, int] = field(default_factory=dict)  # by partition
-    seam_edges: int = 0
     input: str | None = None  # the next round's
-    kept: dict[str, Kept] = field(default_factory=dict)  # by kind
-    orders: AnySteering | None = None  # for the next round
+    files: dict[str, StateFiles] = field(default_factory=dict)  # by kind
+    aggregates: dict[str, Any] = field(default_factory=dict)  # This is the JSON of those for the next round.
     pins: list[str] | None = None  # where each partition's table is
 
     def to_json(self) -> object:

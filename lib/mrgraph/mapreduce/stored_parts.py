@@ -4,6 +4,7 @@ import functools
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +12,14 @@ from mrgraph.arrays import Array, RangeReader, readable
 from mrgraph.formats.options import ReadOptions
 from mrgraph.graph.names import Names
 from mrgraph.graph.prepared import Manifest, find_in_file
-from mrgraph.iteration.setting import Setting
 from mrgraph.mapreduce.chain import JobChain
 from mrgraph.mapreduce.engine import JobEngine
 from mrgraph.mapreduce.prepare import Preparer, check_resumed_order
 from mrgraph.mapreduce.runs import Runs
+from mrgraph.model.plan import Plan
 from mrgraph.results.parts import PartsFolder
 from mrgraph.tasks.collect import NameLabels, WriteParts, WriteRuns
-from mrgraph.tasks.config import Kept, Operator, Steering
+from mrgraph.tasks.config import Operator, StateFiles
 from mrgraph.tasks.staging_job import Stage
 from mrgraph.tasks.stats import NoSummary
 from mrgraph.tasks.task import side_name
@@ -81,14 +82,14 @@ class StoredParts:
 
     def stage(self, engine: JobEngine, warm: Array | None) -> None:
         if self.preparer and not self.preparer.done.built:  # nothing has needed the parts, so one job does both
-            staged = self.preparer.build_staged(engine.setting, engine.pins)
+            staged = self.preparer.build_staged(engine.plan, engine.pins)
             self._adopt(self.preparer.manifest)
             engine.begin(staged.output, staged.task_stats)
             return
         self._build()
         bounds, operator, partitions = (
             self.manifest.bounds,
-            Stage(engine.setting, self._parts),
+            Stage(engine.plan, self._parts),
             self.manifest.partitions,
         )
         starts = {p: {} if warm is None else {"warm": warm[bounds[p] : bounds[p + 1]]} for p in self.manifest.occupied}
@@ -108,8 +109,8 @@ class StoredParts:
         """Run the job that has each partition's values meet their names. Returns its output."""
         chain, partitions = self.chain, self.manifest.partitions
         inputs = chain.inputs_for({partition: {} for partition in self.manifest.occupied})
-        if engine.setting.program.values_are_names:
-            naming = NameLabels(*self._standing(engine))
+        if any(column.holds_names for column in engine.plan.algorithm.columns):
+            naming = NameLabels(*self._operands(engine))
             named = chain.run("labels", "naming the labels", naming, [inputs], partitions, elsewhere=[self._folder])
             inputs = chain.address(named.output)
         reaching = [self._folder, *elsewhere]
@@ -124,11 +125,11 @@ class StoredParts:
             elsewhere=reaching,
         ).output
 
-    def _standing(self, engine: JobEngine) -> tuple[Setting, dict[str, Kept], Steering, list[str]]:
-        return engine.setting, engine.state.kept, engine.steering, self._parts
+    def _operands(self, engine: JobEngine) -> tuple[Plan, dict[str, StateFiles], dict[str, Any], list[str]]:
+        return engine.plan, engine.state.files, engine.state.aggregates, self._parts
 
     def write_parts(self, engine: JobEngine, folder: PartsFolder) -> None:
-        self._write(engine, "parts", WriteParts(*self._standing(engine), folder), [folder.address])
+        self._write(engine, "parts", WriteParts(*self._operands(engine), folder), [folder.address])
         engine.save()
 
     def collect(self, engine: JobEngine, top: int | None) -> Runs:
@@ -136,8 +137,8 @@ class StoredParts:
         chain, lasting = self.chain, self.chain.runner.lasting_folder("result")
         folder = lasting or tempfile.mkdtemp(prefix="mrgraph-")
         names = [side_name("run", partition) for partition in self.manifest.occupied]
-        runs = Runs(chain.runner.stores[folder], folder, names, engine.setting.program, top)
-        output = self._write(engine, "runs", WriteRuns(*self._standing(engine), top, lasting), [folder] * bool(lasting))
+        runs = Runs(chain.runner.stores[folder], folder, names, engine.plan.algorithm.columns, top)
+        output = self._write(engine, "runs", WriteRuns(*self._operands(engine), top, lasting), [folder] * bool(lasting))
         if not lasting:
             chain.storage.get([f"{chain.address(output)}/{name}" for name in names], Path(folder))
         engine.save()

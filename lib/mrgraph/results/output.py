@@ -21,14 +21,12 @@ from mrgraph.formats.cells import to_cell
 from mrgraph.formats.sources import ZSTD, suffix
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
+from mrgraph.results.columns import Cells, Rows
 from mrgraph.storage.addresses import base_name, is_remote, joined, parent_of, split_root
 from mrgraph.storage.local import replacing
 from mrgraph.storage.stores import Stores
 from mrgraph.streams import descriptor_of, may_reach_a_screen
 from mrgraph.threads import parallel_map, read_ahead
-
-Column = Names | Array
-Rows = dict[str, Column]  # some rows of the result, by column title
 
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".zst": ZSTD, ".zstd": ZSTD}
 _NOT_A_FOLDER = "this is a folder; name a file"
@@ -114,8 +112,10 @@ def writing(path: str | None, stores: Stores | None = None) -> Iterator[IO[bytes
         raise MrgraphError(f"{path or 'standard output'}: cannot write: {error.strerror or error}") from error
 
 
-def _as_names(column: Column, digits: int) -> Names:
-    return column if isinstance(column, Names) else Names.of_numbers(column, digits)
+def _as_names(column: Cells, digits: int) -> Names:
+    if isinstance(column, Names):
+        return column
+    return Names.of_numbers(column, digits) if column.dtype.kind == "f" else Names.of_integers(column)
 
 
 def tab_separated(rows: Rows, digits: int = 0) -> Array:
@@ -138,7 +138,7 @@ def _csv(rows: Rows, digits: int) -> bytes:
 
 
 def _json_lines(rows: Rows, digits: int) -> bytes:
-    def encoded(column: Column) -> Iterable[str]:
+    def encoded(column: Cells) -> Iterable[str]:
         if isinstance(column, Names):
             return (json.dumps(name, ensure_ascii=False) for name in column.strings())
         return ("null" if text[-1] in "fn" else text for text in _as_names(column, digits).strings())  # inf and nan

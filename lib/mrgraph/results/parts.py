@@ -10,7 +10,7 @@ from typing import IO
 from mrgraph.errors import InputError
 from mrgraph.formats.sources import suffix
 from mrgraph.results import output
-from mrgraph.results.output import Rows
+from mrgraph.results.columns import Rows
 from mrgraph.storage.addresses import base_name, joined
 from mrgraph.storage.base import is_scratch
 from mrgraph.storage.stores import Stores

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import os
+from collections import namedtuple
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 from mrgraph.errors import InputError, counted, require
@@ -14,16 +14,22 @@ from mrgraph.formats.sources import suffix
 from mrgraph.graph.names import Names
 from mrgraph.progress import shown, step
 from mrgraph.results import output
-from mrgraph.results.output import Rows
+from mrgraph.results.columns import Rows
 from mrgraph.results.overwriting import check_spares
 from mrgraph.results.report import Report
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import core_count
 
 
-def digits_for(tolerance: float) -> int:
-    """Significant digits at which rounding moves ranks that sum to 1 by well under a hundredth of the tolerance."""
-    return min(max(12, math.ceil(-math.log10(tolerance)) + 4), 17)
+@cache
+def _row_type(titles: tuple[str, ...]) -> Any:
+    """Make the named tuple of a result that has several columns. It is pickled by its titles."""
+    pickled = {"__slots__": (), "__reduce__": lambda row: (_row, (titles, tuple(row)))}
+    return type("Row", (namedtuple("Row", titles),), pickled)
+
+
+def _row(titles: tuple[str, ...], values: tuple[Any, ...]) -> Any:
+    return _row_type(titles)(*values)
 
 
 class Result(Mapping[Any, Any]):
@@ -63,8 +69,12 @@ class Result(Mapping[Any, Any]):
     def _values(self) -> dict[Any, Any]:
         values: dict[Any, Any] = {}
         for rows in self._rows():
-            *keys, last = (map(self._key, c.strings()) if isinstance(c, Names) else c.tolist() for c in rows.values())
-            values.update(zip(keys[0] if len(keys) == 1 else zip(*keys, strict=True), last, strict=True))
+            cells = {
+                title: map(self._key, c.strings()) if isinstance(c, Names) else c.tolist() for title, c in rows.items()
+            }
+            keys = zip(cells.pop("query"), cells.pop("name"), strict=True) if "query" in cells else cells.pop("name")
+            [first, *others] = cells.values()
+            values.update(zip(keys, map(_row_type(tuple(cells)), first, *others) if others else first, strict=True))
         return values
 
     def __getitem__(self, name: Any) -> Any:

@@ -18,15 +18,23 @@ NAME = "mrgraph-lib"
 _MODULES = "modules.zip"
 PYTHON_PATH = f"{NAME}/{_MODULES}"
 _DRIVERS_OWN = (
-    *("api.py", "cli/", "mapreduce/", "memory/", "runners/", "workflows/", "formats/documents/", "formats/lines/"),
+    *(
+        "api.py",
+        "cli/",
+        "iteration/",
+        "mapreduce/",
+        "memory/",
+        "runners/",
+        "workflows/",
+        "formats/documents/",
+        "formats/lines/",
+    ),
     *(f"formats/{name}.py" for name in ("buffer", "catalogue", "declared", "files", "kinds", "lookahead", "reader")),
     *(f"formats/{name}.py" for name in ("recognition", "side_files", "sketch", "vertices")),
     *(f"formats/tables/{name}.py" for name in ("frames", "graphs", "mappings", "named_values", "objects", "rows")),
     *("__main__.py", "formats/columns/matrices.py", "formats/tables/spark_frames.py"),
     *("results/overwriting.py", "results/result.py"),
     *(f"graph/{name}.py" for name in ("changes", "generate")),
-    *(f"iteration/{name}.py" for name in ("checkpoint", "loop", "options")),
-    *(f"solvers/{name}.py" for name in ("balance", "streamed", "verify")),
 )
 # What it takes to import mrjob.job, from packages that are three times as large.
 _NEEDED = {

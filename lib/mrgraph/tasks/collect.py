@@ -1,7 +1,8 @@
 """The jobs that join a run's values back to names, for a graph in shared storage."""
 
+import functools
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,13 @@ import numpy as np
 from mrgraph.arrays import Array, Arrays, groups_of, readable
 from mrgraph.graph import validation
 from mrgraph.graph.names import Names
+from mrgraph.results.columns import Rows, value_cells
 from mrgraph.results.ordering import CHUNK_ROWS, descending
-from mrgraph.results.output import Rows, tab_separated
+from mrgraph.results.output import tab_separated
 from mrgraph.results.parts import PartsFolder
 from mrgraph.tasks import bulk
 from mrgraph.tasks.bulk import BulkOperator, Inbox, Mail
 from mrgraph.tasks.config import StatefulOperator
-from mrgraph.tasks.job import job_class
 from mrgraph.tasks.stats import NoSummary
 from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed
@@ -29,24 +30,26 @@ class _Collecting(BulkOperator[NoSummary], StatefulOperator[NoSummary]):
 
     def vertices(self, task: Task, partition: int) -> tuple[Names, Array]:
         """Their names, and each one's place in name order."""
-        part, bounds = task.array_file(self.parts[partition]), self.setting.bounds
+        part, bounds = task.array_file(self.parts[partition]), self.plan.bounds
         with readable(part.address):
             size = bounds[partition + 1] - bounds[partition]
             return validation.names_of(part, size), validation.name_rank_of(part, size, bounds[-1])
 
-    def values(self, task: Task, partition: int) -> Array:
-        job = job_class(self.setting.strategy)
-        return job.values(self.setting, partition, task.kept(partition), self.steering.totals)
+    def values(self, task: Task, partition: int) -> Sequence[Array]:
+        return self.plan.result(partition, task.state(partition), task.aggregates)
 
 
 @dataclass
 class NameLabels(_Collecting):
-    """Each label that is in use meets, at one reducer, the name that it stands for. That vertex holds it itself."""
+    """Each label that is in use meets, at one reducer, the name that it stands for."""
 
     def map(self, task: Task, number: int, contents: Arrays) -> Mail:
-        labels, (names, name_rank) = self.values(task, number).astype(np.int64), self.vertices(task, number)
-        wanted, partitions = np.unique(labels), self.setting.partitions
-        offered = np.flatnonzero(labels == name_rank) if self.setting.program.monotone else np.arange(len(labels))
+        values, (names, name_rank) = self.values(task, number), self.vertices(task, number)
+        columns = zip(self.plan.algorithm.columns, values, strict=True)
+        labels = np.array([of_column for column, of_column in columns if column.holds_names], np.int64)
+        wanted, partitions = np.unique(labels), self.plan.partitions
+        is_offered = (labels == name_rank).any(axis=0) | (not self.plan.method.holds_own_labels)
+        offered = np.flatnonzero(is_offered)
         asks, offers = dict(groups_of(wanted % partitions)), dict(groups_of(name_rank[offered] % partitions))
         for reducer in sorted({*asks, *offers}):
             own = offered[offers.get(reducer, slice(0))]
@@ -73,13 +76,13 @@ class _Labels:
 class _Writing(_Collecting):
     def rows(self, task: Task, partition: int, inbox: Inbox, top: int | None) -> Iterator[Rows]:
         """A partition's first rows in the output's order, each with its place in name order."""
-        messages, program = list(inbox), self.setting.program
+        messages, columns = [message for message in inbox if "labels" in message], self.plan.algorithm.columns
         values, (names, name_rank) = self.values(task, partition), self.vertices(task, partition)
-        order = descending(values, name_rank, top) if program.descending else np.argsort(name_rank)[:top]
-        labels = _Labels([m["labels"] for m in messages], messages) if program.values_are_names else None
-        for some in (order[start : start + CHUNK_ROWS] for start in range(0, len(order), CHUNK_ROWS)):
-            shown = labels.of(values[some]) if labels else values[some]
-            yield {"name": names.take(some), "value": shown, "place": name_rank[some]}
+        order = descending(values[0], name_rank, top) if columns[0].descending else np.argsort(name_rank)[:top]
+        labels = functools.cache(lambda: _Labels([message["labels"] for message in messages], messages))
+        for ids in (order[start : start + CHUNK_ROWS] for start in range(0, len(order), CHUNK_ROWS)):
+            cells = value_cells(columns, values, ids, lambda places: labels().of(places))
+            yield {"name": names.take(ids), **cells, "place": name_rank[ids]}
 
 
 @dataclass
@@ -103,6 +106,9 @@ class WriteParts(_Writing):
     folder: PartsFolder
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        chunks = ({"name": rows["name"], "value": rows["value"]} for rows in self.rows(task, partition, inbox, None))
+        chunks = (
+            {title: cells for title, cells in rows.items() if title != "place"}
+            for rows in self.rows(task, partition, inbox, None)
+        )
         self.folder.write_part(partition, chunks, task.write)
         return iter(())

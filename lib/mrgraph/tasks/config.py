@@ -5,12 +5,10 @@ from __future__ import annotations
 import importlib
 import json
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Generic, Literal
+from typing import Any, Generic
 
-from mrgraph.iteration.setting import Setting
-from mrgraph.programs.base import Totals
+from mrgraph.model.plan import Plan
 from mrgraph.serial import from_json
-from mrgraph.solvers.anderson import Anderson
 from mrgraph.tasks.stats import RoundSummary, Summary
 
 
@@ -55,7 +53,7 @@ class TaskConfig:
 
 
 @dataclass
-class Kept:
+class StateFiles:
     """A file for each partition, which an earlier job left in its output."""
 
     job: str
@@ -63,49 +61,18 @@ class Kept:
 
 
 @dataclass
-class Steering:
-    """What the driver made of the last round's tallies, for the next round."""
-
-    totals: Totals  # summed over the partitions
-
-
-@dataclass
-class MixedSteering(Steering):
-    """The same for a walk that is solved: how to mix the latest rounds (tasks/packed/solve.py)."""
-
-    weights: list[float]  # of the latest rounds, oldest first
-    teleported: float  # the mix of their leaks
-    anderson: Anderson
-    leaks: list[float]  # the rank that left the walk in each of them
-    gaps: list[float]  # each leak, less what its round had teleported
-
-
-Move = Literal["meet", "unite", "choose", "adopt"]
-
-
-@dataclass
-class ContractSteering(Steering):
-    """The same for components: what the next round does (tasks/packed/contract.py)."""
-
-    move: Move
-
-
-AnySteering = Steering | MixedSteering | ContractSteering
-
-
-@dataclass
 class AlgorithmOperator(Operator[Summary]):
     """Work in which the program runs."""
 
-    setting: Setting
+    plan: Plan
 
 
 @dataclass
 class StatefulOperator(AlgorithmOperator[Summary]):
     """Work that goes on from the last round."""
 
-    kept: dict[str, Kept]  # by kind: "state", and any "table", history, "seam" and "border"
-    steering: AnySteering
+    files: dict[str, StateFiles]  # They go by kind, and include the table.
+    aggregates: dict[str, Any]  # This is the JSON of the method's own record.
 
 
 @dataclass
@@ -119,4 +86,4 @@ class RoundOperator(StatefulOperator[RoundSummary]):
 
     @property
     def job_file(self) -> str:
-        return self.setting.strategy
+        return self.plan.strategy

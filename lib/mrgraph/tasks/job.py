@@ -18,8 +18,7 @@ import numpy as np
 from mrgraph import progress
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.edges import Edges, run_starts
-from mrgraph.iteration.setting import Setting
-from mrgraph.programs.base import Totals
+from mrgraph.model.plan import Plan, subclasses_in
 from mrgraph.streams import set_aside_stdout
 from mrgraph.tasks import wire
 from mrgraph.tasks.batches import Records
@@ -27,7 +26,7 @@ from mrgraph.tasks.config import RoundOperator, TaskConfig
 from mrgraph.tasks.heartbeat import beating
 from mrgraph.tasks.mrjob_base import MRJob
 from mrgraph.tasks.staging import Staged
-from mrgraph.tasks.task import KeptFiles, Task
+from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
 
@@ -145,19 +144,14 @@ class StrategyJob(TaggedJob):
         return self.task.config.operator
 
     @staticmethod
-    def split(setting: Setting, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:
+    def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:
         """The first half of staging: what other partitions need to know of the edges that end in this one."""
         raise NotImplementedError
 
     @classmethod
-    def assemble(cls, setting: Setting, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
+    def assemble(cls, plan: Plan, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
         """The second half: the first round's input, from a partition's own vertices and what `split` sent it."""
         raise NotImplementedError
-
-    @staticmethod
-    def values(setting: Setting, partition: int, kept: KeptFiles, totals: Totals) -> Array:
-        """A partition's values, from the files that the rounds kept."""
-        return kept["state"]["x"]
 
     def run_job(self) -> NoReturn:
         """`python jobs/NAME.py -r inline GRAPH` needs a driver, so this process becomes one."""
@@ -177,6 +171,5 @@ def relay_prints(log: bytes, mark: bytes = b"") -> None:
 
 def job_class(name: str) -> Any:
     """The job of a strategy: the class that its file defines."""
-    module = importlib.import_module(f"mrgraph.jobs.{name.replace('-', '_')}")
-    own = (item for item in vars(module).values() if isinstance(item, type) and item.__module__ == module.__name__)
-    return next(item for item in own if issubclass(item, TaggedJob))
+    [job] = subclasses_in(importlib.import_module(f"mrgraph.jobs.{name.replace('-', '_')}"), TaggedJob)
+    return job

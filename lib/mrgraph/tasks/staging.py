@@ -14,7 +14,7 @@ from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.edges import BATCH_EDGES, Edges, in_batches
 from mrgraph.graph.partitions import owners
 from mrgraph.graph.spool import Spool
-from mrgraph.iteration.setting import Setting
+from mrgraph.model.plan import Plan
 from mrgraph.tasks.stats import RoundSummary
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
@@ -23,7 +23,7 @@ class Staged(NamedTuple):
     """A partition as the first round needs it."""
 
     records: Routed | RoutedBatches
-    kept: dict[str, Arrays]  # "state", and "table" if the strategy starts with one
+    state: dict[str, Arrays]  # "state", and "table" if the strategy starts with one
     summary: RoundSummary
 
 
@@ -32,23 +32,23 @@ def own_vertices(out_weight: Array, name_rank: Array, edges: int) -> Arrays:
     return {"out_weight": out_weight, "name_rank": name_rank, "edges": np.array([edges])}
 
 
-def pieces_of(setting: Setting, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, int, Edges]]:
+def pieces_of(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, int, Edges]]:
     """(source partition, target partition, edges) for the edges that end in a partition, as the program follows them.
 
     Those from one other partition are one piece. No more than a piece is held, however many edges a hub has.
     """
-    for other, piece in _by_source_partition(setting, partition, chunks):
+    for other, piece in _by_source_partition(plan, partition, chunks):
         yield other, partition, piece
-        if setting.mirrors and (backward := piece.backward()).size:
+        if plan.method.view.both_ways and (backward := piece.backward()).size:
             yield partition, other, backward
 
 
-def _by_source_partition(setting: Setting, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Edges]]:
-    bounds, crossing = np.array(setting.bounds), Spool[int]()
-    for edges in map(setting.followed, in_batches(chunks, BATCH_EDGES)):
+def _by_source_partition(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Edges]]:
+    bounds, crossing = np.array(plan.bounds), Spool[int]()
+    for edges in map(plan.visible, in_batches(chunks, BATCH_EDGES)):
         for other, piece in edges.grouped(owners(bounds, edges.sources)):
             if other == partition:
                 yield other, piece
             else:
                 crossing.add_arrays(other, piece.arrays())
-    yield from ((other, crossing.edges(other, setting.weighted)) for other in crossing)
+    yield from ((other, crossing.edges(other, plan.weighted)) for other in crossing)

@@ -25,14 +25,14 @@ class Stage(BulkOperator[RoundSummary], AlgorithmOperator[RoundSummary]):
     def map(self, task: Task, number: int, contents: Arrays) -> Mail:
         with task.copied_array_file(self.parts[number]) as part:
             edges = part.length("near_sources") + part.length("far_sources")
-            bounds, signed = self.setting.bounds, not self.setting.weighted  # The driver has refused any other use.
+            bounds, signed = self.plan.bounds, not self.plan.weighted  # The driver has refused any other use.
             with readable(part.address):
                 size = bounds[number + 1] - bounds[number]
                 columns = validation.out_weight_of(part, size, signed), validation.name_rank_of(part, size, bounds[-1])
-                validation.require("far_weights" in part or not self.setting.weighted)
+                validation.require("far_weights" in part or not self.plan.weighted)
             yield number, {**own_vertices(*columns, edges), **contents}
             chunks = validation.edges_in_file(part, bounds, number, BATCH_EDGES, signed)
-            yield from job_class(self.setting.strategy).split(self.setting, number, chunks)
+            yield from job_class(self.plan.strategy).split(self.plan, number, chunks)
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
         pieces = list(inbox)
@@ -42,8 +42,8 @@ class Stage(BulkOperator[RoundSummary], AlgorithmOperator[RoundSummary]):
 
 def assembled(task: Task, partition: int, own: Arrays, pieces: list[Arrays]) -> Routed | RoutedBatches:
     """Keep and tally a partition's staged form, and return its share of the first round's input."""
-    staged = job_class(task.setting.strategy).assemble(task.setting, partition, own, pieces)
-    for kind, contents in staged.kept.items():
+    staged = job_class(task.plan.strategy).assemble(task.plan, partition, own, pieces)
+    for kind, contents in staged.state.items():
         task.keep(kind, partition, contents)
     task.stats.summary = replace(staged.summary, edges=int(own["edges"][0]))
     return staged.records

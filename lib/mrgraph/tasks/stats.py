@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Generic, TypeVar
 
-from mrgraph.programs.base import Totals
+from mrgraph.model.program import Totals
 from mrgraph.serial import from_json
 
 Summary = TypeVar("Summary")
@@ -55,11 +55,7 @@ class RoundSummary:
     """A partition's share of the sums that steer a run, after staging or after a round."""
 
     totals: Totals = field(default_factory=dict)
-    products: list[float] = field(default_factory=list)  # of its newest residual with the latest ones
-    slots: int = 0  # after staging: how many it sends or receives, whichever is more
-    edges: int = 0  # after staging: how many end in it
-    seam_edges: int = 0  # after staging: in its piece of the seam
-    seam_share: float = 0.0  # after staging: of the flow that enters it and leaves again, how much that piece carries
+    edges: int = 0  # After staging, this is the number that end in the partition.
 
 
 @dataclass

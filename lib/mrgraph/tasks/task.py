@@ -12,15 +12,16 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from importlib.util import find_spec
 from typing import IO, TYPE_CHECKING, Any
 
 from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays, InPieces, RangeReader
 from mrgraph.errors import InputError, MrgraphError
-from mrgraph.iteration.setting import Setting
 from mrgraph.kernels import WHY_NOT_COMPILED
+from mrgraph.model.method import Aggregates, State
+from mrgraph.model.plan import Plan
 from mrgraph.storage.addresses import is_remote, parent_of
 from mrgraph.storage.base import Storage
 from mrgraph.storage.hadoop import COMMITTER, HadoopStorage
@@ -56,22 +57,6 @@ def _served_storage(address: str) -> Storage:
     return HadoopStorage(contact=contact)
 
 
-class KeptFiles(Mapping[str, Arrays]):
-    """What earlier jobs left for one partition, by kind. A file is fetched when it is asked for."""
-
-    def __init__(self, kinds: Collection[str], fetch: Callable[[str], Arrays]) -> None:
-        self._kinds, self._fetch = kinds, fetch
-
-    def __getitem__(self, kind: str) -> Arrays:
-        return self._fetch(kind)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._kinds)
-
-    def __len__(self) -> int:
-        return len(self._kinds)
-
-
 class Task:
     def __init__(self, config: TaskConfig) -> None:
         self.config, self.fetch_seconds = config, 0.0
@@ -91,9 +76,9 @@ class Task:
         )
 
     @property
-    def setting(self) -> Setting:
+    def plan(self) -> Plan:
         assert isinstance(self.config.operator, AlgorithmOperator)
-        return self.config.operator.setting
+        return self.config.operator.plan
 
     def _storage(self, address: str) -> Storage:
         return spark_stores()[address] if self.config.on_spark else _served_storage(address)
@@ -122,21 +107,31 @@ class Task:
                 address, lambda start, length: os.pread(copy.fileno(), min(length, size), min(start, size))
             )
 
-    def kept(self, partition: int) -> KeptFiles:
+    @property
+    def _stateful(self) -> StatefulOperator[Any]:
         assert isinstance(self.config.operator, StatefulOperator)
-        return KeptFiles(self.config.operator.kept, lambda kind: self.fetch(kind, partition))
+        return self.config.operator
 
-    def kept_address(self, kind: str, partition: int) -> str:
-        assert isinstance(self.config.operator, StatefulOperator)
-        return f"{self.config.folder}/{self.config.operator.kept[kind].job}/{side_name(kind, partition)}"
+    @functools.cached_property
+    def aggregates(self) -> Aggregates:
+        return self.plan.aggregates(self._stateful.aggregates)
+
+    def state(self, partition: int) -> State:
+        return State(
+            self._stateful.files,
+            lambda kind: self.fetch(kind, partition),
+            lambda kind, name: self.array_file(self._state_address(kind, partition))[name],
+        )
+
+    def _state_address(self, kind: str, partition: int) -> str:
+        return f"{self.config.folder}/{self._stateful.files[kind].job}/{side_name(kind, partition)}"
 
     def fetch(self, kind: str, partition: int) -> Arrays:
         """A file that an earlier job left for this partition: from the node's cache, or else from shared storage."""
-        assert isinstance(self.config.operator, StatefulOperator)
-        name, expected = side_name(kind, partition), self.config.operator.kept[kind].digests[partition]
+        name, expected = side_name(kind, partition), self._stateful.files[kind].digests[partition]
         data = self.cache.get(partition, name, expected)
         if data is None:
-            address = self.kept_address(kind, partition)
+            address = self._state_address(kind, partition)
             data = self.read(address)
             if node_cache.digest(data) != expected:
                 raise MrgraphError(f"{address} is damaged; start again with another --work-dir")
@@ -176,9 +171,7 @@ class Task:
         self.leave(f"{STATS}{self.stats.partition:05d}", self.stats.encoded())
 
     def report_failure(self, error: Exception) -> None:
-        known = (
-            self.setting.spec.blamed(error) if isinstance(self.config.operator, AlgorithmOperator) else None
-        ) or error
+        known = (self.plan.spec.blamed(error) if isinstance(self.config.operator, AlgorithmOperator) else None) or error
         cause = str(known) if isinstance(known, MrgraphError) else f"{type(known).__name__}: {known}"
         line = Failure(self.config.job, node_cache.host(), cause[:_MAX_CAUSE], isinstance(known, InputError)).line()
         error.add_note(line)  # so that it ends the traceback

@@ -10,8 +10,7 @@ from mrgraph.errors import InputError, warn
 from mrgraph.formats.options import ReadOptions
 from mrgraph.iteration.loop import rounds_left
 from mrgraph.iteration.options import RunOptions
-from mrgraph.iteration.setting import Setting
-from mrgraph.programs.spec import ProgramSpec
+from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.report import ComparedReport, Report, Round
 from mrgraph.results.result import Result
 from mrgraph.workflows import loading
@@ -24,34 +23,37 @@ _LONG_SECONDS = 180
 
 
 def compare(
-    spec: ProgramSpec, source: Any, seeds: Any, strategies: Sequence[str], reading: ReadOptions, options: RunOptions
+    spec: AlgorithmSpec, source: Any, seeds: Any, strategies: Sequence[str], reading: ReadOptions, options: RunOptions
 ) -> Generator[tuple[ComparedReport, Report], None, None]:
     """Yield each strategy's report as soon as it is there, with that of the baseline for its ratios.
 
     A report has its L1 "distance" from the first one's ranks, and whether it "agrees".
     """
-    plans = {strategy: replace(options, strategy=strategy) for strategy in strategies}
-    if options.in_memory or not plans:
+    options_of = {strategy: replace(options, strategy=strategy) for strategy in strategies}
+    if options.in_memory or not options_of:
         raise InputError("compare needs at least one strategy, and a runner that has a shuffle")
-    first = next(iter(plans))
-    baseline, forecast = _BASELINE if _BASELINE in plans else first, _Forecast(list(plans), options.max_rounds)
+    first = next(iter(options_of))
+    baseline, forecast = (
+        _BASELINE if _BASELINE in options_of else first,
+        _Forecast(list(options_of), options.max_rounds),
+    )
     with runner_of(options, first) as runner:
         assert runner
         loaded = loading.load(source, reading, runner.stores, options.thread_count)
 
         def result_of(strategy: str) -> Result:
             progress.say("%s:", strategy)
-            plan = plans[strategy]
-            runner.options = replace(plan, work_dir=plan.work_dir and f"{plan.work_dir}/{strategy}")
+            placing = options_of[strategy]
+            runner.options = replace(placing, work_dir=placing.work_dir and f"{placing.work_dir}/{strategy}")
             run = Run(spec, Seeds.of(seeds), runner.options, runner, watch=forecast)
-            with progress.step(strategy, len(plans), "strategies done") as step:
-                step.reach(len(plans) - len(forecast.waiting))
+            with progress.step(strategy, len(options_of), "strategies done") as step:
+                step.reach(len(options_of) - len(forecast.waiting))
                 forecast.waiting.remove(strategy)
                 return run.on(run.in_driver(loaded, shared=True))
 
         # The baseline runs first wherever it is listed, so that no row has to wait for its ratios.
         known = {strategy: result_of(strategy) for strategy in dict.fromkeys([baseline, first])}
-        for strategy in plans:
+        for strategy in options_of:
             result = known[strategy] if strategy in known else result_of(strategy)
             distance = math.fsum(abs(rank - known[first][name]) for name, rank in result.items())
             agrees = distance <= _allowed(known[first].report, result.report, options)
@@ -66,11 +68,11 @@ class _Forecast:
     max_rounds: int | None
     has_warned: bool = False
 
-    def __call__(self, setting: Setting, rounds: list[Round]) -> None:
-        if self.has_warned or len(rounds) < _ROUNDS_TO_JUDGE or not (left := rounds_left(setting, rounds)):
+    def __call__(self, plan: Plan, rounds: list[Round]) -> None:
+        if self.has_warned or len(rounds) < _ROUNDS_TO_JUDGE or not (left := rounds_left(plan, rounds)):
             return
         # The papers' strategies all take the same rounds. `packed` takes few, and foretells nothing of theirs.
-        others = 0 if setting.strategy == "packed" else sum(strategy != "packed" for strategy in self.waiting)
+        others = 0 if plan.strategy == "packed" else sum(strategy != "packed" for strategy in self.waiting)
         each = min(len(rounds) + left, self.max_rounds or math.inf)
         seconds = (each - len(rounds) + others * each) * min(record["seconds"] for record in rounds[-2:])
         if seconds > _LONG_SECONDS:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables import spark_frames
 from mrgraph.formats.tables.spark_frames import SparkNames
 from mrgraph.results import output
+from mrgraph.results.columns import Column, Rows
 from mrgraph.storage.addresses import is_remote
 from mrgraph.workflows.graphs import StoredInput
 
@@ -68,16 +69,20 @@ class ResultFrame:
     """Makes the DataFrame of a result."""
 
     key: Callable[[str], Hashable]
-    values_are_names: bool
+    columns: Sequence[Column]
     master: str | None = None
     spark: Any = None  # the run's session, if it had one
     runs: Runs | None = None  # if executors reach them, and they hold just the result's rows
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A session and its files stay in their process."""
-        return ResultFrame, (self.key, self.values_are_names)
+        return ResultFrame, (self.key, self.columns)
 
-    def __call__(self, rows: Callable[[], Iterator[output.Rows]]) -> Any:
+    @property
+    def _with_names(self) -> list[str]:
+        return ["name", *(column.title for column in self.columns if column.holds_names)]
+
+    def __call__(self, rows: Callable[[], Iterator[Rows]]) -> Any:
         require("pyspark", "spark")
         from mrgraph.runners.spark import session
         from mrgraph.runners.spark.frames import frame_of_runs, frame_of_table
@@ -85,19 +90,19 @@ class ResultFrame:
         names = self.key if isinstance(self.key, SparkNames) else None
         if self.runs:
             self.runs.keep_until_exit()  # any DataFrame that is made from this one reads them too
-            frame = frame_of_runs(session.lasting(self.spark, self.master), self.runs.files, self.values_are_names)
+            frame = frame_of_runs(session.lasting(self.spark, self.master), self.runs.files, self.columns)
         else:
             table = require("pyarrow", "spark").concat_tables(map(output.arrow_table, rows()))
             table = table if names or self.key is str else self._with_keys(table)
             frame = frame_of_table(session.lasting(self.spark, self.master), table)
-        return spark_frames.typed(frame, names, self.values_are_names) if names else frame
+        return spark_frames.typed(frame, names, self._with_names) if names else frame
 
     def _with_keys(self, table: Any) -> Any:
         """The caller's own objects in the place of their names, if one column can hold them all."""
         arrow = require("pyarrow", "spark")
         columns = dict(zip(table.column_names, table.columns, strict=True))
         try:
-            for title in ["name", "value"][: 1 + self.values_are_names]:
+            for title in self._with_names:
                 columns[title] = arrow.array([self.key(name) for name in columns[title].to_pylist()])
         except (arrow.ArrowException, OverflowError):
             return table

@@ -24,13 +24,14 @@ from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration.checkpoint import WorkDir, Workspace
 from mrgraph.iteration.loop import Engine
 from mrgraph.iteration.options import RunOptions
-from mrgraph.iteration.setting import Setting
 from mrgraph.memory.engine import MemoryEngine, workers_for
-from mrgraph.programs.base import Program, RandomWalk
+from mrgraph.model.algorithm import Algorithm
+from mrgraph.model.partition import View, WholeGraph
+from mrgraph.model.plan import Plan
+from mrgraph.model.workers import Workers
+from mrgraph.results.columns import Rows
 from mrgraph.results.ordering import ordered_rows
-from mrgraph.results.output import Rows
 from mrgraph.results.parts import PartsFolder
-from mrgraph.solvers.verify import verify
 from mrgraph.storage import patterns
 from mrgraph.storage.stores import Stores
 
@@ -121,8 +122,8 @@ class RunGraph(ABC):
     key: Callable[[str], Hashable] = str  # from a name to the caller's own object
     inputs: Sequence[str] = ()  # The graph was read from these.
 
-    def __init__(self, program: Program, options: RunOptions, stores: Stores) -> None:
-        self.program, self.options, self.stores = program, options, stores
+    def __init__(self, algorithm: Algorithm, options: RunOptions, stores: Stores) -> None:
+        self.algorithm, self.options, self.stores = algorithm, options, stores
 
     @abstractmethod
     def fingerprint(self) -> str:
@@ -148,23 +149,23 @@ class RunGraph(ABC):
     def warm(self) -> Array | None:
         if self.options.warm_start is None:
             return None
-        if not isinstance(self.program, RandomWalk):
-            raise InputError("--warm-start is for pagerank, whose answer does not depend on where it starts")
+        if not self.algorithm.takes_warm_start:
+            raise InputError("--warm-start is for ranks, whose answer does not depend on where they start")
         from mrgraph.workflows.warm_start import start_vector  # late, for a quick start
 
         size = self.shape.bounds[-1]
         return start_vector(self.options.warm_start, self.find, size, self.stores, self.options.in_memory)
 
     @abstractmethod
-    def engine(self, setting: Setting, workspace: Workspace) -> contextlib.AbstractContextManager[Engine]:
+    def engine(self, plan: Plan, workspace: Workspace) -> contextlib.AbstractContextManager[Engine]:
         """Ready for the next round."""
 
     @abstractmethod
-    def collect(self, engine: Engine, setting: Setting) -> Answer: ...
+    def collect(self, engine: Engine, plan: Plan) -> Answer: ...
 
-    def write_parts(self, engine: Engine, setting: Setting, folder: PartsFolder) -> Answer:
+    def write_parts(self, engine: Engine, plan: Plan, folder: PartsFolder) -> Answer:
         """In the place of `collect`."""
-        answer = self.collect(engine, setting)
+        answer = self.collect(engine, plan)
         with progress.step(f"writing {folder.address}"):
             folder.write_whole(answer.rows, self.stores)
         return answer._replace(rows=functools.partial(_only_in, folder))
@@ -174,10 +175,10 @@ def _only_in(folder: PartsFolder) -> Iterator[Rows]:
     raise InputError(f"this result holds only its report; its values were written to {folder.address}")
 
 
-def _job_engine(chain: JobChain, setting: Setting, stage: Callable[[JobEngine], None]) -> JobEngine:
+def _job_engine(chain: JobChain, plan: Plan, stage: Callable[[JobEngine], None]) -> JobEngine:
     from mrgraph.mapreduce.engine import JobEngine  # late, since mrjob is slow to import
 
-    engine = JobEngine(chain, setting)
+    engine = JobEngine(chain, plan)
     if not engine.is_staged:
         stage(engine)
     return engine
@@ -192,21 +193,22 @@ class DriverGraph(RunGraph):
         loaded: LoadedGraph,
         is_shared: bool,
         edges: int,
-        program: Program,
+        algorithm: Algorithm,
         options: RunOptions,
         stores: Stores,
     ) -> None:
         """`graph` was made from `loaded`, which other calls may share. `edges` counts any that the program ignores."""
-        super().__init__(program, options, stores)
-        if program.weighted is not False:
+        super().__init__(algorithm, options, stores)
+        if algorithm.weighted is not False:
             scores.check_none_is_negative(graph.edge_chunks(), graph.names, graph.reading)
         self.graph, self.key, self.inputs, self._edges = graph, loaded.key, loaded.files, edges
         self._shared = loaded if is_shared and graph is loaded.graph else None
 
-    def build_blocks(self) -> None:
+    def in_blocks(self) -> Graph:
         if self._shared:
             self.graph, self._shared = self._shared.in_blocks(self.options.thread_count), None
         self.graph.build_blocks(self.options.thread_count)
+        return self.graph
 
     def fingerprint(self) -> str:
         return self.graph.digest()
@@ -227,25 +229,31 @@ class DriverGraph(RunGraph):
         return self.graph.find(names)
 
     @contextlib.contextmanager
-    def engine(self, setting: Setting, workspace: Workspace) -> Iterator[Engine]:
+    def engine(self, plan: Plan, workspace: Workspace) -> Iterator[Engine]:
         if self._chain:
-            yield _job_engine(self._chain, setting, lambda engine: engine.stage(self.graph, self.warm))
+            yield _job_engine(self._chain, plan, lambda engine: engine.stage(self.graph, self.warm))
         else:
-            if setting.method in ("solve", "steps") and not (self.options.device or self.program.both_ways):
-                self.build_blocks()
-            with workers_for(self.options, self.graph) as workers:
-                yield MemoryEngine(self.graph, setting, self.warm, workspace, workers, bool(self.options.device))
+            view, on_device = plan.method.view, bool(self.options.device)
+            graph = self.in_blocks() if view.in_blocks and not (view.both_ways or on_device) else self.graph
+            with workers_for(self.options, graph) as workers:
+                yield MemoryEngine(plan, WholeGraph(plan, graph, view, workers, self.warm), workspace, on_device)
 
-    def collect(self, engine: Engine, setting: Setting) -> Answer:
-        return self.answer(engine.values(), setting)
+    def collect(self, engine: Engine, plan: Plan) -> Answer:
+        return self.answer(engine.columns(), plan)
 
-    def answer(self, values: Array, setting: Setting) -> Answer:
+    def answer(self, values: Sequence[Array], plan: Plan) -> Answer:
         graph, top = self.graph, self.options.top
-        rows = functools.partial(ordered_rows, self.program, graph.names, graph.name_rank, values, top)
+        rows = functools.partial(ordered_rows, self.algorithm.columns, graph.names, graph.name_rank, values, top)
         if top:  # a few rows, and not a whole vector for each of many queries
             rows = functools.partial(iter, list(rows()))
         names = None if top else functools.partial(iter, [{"name": graph.names}])
-        return Answer(rows, lambda error_bound: verify(graph, setting, values, error_bound, self.warm), names=names)
+
+        def verified(error_bound: float | None) -> str:
+            return self.algorithm.verify(
+                WholeGraph(plan.on_one_machine(), graph, View(), Workers(), self.warm), values, error_bound
+            )
+
+        return Answer(rows, verified, names=names)
 
 
 class StoredGraph(RunGraph):
@@ -255,11 +263,11 @@ class StoredGraph(RunGraph):
         self,
         source: StoredInput,
         manifest: Manifest | None,
-        program: Program,
+        algorithm: Algorithm,
         options: RunOptions,
         stores: Stores,
     ) -> None:
-        super().__init__(program, options, stores)
+        super().__init__(algorithm, options, stores)
         self.source, self.key, self.manifest = source, source.key, manifest
         self.inputs = [*source.paths, *filter(None, [source.reading.vertex_file])]
 
@@ -284,23 +292,23 @@ class StoredGraph(RunGraph):
     @property
     def shape(self) -> Shape:
         manifest = self._parts.manifest
-        weighted = manifest.weighted and self.program.weighted is not False
+        weighted = manifest.weighted and self.algorithm.weighted is not False
         return Shape(manifest.bounds, weighted, manifest.edges, manifest.order, manifest.reading)
 
     def find(self, names: Names) -> Array:
         return self._parts.find(names)
 
     @contextlib.contextmanager
-    def engine(self, setting: Setting, workspace: Workspace) -> Iterator[Engine]:
-        self._engine = _job_engine(self._parts.chain, setting, lambda engine: self._parts.stage(engine, self.warm))
+    def engine(self, plan: Plan, workspace: Workspace) -> Iterator[Engine]:
+        self._engine = _job_engine(self._parts.chain, plan, lambda engine: self._parts.stage(engine, self.warm))
         yield self._engine
 
-    def collect(self, engine: Engine, setting: Setting) -> Answer:
+    def collect(self, engine: Engine, plan: Plan) -> Answer:
         runs = self._parts.collect(self._engine, self.options.top)
         return Answer(runs.rows, runs=runs)
 
-    def write_parts(self, engine: Engine, setting: Setting, folder: PartsFolder) -> Answer:
+    def write_parts(self, engine: Engine, plan: Plan, folder: PartsFolder) -> Answer:
         if not self._tasks_write:
-            return super().write_parts(engine, setting, folder)
+            return super().write_parts(engine, plan, folder)
         self._parts.write_parts(self._engine, folder)
         return Answer(functools.partial(_only_in, folder))

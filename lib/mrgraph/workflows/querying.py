@@ -13,14 +13,11 @@ from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
 from mrgraph.iteration.loop import iterate
 from mrgraph.iteration.options import RunOptions
-from mrgraph.iteration.setting import Setting
-from mrgraph.memory.batch import LANES, Batch
 from mrgraph.memory.engine import workers_for
-from mrgraph.programs.base import RandomWalk
-from mrgraph.programs.spec import ProgramSpec
+from mrgraph.model.partition import View, WholeGraph
+from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.report import Round
 from mrgraph.results.result import Result
-from mrgraph.solvers.gather import CARE_FROM, plain_rounding
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading, preparing
 from mrgraph.workflows.budgets import FOR_QUERIES, budget_for
@@ -44,25 +41,15 @@ def _seeds_of(queries: Queries, find: Finding | None) -> dict[Hashable, Seeds | 
     return {query: Seeds.of(own) for query, own in queries.items()}
 
 
-def _can_batch(in_driver: DriverGraph, setting: Setting) -> bool:
-    if in_driver.options.device or in_driver.options.warm_start is not None or setting.method != "solve":
-        return False
-    assert isinstance(setting.program, RandomWalk)
-    in_driver.build_blocks()
-    # A batch has no careful sums.
-    return setting.tol * (1 - setting.program.damping) > CARE_FROM * plain_rounding(in_driver.graph.blocks)
-
-
 def run_queries(
-    spec: ProgramSpec, source: Any, queries: Queries, reading: ReadOptions, options: RunOptions
+    spec: AlgorithmSpec, source: Any, queries: Queries, reading: ReadOptions, options: RunOptions
 ) -> dict[Any, Result]:
     """In memory, 16 queries share each pass over the graph. Any other way of running takes them in turn."""
     if options.work_dir:
         raise InputError("--work-dir holds one run, and cannot be used with many queries")
     if options.parts:
         raise InputError("--parts holds one result, and cannot be used with many queries")
-    walk = spec.program
-    assert isinstance(walk, RandomWalk)
+    algorithm = spec.algorithm
     with (
         runner_of(options, options.strategy) as runner,
         frames.copied(source, reading, runner, not options.verify) as copy,
@@ -76,34 +63,34 @@ def run_queries(
         graph = loading.shaped(loaded.graph, options, shared=loaded is source)
         if graph.pending and graph.blocks:
             graph = graph.rebuilt(options.thread_count)
-        in_driver = DriverGraph(graph, loaded, loaded is source, graph.edge_count, walk, options, stores)
+        in_driver = DriverGraph(graph, loaded, loaded is source, graph.edge_count, algorithm, options, stores)
         runs = {query: Run(spec, own, options, runner) for query, own in _seeds_of(queries, in_driver.find).items()}
-        settings = {query: run.setting(in_driver) for query, run in runs.items()}
-        if runner or not _can_batch(in_driver, next(iter(settings.values()))):
+        plans = {query: run.plan(in_driver) for query, run in runs.items()}
+        is_plain = not (runner or options.device or options.warm_start is not None)
+        if not (is_plain and algorithm.can_batch(next(iter(plans.values())), in_driver.in_blocks)):
             with progress.step("ranking", len(runs), "queries") as step:
                 in_turn = step.counting(runs.items())
                 return {query: replace(run, started=time.perf_counter()).on(in_driver) for query, run in in_turn}
 
     graph = in_driver.graph
     results, waiting = {}, list(runs)
-    groups = (waiting[start : start + LANES] for start in range(0, len(waiting), LANES))
+    at_once = algorithm.queries_at_once
+    groups = (waiting[start : start + at_once] for start in range(0, len(waiting), at_once))
     with workers_for(options, graph) as workers, progress.step("ranking", len(runs), "queries") as step:
         for group in step.counting(groups, len):
             started, rounds = time.perf_counter(), list[Round]()
-            vertices = [settings[query].vertices(0, graph.out_weight) for query in group]
-            batch = Batch(
-                graph.blocks, vertices[0].share, walk.damping, [v.seeds for v in vertices if v.seeds], workers
-            )
-            converged = iterate(batch, settings[group[0]], rounds, options.max_rounds)
-            for query, values in zip(group, batch.values(), strict=True):
-                answer = in_driver.answer(values, settings[query])
-                results[query] = runs[query].result(in_driver, settings[query], answer, rounds, converged)
+            whole = WholeGraph(plans[group[0]], graph, View(), workers, None)
+            batch = algorithm.batch(whole, [plans[query] for query in group])
+            converged = iterate(batch.step, plans[group[0]], rounds, options.max_rounds)
+            for query, values in zip(group, batch.columns(), strict=True):
+                answer = in_driver.answer(values, plans[query])
+                results[query] = runs[query].result(in_driver, plans[query], answer, rounds, converged)
                 results[query].report["seconds"] = (time.perf_counter() - started) / len(group)
     return results
 
 
 def _in_shared_storage(
-    spec: ProgramSpec, edges: StoredInput, seeds: Mapping[Hashable, Seeds | None], runner: Runner
+    spec: AlgorithmSpec, edges: StoredInput, seeds: Mapping[Hashable, Seeds | None], runner: Runner
 ) -> dict[Any, Result]:
     """The graph is prepared once, for all queries."""
     results = {}

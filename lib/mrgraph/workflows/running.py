@@ -8,7 +8,7 @@ import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from mrgraph import progress
 from mrgraph.errors import DryRun, InputError, writing_to
@@ -22,13 +22,11 @@ from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import Identity, WorkDir, Workspace
 from mrgraph.iteration.loop import Watcher, iterate
 from mrgraph.iteration.options import RunOptions
-from mrgraph.iteration.setting import Setting
-from mrgraph.programs.base import RandomWalk
-from mrgraph.programs.spec import ProgramSpec
+from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.output import integer_type
 from mrgraph.results.parts import PartsFolder
 from mrgraph.results.report import Report, Round
-from mrgraph.results.result import Result, digits_for
+from mrgraph.results.result import Result
 from mrgraph.runners.choice import runner_for
 from mrgraph.storage.addresses import absolute, is_remote
 from mrgraph.storage.stores import Stores
@@ -68,14 +66,18 @@ def chain_on(runner: Runner, workspace: Workspace) -> JobChain:
     return JobChain(runner, workspace)
 
 
-def run(spec: ProgramSpec, source: Any, seeds: Any, reading: ReadOptions, options: RunOptions) -> Result:
+def run(spec: AlgorithmSpec, source: Any, seeds: Any, reading: ReadOptions, options: RunOptions) -> Result:
     try:
-        program, seeds, started = spec.program, Seeds.of(seeds), time.perf_counter()
-        if program.needs_seeds and not seeds:
+        algorithm, seeds, started = spec.algorithm, Seeds.of(seeds), time.perf_counter()
+        if algorithm.needs_seeds and not seeds:
             raise InputError("this program needs a vertex to start from: pass --source")
-        if program.weighted or spec.min_weight is not None:
+        if options.strategy != "packed" and not algorithm.program:
+            raise InputError(
+                f"{options.strategy} runs only GIM-V programs, and {spec.name} is none; use --strategy packed"
+            )
+        if algorithm.weighted or algorithm.min_weight is not None:
             reading = replace(reading, weighted=reading.weighted or True)
-        reading = reading.for_scores() if spec.is_components else reading
+        reading = reading.for_scores() if algorithm.takes_scores else reading
         with (
             runner_of(options, options.strategy) as runner,
             frames.copied(source, reading, runner, not options.verify) as copy,
@@ -92,7 +94,7 @@ def run(spec: ProgramSpec, source: Any, seeds: Any, reading: ReadOptions, option
 
 @dataclass
 class Run:
-    spec: ProgramSpec
+    spec: AlgorithmSpec
     seeds: Seeds | None
     options: RunOptions
     runner: Runner | None
@@ -113,31 +115,31 @@ class Run:
                 loading.check_read_as(paths[0], reading, manifest.weighted, manifest.reading)
             if not manifest or self._can_use_as_it_is(manifest):
                 return self.stored(StoredInput(paths, reading), manifest)
-        buffer = buffer_for(self.spec, self.seeds, reading, options)
+        buffer = buffer_for(self.spec.algorithm, self.seeds, reading, options)
         loaded = loading.load(source, reading, self.stores, options.thread_count, buffer)
         return self.in_driver(loaded, shared=loaded is source)
 
     def stored(self, source: StoredInput, manifest: Manifest | None) -> StoredGraph:
-        return StoredGraph(source, manifest, self.spec.program, self.options, self.stores)
+        return StoredGraph(source, manifest, self.spec.algorithm, self.options, self.stores)
 
     def _can_use_as_it_is(self, manifest: Manifest) -> bool:
         order, partitions = self.options.order, self.options.partitions
-        if scores.NEGATIVE in manifest.reading and self.spec.program.weighted is not False:
+        if scores.NEGATIVE in manifest.reading and self.spec.algorithm.weighted is not False:
             return False  # The driver will look for the edge, to name it.
         return not manifest.log and order in (None, manifest.order) and partitions in (None, manifest.partitions)
 
     def in_driver(self, loaded: LoadedGraph, shared: bool) -> DriverGraph:
         """Unless the graph is `shared`, it may give up its edges to be ordered."""
-        program, options, graph = self.spec.program, self.options, loaded.graph
+        algorithm, options, graph = self.spec.algorithm, self.options, loaded.graph
         edges = graph.edge_count + loaded.dropped_edges
-        if self.spec.min_weight is not None:
+        if algorithm.min_weight is not None:
             graph = graph.without_edges_below(
-                scores.threshold(self.spec.min_weight, graph.reading), options.thread_count
+                scores.threshold(algorithm.min_weight, graph.reading), options.thread_count
             )
         if not (options.partitions or graph.is_prepared):
             options = replace(options, partitions=self._default_partitions(graph))
-        graph = loading.shaped(graph.unweighted() if program.weighted is False else graph, options, shared)
-        return DriverGraph(graph, loaded, shared, edges, program, options, self.stores)
+        graph = loading.shaped(graph.unweighted() if algorithm.weighted is False else graph, options, shared)
+        return DriverGraph(graph, loaded, shared, edges, algorithm, options, self.stores)
 
     def _default_partitions(self, graph: Graph) -> int:
         options = self.options
@@ -147,7 +149,7 @@ class Run:
         else:
             partitions = options.default_partitions(graph.edge_count, graph.size)
         if options.balance and self.runner:
-            from mrgraph.solvers.balance import SUBGRAPHS_A_NODE  # late, for a quick start
+            from mrgraph.iteration.balance import SUBGRAPHS_A_NODE  # late, for a quick start
 
             return max(partitions, SUBGRAPHS_A_NODE * len(self.runner.nodes()))
         return partitions
@@ -160,22 +162,21 @@ class Run:
         ):
             parts = self._parts_folder(workspace.checkpoint.run)
             graph.open(chain, parts)
-            setting, rounds = self.setting(graph, workspace.checkpoint.first_version), workspace.checkpoint.rounds
-            with graph.engine(setting, workspace) as engine:
-                converged = iterate(engine, setting, rounds, self.options.max_rounds, self.watch)
-                answer = graph.write_parts(engine, setting, parts) if parts else graph.collect(engine, setting)
+            plan, rounds = self.plan(graph, workspace.checkpoint.first_version), workspace.checkpoint.rounds
+            with graph.engine(plan, workspace) as engine:
+                converged = iterate(engine.step, plan, rounds, self.options.max_rounds, engine.save, self.watch)
+                answer = graph.write_parts(engine, plan, parts) if parts else graph.collect(engine, plan)
+        engines_fields = engine.report()
         del engine  # its vectors, before --verify needs the room
-        result = self.result(graph, setting, answer, rounds, converged)
-        if chain:
-            result.report.update({"jobs": chain.state.jobs, "seam_edges": chain.state.seam_edges})
+        result = self.result(graph, plan, answer, rounds, converged)
+        result.report.update(cast(Any, engines_fields))
         if parts:
             parts.finish(self.stores)
         return result
 
     @property
     def _digits(self) -> int:
-        options = self.options
-        return digits_for(options.epsilon or options.tol) if isinstance(self.spec.program, RandomWalk) else 0
+        return self.spec.algorithm.digits(self.options.epsilon or self.options.tol)
 
     def _parts_folder(self, run: str) -> PartsFolder | None:
         if not self.options.parts:
@@ -202,23 +203,30 @@ class Run:
             "runner": options.device or options.where,
         }
 
-    def setting(self, graph: RunGraph, first_version: int = checkpoint.VERSION) -> Setting:
-        options, shape = self.options, graph.shape
-        seeds = self.seeds.placed(graph.find) if self.seeds else None
-        rule = options.tol, options.epsilon, options.iterations
-        spec = self.spec
-        if spec.min_weight is not None:
-            spec = replace(spec, parameters={"min_weight": scores.threshold(spec.min_weight, shape.reading)})
-        return Setting(spec, options.strategy, shape.bounds, shape.weighted, seeds, *rule, first_version > 1)
+    def plan(self, graph: RunGraph, first_version: int = checkpoint.VERSION) -> Plan:
+        options, shape, least = self.options, graph.shape, self.spec.algorithm.min_weight
+        plan = Plan(
+            spec=self.spec,
+            bounds=shape.bounds,
+            weighted=shape.weighted,
+            seeds=self.seeds.placed(graph.find) if self.seeds else None,
+            tol=options.tol,
+            epsilon=options.epsilon,
+            iterations=options.iterations,
+            strategy=options.strategy,
+            first_version=first_version,
+            min_weight=None if least is None else scores.threshold(least, shape.reading),
+        )
+        return plan if self.runner else plan.on_one_machine()
 
-    def result(self, graph: RunGraph, setting: Setting, answer: Answer, rounds: list[Round], converged: bool) -> Result:
+    def result(self, graph: RunGraph, plan: Plan, answer: Answer, rounds: list[Round], converged: bool) -> Result:
         options, shape = self.options, graph.shape
         report = Report(
             vertices=shape.bounds[-1],
             edges=shape.edges,
-            strategy=setting.strategy,
+            strategy=plan.strategy,
             runner=options.where,
-            partitions=setting.partitions if self.runner else 1,
+            partitions=plan.partitions,
             order=shape.order,
             converged=converged,
             error_bound=rounds[-1]["error_bound"] if rounds else None,
@@ -235,7 +243,7 @@ class Run:
         spark, is_in_place = getattr(self.runner, "spark", None), options.where == "spark" and not options.top
         frame = frames.ResultFrame(
             graph.key,
-            self.spec.program.values_are_names,
+            self.spec.algorithm.columns,
             options.spark_master,
             spark,
             answer.runs if is_in_place else None,

@@ -4,7 +4,7 @@ import contextlib
 import datetime
 import decimal
 import re
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -187,7 +187,6 @@ def _names_of(fields: list[Any]) -> SparkNames:
     return SparkNames(types[0])
 
 
-def typed(frame: Any, names: SparkNames, values_are_names: bool) -> Any:
-    """A result whose names are text, with their own type again."""
-    value = names.from_name("value") if values_are_names else "value"
-    return frame.selectExpr(f"{names.from_name('name')} as name", f"{value} as value")
+def typed(frame: Any, names: SparkNames, titles: Collection[str]) -> Any:
+    """Give the columns of a result that have these titles, and hold names as text, the names' own type again."""
+    return frame.selectExpr(*(f"{names.from_name(c)} as {c}" if c in titles else c for c in frame.columns))

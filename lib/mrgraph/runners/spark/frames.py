@@ -1,9 +1,11 @@
 """The driver's side of tasks/spark/frames.py: a DataFrame in, and a DataFrame out."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mrgraph.errors import require
 from mrgraph.formats.tables.spark_frames import checked_pyspark
+from mrgraph.results.columns import Column
 from mrgraph.runners.spark import queries
 from mrgraph.storage.spark import needs_hadoop
 from mrgraph.tasks.spark.frames import CopyEdges, ReadRuns
@@ -38,10 +40,10 @@ def copy_edges(edges: Any, folder: str) -> Copied:
     return Copied(sorted(row.file for row in rows), sum(row.hashes for row in rows) % (1 << 64))
 
 
-def frame_of_runs(spark: Any, files: list[str], values_are_names: bool) -> Any:
+def frame_of_runs(spark: Any, files: list[str], columns: Sequence[Column]) -> Any:
     """It reads the files whenever it is used. Its names are text."""
     with visibility_check(JOB, JOB, files) as visibility:
-        read = ReadRuns(files, values_are_names, visibility)
+        read = ReadRuns(files, columns, visibility)
     return queries.mapped(queries.tasks(spark, len(files)), read, read.schema, files)
 
 

@@ -12,8 +12,10 @@ import numpy as np
 
 from mrgraph.arrays import Array, Arrays, offsets_of
 from mrgraph.graph.edges import Edges, distinct, run_starts
-from mrgraph.iteration.setting import Setting
-from mrgraph.programs.base import Combiner, Program, advance, identity, measured, on_edges, sending
+from mrgraph.model import operations
+from mrgraph.model.operations import Combiner, advance, identity
+from mrgraph.model.plan import Plan
+from mrgraph.model.program import Program
 from mrgraph.tasks import wire
 from mrgraph.tasks.batches import Records
 from mrgraph.tasks.job import StrategyJob
@@ -38,7 +40,7 @@ class Partition:
 
     def __init__(self, job: RecordJob, number: int) -> None:
         self.job, self.number, self.program = job, number, job.program
-        self.first, last = job.task.setting.bounds[number : number + 2]
+        self.first, last = job.task.plan.bounds[number : number + 2]
         self.size = last - self.first
         self.combiner = Combiner(self.program, self.size)
         self._vertices: list[Records] = []
@@ -77,10 +79,10 @@ class Partition:
     def updated(self, links: Records) -> RoutedBatches:
         """Assign the new values, and give the vertices' lines for the next round."""
         task, old = self.job.task, self.shuffled.value
-        vertices = task.setting.vertices(self.first, self.shuffled.out_weight)
-        new, totals = advance(self.program, old, self.combiner.result(), vertices, self.job.operator.steering.totals)
+        vertices = task.plan.vertices(self.first, self.shuffled.out_weight)
+        new, totals = advance(self.program, old, self.combiner.result(), vertices, task.aggregates.totals)
         task.stats.summary = RoundSummary(totals)
-        sent = sending(self.program, new, vertices)
+        sent = operations.send(self.program, new, vertices)
         if self.program.monotone:
             sent = np.where(new != old, sent, math.nan)
         task.keep("state", self.number, {"x": new}, on_node=False)
@@ -93,11 +95,11 @@ class RecordJob(StrategyJob):
 
     @cached_property
     def program(self) -> Program:
-        return self.task.setting.program
+        return self.task.plan.program
 
     @cached_property
     def link(self) -> np.dtype:
-        return link_type(self.task.setting.weighted)
+        return link_type(self.task.plan.weighted)
 
     @cached_property
     def is_first_round(self) -> bool:
@@ -105,7 +107,7 @@ class RecordJob(StrategyJob):
 
     @cached_property
     def _borders(self) -> Array:
-        return np.array(self.task.setting.bounds[1:-1], np.uint32)
+        return np.array(self.task.plan.bounds[1:-1], np.uint32)
 
     def owner(self, vertices: Array) -> Array:
         return np.searchsorted(self._borders, vertices, "right")
@@ -122,7 +124,9 @@ class RecordJob(StrategyJob):
         """Return the target of each link whose source is active, and the value that reaches it."""
         if self.program.monotone:
             sent, links = sent[~np.isnan(sent)], links[~np.isnan(sent)]
-        return links["target"], on_edges(self.program, links["weight"] if self.task.setting.weighted else None, sent)
+        return links["target"], operations.combine2(
+            self.program, links["weight"] if self.task.plan.weighted else None, sent
+        )
 
     def fanned_out(self, sent: Array, links: Records) -> Iterator[tuple[Array, Array]]:
         """Yield (targets, values) for the edges of these sources."""
@@ -166,26 +170,28 @@ class RecordJob(StrategyJob):
         raise NotImplementedError
 
     @staticmethod
-    def split(setting: Setting, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:
-        for source, _, edges in pieces_of(setting, partition, chunks):
+    def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:
+        for source, _, edges in pieces_of(plan, partition, chunks):
             yield source, edges.arrays()
 
     @classmethod
-    def assemble(cls, setting: Setting, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
-        first, program, link = setting.bounds[partition], setting.program, link_type(setting.weighted)
-        vertices = setting.vertices(first, own["out_weight"], own["name_rank"])
-        edges = Edges.joined(map(Edges.from_arrays, pieces), setting.weighted)
-        order = np.argsort(edges.keys(), kind="stable" if setting.weighted else None)
+    def assemble(cls, plan: Plan, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
+        first, program, link = plan.bounds[partition], plan.program, link_type(plan.weighted)
+        vertices = plan.vertices(first, own["out_weight"], own["name_rank"])
+        edges = Edges.joined(map(Edges.from_arrays, pieces), plan.weighted)
+        order = np.argsort(edges.keys(), kind="stable" if plan.weighted else None)
         listed = np.empty(edges.size, link)
         listed["target"] = edges.targets[order]
         if edges.weights is not None:
             listed["weight"] = edges.weights[order]
         degrees = np.bincount(edges.sources - np.uint32(first), minlength=len(vertices))
         links = Records(listed.view(np.uint8), offsets_of(degrees) * link.itemsize)
-        x = setting.start(vertices, own.get("warm"))
-        sent = sending(program, x, vertices)
+        x = operations.start(program, vertices, own.get("warm"))
+        sent = operations.send(program, x, vertices)
         if program.monotone:
             sent = np.where(x != identity(program), sent, math.nan)
         lines = VertexBatch(np.arange(first, first + len(x)), x, sent, vertices.out_weight, links).lines()
-        kept = {"state": {"x": x}, **({"table": links_table(links)} if cls.staged_table else {})}
-        return Staged(((partition, own) for own in lines), kept, RoundSummary(measured(program, x, x, vertices)))
+        state = {"state": {"x": x}, **({"table": links_table(links)} if cls.staged_table else {})}
+        return Staged(
+            ((partition, own) for own in lines), state, RoundSummary(operations.measure(program, x, x, vertices))
+        )

@@ -20,7 +20,7 @@ from mrgraph.graph.names import Names
 from mrgraph.graph.partitions import owners
 from mrgraph.graph.prepared import Manifest
 from mrgraph.graph.spool import Spool
-from mrgraph.iteration.setting import Setting
+from mrgraph.model.plan import Plan
 from mrgraph.tasks.bulk import BulkOperator, Inbox, Mail
 from mrgraph.tasks.config import AlgorithmOperator
 from mrgraph.tasks.job import job_class
@@ -96,23 +96,21 @@ class BuildStaged(_Build[RoundSummary], AlgorithmOperator[RoundSummary]):
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
         received = Received(self.building.manifest, partition, inbox)
         out_weight, name_rank = self.building.write_part(task, received, {})
-        pieces, edges = _own_pieces(self.setting, received)
+        pieces, edges = _own_pieces(self.plan, received)
         return assembled(task, partition, own_vertices(out_weight, name_rank, edges), pieces)
 
 
-def _own_pieces(setting: Setting, received: Received) -> tuple[list[Arrays], int]:
+def _own_pieces(plan: Plan, received: Received) -> tuple[list[Arrays], int]:
     """And the number of edges that end in the partition."""
-    split, partition, sizes = job_class(setting.strategy).split, received.partition, list[int]()
+    split, partition, sizes = job_class(plan.strategy).split, received.partition, list[int]()
 
     def ending() -> Iterator[Edges]:
         for edges in received.without_repeats(received.ending_here(), "sources"):
             sizes.append(edges.size)
             yield edges
 
-    of_others = (
-        split(setting, other, [edges]) for other, edges in received.by_partition(received.leaving(), "targets")
-    )
-    mail = itertools.chain(split(setting, partition, ending()), itertools.chain.from_iterable(of_others))
+    of_others = (split(plan, other, [edges]) for other, edges in received.by_partition(received.leaving(), "targets"))
+    mail = itertools.chain(split(plan, partition, ending()), itertools.chain.from_iterable(of_others))
     return [piece for receiver, piece in mail if receiver == partition], sum(sizes)
 
 

@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow.parquet
 from pyspark import TaskContext
 
 from mrgraph.formats.tables.file_reader import BATCH_ROWS
+from mrgraph.results.columns import Column
 from mrgraph.tasks.spark.bootstrap import Batches
 from mrgraph.tasks.spark.visibility import VisibilityCheck
 from mrgraph.tasks.task import spark_stores
@@ -65,19 +67,26 @@ class ReadRuns:
     """Reads what tasks/collect.py's WriteRuns left. A row of its input is the place of a file."""
 
     files: list[str]
-    values_are_names: bool
+    columns: Sequence[Column]
     visibility: VisibilityCheck
 
     @property
+    def _types(self) -> dict[str, str]:
+        """Return each column's type, by a name that Arrow and Spark both know, but for Spark's "bigint"."""
+        types = {c.title: "string" if c.holds_names else c.dtype.replace("float64", "double") for c in self.columns}
+        return {"name": "string", **types}
+
+    @property
     def schema(self) -> str:
-        return f"name string, value {'string' if self.values_are_names else 'double'}"
+        return ", ".join(f"{title} {name.replace('int64', 'bigint')}" for title, name in self._types.items())
 
     def __call__(self, batches: Batches) -> Batches:
         self.visibility.check()
-        types = {"name": pyarrow.string(), "value": pyarrow.string() if self.values_are_names else pyarrow.float64()}
+        types = {title: pyarrow.type_for_alias(name) for title, name in self._types.items()}
+        header = "\t".join([*types, "place\n"]).encode()
         for file in (self.files[place] for batch in batches for place in batch.column(0).to_pylist()):
             yield from pyarrow.csv.open_csv(
-                io.BytesIO(b"name\tvalue\tplace\n" + spark_stores()[file].read(file)),
+                io.BytesIO(header + spark_stores()[file].read(file)),
                 pyarrow.csv.ReadOptions(use_threads=False),
                 pyarrow.csv.ParseOptions(delimiter="\t", quote_char=False),
                 pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[]),

@@ -110,9 +110,9 @@ def _as_batch(rows: list[tuple[int, int, int, bytes]]) -> Any:
 
 
 @contextlib.contextmanager
-def _as_under_hadoop(**settings: object) -> Iterator[None]:
+def _as_under_hadoop(**plans: object) -> Iterator[None]:
     """Streaming tells a task of its input through the environment."""
-    variables = {f"mapreduce_{name}": str(value) for name, value in settings.items()}
+    variables = {f"mapreduce_{name}": str(value) for name, value in plans.items()}
     os.environ.update(variables)
     try:
         yield

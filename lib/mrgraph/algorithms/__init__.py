@@ -1,0 +1,7 @@
+"""What is computed. Each algorithm has a file or a folder here with all of its mathematics.
+
+Nothing outside imports one. The rest of the package loads it by its name, and knows it only as a `model.Algorithm`.
+"""
+
+NAMES = ("pagerank", "components", "bfs", "sssp")  # Each is a module here, a command and a public function.
+COMPARED = "pagerank"  # `compare` runs this one, and so does a job file that is started by itself.

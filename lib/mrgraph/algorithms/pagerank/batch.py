@@ -1,0 +1,88 @@
+"""Many personalized walks in one pass over the graph.
+
+The sweep and its bound are those of solvers/walk.py, for 16 vectors side by side: an edge is decoded once and moves
+16 values with a vector instruction or two. Anderson mixing is left out, since its passes over memory would not be
+shared.
+
+What converges slowly is a few small, nearly closed cycles. So each block sweeps again over just its restless rows,
+whose change is far above the mean. The bound then adds up the changes of all updates, since no value that an edge used
+is farther than that from the final one.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mrgraph.algorithms.pagerank.power import ROUNDING, plain_rounding
+from mrgraph.arrays import Array, offsets_of
+from mrgraph.graph.blocks import Block
+from mrgraph.kernels import native
+from mrgraph.model.workers import WAVES, Workers
+from mrgraph.results.report import Round, new_round
+
+LANES = 16
+RESTLESS = 4  # times the mean change for a unit of work, so such rows are at most about a quarter of the work
+
+
+class QueryBatch:
+    """An engine for the iteration loop. A round's bound is the worst of its queries'."""
+
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        share: Array,
+        damping: float,
+        seeds: Sequence[tuple[Array, Array]],
+        workers: Workers,
+    ) -> None:
+        self.damping, self.workers, self.count = damping, workers, len(seeds)
+        self.waves = [blocks[wave::WAVES] for wave in range(min(WAVES, len(blocks)))]
+        memory = native().aligned_lanes(max(sum(block.size for block in wave) for wave in self.waves))
+        self.inflow = {
+            block.first: memory[start : start + block.size]
+            for wave in self.waves
+            for block, start in zip(wave, offsets_of([block.size for block in wave]), strict=False)
+        }
+        # Only what vertices send is stored. A dangling one keeps its rank there, since nothing reads it.
+        self.linked, self.share = (share > 0).astype(float), np.where(share > 0, share, 1)
+        self.ids = np.concatenate([ids for ids, _ in seeds])
+        self.lanes = np.repeat(np.arange(len(seeds)), [len(ids) for ids, _ in seeds])
+        self.teleport = np.concatenate([weights / weights.sum() for _, weights in seeds])
+        self.sent = native().aligned_lanes(len(share))
+        np.add.at(self.sent, (self.ids, self.lanes), self.teleport * self.share[self.ids])
+        self.leak = np.bincount(self.lanes, self.teleport * (1 - damping * self.linked[self.ids]), LANES)
+        self.mass, self.change = np.ones(LANES), float(self.count)
+        self.rounding = plain_rounding(blocks)
+        self.cost = sum(block.cost for block in blocks)
+
+    def step(self) -> Round:
+        restarts = self.ids * LANES + self.lanes, self.teleport * self.leak[self.lanes]
+
+        def gather(block: Block) -> None:
+            native().inflow_lanes(block, self.damping, *restarts, self.sent, self.inflow[block.first])
+
+        def relax(block: Block) -> Array:
+            vectors = self.share, self.linked, self.inflow[block.first], self.sent
+            return native().relax_lanes(block, self.damping, *vectors, RESTLESS * self.change / self.cost)
+
+        sums = []
+        for wave in self.waves:
+            self.workers.map(gather, wave)  # first, so that no block reads what another is writing
+            sums += self.workers.sweep(relax, wave)
+        change, linked, self.mass = np.sum(sums, axis=0)
+        before, self.leak, self.change = self.leak, self.mass - self.damping * linked, float(change.sum())
+        residual = (self.damping * change + np.abs(self.leak - before))[: self.count] / self.mass[: self.count]
+        return new_round(float(residual.max()), float(residual.max() + self.rounding + ROUNDING) / (1 - self.damping))
+
+    def columns(self) -> Sequence[Sequence[Array]]:
+        ranks = np.empty((self.count, len(self.share)))
+
+        def transpose(block: Block) -> None:
+            for start in range(block.first, block.rows.stop, 2048):  # pieces that fit the cache
+                rows = slice(start, min(start + 2048, block.rows.stop))
+                np.divide(self.sent[rows, : self.count].T, self.share[rows], out=ranks[:, rows])
+                ranks[:, rows] /= self.mass[: self.count, None]
+
+        for wave in self.waves:
+            self.workers.map(transpose, wave)
+        return [[of_query] for of_query in ranks]

@@ -1,0 +1,156 @@
+"""Solves a random walk on some blocks by Gauss-Seidel sweeps with Anderson acceleration.
+
+With damping d, teleport vector v and P the matrix of weight / out_weight, the system is
+
+    y = c v + d (inflow + P y).
+
+For a whole graph there is no inflow, and c is the mass that leaks from y in a step: c(y) = sum(y) - d * sum(y over
+the vertices that have out-edges). Then the equation holds for every multiple of the answer, which is y / sum(y), and
+the error in the total mass, which would shrink only by d a sweep, does not matter. For one partition, c and the inflow
+come from outside and are fixed.
+
+A sweep from x to y uses the new value on some edges and the old one on the others, U. So the residual of y is
+d U (y - x) + (c(y) - c(x)) v, whose L1 norm is at most
+
+    d * |y - x| over the vertices that have out-edges  +  |c(y) - c(x)|.
+
+A power step contracts by d, so y / sum(y) is within residual / sum(y) / (1 - d) of the answer.
+
+In a large graph whose edges are mostly far, a sweep waits on memory for what vertices send. While the residual is
+large, that is kept in single precision, and its rounding is added to the bound. So is the most that a hub's sum can
+lose to rounding, until the residual is so small that this matters. From then on, sums are careful and lose nothing.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrgraph.algorithms.pagerank.anderson import Anderson
+from mrgraph.algorithms.pagerank.bins import Bins
+from mrgraph.algorithms.pagerank.power import CARE_FROM, RandomWalk, plain_rounding
+from mrgraph.arrays import Array, Arrays
+from mrgraph.graph.blocks import Block, mostly_far
+from mrgraph.kernels import loops
+from mrgraph.model.algorithm import checked_vector
+from mrgraph.model.partition import Partition
+
+DEPTH = 5  # each more saves a little on sweeps, and costs 8 bytes a vertex in memory and in every sweep
+SINGLE_FROM = 1 << 20  # vertices; fewer fit the cache in double precision
+SINGLE_ROUNDING = 2.0**-24
+
+
+@dataclass
+class SweepNumbers:
+    """What a checkpoint keeps of a solver, beside its vectors."""
+
+    anderson: Anderson
+    weights: list[float]
+    sweeps: int
+    mass: float
+
+
+class GaussSeidel:
+    def __init__(
+        self,
+        walk: RandomWalk,
+        part: Partition,
+        start: Array,
+        teleported: float | None = None,
+        inflow: Array | None = None,
+    ) -> None:
+        """For one partition of several, `teleported` is c and `inflow` is what its edges from the others bring."""
+        blocks, workers, share, damping = part.blocks, part.workers, part.vertices.share, walk.damping
+        self._rounding = plain_rounding(blocks, sum(edges.size for edges in part.pending))
+        self.blocks, self.waves, self.workers = blocks, workers.waves(blocks), workers
+        self.share, self.damping, self.teleport = share, damping, walk.teleport(part.vertices)
+        self.teleported, self.inflow = teleported, inflow
+        self._bins = Bins(workers.spare_bytes)
+        size, depth = len(share), DEPTH
+        self.y, self.x, self.sent = start, np.empty(size), np.empty(size)
+        # The latest sweeps, in a ring. They are small differences, so single precision is enough.
+        self.residuals, self.moves = np.zeros((2, depth, size), np.float32)
+        self.anderson, self.weights, self.sweeps = Anderson(depth, damping), [1.0], 0
+        self.mass = self.leak = 0.0
+        # With weights or a given c, the values could be too small for single precision.
+        in_range = teleported is None and all(block.far_weights is None for block in blocks)
+        self._may_round = in_range and size >= SINGLE_FROM and mostly_far(blocks)
+
+    def checkpoint(self) -> tuple[SweepNumbers, Arrays]:
+        numbers = SweepNumbers(self.anderson, self.weights, self.sweeps, self.mass)
+        return numbers, {"y": self.y, "residuals": self.residuals, "moves": self.moves}
+
+    def restore(self, numbers: SweepNumbers, vectors: Arrays) -> None:
+        self.anderson, self.weights = numbers.anderson, numbers.weights
+        self.sweeps, self.mass = numbers.sweeps, numbers.mass
+        self.y, self.residuals, self.moves = (
+            checked_vector(vectors, name, like.dtype, like.shape) for name, like in self.checkpoint()[1].items()
+        )
+
+    def _latest_slots(self, count: int) -> list[int]:
+        return [sweep % self.anderson.depth for sweep in range(self.sweeps - count, self.sweeps)]
+
+    def _mix(self) -> float:
+        """Set x, and what it sends, to the mix of the latest results. Returns c(x)."""
+        # sum(a[i] y[i]) is the last y, less each move times the weights of the results before it.
+        factors = np.zeros(self.anderson.depth)
+        factors[self._latest_slots(len(self.weights) - 1)] = np.cumsum(self.weights)[:-1]
+
+        def extrapolate(block: Block) -> tuple[float, float]:
+            rows = block.first, block.first + block.size
+            return loops.extrapolate(self.y, self.moves, factors, self.share, self.x, self.sent, *rows)
+
+        linked, mass = np.sum(self.workers.map(extrapolate, self.blocks), axis=0)
+        return float(mass - self.damping * linked)
+
+    def _relax(self, leak: float) -> float:
+        """Sweep from x, whose c(x) is `leak`. Returns the bound on the residual of y."""
+        c = leak if self.teleported is None else self.teleported
+        slot, careful = self.sweeps % self.anderson.depth, self.is_careful
+        self.sweeps += 1
+        count = min(self.sweeps, self.anderson.depth)
+        vectors = self.inflow, self.share, self.sent, self.x, self.y, self.residuals[slot], self.moves[slot]
+
+        def relax(block: Block) -> tuple[float, ...]:
+            sums = loops.relax(
+                block, self.damping, c, self.teleport, *vectors, careful, None if careful else self._bins.of(block)
+            )
+            return *sums, *loops.products(self.residuals, count, slot, block.first, block.first + block.size)
+
+        def publish(block: Block) -> None:
+            np.multiply(self.y[block.rows], self.share[block.rows], out=self.sent[block.rows])
+
+        sums = []
+        for wave in self.waves:
+            self._bins.start_wave(self.workers.shares(wave), self.sent)
+            sums += self.workers.sweep(relax, wave)
+            if wave is not self.waves[-1]:
+                self.workers.map(publish, wave)
+        change, linked, self.mass, *products = np.sum(sums, axis=0).tolist()
+        self.leak = self.mass - self.damping * linked
+        residual = self.damping * change + (abs(self.leak - c) if self.teleported is None else 0)
+        if self.sent.dtype == np.float32:
+            residual += SINGLE_ROUNDING * (linked + change)
+        self.weights = self.anderson.weights([products[slot] for slot in self._latest_slots(count)], residual)
+        return residual if careful else residual + self._rounding * self.mass
+
+    @property
+    def is_careful(self) -> bool:
+        """Whether the next sweep will be."""
+        residual = self.anderson.last_norm
+        return residual is not None and residual <= CARE_FROM * self._rounding * self.mass
+
+    def _is_far_from_rounding(self) -> bool:
+        """At worst, rounding keeps the residual 1 / (1 - d) times above itself. The envelope ends such a stall."""
+        noise, residual, envelope = 4 * SINGLE_ROUNDING * self.mass, self.anderson.last_norm, self.anderson.envelope
+        return residual is None or envelope is None or min(residual, envelope * (1 - self.damping)) > noise
+
+    def sweep(self, inflow_from: Callable[[Array], Array] | None = None) -> float:
+        """`inflow_from` multiplies what x sends by edges that are not in the blocks. They are among the edges U."""
+        is_coarse = self._may_round and not inflow_from and self._is_far_from_rounding()
+        if is_coarse != (self.sent.dtype == np.float32):
+            self.sent = np.empty(len(self.sent), np.float32 if is_coarse else float)
+        leak = self._mix()
+        if inflow_from:
+            self.inflow = inflow_from(self.sent)
+        return self._relax(leak)

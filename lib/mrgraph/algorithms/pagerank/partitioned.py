@@ -1,0 +1,197 @@
+"""The method for PageRank: each partition solves its own system exactly, and the rounds iterate on what crosses.
+
+A partition solves y = c v + d (inflow + P y), given its incoming boundary values and the teleported mass c
+(gauss_seidel.py). The iteration is then over those values and c alone. So y is never stored or moved, and is solved for
+once more at the end. Both are flows of rank, whose sum a round conserves, and at least 1 - d of each flow becomes part
+of c. So a plain round contracts by d.
+
+Put together, the partitions' y miss the whole graph's equation only by the flows that they were given (g) differing
+from those that they give (f). With w the weight of the edges that a boundary value serves, the residual is at most
+d * sum(w * |f - g|) + |c(y) - c| plus the local residuals, and the error at most that over sum(y) * (1 - d).
+
+For Anderson mixing, sender and receiver each keep the latest messages and mix them with the same weights. So the
+sender knows g, and the residuals' dot products reach the driver in the round that made them. With a seam, both add the
+same correction to a message before they mix it, so the sender still knows g.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mrgraph.algorithms.pagerank import coordinator
+from mrgraph.algorithms.pagerank.anderson import Anderson
+from mrgraph.algorithms.pagerank.gauss_seidel import GaussSeidel
+from mrgraph.algorithms.pagerank.power import ROUNDING, RandomWalk
+from mrgraph.algorithms.programs import gather
+from mrgraph.arrays import Array
+from mrgraph.model.method import (
+    COORDINATOR,
+    Aggregated,
+    Aggregates,
+    Messages,
+    Method,
+    Outcome,
+    State,
+    Superstep,
+    summed,
+)
+from mrgraph.model.partition import Partition
+from mrgraph.model.program import Totals
+from mrgraph.model.setting import Setting
+
+DEPTH = 12  # This many rounds are mixed.
+_HISTORY_VALUES = 8_000_000  # Each of a partition's three histories holds at most this many.
+_LOCAL_SHARE = 0.02  # This share of --tol is for the error of the local solves.
+
+
+@dataclass
+class Mixing(Aggregates):
+    """How the next round mixes the latest ones. Each list has the oldest round first."""
+
+    weights: list[float]
+    teleported: float  # This is c: the mix of the leaks.
+    anderson: Anderson
+    leaks: list[float]  # This much rank left the walk in each round, by teleporting or at a dangling vertex.
+    gaps: list[float]  # Each is a leak, less what its round had teleported.
+    seam_edges: int = 0
+
+    def history_kind(self, number: int) -> str:
+        """Name the file that a round writes. Those files form a ring that is as long as the mixing is deep."""
+        return f"history{number % self.anderson.depth}"
+
+
+class PartitionedSolve(Method[Mixing]):
+    aggregates_type = Mixing
+
+    def __init__(self, setting: Setting, walk: RandomWalk) -> None:
+        super().__init__(setting)
+        self.walk, self.damping = walk, walk.damping
+
+    def start(self, part: Partition) -> Outcome:
+        boundary, share = part.boundary, part.vertices.share
+        x = self.walk.solvers_start(part.vertices, part.warm_start)
+        sent = gather.outflow(self.walk, boundary, x * share)
+        history = {
+            "sent": sent[None],
+            "received": np.empty((0, boundary.incoming.size)),
+            "residuals": np.empty((0, len(sent)), np.float32),
+        }
+        piece, totals = coordinator.piece_of(part, self.damping)
+        totals["leak"] = float(x.sum() - self.damping * x[share > 0].sum())
+        return Outcome(boundary.messages(sent), {"state": history, "seam": piece}, totals)
+
+    def first_aggregates(self, totals: Sequence[Totals]) -> Mixing:
+        most_values = int(max(1, *(of_part["values"] for of_part in totals)))
+        anderson = Anderson(min(max(_HISTORY_VALUES // most_values, 2), DEPTH), self.damping)
+        whole = summed(totals)
+        return Mixing(whole, [1.0], whole["leak"], anderson, [], [], coordinator.seam_edges(whole, len(totals)))
+
+    def needs_file(self, kind: str, aggregates: Mixing) -> bool:
+        return kind != "seam" or aggregates.seam_edges > 0
+
+    def coordinate(self, states: Mapping[int, State], number: int, aggregates: Mixing) -> Messages:
+        if not aggregates.seam_edges or number == 1:
+            return ()
+        return coordinator.corrections(
+            states, self.setting.partitions, aggregates.history_kind(number - 1), self.damping
+        )
+
+    def _solve(self, part: Partition, received: Array, teleported: float) -> tuple[GaussSeidel, float]:
+        """Solve the partition's own system. Returns the solver and a bound on its residual."""
+        inflow = gather.inflow(self.walk, part.boundary, received, part.size)
+        start = teleported * self.walk.teleport(part.vertices) + self.damping * inflow
+        solver = GaussSeidel(self.walk, part, start, teleported, inflow)
+        goal = max(_LOCAL_SHARE * self.setting.tol * (1 - self.damping), 2 * ROUNDING)
+        for _ in range(self.walk.round_cap(goal, part.size)):
+            if (residual := solver.sweep()) <= goal * solver.mass:
+                break
+        return solver, max(residual, goal * solver.mass)
+
+    def step(self, part: Partition, superstep: Superstep[Mixing]) -> Outcome:
+        number, state, inbox, mixing = superstep
+        boundary, history = part.boundary, _History(state)
+        to_sent, to_received = coordinator.split_correction(inbox.get(COORDINATOR, b""), boundary)
+        received = boundary.received(inbox) + to_received if len(to_received) else boundary.received(inbox)
+        given = _mixed([*history["received"], received], mixing.weights)
+        solver, local_residual = self._solve(part, given, mixing.teleported)
+
+        sent = gather.outflow(self.walk, boundary, solver.y * part.vertices.share)
+        assumed = _mixed(history.corrected_sent(to_sent), mixing.weights)
+        residual = self.damping * boundary.weights * (sent - assumed)
+        residuals = [*history["residuals"], residual.astype(np.float32)][-mixing.anderson.depth :]
+        file = {
+            "received": received[None],
+            "sent": sent[None],
+            "residuals": residuals[-1][None],
+            "correction": to_sent,
+            "round": np.array([number]),
+            "weights": np.array(mixing.weights),
+            "teleported": np.array([mixing.teleported]),
+        }
+        # The final solve may run on another kind of node, and differ by as much as both local residuals again.
+        totals = {
+            "change": float(np.abs(residual).sum()) + 3 * local_residual,
+            "leak": solver.leak,
+            "mass": solver.mass,
+        }
+        totals |= {f"dot{age}": float((row * residuals[-1].astype(float)).sum()) for age, row in enumerate(residuals)}
+        return Outcome(boundary.messages(sent), {mixing.history_kind(number): file}, totals, len(received))
+
+    def aggregate(self, last: Mixing, totals: Sequence[Totals]) -> Aggregated[Mixing]:
+        """Mix the boundary values and c. The driver holds only c and the dot products of the residuals."""
+        whole, depth, setting = summed(totals), last.anderson.depth, self.setting
+        leaks = [*last.leaks, whole["leak"]][-depth:]
+        gaps = [*last.gaps, whole["leak"] - last.teleported][-depth:]
+        residual = whole["change"] + abs(gaps[-1])
+        # Since c is spread over all vertices, its residual has a small length for its size.
+        spread = 1 / (len(setting.seeds[0]) if setting.seeds else setting.bounds[-1])
+        products = [whole.pop(f"dot{age}") + gap * gaps[-1] * spread for age, gap in enumerate(gaps)]
+        weights = last.anderson.weights(products, residual)
+        teleported = float(np.multiply(weights, leaks[-len(weights) :]).sum())
+        if teleported <= 0:
+            weights, teleported = [1.0], leaks[-1]
+        following = replace(last, totals=whole, weights=weights, teleported=teleported, leaks=leaks, gaps=gaps)
+        change = residual / whole["mass"]
+        return Aggregated(following, change, (change + ROUNDING) / (1 - self.damping))
+
+    def result(self, part: Partition, state: State, aggregates: Mixing) -> Sequence[Array]:
+        history = _History(state)
+        last = history.files[-1]
+        given = last["given"] if "given" in last else _mixed(history["received"], last["weights"].tolist())
+        solver, _ = self._solve(part, given, float(last["teleported"][0]))
+        return [solver.y / aggregates.totals["mass"]]
+
+    def report(self, aggregates: Mixing) -> Mapping[str, Any]:
+        return {"seam_edges": aggregates.seam_edges}
+
+
+class _History:
+    """A partition's latest messages and residuals, oldest first.
+
+    The oldest file is its "state", from `start`. In a version 1 checkpoint that holds all rounds so far, and "given".
+    """
+
+    def __init__(self, state: State) -> None:
+        ring = (state[kind] for kind in state if kind.startswith("history"))
+        self.files = [state["state"], *sorted(ring, key=lambda file: file["round"][0])]
+
+    def __getitem__(self, name: str) -> list[Array]:
+        return [row for file in self.files for row in file[name]]
+
+    def corrected_sent(self, latest: Array) -> list[Array]:
+        """Return what each round sent, with the correction that the round after it was given."""
+        rows = self["sent"]
+        corrections = [*(file.get("correction", latest[:0]) for file in self.files[1:]), latest]
+        for age, correction in enumerate(reversed(corrections), 1):
+            rows[-age] = rows[-age] + correction if len(correction) else rows[-age]
+        return rows
+
+
+def _mixed(history: list[Array], weights: list[float]) -> Array:
+    """Mix term by term and not by BLAS, so that a sender and a receiver on different CPUs get the same bits."""
+    mix = np.zeros(len(history[-1]))
+    for weight, values in zip(weights, history[-len(weights) :], strict=True):
+        mix += weight * values
+    return np.maximum(mix, 0)

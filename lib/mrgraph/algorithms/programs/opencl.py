@@ -1,0 +1,166 @@
+"""Synchronous rounds on an OpenCL device, after Shirahata et al.'s GIM-V on the Mars GPU MapReduce.
+
+Their rounds were dominated by files and copies between jobs. Here the vectors stay on the device for the whole run, and
+so do as many slices of the matrix as fit. The other slices are streamed through one buffer each round, and only a few
+sums come back.
+"""
+
+import itertools
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mrgraph import kernels, progress
+from mrgraph.arrays import Array, Arrays
+from mrgraph.errors import InputError, MrgraphError, require
+from mrgraph.graph.blocks import balanced_bounds
+from mrgraph.graph.edges import Adjacency
+from mrgraph.graph.graph import Graph
+from mrgraph.model.algorithm import checked_vector
+from mrgraph.model.program import Program
+from mrgraph.results.report import Round, new_round
+
+_SUMS = 1024  # work-items that each add up a share of the vertices
+_VECTORS = 5
+_GROUP = 256  # a device picks a work-group that divides the global size, which for a prime is a single item
+
+
+def _device(cl: Any) -> Any:
+    try:
+        devices = [device for platform in cl.get_platforms() for device in platform.get_devices()]
+    except cl.Error:
+        devices = []
+    if not (usable := [device for device in devices if device.double_fp_config]):
+        raise InputError(
+            "there is no OpenCL device with double precision: install your GPU's OpenCL driver, "
+            "or PoCL to use the CPU (apt install pocl-opencl-icd)"
+        )
+    return max(usable, key=lambda device: bool(device.type & cl.device_type.GPU))
+
+
+class Walk(NamedTuple):
+    """The terms of the kernel's operation "walk"."""
+
+    damping: float
+    share: Array
+    teleport: Array
+
+
+@dataclass
+class _NoNumbers:
+    """The vector is all that a checkpoint needs."""
+
+
+class DeviceSteps:
+    numbers_type = _NoNumbers
+
+    def __init__(self, program: Program, graph: Graph, operation: str, start: Array, walk: Walk | None = None) -> None:
+        """`operation` is one that kernels/gimv.cl defines."""
+        self.program = program
+        cl = self.cl = require("pyopencl", "opencl")
+        device = _device(cl)
+        context = cl.Context([device])
+        self.queue, self.size = cl.CommandQueue(context), graph.size
+        source = Path(kernels.__file__).with_name("gimv.cl").read_text()
+        built = cl.Program(context, source).build([f"-D{operation.upper()}", *["-DWEIGHTED"] * graph.weighted])
+        self.kernels = {kernel.function_name: kernel for kernel in built.all_kernels()}
+
+        if (cap := os.environ.get("MRGRAPH_DEVICE_BYTES")) and not cap.isdecimal():
+            raise InputError(f"MRGRAPH_DEVICE_BYTES must be a number of bytes, not {cap!r}")
+        memory = int(cap or 0.8 * device.global_mem_size) - _VECTORS * start.nbytes
+        if start.nbytes > device.max_mem_alloc_size:
+            largest = f"{device.max_mem_alloc_size:,} bytes"
+            raise MrgraphError(
+                f"a vector of this graph takes {start.nbytes:,} bytes, and the device's largest buffer {largest}"
+            )
+        self._load_matrix(graph, memory, device.max_mem_alloc_size)
+        self.damping, share, teleport = walk or (0.0, np.ones(self.size), np.zeros(self.size))
+        self.share, self.teleport = self._buffer(share), self._buffer(teleport)
+        self.x, self.next, self.sent = self._buffer(start), self._buffer(start), self._buffer(start)
+        self.sums = self._buffer(np.zeros(2 * _SUMS))
+        self._publish()
+        progress.say(
+            "on %s: %d slices of the matrix stay there, and %d are streamed",
+            device.name,
+            len(self.resident),
+            len(self.streamed),
+        )
+
+    def _buffer(self, values: Array) -> Any:
+        flags = self.cl.mem_flags.READ_WRITE | self.cl.mem_flags.COPY_HOST_PTR
+        return self.cl.Buffer(self.queue.context, flags, hostbuf=values if len(values) else np.zeros(1, values.dtype))
+
+    def _load_matrix(self, graph: Graph, memory: int, largest_buffer: int) -> None:
+        chunks = list(graph.edge_chunks())
+        incoming = [chunk.reversed() for chunk in chunks] + chunks * self.program.both_ways
+        offsets, sources, weights = Adjacency.of(incoming, self.size)
+        row_bytes = np.diff(offsets) * (4 if weights is None else 12) + 8
+        if memory < 4 * row_bytes.max() or largest_buffer < 2 * row_bytes.max():
+            raise MrgraphError("the device's memory cannot hold this graph's vectors and its busiest vertex's edges")
+        count = math.ceil(row_bytes.sum() / (min(memory, largest_buffer) / 4))
+        self.resident: list[tuple[int, int, list[Any]]] = []
+        self.streamed: list[tuple[int, int, list[Array]]] = []
+        bounds = np.unique(balanced_bounds(row_bytes, count)).tolist()
+        sizes = np.add.reduceat(row_bytes, bounds[:-1])
+        room = memory - (sizes.max() if sizes.sum() > memory else 0)  # less the buffer that streams
+        for (first, last), fits in zip(itertools.pairwise(bounds), np.cumsum(sizes) <= room, strict=True):
+            edges = slice(offsets[first], offsets[last])
+            columns = [
+                offsets[first : last + 1] - edges.start,
+                sources[edges],
+                np.empty(0) if weights is None else weights[edges],
+            ]
+            if fits:
+                self.resident.append((first, last, [*map(self._buffer, columns)]))
+            else:
+                self.streamed.append((first, last, columns))
+        streamed = zip(*(columns for _, _, columns in self.streamed), strict=True)
+        self.staging = [self._buffer(max(column, key=len)) for column in streamed]
+
+    def _publish(self) -> float:
+        """Make `next` the vector. Returns its change, and keeps its dangling mass."""
+        self.kernels["publish"](
+            self.queue, (_SUMS,), None, np.uint64(self.size), self.x, self.next, self.share, self.sent, self.sums
+        )
+        sums = np.empty((_SUMS, 2))
+        self.cl.enqueue_copy(self.queue, sums, self.sums)
+        change, self.dangling = map(math.fsum, sums.T.tolist())
+        return change
+
+    def _multiply(self, first: int, last: int, columns: list[Any]) -> None:
+        scalars = (
+            np.uint64(first),
+            np.uint64(last - first),
+            np.float64(self.damping),
+            np.float64(1 - self.damping + self.damping * self.dangling),
+        )
+        padded = math.ceil((last - first) / _GROUP) * _GROUP
+        self.kernels["multiply"](self.queue, (padded,), None, *scalars, *columns, self.teleport, self.sent, self.next)
+
+    def step(self) -> Round:
+        for first, last, buffers in self.resident:
+            self._multiply(first, last, buffers)
+        for first, last, columns in self.streamed:
+            for buffer, column in zip(self.staging, columns, strict=True):
+                if len(column):
+                    self.cl.enqueue_copy(self.queue, buffer, column)
+            self._multiply(first, last, self.staging)
+        change = self._publish()
+        return new_round(change, self.program.error_bound({"change": change}))
+
+    def columns(self) -> Sequence[Array]:
+        values = np.empty(self.size)
+        self.cl.enqueue_copy(self.queue, values, self.x)
+        return [values]
+
+    def checkpoint(self) -> tuple[_NoNumbers, Arrays]:
+        return _NoNumbers(), {"x": self.columns()[0]}
+
+    def restore(self, numbers: _NoNumbers, vectors: Arrays) -> None:
+        self.cl.enqueue_copy(self.queue, self.next, checked_vector(vectors, "x", np.float64, (self.size,)))
+        self._publish()

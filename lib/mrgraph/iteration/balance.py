@@ -1,0 +1,164 @@
+"""--balance: moves whole subgraphs from slow workers to fast ones.
+
+After Yamaguchi and Miyazaki, "Subgraph-Level Load Balancing for Synchronous Distributed Graph Processing", section
+3.2.5. A subgraph is a range of the cluster order with the edges that end in it: a block in memory, where workers are
+threads, and a partition on Hadoop, where they are nodes.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from mrgraph.graph.blocks import Block
+from mrgraph.model.workers import Outcome, Workers
+from mrgraph.results.report import MoveRecord, Round
+
+Worker = TypeVar("Worker")
+
+MIN_RATIO = 1.5  # of the slowest worker's time to the fastest's; less is noise, or subgraphs that are unlike
+
+SUBGRAPHS_A_NODE = 4
+
+
+class Move(NamedTuple):
+    subgraph: int
+    sender: Any
+    receiver: Any
+
+
+def fair_shares(seconds_per_edge: Mapping[Worker, float], edges: float) -> dict[Worker, float]:
+    """Equation 5: the shares with which all workers finish together."""
+    total_speed = sum(1 / seconds for seconds in seconds_per_edge.values())
+    return {worker: edges / (seconds * total_speed) for worker, seconds in seconds_per_edge.items()}
+
+
+def pairs(wanted: Mapping[Worker, float]) -> list[tuple[Worker, Worker, float]]:
+    """Figure 7: (sender, receiver, edges), from how many edges more or fewer each worker should have.
+
+    Both sides go from the largest amount down, and a pair moves the lesser of theirs.
+    """
+    left = {worker: abs(amount) for worker, amount in sorted(wanted.items(), key=lambda item: -abs(item[1]))}
+    senders, receivers = (deque(worker for worker in left if sign * wanted[worker] > 0) for sign in (-1, 1))
+    found = []
+    while senders and receivers:
+        amount = min(left[senders[0]], left[receivers[0]])
+        found.append((senders[0], receivers[0], amount))
+        for side in (senders, receivers):
+            left[side[0]] -= amount
+            if not left[side[0]]:
+                side.popleft()
+    return found
+
+
+def plan(
+    movable: Mapping[Worker, Sequence[int]],
+    load: Mapping[Worker, float],
+    size: Mapping[int, float],
+    seconds_per_edge: Mapping[Worker, float],
+    min_gap: float,
+) -> list[Move]:
+    """The subgraphs to move. A sender gives from the end of its own that is nearer to the receiver's."""
+    finish = [seconds_per_edge[worker] * load[worker] for worker in load]
+    if max(finish) - min(finish) < min_gap or max(finish) < MIN_RATIO * min(finish):
+        return []
+    shares, left, moves = fair_shares(seconds_per_edge, sum(load.values())), {w: sorted(movable[w]) for w in load}, []
+    for sender, receiver, amount in pairs({worker: shares[worker] - load[worker] for worker in load}):
+        own = left[sender]
+        end = 0 if own and movable[receiver] and max(movable[receiver]) < own[-1] else -1
+        while own and amount > size[own[end]] / 2:
+            amount -= size[own[end]]
+            moves.append(Move(own.pop(end), sender, receiver))
+    return moves
+
+
+def described(move: Move, edges: int) -> MoveRecord:
+    return {"subgraph": move.subgraph, "from": move.sender, "to": move.receiver, "edges": edges}
+
+
+def moves_between_nodes(hosts: Mapping[int, str], seconds: Mapping[int, float], edges: Mapping[int, int]) -> list[Move]:
+    """From a round's tallies by partition. A node keeps one partition, so that its speed stays known."""
+    held = {
+        host: [partition for partition in hosts if hosts[partition] == host] for host in sorted(set(hosts.values()))
+    }
+    load = {host: sum(edges[partition] for partition in own) for host, own in held.items()}
+    pace = {host: sum(seconds[partition] for partition in own) / load[host] for host, own in held.items()}
+    # A moved partition's table has to be fetched, which takes about a second.
+    return plan({host: own[1:] for host, own in held.items()}, load, edges, pace, min_gap=1.0)
+
+
+class BalancedWorkers(Workers):
+    """Each sweep starts with a probe. The last worker to finish its own decides on moves, while the others work on."""
+
+    PROBE_SHARE = 1 / 8
+    MIN_GAP = 0.004  # seconds between the probes; a time slice of the scheduler
+    MEMORY = 0.7  # the weight of earlier sweeps in a worker's pace, which steadies a probe that is short
+
+    def __init__(self, threads: int) -> None:
+        super().__init__(threads)
+        self._seconds, self._cost = [0.0] * threads, [0.0] * threads
+        self._moves: list[MoveRecord] = []
+
+    def waves(self, blocks: Sequence[Block]) -> list[Sequence[Block]]:
+        return [blocks]
+
+    def annotate(self, record: Round) -> None:
+        record["moves"], self._moves = self._moves, []
+
+    def sweep(self, function: Callable[[Block], Outcome], blocks: Sequence[Block]) -> list[Outcome]:
+        shares = self.shares(blocks)
+        queues = {worker: deque(share) for worker, share in enumerate(shares) if share}
+        if len(queues) < self.threads or len(queues) == 1:
+            return self.map(function, blocks)
+        outcomes, lock, decided, probing = {}, threading.Lock(), threading.Event(), set(queues)
+        self._seconds, self._cost = (
+            [self.MEMORY * total for total in totals] for totals in (self._seconds, self._cost)
+        )
+        started = time.perf_counter()
+
+        def run(worker: int, budget: float, since: float) -> None:
+            while budget > 0:
+                with lock:
+                    if not queues[worker]:
+                        return
+                    block = queues[worker].popleft()
+                outcomes[block.first] = function(block)
+                since, before, budget = time.perf_counter(), since, budget - block.cost
+                self._seconds[worker] += since - before
+                self._cost[worker] += block.cost
+
+        def work(worker: int) -> None:
+            try:
+                run(worker, self.PROBE_SHARE * sum(block.cost for block in shares[worker]), started)
+                with lock:
+                    probing.remove(worker)
+                    if not probing:
+                        self._migrate(blocks, shares, queues)
+                        decided.set()
+            except BaseException:
+                decided.set()
+                raise
+            run(worker, float("inf"), time.perf_counter())
+            decided.wait()
+            run(worker, float("inf"), time.perf_counter())
+
+        self.on_each(work, self.threads)
+        return [outcomes[block.first] for block in blocks]
+
+    def _migrate(self, blocks: Sequence[Block], shares: list[list[Block]], queues: dict[int, deque[Block]]) -> None:
+        """Blocks that are still waiting move for this sweep, and stay moved for the next."""
+        numbers = {block.first: number for number, block in enumerate(blocks)}
+        waiting = {worker: [numbers[block.first] for block in queue] for worker, queue in queues.items()}
+        load = {worker: sum(block.cost for block in shares[worker]) for worker in queues}
+        pace = {worker: self._seconds[worker] / self._cost[worker] for worker in queues}
+        min_gap = self.MIN_GAP * sum(load.values()) / sum(self._cost)  # as the probes' own gap grows over a sweep
+        for move in plan(waiting, load, dict(enumerate(block.cost for block in blocks)), pace, min_gap):
+            block = blocks[move.subgraph]
+            queues[move.sender] = deque(other for other in queues[move.sender] if other is not block)
+            shares[move.sender] = [other for other in shares[move.sender] if other is not block]
+            queues[move.receiver].append(block)
+            shares[move.receiver].append(block)
+            self._moves.append(described(move, block.edge_count))

@@ -1,0 +1,121 @@
+"""What an algorithm declares. The engines, the output and the command line learn all that they need from this."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from mrgraph.arrays import Array, Arrays
+from mrgraph.errors import InputError
+from mrgraph.formats.pieces import EdgeFilter
+from mrgraph.graph.budget import MemoryNeed
+from mrgraph.graph.graph import Graph
+from mrgraph.model.method import Method
+from mrgraph.model.partition import WholeGraph
+from mrgraph.model.program import Program
+from mrgraph.model.setting import Setting
+from mrgraph.results.columns import Column
+from mrgraph.results.report import Round
+
+USUAL_NEED = MemoryNeed(per_vertex=100, per_edge=18)
+
+
+class Flag(NamedTuple):
+    """One of an algorithm's parameters, as the command line takes it."""
+
+    name: str  # It is the keyword of the algorithm's class and of its public function.
+    parse: Callable[[str], Any]
+    metavar: str
+    help: str
+    default: Any = None
+
+
+class Solver(Protocol):
+    """Runs the rounds on one machine. Unlike a method, it holds its vectors itself and may change them in place."""
+
+    numbers_type: Any  # It is the type of the record that `restore` takes.
+
+    def step(self) -> Round: ...
+
+    def columns(self) -> Sequence[Array]: ...
+
+    def checkpoint(self) -> tuple[Any, Arrays]:
+        """Return a dataclass of numbers for the checkpoint's JSON, and the vectors for a file beside it."""
+
+    def restore(self, numbers: Any, vectors: Arrays) -> None:
+        """Go on from a checkpoint. Raises KeyError or ValueError if the vectors are not what `checkpoint` gives."""
+
+
+class Batch(Protocol):
+    """Answers several queries in the same passes over a graph on one machine."""
+
+    def step(self) -> Round: ...
+
+    def columns(self) -> Sequence[Sequence[Array]]:
+        """Return the columns of each query."""
+
+
+class Algorithm:
+    """A subclass takes its parameters as keywords, and defines `method` and `verify`.
+
+    The first line of its docstring is the help of its command.
+    """
+
+    flags: ClassVar[Sequence[Flag]] = ()
+    columns: Sequence[Column] = (Column("value"),)
+
+    weighted: bool | None = False  # True always reads weights, False never uses them, and None follows --weighted.
+    takes_scores = False  # Its weights are only compared, so they may be negative (graph/scores.py).
+    min_weight: float | None = None  # Lighter edges are taken out of the graph before the method sees it.
+
+    is_exact = True  # It ends when a round's change is 0. If not, it ends by --tol, --epsilon or --iterations.
+    needs_seeds = False  # Its command then takes --source.
+    takes_seeds = False  # Its command then takes --seed and --seed-file.
+    takes_warm_start = False
+    queries_at_once = 0  # If it has a `batch`, its command takes --queries, and its function has a twin NAME_many.
+
+    program: Program | None = None  # This is its form in GIM-V. The papers' strategies can run nothing else.
+
+    def method(self, setting: Setting) -> Method[Any]:
+        """Return the method that every runner can use."""
+        raise NotImplementedError
+
+    def verify(self, whole: WholeGraph, columns: Sequence[Array], error_bound: float | None) -> str:
+        """Check a result by another route, and say what that showed. Raises MrgraphError if the result is wrong."""
+        raise NotImplementedError
+
+    def round_cap(self, tolerance: float, vertices: int) -> int:
+        """Return the number of rounds after which a run stops unconverged, unless --max-rounds says otherwise."""
+        return vertices + 1
+
+    def digits(self, tolerance: float) -> int:
+        """Return the significant digits to write, or 0 for as many as give each float back exactly."""
+        return 0
+
+    # The rest concerns one machine, where the method runs on one partition unless the algorithm has a quicker way.
+
+    def memory_need(self, plain_steps: bool) -> MemoryNeed:
+        """Return what it holds at its peak, which `make bench ONLY=memory` checks."""
+        return USUAL_NEED
+
+    def edge_filter(self, plain_steps: bool) -> EdgeFilter | None:
+        """Return a filter that drops, as the input is read, the edges that cannot change the answer."""
+        return None
+
+    def solver(self, whole: WholeGraph) -> Solver | None:
+        """Return a solver that is quicker than the method."""
+        return None
+
+    def device_solver(self, whole: WholeGraph) -> Solver:
+        raise InputError(f"--device has no kernel for {type(self).__name__}")
+
+    def can_batch(self, setting: Setting, in_blocks: Callable[[], Graph]) -> bool:
+        return False
+
+    def batch(self, whole: WholeGraph, queries: Sequence[Setting]) -> Batch:
+        raise NotImplementedError
+
+
+def checked_vector(vectors: Arrays, name: str, dtype: Any, shape: tuple[int, ...]) -> Array:
+    """Copy a vector from a checkpoint, for `Solver.restore`. A kernel would read past the end of a shorter one."""
+    if (vectors[name].dtype, vectors[name].shape) != (dtype, shape):
+        raise ValueError(f"{name} has another type or shape")
+    return vectors[name].copy()

@@ -1,0 +1,141 @@
+"""What a method works on: a partition in a task, or on one machine the whole graph as a partition with no boundary."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from mrgraph.arrays import Array, Arrays
+from mrgraph.graph.blocks import Block, blocks_from_arrays
+from mrgraph.graph.edges import Adjacency, Edges
+from mrgraph.graph.graph import Graph
+from mrgraph.model.boundary import Boundary
+from mrgraph.model.program import Vertices
+from mrgraph.model.setting import Setting
+from mrgraph.model.workers import Workers
+from mrgraph.threads import parallel_map
+
+
+class View(NamedTuple):
+    """The form in which a method needs the edges. The engine builds it."""
+
+    both_ways: bool = False  # Each edge is there backward too.
+    combines: bool = True  # A sender may combine values for one target. If not, each boundary value is one vertex's.
+    in_blocks: bool = True  # If not, one machine need not sort the edges into blocks.
+
+
+class Partition(ABC):
+    """A range of vertices, the edges between them, and its boundary. Ids count from the start of the range."""
+
+    pending: Sequence[Edges] = ()  # An update added these edges, and they are not in the blocks.
+    is_on_disk = False  # Its edges are streamed, and must not be held all at once.
+
+    def __init__(
+        self, setting: Setting, number: int, workers: Workers, name_rank: Array | None, warm_start: Array | None
+    ) -> None:
+        """Only a method's `start` may rely on `name_rank`, which is each vertex's place in name order."""
+        self.setting, self.number, self.workers = setting, number, workers
+        self.name_rank, self.warm_start = name_rank, warm_start
+        self.first, self.size = setting.bounds[number], setting.bounds[number + 1] - setting.bounds[number]
+
+    @property
+    @abstractmethod
+    def vertices(self) -> Vertices: ...
+
+    @property
+    @abstractmethod
+    def boundary(self) -> Boundary: ...
+
+    @property
+    @abstractmethod
+    def blocks(self) -> list[Block]: ...
+
+    @abstractmethod
+    def edges(self) -> Iterator[Edges]:
+        """Yield all the edges between its vertices, a chunk at a time."""
+
+    @property
+    @abstractmethod
+    def out_lists(self) -> list[Adjacency]:
+        """Return each vertex's out-edges, in one or more sets of lists."""
+
+
+class StagedPartition(Partition):
+    """A partition in a task. Its table (tasks/boundary_table.py) is fetched only if the method uses it."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        number: int,
+        fetch_table: Callable[[], Arrays],
+        name_rank: Array | None = None,
+        warm_start: Array | None = None,
+    ) -> None:
+        super().__init__(setting, number, Workers(), name_rank, warm_start)
+        self._fetch_table = fetch_table
+
+    @cached_property
+    def table(self) -> Arrays:
+        return self._fetch_table()
+
+    @cached_property
+    def vertices(self) -> Vertices:
+        return self.setting.vertices(self.first, self.table["out_weight"], self.name_rank)
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        return Boundary.from_table(self.table)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return blocks_from_arrays(self.table)
+
+    def edges(self) -> Iterator[Edges]:
+        return map(Block.edges, self.blocks)
+
+    @property
+    def out_lists(self) -> list[Adjacency]:
+        return [Adjacency.of(list(self.edges()), self.size)]
+
+
+class WholeGraph(Partition):
+    """A graph on one machine, as the only partition."""
+
+    boundary = Boundary.empty()
+
+    def __init__(self, setting: Setting, graph: Graph, view: View, workers: Workers, warm_start: Array | None) -> None:
+        super().__init__(setting, 0, workers, graph.name_rank, warm_start)
+        self.graph, self._both_ways, self.is_on_disk = graph, view.both_ways, bool(graph.budget)
+
+    @cached_property
+    def vertices(self) -> Vertices:
+        return self.setting.vertices(0, self.graph.out_weight, self.name_rank)
+
+    @cached_property
+    def _in_blocks(self) -> Graph:
+        if self.graph.blocks and not self._both_ways:
+            return self.graph
+        return self.graph.rebuilt(self.workers.threads, self._both_ways)
+
+    @property
+    def blocks(self) -> list[Block]:
+        return self._in_blocks.blocks
+
+    @property
+    def pending(self) -> Sequence[Edges]:  # type: ignore[override]
+        return self._in_blocks.pending
+
+    def edges(self) -> Iterator[Edges]:
+        for chunk in self.graph.edge_stream().chunks(self.workers.threads):
+            yield from (chunk, chunk.backward()) if self._both_ways else (chunk,)
+
+    @cached_property
+    def out_lists(self) -> list[Adjacency]:
+        """Two sets are built side by side: the two directions, or else two halves of the edges."""
+        threads = self.workers.threads
+        chunks = [*parallel_map(Block.edges, self.graph.blocks, threads), *self.graph.pending]
+        halves = [chunks, [chunk.reversed() for chunk in chunks]] if self._both_ways else [chunks[::2], chunks[1::2]]
+        return list(parallel_map(lambda half: Adjacency.of(half, self.size), halves, threads))
+
+    def free_lists(self) -> None:
+        vars(self).pop("out_lists", None)

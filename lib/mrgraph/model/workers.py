@@ -1,0 +1,76 @@
+"""Threads that each take a fixed, edge-balanced range of blocks (Arai et al., section 5.2)."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mrgraph.graph.blocks import Block, balanced_bounds, mostly_far
+from mrgraph.results.report import Round
+
+Outcome = TypeVar("Outcome")
+
+WAVES = 4
+
+
+class Workers:
+    spare_bytes = 0  # A solver may take this much more memory for each thread, to be faster.
+
+    def __init__(self, threads: int = 1) -> None:
+        self.threads = threads
+        self._pools = [ThreadPoolExecutor(1) for _ in range(threads - 1)]  # so that a worker is always the same thread
+        self._shares: dict[tuple[int, ...], list[list[Block]]] = {}
+
+    def __enter__(self) -> Workers:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for pool in self._pools:
+            pool.shutdown()
+
+    def waves(self, blocks: Sequence[Block]) -> list[Sequence[Block]]:
+        """Groups of blocks that run together. Far edges see the new values of earlier waves.
+
+        Waves depend on the graph alone, so the result does not depend on the threads. Where most edges are near, one
+        wave loses little and saves the waiting between them.
+        """
+        count = min(WAVES, len(blocks)) if mostly_far(blocks) else 1
+        return [blocks[wave::count] for wave in range(count)]
+
+    def annotate(self, record: Round) -> None:
+        """Add to a round's record what there is to say of the workers."""
+
+    def shares(self, blocks: Sequence[Block]) -> list[list[Block]]:
+        """Each worker's blocks."""
+        key = tuple(block.first for block in blocks)
+        if key not in self._shares:
+            bounds = balanced_bounds(np.array([block.cost for block in blocks]), self.threads)
+            self._shares[key] = [list(blocks[start:end]) for start, end in itertools.pairwise(bounds)]
+        return self._shares[key]
+
+    def on_each(self, job: Callable[[int], Any], count: int) -> None:
+        """Call job(worker) on the first workers. This thread is worker 0."""
+        futures = [pool.submit(job, worker) for worker, pool in enumerate(self._pools[: count - 1], 1)]
+        job(0)
+        for future in futures:
+            future.result()
+
+    def map(self, function: Callable[[Block], Outcome], blocks: Sequence[Block]) -> list[Outcome]:
+        """The outcomes in the order of the blocks, so that their sums do not depend on the number of threads."""
+        shares, outcomes = self.shares(blocks), {}
+
+        def work(worker: int) -> None:
+            for block in shares[worker]:
+                outcomes[block.first] = function(block)
+                block.release()
+
+        self.on_each(work, max(worker + 1 for worker, share in enumerate(shares) if share))
+        return [outcomes[block.first] for block in blocks]
+
+    def sweep(self, function: Callable[[Block], Outcome], blocks: Sequence[Block]) -> list[Outcome]:
+        """`map`, for the pass that goes over the blocks' edges."""
+        return self.map(function, blocks)

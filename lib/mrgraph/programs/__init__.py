@@ -1,1 +1,0 @@
-"""What is computed: one file a program."""

@@ -1,1 +1,0 @@
-"""The mathematics, on blocks of a graph, with no files."""
