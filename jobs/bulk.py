@@ -1,6 +1,6 @@
 """The job of every step that is not a round: preparing a graph, staging it, and joining results back to names.
 
-Its records are bundles of arrays, and the work in its orders maps and reduces them (tasks/bulk.py).
+Its records are bundles of arrays, and the operator in its config maps and reduces them (tasks/bulk.py).
 """
 
 from collections.abc import Iterator

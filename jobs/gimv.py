@@ -17,7 +17,7 @@ from mrgraph.tasks.papers.records import VertexBatch, messages, rows, vertex_rec
 from mrgraph.tasks.wire import RoutedBatches
 
 _EDGE = ord("E")
-_VECTOR = b"v"  # in place of links, marks a line of the vector; the staged lines are the matrix
+_VECTOR = b"v"  # In the place of links, it marks a line of the vector. The staged lines are the matrix.
 
 
 class Gimv(RecordJob):

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from mrgraph.arrays import Arrays
 from mrgraph.model.method import COORDINATOR, Messages, Superstep
-from mrgraph.model.partition import StagedPartition
+from mrgraph.model.partition import Partition
 from mrgraph.model.plan import Plan
 from mrgraph.tasks import boundary_table, wire
 from mrgraph.tasks.job import StrategyJob
@@ -49,9 +49,11 @@ class Packed(StrategyJob):
     split = staticmethod(boundary_table.split)
 
     @classmethod
-    def assemble(cls, plan: Plan, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
-        table = boundary_table.assemble(plan, own, pieces)
-        outcome = plan.method.start(StagedPartition(plan, partition, lambda: table, own["name_rank"], own.get("warm")))
+    def assemble(cls, plan: Plan, partition: int, columns: Arrays, pieces: list[Arrays]) -> Staged:
+        table = boundary_table.assemble(plan, columns, pieces)
+        outcome = plan.method.start(
+            Partition(plan, partition, lambda: table, columns["name_rank"], columns.get("warm"))
+        )
         state = {"table": table, **outcome.state} if plan.method.keeps_table else outcome.state
         return Staged(_with_one_to_itself(partition, outcome.messages), state, RoundSummary(outcome.totals))
 

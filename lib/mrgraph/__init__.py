@@ -47,5 +47,5 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    """So that help() and completion list what has not been imported yet."""
+    """List the public names, so that help() and completion show those that have not been imported yet."""
     return [*__all__, "__version__"]

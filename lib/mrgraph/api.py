@@ -13,17 +13,22 @@ from mrgraph.results.report import PrepareReport, UpdateReport
 from mrgraph.results.result import Result
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import loading, preparing, querying, running, updating
-from mrgraph.workflows.budgets import budget_for
 from mrgraph.workflows.keywords import Keywords, ReadKeywords, public, reading_options, split_options
+from mrgraph.workflows.loading import budget_for
 from mrgraph.workflows.seeds import QueryFile
 
 
 @public
 def pagerank(source: Any, *, damping: float = 0.85, seeds: Any = None, **options: Unpack[Keywords]) -> Result:
-    """Ranks that sum to 1, largest first, within `tol` (1e-6) of the exact ones in L1.
+    """Rank the vertices, by Brin and Page, "The Anatomy of a Large-Scale Hypertextual Web Search Engine".
 
-    `source` is a path or several, an open file, a prepared graph, an array, table or mapping of edges, a Spark
-    DataFrame, a SciPy matrix or a NetworkX graph. `seeds` personalizes the ranks: a name, several, or weights by name.
+    Args:
+        source: The graph, in any form that `load` takes.
+        damping: The chance that the walk follows an edge rather than restarts. It is at least 0 and below 1.
+        seeds: Where the walk restarts, for personalized ranks: a name, several, or weights by name.
+
+    Returns:
+        Ranks that sum to 1, largest first. They are within `tol` of the exact ones in L1 if `converged` is true.
 
     >>> import mrgraph
     >>> ranks = mrgraph.pagerank([("a", "b"), ("b", "c")])
@@ -39,10 +44,15 @@ def pagerank(source: Any, *, damping: float = 0.85, seeds: Any = None, **options
 def pagerank_many(
     source: Any, queries: Any, *, damping: float = 0.85, **options: Unpack[Keywords]
 ) -> dict[Any, Result]:
-    """Personalized ranks for many independent queries, which share their passes over the graph.
+    """Compute the personalized ranks of `pagerank` for many queries, which share their passes over the graph.
 
-    `queries` maps each query to its `seeds`, or lists vertices that are each a query. `top` keeps each one's first
-    ranks.
+    Args:
+        source: The graph, in any form that `load` takes.
+        queries: A mapping from each query to its seeds, or a list of vertices that are each a query.
+        damping: The chance that the walk follows an edge rather than restarts.
+
+    Returns:
+        The ranks of each query. `top` keeps each one's first ranks.
 
     >>> import mrgraph
     >>> found = mrgraph.pagerank_many([("a", "b"), ("b", "c")], {"x": "a", "y": {"a": 1, "b": 9}}, top=1)
@@ -57,7 +67,15 @@ def pagerank_many(
 
 @public
 def components(source: Any, *, min_weight: float | None = None, **options: Unpack[Keywords]) -> Result:
-    """The smallest name in each vertex's weakly connected component. Edges lighter than `min_weight` join nothing.
+    """Find the weakly connected components, by union-find (Tarjan, "Efficiency of a Good But Not Linear Set Union
+    Algorithm"). The papers' strategies run HCC (Kang et al., "PEGASUS: A Peta-Scale Graph Mining System").
+
+    Args:
+        source: The graph, in any form that `load` takes.
+        min_weight: If it is given, weights are read, and lighter edges join nothing.
+
+    Returns:
+        The smallest name in each vertex's component, in name order.
 
     >>> import mrgraph
     >>> mrgraph.components([(10, 9), (3, 4)]).to_dict()
@@ -71,7 +89,14 @@ def components(source: Any, *, min_weight: float | None = None, **options: Unpac
 
 @public
 def bfs(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
-    """The fewest edges from the vertex `source`, or the nearest of several; inf where there is no path.
+    """Count the fewest edges to each vertex, by Moore, "The Shortest Path Through a Maze".
+
+    Args:
+        graph: The graph, in any form that `load` takes.
+        source: The vertex to start from, or several, of which the nearest counts.
+
+    Returns:
+        The number of edges for each vertex, in name order. It is inf where there is no path.
 
     >>> import mrgraph
     >>> mrgraph.bfs([("a", "b"), ("c", "a")], source="a").to_dict()
@@ -82,7 +107,14 @@ def bfs(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
 
 @public
 def sssp(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
-    """The least total weight from the vertex `source`, or the nearest of several; inf where there is no path.
+    """Find the shortest paths, by Dijkstra, "A Note on Two Problems in Connexion with Graphs", in each partition.
+
+    Args:
+        graph: The graph, in any form that `load` takes.
+        source: The vertex to start from, or several, of which the nearest counts.
+
+    Returns:
+        The least total weight for each vertex, in name order. It is inf where there is no path.
 
     >>> import mrgraph
     >>> mrgraph.sssp([("a", "b", 5), ("a", "c", 1), ("c", "b", 2)], source="a")["b"]
@@ -100,14 +132,32 @@ def run(
     seeds: Any = None,
     **options: Unpack[Keywords],
 ) -> Result:
-    """Run the subclass of `Program` that a file defines. `parameters` set its attributes, and must fit in JSON."""
+    """Run your own algorithm in the form of GIM-V (Kang et al., "PEGASUS: A Peta-Scale Graph Mining System").
+
+    Args:
+        program: A Python file that defines one subclass of `Program`.
+        source: The graph, in any form that `load` takes.
+        parameters: Values for the program's attributes. They must fit in JSON.
+        seeds: The vertices that the program sees in `seed_weight`: a name, several, or weights by name.
+
+    Returns:
+        The program's value for each vertex.
+    """
     spec = AlgorithmSpec.from_file(os.fspath(program), dict(parameters or {}))
     return running.run(spec, source, seeds, *split_options(options, source))
 
 
 @public
 def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
-    """Read or open a graph once. What is returned can be the source of any number of calls."""
+    """Read or open a graph once.
+
+    Args:
+        source: A path, URL or pattern, or several; an open file; a prepared graph; an array, table, mapping or
+            iterable of edges; a Spark DataFrame; a SciPy matrix; or a NetworkX graph.
+
+    Returns:
+        A graph that can be the source of any number of calls.
+    """
     reading, run_options = split_options(options)
     loaded = loading.load(
         source,
@@ -116,21 +166,37 @@ def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
         run_options.thread_count,
         EdgeBuffer(budget_for(run_options, USUAL_NEED)),
     )
-    return replace(loaded, graph=loading.shaped(loaded.graph, run_options, shared=loaded is source))
+    return replace(loaded, graph=loading.order_for_runner(loaded.graph, run_options, shared=loaded is source))
 
 
 @public
 def update(
     graph: str | os.PathLike[str], *, add: Any = None, remove: Any = None, **options: Unpack[ReadKeywords]
 ) -> UpdateReport:
-    """Remove and then add edges of a prepared graph, in one atomic step. `add` and `remove` are sources like any other.
+    """Remove and then add edges of a prepared graph, in one atomic step.
 
-    Returns the numbers "added", "removed" and "new_vertices", and as "missing" the edges that were not there to remove.
+    Args:
+        graph: The local folder that `prepare` wrote.
+        add: The edges to add, in any form that `load` takes.
+        remove: The edges to remove, likewise. Each takes away one copy of its edge.
+
+    Returns:
+        The numbers "added", "removed" and "new_vertices", and as "missing" the edges that were not there to remove.
     """
     return updating.update(os.fspath(graph), add, remove, reading_options(options))
 
 
 @public
 def prepare(source: Any, output: str | os.PathLike[str], **options: Unpack[Keywords]) -> PrepareReport:
-    """Order, partition and store a graph, so that later runs open it at once. Returns facts about it."""
+    """Order, partition and store a graph, so that later runs open it at once.
+
+    The order follows Arai et al., "Scalable Parallel Graph Processing by Optimizing Vertex Order".
+
+    Args:
+        source: The graph, in any form that `load` takes.
+        output: The folder to write, here or in HDFS or S3.
+
+    Returns:
+        Its "vertices", "edges", "partitions", "order", "cut_edges", "values_a_round", "near_share" and "jobs".
+    """
     return preparing.prepare(source, os.fspath(output), *split_options(options, source))

@@ -30,7 +30,7 @@ _PAGE = 1 << 16
 _PAGES_AT_ONCE = 256
 _CRC = np.dtype("<u4")
 _TYPES = {np.dtype(name).str: np.dtype(name) for name in "? u1 u2 u4 u8 i1 i2 i4 i8 f4 f8".split()}  # noqa: SIM905
-_LEAST_MAPPED = 1 << 16  # bytes; a process may have only so many maps
+_LEAST_MAPPED = 1 << 16  # A process may have only so many maps, so smaller files are read.
 _PREFIX = len(MAGIC) + 4
 _ALIGNMENT = 64
 _MAX_HEADER = 1 << 12
@@ -45,7 +45,7 @@ class InPieces(NamedTuple):
 
 
 def _encoded(arrays: Mapping[str, Array | InPieces | None], magic: bytes) -> Iterator[bytes | memoryview]:
-    """The pieces of the encoding, in order. An entry that is None is left out."""
+    """Yield the pieces of the encoding, in order. An entry that is None is left out."""
     entries, offset, contents = {}, 0, []
     for name, array in arrays.items():
         if array is not None:
@@ -75,29 +75,29 @@ def _first_crc(address: str) -> int:
 
 
 def sealed(address: str, arrays: Mapping[str, Array | InPieces | None]) -> Iterator[bytes | memoryview]:
-    """The pieces of the sealed file that is to have this address."""
-    crcs, room = list[int](), 0
+    """Return the pieces of the sealed file that is to have this address."""
+    crcs, space = list[int](), 0
     for piece in _encoded(arrays, SEALED_MAGIC):
         yield piece
         rest = memoryview(piece)
         while rest:
-            if not room:
+            if not space:
                 crcs.append(_first_crc(address))
-                room = _PAGE
-            taken, rest = rest[:room], rest[room:]
-            crcs[-1], room = zlib.crc32(taken, crcs[-1]), room - len(taken)
+                space = _PAGE
+            taken, rest = rest[:space], rest[space:]
+            crcs[-1], space = zlib.crc32(taken, crcs[-1]), space - len(taken)
     yield np.array(crcs, _CRC).tobytes()
 
 
 class _Entry(NamedTuple):
     dtype: np.dtype
     shape: list[int]
-    start: int  # in the file
+    start: int
 
 
 class _Header(NamedTuple):
     entries: dict[str, _Entry]
-    end: int  # of the last array's padding, where any CRCs start
+    end: int  # The last array's padding ends here, and any CRCs start.
     is_sealed: bool
 
     @property
@@ -106,7 +106,7 @@ class _Header(NamedTuple):
 
 
 def _header(head: bytes | memoryview) -> _Header:
-    """Raises ValueError unless each array starts where the one before it ends."""
+    """Parse a header. Raises ValueError unless each array starts where the one before it ends."""
     magic, start = bytes(head[: len(MAGIC)]), _PREFIX + int.from_bytes(head[len(MAGIC) : _PREFIX], "little")
     if magic not in (MAGIC, SEALED_MAGIC) or start % _ALIGNMENT or start > _MAX_HEADER:
         raise ValueError("not an array file")
@@ -160,7 +160,7 @@ class RangeReader:
             self._header = _header(read(0, _MAX_HEADER))
             if self._header.is_sealed:
                 self._crcs = np.frombuffer(read(self._header.end, self._header.pages * _CRC.itemsize), _CRC)
-                self._bytes(0, 1)  # the header's page
+                self._bytes(0, 1)
 
     def __contains__(self, name: str) -> bool:
         return name in self._header.entries
@@ -195,7 +195,7 @@ class RangeReader:
 
 @contextlib.contextmanager
 def readable(address: object) -> Iterator[None]:
-    """For reading a stored file and checking what it holds."""
+    """Report a fault in reading or checking a stored file as damage to that file."""
     try:
         yield
     except InputError:
@@ -210,7 +210,7 @@ def save(path: Path, arrays: Mapping[str, Array | InPieces | None]) -> None:
 
 
 def load(path: Path, streamed: bool = False) -> Arrays:
-    """Read-only. A large file is mapped into memory."""
+    """Return a file's arrays, read-only. A large file is mapped into memory."""
     with readable(path), open(path, "rb") as file:
         return loads(
             mapped(file, streamed=streamed) if path.stat().st_size >= _LEAST_MAPPED else file.read(), path.name
@@ -218,26 +218,26 @@ def load(path: Path, streamed: bool = False) -> Arrays:
 
 
 def offsets_of(sizes: Any) -> Array:
-    """Where each of some consecutive runs starts, and where the last one ends."""
+    """Return where each of some consecutive runs starts, and where the last one ends."""
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
 
 
 def spans(starts: Array, sizes: Array) -> Array:
-    """The concatenation of range(start, start + size) over all pairs."""
+    """Return the concatenation of range(start, start + size) over all pairs."""
     offsets = offsets_of(sizes)
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
 
 
 def scrambled(keys: Array) -> Array:
-    """Unsigned 64-bit keys, spread evenly over their range even if they count up."""
+    """Return unsigned 64-bit keys, spread evenly over their range even if they count up."""
     mixed = keys * np.uint64(0x9E3779B97F4A7C15)
     return (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
 
 
 def groups_of(groups: Array) -> Iterator[tuple[int, Array]]:
-    """(group, its positions in order) for each group that occurs. Groups are below 65,536, and so sort in one pass."""
+    """Yield each group that occurs, with its positions. Groups are below 65,536, and so sort in one pass."""
     order = np.argsort(groups.astype(np.uint16), kind="stable")
     bounds = offsets_of(np.bincount(groups))
     for group in np.flatnonzero(np.diff(bounds)).tolist():

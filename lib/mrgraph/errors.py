@@ -65,6 +65,18 @@ def writing_to(place: object) -> Iterator[None]:
         raise
 
 
+@contextlib.contextmanager
+def damage_as_bad_input(message: str, if_cut_short: str = "") -> Iterator[None]:
+    """Report whatever a library raises for a damaged file after this message. Each has errors of its own."""
+    try:
+        yield
+    except (MrgraphError, MemoryError):
+        raise
+    except Exception as error:
+        cause = "".join(str(error).splitlines()[:1])[:200] or "it is cut short"
+        raise InputError(if_cut_short * isinstance(error, EOFError) or f"{message}: {cause}") from error
+
+
 def counted(count: int, noun: str) -> str:
     """Return the number with its noun, as in "1 edge" and "2,000 vertices"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {'vertices' if noun == 'vertex' else noun + 's'}"

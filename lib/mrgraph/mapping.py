@@ -18,7 +18,7 @@ _FAILED = ctypes.c_void_p(-1).value
 
 
 def mapped(file: IO[bytes], start: int = 0, size: int | None = None, streamed: bool = False) -> memoryview:
-    """Read-only, from a page's start. It is unmapped when the last view of it goes. `streamed` is for `release`."""
+    """Map a file read-only, from a page's start, until the last view of it goes. `streamed` is for `release`."""
     if not (size := os.fstat(file.fileno()).st_size if size is None else size):
         return memoryview(b"")
     address = _libc.mmap(None, size, mmap.PROT_READ, mmap.MAP_SHARED, file.fileno(), start)
@@ -26,7 +26,7 @@ def mapped(file: IO[bytes], start: int = 0, size: int | None = None, streamed: b
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), file.name)
     region = (ctypes.c_ubyte * size).from_address(address)
     region.is_streamed = streamed  # type: ignore[attr-defined]
-    weakref.finalize(region, _libc.munmap, address, size).atexit = False  # threads may still be reading at exit
+    weakref.finalize(region, _libc.munmap, address, size).atexit = False  # Threads may still be reading at exit.
     return memoryview(region).cast("B").toreadonly()
 
 

@@ -1,6 +1,6 @@
 """Dataclasses from JSON, by their annotations. `dataclasses.asdict` goes the other way.
 
-Tasks read their orders with this, on nodes that have only NumPy.
+Tasks read their config with this, on nodes that have only NumPy.
 """
 
 import dataclasses
@@ -17,12 +17,11 @@ _field_types = functools.cache(typing.get_type_hints)
 
 
 def from_json(kind: type[Record], value: object) -> Record:
-    """Raises TypeError, ValueError or KeyError if the value has another form."""
+    """Rebuild a record. Raises TypeError, ValueError or KeyError if the value has another form."""
     return _decoded(kind, value)
 
 
 def _checksum(fields: object) -> int:
-    """Of the values, however they are laid out."""
     return zlib.crc32(json.dumps(fields, sort_keys=True).encode())
 
 
@@ -31,7 +30,7 @@ def with_checksum(fields: dict[str, object]) -> bytes:
 
 
 def checked(fields: Any) -> Any:
-    """What `with_checksum` was given, from its parsed text. Raises ValueError or KeyError if that was changed."""
+    """Return what `with_checksum` was given, from its parsed text. Raises ValueError or KeyError if it was changed."""
     if fields.pop("checksum") != _checksum(fields):
         raise ValueError("the checksum differs")
     return fields
@@ -48,15 +47,15 @@ def _decoded(kind: Any, value: Any) -> Any:
     if origin is tuple:
         return tuple(_decoded(*pair) for pair in zip(arguments, value, strict=True))
     if origin is dict:
-        key, item = arguments  # JSON has made text of integer keys
-        return {key(name): _decoded(item, own) for name, own in dict(value).items()}
+        key, item = arguments  # JSON has made text of integer keys.
+        return {key(name): _decoded(item, entry) for name, entry in dict(value).items()}
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        return kind(**{name: _decoded(_field_types(kind)[name], own) for name, own in dict(value).items()})
+        return kind(**{name: _decoded(_field_types(kind)[name], entry) for name, entry in dict(value).items()})
     return value
 
 
 def _member_for(members: tuple[Any, ...], value: Any) -> Any:
-    """Of several dataclasses, the first that has all the value's fields."""
+    """Choose the first of several dataclasses that has all the value's fields."""
     for member in members:
         if not dataclasses.is_dataclass(member) or set(value) <= {field.name for field in dataclasses.fields(member)}:
             return member

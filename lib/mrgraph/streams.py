@@ -1,4 +1,4 @@
-"""This process's own open files: the standard streams, and those that /dev/fd names."""
+"""What a process is given: its standard streams, the files that /dev/fd names, and its environment."""
 
 import contextlib
 import io
@@ -6,14 +6,14 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import IO, Any, TextIO
 
 _MAX_LINKS = 40
 
 
 def descriptor_of(path: str) -> int | None:
-    """If the path leads to one, as /dev/stderr does. Opening it anew would empty a file that it appends to."""
+    """Return the descriptor behind a path such as /dev/stderr. Opening it anew would empty a file it appends to."""
     for _ in range(_MAX_LINKS):
         folder, name = os.path.split(os.path.abspath(path))
         if name.isdecimal() and re.fullmatch(rf"/dev/fd|/proc/{os.getpid()}(/task/\d+)?/fd", os.path.realpath(folder)):
@@ -33,7 +33,7 @@ def may_reach_a_screen(descriptor: int) -> bool:
 
 
 def discard(descriptor: int) -> None:
-    """All that is written to it from now on, so that Python's flush at exit does not fail again."""
+    """Drop all that is written to it from now on, so that Python's flush at exit does not fail again."""
     if (nowhere := os.open(os.devnull, os.O_RDWR)) != descriptor:
         os.dup2(nowhere, descriptor)
         os.close(nowhere)
@@ -41,7 +41,7 @@ def discard(descriptor: int) -> None:
 
 
 def fill_closed_streams() -> None:
-    """Or the next file that is opened would take one's number, and get what is written to it."""
+    """Open the closed ones, or the next file that is opened would take one's number and get its output."""
     for descriptor in range(3):
         try:
             os.fstat(descriptor)
@@ -93,3 +93,25 @@ class _Blocks(io.RawIOBase):
 def reading(blocks: Iterable[bytes]) -> IO[bytes]:
     """Return a file that has these blocks as its contents."""
     return io.BufferedReader(_Blocks(blocks), 1 << 20)
+
+
+class Guarded(io.RawIOBase):
+    """A stream that makes each read inside a context, which can turn a library's errors into ours."""
+
+    def __init__(self, stream: Any, guard: Callable[[], contextlib.AbstractContextManager[Any]]) -> None:
+        self._stream, self._guard = stream, guard
+
+    def read(self, size: int = -1) -> bytes:
+        with self._guard():
+            return self._stream.read() if size < 0 else self._stream.read(size)
+
+
+@contextlib.contextmanager
+def with_variables(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set some variables of the environment for a while, and remove them afterwards."""
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            os.environ.pop(name, None)

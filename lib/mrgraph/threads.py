@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+READS_AT_ONCE = 16  # One task may fetch this many files side by side.
 
 
 def core_count() -> int:
@@ -18,7 +19,7 @@ def core_count() -> int:
 
 
 def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> Iterator[Outcome]:
-    """Like map, in order, and never more than a few items ahead of the consumer."""
+    """Do as map does, in order, and never more than a few items ahead of the consumer."""
     if threads == 1 or (isinstance(items, Sized) and len(items) == 1):
         yield from map(function, items)
         return
@@ -41,7 +42,7 @@ def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
             yield item
 
 
-def undisturbed(call: Callable[..., Outcome], /, *arguments: Any, **keywords: Any) -> Outcome:
+def uninterrupted(call: Callable[..., Outcome], /, *arguments: Any, **keywords: Any) -> Outcome:
     """Make a call that Ctrl-C cannot break into. The caller is interrupted at once, and the call goes on without it.
 
     Python raises KeyboardInterrupt between any two steps of the main thread. Inside a network client, that can leave
@@ -53,7 +54,7 @@ def undisturbed(call: Callable[..., Outcome], /, *arguments: Any, **keywords: An
 
 def on_own_thread(call: Callable[[], Outcome]) -> Outcome:
     """Make the call on a new thread, and wait for it."""
-    ended = queue.SimpleQueue[tuple[Any, BaseException | None]]()  # unlike a Future, it has no lock in Python
+    ended = queue.SimpleQueue[tuple[Any, BaseException | None]]()  # Unlike a Future, it has no lock in Python.
 
     def make() -> None:
         try:

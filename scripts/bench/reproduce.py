@@ -16,7 +16,7 @@ import numpy as np
 import mrgraph
 from bench import common
 from bench.common import best_of, table
-from mrgraph.algorithms.pagerank.edge_log import BUFFERS, EdgeLog
+from mrgraph.algorithms.pagerank.one_machine import BUFFERS, EdgeLog
 from mrgraph.arrays import Array
 from mrgraph.graph.edges import Edges
 from mrgraph.model.workers import Workers

@@ -15,7 +15,7 @@ from bench.tasks import Watcher
 from bench.worst_partition import vertices_for
 from mrgraph.algorithms.pagerank import seam
 from mrgraph.formats.options import ReadOptions
-from mrgraph.graph import passes
+from mrgraph.graph import clusters
 from mrgraph.results.report import Report
 from mrgraph.tasks.prepare.order import ListNeighbours, OrderByPasses
 from mrgraph.workflows.graphs import StoredGraph, StoredInput
@@ -61,7 +61,7 @@ def ordering() -> None:
         return mrgraph.prepare(graph, FOLDER / "graph", partitions=8, **options)["values_a_round"]
 
     def row(name: str, graph: Path) -> list[object]:
-        with mock.patch.object(passes, "BORDER_PASSES", 0):
+        with mock.patch.object(clusters, "BORDER_PASSES", 0):
             unmoved = values(graph, runner="inline")
         listing, ordering = list[float](), list[float]()
         with _timing(ListNeighbours, listing), _timing(OrderByPasses, ordering):

@@ -94,7 +94,7 @@ def _bandwidth() -> float:
 def orderings() -> None:
     def prepare(name: str) -> tuple[LoadedGraph, float]:
         graph, started = mrgraph.load(common.tiled(10)).graph, time.perf_counter()
-        graph = order.arranged(graph, name, 1, 2)
+        graph = order.reorder(graph, name, 1, 2)
         seconds = time.perf_counter() - started
         prepared.store(graph, str(FOLDER / "graph"), Stores())
         return mrgraph.load(FOLDER / "graph"), seconds

@@ -9,8 +9,8 @@ from bench.common import FOLDER
 _WATCHER = """#!{python} -S
 import json, os, sys
 _, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, {python!r}, [{python!r}, *sys.argv[1:]]), 0)
-with open("task-config.json") as orders, open({log!r}, "a") as log:
-    job = json.load(orders)["job"].partition("-")[0]
+with open("task-config.json") as config, open({log!r}, "a") as log:
+    job = json.load(config)["job"].partition("-")[0]
     print(job, sys.argv.count("--reducer"), usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=log)
 sys.exit(status != 0)
 """

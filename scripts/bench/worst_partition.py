@@ -16,7 +16,7 @@ from mrgraph.graph.edges import Edges
 from mrgraph.graph.partitions import FULL_EDGES, FULL_VERTICES
 from mrgraph.model.method import State, Superstep
 from mrgraph.model.plan import AlgorithmSpec, Plan
-from mrgraph.tasks.staging import own_vertices
+from mrgraph.tasks.staging import vertex_arrays
 
 PARTITIONS = 80
 
@@ -41,8 +41,8 @@ def stage(plan: Plan, degree: int) -> None:
     splits = [Packed.split(plan, 0, (edges(other, 0) for other in range(PARTITIONS)))]
     splits += [Packed.split(plan, other, map(edges, [0], [other])) for other in range(1, PARTITIONS)]
     pieces = [piece for split in splits for receiver, piece in split if receiver == 0]
-    own = own_vertices(np.full(size, float(degree)), np.arange(size, dtype=np.uint32), size * degree)
-    _keep(Packed.assemble(plan, 0, own, pieces).state)
+    columns = vertex_arrays(np.full(size, float(degree)), np.arange(size, dtype=np.uint32), size * degree)
+    _keep(Packed.assemble(plan, 0, columns, pieces).state)
 
 
 def rounds(plan: Plan) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from mrgraph.algorithms.pagerank.edge_log import EdgeLog
+from mrgraph.algorithms.pagerank.one_machine import EdgeLog
 from mrgraph.graph.edges import Edges
 
 

@@ -23,7 +23,7 @@ from helpers import (
     write_edges,
 )
 from mrgraph.formats import sources
-from mrgraph.results.ordering import descending
+from mrgraph.results.columns import descending
 
 
 def test_a_full_disk(tmp_path):

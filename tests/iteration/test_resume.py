@@ -8,6 +8,7 @@ import pytest
 
 import mrgraph
 from helpers import COMMAND, distance, mrgraph_cli, parse_output, slow_edges, write_edges
+from mrgraph.algorithms.pagerank import partitioned
 from mrgraph.iteration.checkpoint import FILE
 
 
@@ -50,7 +51,7 @@ def test_kill_9_and_resume(how, tmp_path):
     )
     assert len(resumed_report["rounds"]) == len(whole_report["rounds"])
     # The job that left the tables, and the last round or those that packed mixes.
-    assert len(list(work_dir.glob("run-*/*"))) <= 1 + (steering.DEPTH if "--order" in how else 1)
+    assert len(list(work_dir.glob("run-*/*"))) <= 1 + (partitioned.DEPTH if "--order" in how else 1)
 
 
 @pytest.mark.parametrize("runner", ["memory", "inline"])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mrgraph.formats import text
 from mrgraph.formats.decode import Decoder
 from mrgraph.formats.layout import Form
-from mrgraph.formats.pieces import numbered
+from mrgraph.formats.pieces import assign_ids
 from mrgraph.formats.text import TextParser
 from mrgraph.kernels import native, portable
 from mrgraph.kernels.syntax import BadLine, Syntax
@@ -97,7 +97,7 @@ def read_in_blocks(blocks, syntax):
         pieces = list(TextParser().parse(Decoder("utf-8").chunks(blocks), Form(syntax)))
     except BadLine as error:
         return error.index
-    names = numbered(pieces, 1).tolist()
+    names = assign_ids(pieces, 1).tolist()
     return [(names[s], names[t]) for piece in pieces for s, t in zip(*piece.edges[:2], strict=True)], names
 
 

@@ -24,12 +24,12 @@ from helpers import (
 )
 from mrgraph import kernels
 from mrgraph.cli.main import main
-from mrgraph.graph import lists, partitions, passes, prepared
-from mrgraph.mapreduce import ranges
+from mrgraph.graph import clusters, disk_blocks, lists, partitions, prepared
+from mrgraph.mapreduce import prepare as preparing_jobs
 from mrgraph.mapreduce.chain import JobChain
 from mrgraph.runners import local
 from mrgraph.tasks import staging, staging_job
-from mrgraph.tasks.prepare import build, parse, routing
+from mrgraph.tasks.prepare import parse, routing
 from mrgraph.workflows.running import Run
 
 
@@ -73,7 +73,7 @@ def test_jobs_refuse_what_cannot_be_split(tmp_path):
 def test_hubs_are_built_and_staged_in_slices(options, tmp_path, monkeypatch):
     for module in (routing, staging, staging_job):
         monkeypatch.setattr(module, "BATCH_EDGES", 64)
-    monkeypatch.setattr(build, "_HUB_EDGES", 500)
+    monkeypatch.setattr(disk_blocks, "_HUB_EDGES", 500)
     monkeypatch.setattr(lists, "BATCH_ENTRIES", 300)
     edges = [(i % 700, 7, i % 5) for i in range(900)] + [(300, i % 600, 1) for i in range(800)]
     graph = write_edges(tmp_path / "g.tsv", edges + random_edges(700, 400, 0, weighted=True))
@@ -91,7 +91,7 @@ def test_hubs_are_built_and_staged_in_slices(options, tmp_path, monkeypatch):
 
 
 def test_a_hub_leaves_the_other_partitions_even_and_vertices_count(tmp_path, monkeypatch):
-    for module in (partitions, ranges):
+    for module in (partitions, preparing_jobs):
         monkeypatch.setattr(module, "FULL_VERTICES", 5000)
         monkeypatch.setattr(module, "FULL_EDGES", 40_000)
     mrgraph.prepare(
@@ -137,7 +137,7 @@ def test_a_bad_line_is_named_by_its_own_file_among_joined_ones(tmp_path):
 
 
 def test_jobs_order_by_passes_and_do_so_again_alike(tmp_path, monkeypatch):
-    monkeypatch.setattr(passes, "SMALL", 100)
+    monkeypatch.setattr(clusters, "SMALL", 100)
     monkeypatch.setattr(lists, "BATCH_ENTRIES", 1000)
     text = write_edges(tmp_path / "g.tsv", local_edges(40))
     facts = [mrgraph.prepare(text, tmp_path / name, runner="inline", partitions=4) for name in "ab"]

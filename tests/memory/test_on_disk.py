@@ -27,7 +27,7 @@ from helpers import (
 )
 from mrgraph.algorithms.components.forest import SpanningForest
 from mrgraph.formats import files
-from mrgraph.graph import blocks, budget, disk_blocks, lists, passes, scratch
+from mrgraph.graph import blocks, budget, clusters, disk_blocks, lists, scratch
 
 EDGES = local_edges(20, weighted=True) + random_edges(700, 300, 0, weighted=True)
 SMALL = {"memory": "100M"}
@@ -101,7 +101,7 @@ def test_a_users_program(body, graph, tmp_path):
 
 
 def test_prepare_orders_by_passes_and_updates_apply(tmp_path, monkeypatch):
-    monkeypatch.setattr(passes, "SMALL", 100)
+    monkeypatch.setattr(clusters, "SMALL", 100)
     monkeypatch.setattr(lists, "BATCH_ENTRIES", 1000)
     text, folder = write_edges(tmp_path / "g.tsv", edges := local_edges(40)), tmp_path / "g"
     facts = mrgraph.prepare(text, folder, **SMALL)
@@ -219,7 +219,7 @@ def test_the_size_that_a_refusal_names_is_enough_and_not_far_more(name, function
     monkeypatch.setattr(blocks, "MIN_COST", 10**6)
     monkeypatch.setattr(blocks, "_SLICE_EDGES", 10**6)
     monkeypatch.setattr(disk_blocks, "_MOST_BATCH_EDGES", 10**6)
-    monkeypatch.setattr("mrgraph.formats.sketch._KEPT", 1 << 14)
+    monkeypatch.setattr("mrgraph.formats.buffer._KEPT", 1 << 14)
     path = write_edges(tmp_path / "g.tsv", [(name(s), name(t)) for s, t in random_edges(60_000, 90_000, 0)])
     with pytest.raises(mrgraph.InputError, match="vertices need") as raised:
         function(path, memory="86M")

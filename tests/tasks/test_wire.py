@@ -42,7 +42,7 @@ def test_a_batch_has_the_lines_of_its_records(kernels, records, reducers, data):
     assert b"".join(wire.lines([(np.array(partitions, np.int64), batch_of(records))], reducers)) == text
     assert list(wire.lines(zip(partitions, records, strict=True), reducers)) == lines
 
-    found, whole_lines = wire.scanned(text, reducers)
+    found, whole_lines = wire.partitions_of_lines(text, reducers)
     assert found.tolist() == partitions
     assert list(wire.decoded(whole_lines)) == records
     assert {reducer: bytes(own) for reducer, own in wire.by_reducer(text, reducers)} == {
@@ -64,7 +64,7 @@ def test_records_are_joined_to_heads_chosen_and_split_again(kernels, tails, data
 @pytest.mark.parametrize("text", [b"a\tcut short", b"no tag\n", b"\n", b"unknown\tvalue\n", b"a tag too long\tvalue\n"])
 def test_a_line_that_is_not_ours_is_refused(kernels, text):
     with pytest.raises(ValueError, match="cut short, or has no partition's tag"):
-        wire.scanned(wire.tags(3)[0] + b"\tgood\n" + text, 3)
+        wire.partitions_of_lines(wire.tags(3)[0] + b"\tgood\n" + text, 3)
 
 
 def test_blocks_end_with_lines(monkeypatch):

@@ -112,7 +112,7 @@ class Parser(argparse.ArgumentParser):
         return options
 
     def _add_mrjob_options(self) -> None:
-        from mrgraph.runners.mrjob_fixes import runner_actions  # late, since mrjob is slow to import
+        from mrgraph.runners.mrjob_fixes import runner_actions
 
         for action in runner_actions():
             if flags := [flag for flag in action.option_strings if flag not in self._option_string_actions]:

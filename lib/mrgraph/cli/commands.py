@@ -26,7 +26,7 @@ from mrgraph.workflows import comparing
 from mrgraph.workflows.keywords import split_options
 from mrgraph.workflows.seeds import QueryFile, SeedFile
 
-_MAX_DEGREE = 1 << 26  # a vertex's edges are generated at once
+_MAX_DEGREE = 1 << 26  # A vertex's edges are generated at once.
 
 
 def _parser_with_inputs(command: Callable[..., int]) -> Parser:

@@ -39,12 +39,12 @@ def header(baseline: Report) -> str:
 
 
 def row(report: Report, baseline: Report) -> str:
-    own, base = totals(report), totals(baseline)
+    sums, base = totals(report), totals(baseline)
 
     def ratio(title: str) -> str:
-        return f"{own[title] / base[title]:.3g}" if base[title] else "-"
+        return f"{sums[title] / base[title]:.3g}" if base[title] else "-"
 
-    return _line(report["strategy"], lambda title: _spelled(title, own[title]), ratio, baseline)
+    return _line(report["strategy"], lambda title: _spelled(title, sums[title]), ratio, baseline)
 
 
 def footer(reports: list[ComparedReport], baseline: Report) -> str:

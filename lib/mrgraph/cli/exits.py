@@ -20,7 +20,7 @@ log = logging.getLogger("mrgraph")
 
 
 class _Stderr(logging.Handler):
-    """For warnings and errors. It looks the stream up each time."""
+    """Shows warnings and errors. It looks the stream up each time."""
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = {logging.WARNING: "mrgraph: warning: ", logging.ERROR: "mrgraph: error: "}.get(record.levelno, "")
@@ -32,7 +32,7 @@ def _terminated(*_: object) -> NoReturn:
 
 
 def _die_quietly() -> None:
-    """For the processes that `-r local` forks, which would each print a traceback when they are stopped."""
+    """Keep the processes that `-r local` forks from each printing a traceback when they are stopped."""
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if callable(signal.getsignal(stop)):
             signal.signal(stop, signal.SIG_DFL)
@@ -42,12 +42,10 @@ def guarded(action: Callable[[], int]) -> int:
     fill_closed_streams()
     log.handlers, log.propagate = [_Stderr(logging.WARNING)], False
     log.setLevel(logging.INFO)
-    for stop in (signal.SIGTERM, signal.SIGHUP):  # so that these too stop jobs and terminate clusters
+    for stop in (signal.SIGTERM, signal.SIGHUP):  # These too must stop jobs and terminate clusters.
         if signal.getsignal(stop) == signal.SIG_DFL:
             signal.signal(stop, _terminated)
-    warnings.filterwarnings(
-        "ignore", category=FutureWarning, module="pyspark"
-    )  # of its pandas API, which we leave alone
+    warnings.filterwarnings("ignore", category=FutureWarning, module="pyspark")
     warnings.simplefilter("ignore", MrgraphWarning)  # The logger shows them.
     os.register_at_fork(after_in_child=_die_quietly)
     try:

@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Starting BLAS's threads takes longer than a small graph does, and nothing here uses them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_blocks()
-    gc.disable()  # importing makes many objects and no garbage
+    gc.disable()  # Importing makes many objects and no garbage.
     from mrgraph.cli.commands import COMMANDS, description_of
 
     gc.freeze()

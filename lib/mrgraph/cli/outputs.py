@@ -24,7 +24,7 @@ _READ = ("source", "vertices", "names", "queries", "warm_start", "program", "con
 
 class Outputs:
     def __init__(self, options: dict[str, Any], *names: str, uses_stdout: bool = False) -> None:
-        """Takes them out of the options. Without a path, one that is named "output" goes to standard output."""
+        """Take the paths out of the options. Without a path, one that is named "output" goes to standard output."""
         self.paths: list[str | None] = [options.pop(name, None) for name in names]
         self.stores = Stores()
         given = {f"--{name}": path for name, path in zip(names, self.paths, strict=True) if path}
@@ -37,11 +37,11 @@ class Outputs:
         for flag, path in given.items():
             check_writable(path, self.stores)
             if would_replace(path):
-                others = {name: own for name, own in given.items() if name != flag}
+                others = {name: other for name, other in given.items() if name != flag}
                 self._check_harmless(flag, path, others, options)
 
     def _check_harmless(self, flag: str, path: str, others: dict[str, str], options: dict[str, Any]) -> None:
-        taken = {name: "/dev/stdout" if is_stdout(own) else own for name, own in others.items()}
+        taken = {name: "/dev/stdout" if is_stdout(entry) else entry for name, entry in others.items()}
         taken |= {
             f"--{name.replace('_', '-')}": options[name] for name in ("output", "parts", "work_dir") if name in options
         }
@@ -55,7 +55,7 @@ class Outputs:
             raise InputError(f"{path}: {flag} would replace a file of a prepared graph")
         given = [options.get(name) for name in _READ if (name, flag) != ("warm_start", "--output")]
         given += [os.fspath(options["seeds"])] if isinstance(options.get("seeds"), os.PathLike) else []
-        inputs = [str(one) for own in given if own for one in (own if isinstance(own, list) else [own])]
+        inputs = [str(one) for entry in given if entry for one in (entry if isinstance(entry, list) else [entry])]
         check_spares(inputs, path, flag, self.stores)
 
     def write_json(self, path: str | None, value: object) -> None:
@@ -66,7 +66,7 @@ class Outputs:
 
 @contextlib.contextmanager
 def while_it_is_read() -> Iterator[None]:
-    """For writing to standard output. A reader that has seen enough, such as `head`, changes no exit status."""
+    """Write to standard output inside this, so that a reader which stops early, such as `head`, is no error."""
     try:
         yield
     except ReaderGone:

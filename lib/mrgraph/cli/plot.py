@@ -11,9 +11,9 @@ from mrgraph.results.output import writing
 from mrgraph.results.report import ComparedReport
 from mrgraph.storage.stores import Stores
 
-_LOG_SPAN = 30  # values that differ by a larger factor get a log scale
+_LOG_SPAN = 30  # Values that differ by a larger factor get a log scale.
 _CURVES_INCHES = 4.2
-_MARKERS = "osD^vPX"  # for readers who cannot tell the colours apart
+_MARKERS = "osD^vPX"  # They are for readers who cannot tell the colours apart.
 
 
 def _format_of(path: str) -> str:
@@ -54,7 +54,7 @@ def _scale_for(values: list[float]) -> str:
 
 
 def _colour(strategy: str) -> str:
-    """The same in every plot."""
+    """Give a strategy the same colour in every plot."""
     return f"C{STRATEGIES.index(strategy)}"
 
 
@@ -63,7 +63,9 @@ def _draw_curves(axes: Any, reports: list[ComparedReport]) -> None:
     for report in reports:
         strategy, rounds = report["strategy"], report["rounds"]
         so_far = itertools.accumulate(record["shuffle_bytes"] for record in rounds)
-        points = [(total, bound) for total, own in zip(so_far, rounds, strict=True) if (bound := own["error_bound"])]
+        points = [
+            (total, bound) for total, entry in zip(so_far, rounds, strict=True) if (bound := entry["error_bound"])
+        ]
         shuffled, bounds = [point[0] for point in points], [point[1] for point in points]
         marker = _MARKERS[STRATEGIES.index(strategy) % len(_MARKERS)]
         axes.plot(shuffled, bounds, color=_colour(strategy), marker=marker, markersize=4, label=strategy)
@@ -82,7 +84,7 @@ def _draw_bars(axes: Any, title: str, reports: list[ComparedReport]) -> None:
     scale, largest = _scale_for(values), max(values)
     if scale == "log":
         start = min(filter(None, values)) / 3
-        end = largest * (largest / start) ** 0.45  # with room for the labels
+        end = largest * (largest / start) ** 0.45
     else:
         start, end = 0, 1.45 * largest or 1
     lengths = [max(value - start, 0) for value in values]

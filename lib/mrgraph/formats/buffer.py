@@ -1,30 +1,36 @@
 """What becomes of edges as they are read: they stay in memory, go to disk, or are dropped once they have been used."""
 
+import math
+
 import numpy as np
 
+from mrgraph.arrays import Array, scrambled
 from mrgraph.formats.name_tables import NameTables
 from mrgraph.formats.pieces import EdgeFilter, Piece
-from mrgraph.formats.sketch import NameSketch
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.disk_blocks import edge_bytes
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Limits, Names
 from mrgraph.graph.scratch import Scratch, check_space
+from mrgraph.kernels import loops
 from mrgraph.mapping import is_streamed, release
 
 _OFFSET_BYTES = 8  # Each name has one.
 _LABEL_BYTES = 60
+_KEPT = 1 << 16  # The estimate's standard error is 1 / sqrt(_KEPT).
+_MARGIN = 1.03
+_AT_ONCE = 1 << 18
 
 
 class EdgeBuffer:
-    """Holds what is read within a room. Without a room, all edges stay in memory.
+    """Holds what is read within a memory budget. Without one, all edges stay in memory.
 
     Once the names are too many, it keeps nothing more and only counts them, so that its refusal can name a size.
     """
 
     def __init__(self, budget: MemoryBudget | None = None, edge_filter: EdgeFilter | None = None) -> None:
         self.budget, self.edge_filter = budget, edge_filter
-        self.input_bytes = 0  # at least, if that is known
+        self.input_bytes = 0  # The input has at least this many.
         self._scratch: Scratch | None = None
         self._sketch: NameSketch | None = None
         self._pools: list[NameTables] = []
@@ -141,7 +147,6 @@ class EdgeBuffer:
                 piece.edges = Edges._make(self._scratch.store(piece.edges))
 
     def _check_space(self, folder: str, weighted: bool) -> None:
-        """By the share of the input that has been read."""
         share = self._text_bytes / self.input_bytes if 0 < self._text_bytes < self.input_bytes else 1
         edges = self._edges if self.edge_filter else int(self._edges / share)
         check_space(folder, edges * (2 * edge_bytes(weighted) + 2), "about " if share < 1 else "at least ")
@@ -154,3 +159,34 @@ class EdgeBuffer:
 def _for_numbering(names: int, text_bytes: int) -> int:
     """Return the most that a table of these names takes, while it grows and while they are sorted."""
     return 90 * names + 2 * text_bytes
+
+
+class NameSketch:
+    """Estimates how many names there are from those that hash lowest (k minimum values), so a refusal has a size."""
+
+    def __init__(self) -> None:
+        self._hashes, self._sizes = np.empty(0, np.uint64), np.empty(0, np.int64)
+
+    def add_names(self, names: Names) -> None:
+        for start in range(0, len(names), _AT_ONCE):
+            some = names.between(start, min(start + _AT_ONCE, len(names)))
+            sizes = np.diff(some.offsets)
+            self._add(loops.hash_names(some.text, some.offsets) | sizes.astype(np.uint64) << np.uint64(32), sizes)
+
+    def add_codes(self, codes: Array) -> None:
+        """Count the small integers among them, which are in no table."""
+        for start in range(0, len(codes), _AT_ONCE):
+            some = codes[start : start + _AT_ONCE]
+            small = some[some < loops.TEXT_CODES]
+            self._add(small.astype(np.uint64), np.full(len(small), len(str(small.max(initial=0))) + 1))
+
+    def _add(self, keys: Array, sizes: Array) -> None:
+        hashes = scrambled(keys)
+        low = hashes < self._hashes[-1] if len(self._hashes) == _KEPT else slice(None)
+        hashes, first = np.unique(np.concatenate([self._hashes, hashes[low]]), return_index=True)
+        self._hashes, self._sizes = hashes[:_KEPT], np.concatenate([self._sizes, sizes[low]])[first[:_KEPT]]
+
+    def totals(self) -> tuple[int, int]:
+        """Return bounds on the number of names and on their bytes."""
+        count = len(self._hashes) if len(self._hashes) < _KEPT else _MARGIN * _KEPT * 2.0**64 / float(self._hashes[-1])
+        return math.ceil(count), math.ceil(count * int(self._sizes.sum()) / max(len(self._sizes), 1))

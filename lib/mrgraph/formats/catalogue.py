@@ -26,7 +26,7 @@ _BY_BYTES: list[Format] = [
     Format("a zip archive", (), archives.is_zip, Archive(archives.zip_members)),
     Format("a tar archive", (), archives.is_tar, Archive(archives.tar_members)),
     *_TABLE_FILES,
-    *(Format(own.what, (), own.matches, Refused(own.advice)) for own in refused.BINARY),
+    *(Format(refusal.what, (), refusal.matches, Refused(refusal.advice)) for refusal in refused.BINARY),
 ]
 _BY_TEXT: list[Format] = [
     Format("GraphML", ("graphml",), graphml.matches, Whole(graphml.table)),
@@ -38,7 +38,7 @@ _BY_TEXT: list[Format] = [
     Format("DIMACS", ("dimacs",), dimacs.matches, Lines(dimacs.layout)),
     Format("METIS", ("metis",), metis.matches, Lines(metis.layout)),
     Format("N-Triples", ("ntriples",), ntriples.matches, Lines(ntriples.layout)),
-    *(Format(own.what, (), own.matches, Refused(own.advice)) for own in refused.TEXT),
+    *(Format(refusal.what, (), refusal.matches, Refused(refusal.advice)) for refusal in refused.TEXT),
     Format("a JSON document", ("json",), json_graph.matches, Whole(json_graph.table)),
     Format("SIF", ("sif",), sif.matches, Lines(sif.layout)),
     Format("a NetworkX edge list", ("edges",), attributes.matches, Lines(attributes.layout)),
@@ -57,5 +57,5 @@ _BY_TEXT: list[Format] = [
 def format_of(head: Head) -> Format:
     """Under --format only its own entries are tried, and the last of them is taken in any case."""
     flag = head.options.format
-    *tried, last = [own for own in (*_TABLE_FILES, *_BY_TEXT) if not flag or flag in own.flags]
-    return next((own for own in (*_BY_BYTES, *tried) if own.matches(head)), last)
+    *tried, last = [entry for entry in (*_TABLE_FILES, *_BY_TEXT) if not flag or flag in entry.flags]
+    return next((entry for entry in (*_BY_BYTES, *tried) if entry.matches(head)), last)

@@ -44,7 +44,7 @@ class Spellings:
 
     has_text: bool = False
     has_integer: bool = False
-    as_float: str | None = None  # an integer as pandas and R write it in a column that has a gap
+    as_float: str | None = None  # It is an integer as pandas and R write it in a column that has a gap.
 
     @classmethod
     def of(cls, names: Names) -> "Spellings":
@@ -98,7 +98,7 @@ def _is_digit(text: Array) -> Array:
 
 
 def _look_alikes(names: Names) -> tuple[str, str] | None:
-    """Two names that differ only as typing makes them. Large graphs are not typed, and not checked."""
+    """Return two names that differ only as typing makes them. Large graphs are not typed, and not checked."""
     seen: dict[str, str] = {}
     for name in names.strings() if len(names) <= _MAX_TYPED_NAMES else ():
         folded = unicodedata.normalize("NFKC", name).casefold().strip(" .")
@@ -108,13 +108,13 @@ def _look_alikes(names: Names) -> tuple[str, str] | None:
 
 
 def check_id_spaces(pieces: list[Piece], names: Names) -> None:
-    """Of numbered pieces. Titles such as user and item suggest two spaces only where the ids are numbers."""
+    """Check numbered pieces. Titles such as user and item suggest two spaces only where the ids are numbers."""
     spaces: dict[str, int] = {}
     space_of = np.full(len(names) * any(piece.id_spaces for piece in pieces), -1, np.int32)
     for piece in pieces:
-        if (own := piece.id_spaces) and (own.is_declared or names.all_integers()):
-            for space, ids in zip((own.source, own.target), piece.loaded().edges[:2], strict=True):
+        if (declared := piece.id_spaces) and (declared.is_declared or names.all_integers()):
+            for space, ids in zip((declared.source, declared.target), piece.loaded().edges[:2], strict=True):
                 number, earlier = spaces.setdefault(space, len(spaces)), space_of[ids]
                 if len(clashes := np.flatnonzero((earlier >= 0) & (earlier != number))):
-                    raise own.clash(list(spaces)[earlier[clashes[0]]], space, names[ids[clashes[0]]])
+                    raise declared.clash(list(spaces)[earlier[clashes[0]]], space, names[ids[clashes[0]]])
                 space_of[ids] = number

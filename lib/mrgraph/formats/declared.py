@@ -48,7 +48,6 @@ class Check:
             piece.edges = edges.take(edges.sources <= edges.targets) if piece.undirected else edges
 
     def vertices(self) -> Piece:
-        """After the last piece."""
         declared, found = self._declared, self._found
         if declared.entries not in (found, found * (1 + declared.may_count_twice)):
             raise InputError(f"{declared.entries:,} entries are declared, but there are {found:,}")

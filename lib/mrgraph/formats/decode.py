@@ -24,7 +24,7 @@ _NOT_WESTERN = re.compile(
 
 
 def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by the byte-order mark or by the zeros that line feeds and digits bring."""
+    """Recognize UTF-16 or UTF-32, by the byte-order mark or by the zeros that line feeds and digits bring."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -36,7 +36,7 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def leniently_decoded(data: bytes, encoding: str | None) -> bytes:
-    """Enough like UTF-8 to tell a file's format by."""
+    """Return text that is enough like UTF-8 to tell a file's format by."""
     encoding = encoding or wide_encoding(data)
     return (data.decode(encoding, "ignore").encode(errors="ignore") if encoding else data).removeprefix(codecs.BOM_UTF8)
 
@@ -70,13 +70,13 @@ class Decoder:
     """A BadLine's index counts from the end of the last chunk given out."""
 
     def __init__(self, encoding: str | None) -> None:
-        self.encoding = encoding and codecs.lookup(encoding).name  # None for as long as all text is ASCII
+        self.encoding = encoding and codecs.lookup(encoding).name  # It is None while all text is ASCII.
 
     def chunks(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
         rest = b""
         for block in self.narrowed(blocks):
             end = max(block.rfind(b"\n"), block.rfind(b"\r", max(len(block) - (1 << 16), 0), -1)) + 1
-            end = end or block.rfind(b"\r", 0, -1) + 1  # a final CR may be half of a CRLF
+            end = end or block.rfind(b"\r", 0, -1) + 1  # A final CR may be half of a CRLF.
             if len(rest) + len(block) > MAX_LINE_BYTES and len(rest) + _first_line_bytes(block) > MAX_LINE_BYTES:
                 raise BadLine(f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB")
             if end:
@@ -92,7 +92,7 @@ class Decoder:
         return bool(self.encoding and self.encoding.startswith(("utf-16", "utf-32")))
 
     def narrowed(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
-        """In an encoding whose line ends are single bytes."""
+        """Yield the blocks in an encoding whose line ends are single bytes."""
         decoder = None
         for index, block in enumerate(blocks):
             if index == 0:

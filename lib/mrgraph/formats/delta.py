@@ -22,7 +22,7 @@ _ACTIONS = ["add.path", "add.deletionVector", "add.partitionValues", "metaData.c
 
 def live_files(log: list[str], storage: Storage) -> dict[str, dict[str, str]] | None:
     """Return the partition values of each file of the table, by its path there. It is None if the log is empty."""
-    from urllib.parse import unquote  # late, for a quick start
+    from urllib.parse import unquote
 
     if not (entries := [found for file in log if (found := _ENTRY.fullmatch(file))]):
         return None
@@ -54,7 +54,7 @@ def _check_is_readable(protocol: dict[str, Any], settings: dict[str, str]) -> No
 
 
 def _commits(logs: list[re.Match[str]], storage: Storage) -> Iterator[list[Any]]:
-    """The newest checkpoint, and the commits after it."""
+    """Yield the newest checkpoint, and the commits after it."""
     commits = {int(found[2]): found[0] for found in logs if found[3] == "json"}
     checkpoints = {int(found[2]): found[0] for found in logs if found[3] == "checkpoint.parquet"}
     start = max(checkpoints, default=-1)

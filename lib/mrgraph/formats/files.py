@@ -28,17 +28,17 @@ from mrgraph.storage.stores import Stores
 if TYPE_CHECKING:
     from mrgraph.formats.tables.reader import TableReader
 
-BLOCK_BYTES = 1 << 23  # more than a task takes at once, so that a block's edges fill whole huge pages
+BLOCK_BYTES = 1 << 23  # It is more than a task takes at once, so that a block's edges fill whole huge pages.
 _BLOCKS_IN_A_LIMIT = 250  # A block takes many times its size while it is parsed.
-_MAX_NESTING = 2  # of archives
+_MAX_NESTING = 2
 
 
 class FileReader:
     def __init__(self, threads: int, may_lack_weights: bool, buffer: EdgeBuffer) -> None:
         self.pieces: list[Piece] = []
-        self.labels: list[Piece] = []  # edges from ids to their names
+        self.labels: list[Piece] = []  # These are edges from ids to their names.
         self.notes: list[str] = []
-        self.titles: set[str] = set()  # of the ends, in headers
+        self.titles: set[str] = set()
         self.tag_like_comment: tuple[str, int] | None = None
         self.missing: tuple[str, str] | None = None  # This is where a word such as NULL first stood, and the word.
         self.parts = Parts()
@@ -56,7 +56,7 @@ class FileReader:
         return 0 < self._vertex_tables == len(self._formats)
 
     def table_reader(self, options: ReadOptions, is_of_objects: bool = False) -> TableReader:
-        from mrgraph.formats.tables.reader import TableReader  # late, for a quick start
+        from mrgraph.formats.tables.reader import TableReader
 
         return TableReader(options, None if is_of_objects else self._tables.idle, self._buffer.take)
 
@@ -68,9 +68,9 @@ class FileReader:
             self.missing = f"{sources.shown_name(address)}: {place}" if address else place, word
 
     def check_options_were_used(self, options: ReadOptions) -> None:
-        """Those for lines of text apply to the files that have such lines, and there should be one."""
-        if self._formats and not any(isinstance(own.reader, Lines) for own in self._formats):
-            has_documents = any(isinstance(own.reader, Whole) for own in self._formats)
+        """Check the options for lines of text. They apply to the files that have such lines, so one should."""
+        if self._formats and not any(isinstance(kind.reader, Lines) for kind in self._formats):
+            has_documents = any(isinstance(kind.reader, Whole) for kind in self._formats)
             options.pass_over_those_for_text(True, self._formats[0].title, ["encoding"] * has_documents)
 
     def read(self, files: list[str], options: ReadOptions, stores: Stores, are_sheets: bool = False) -> None:
@@ -95,7 +95,7 @@ class FileReader:
 
     def _read_file(self, fetched: sources.Fetched, place: Place, options: ReadOptions, stores: Stores) -> None:
         with recognition.opened(fetched, place, options, stores, self._block_bytes) as file:
-            found = recognition.recognized(file.head)
+            found = recognition.recognize(file.head)
             if isinstance(found.reader, Archive):
                 self._read_archive(file, found.title, found.reader, stores)
                 return
@@ -110,7 +110,7 @@ class FileReader:
                 self._read_batches(file, found.title, fetched, lists_vertices=False)
 
     def _read_batches(self, file: OpenFile, kind: str, fetched: sources.Fetched, lists_vertices: bool) -> None:
-        from mrgraph.formats.tables import file_reader, files  # late, for a quick start
+        from mrgraph.formats.tables import file_reader, files
 
         place, options, step = file.head.place, file.head.options, fetched.step
         assert step
@@ -130,7 +130,7 @@ class FileReader:
         self.keep(reader, place.address)
 
     def _read_archive(self, file: OpenFile, title: str, archive: Archive, stores: Stores) -> None:
-        from mrgraph.formats.documents.archives import Mounted  # late, for a quick start
+        from mrgraph.formats.documents.archives import Mounted
 
         if self._nesting == _MAX_NESTING:
             raise InputError("archives are nested too deeply; unpack them")
@@ -191,7 +191,7 @@ class FileReader:
             self.missing = f"{sources.shown_name(address)}, line {found.row + 1}", found.word
 
     def _note_tags(self, file: str, pieces: list[Piece], options: ReadOptions) -> bool:
-        """Whether a comment of the file could be data."""
+        """Tell whether a comment of the file could be data."""
         lines = [piece.tag_like_comment for piece in pieces if piece.tag_like_comment is not None]
         if lines and options.comment is None:
             self.tag_like_comment = self.tag_like_comment or (file, lines[0])
@@ -200,7 +200,7 @@ class FileReader:
 
     def read_vertices(self, address: str, options: ReadOptions, stores: Stores) -> None:
         """Declare a file's vertices. If it names ids, keep those as labels."""
-        from mrgraph.formats import side_files  # late, for a quick start
+        from mrgraph.formats import side_files
         from mrgraph.formats.tables.files import kind_of
 
         place = Place(address, earlier=self._layout, parts=self.parts)
@@ -244,6 +244,6 @@ def _later_parts(
     files: list[str], options: ReadOptions, stores: Stores, address: str, parts: Parts
 ) -> Iterator[Columns]:
     if address != files[-1]:
-        from mrgraph.formats.lookahead import later_parts  # late, for a quick start
+        from mrgraph.formats.lookahead import later_parts
 
         yield from later_parts(files, options, stores, address, parts)

@@ -21,22 +21,22 @@ class Place:
 
     address: str
     has_siblings: bool = False
-    is_named_as_vertices: bool = False  # as nodes.csv is, unlike some of its siblings
+    is_named_as_vertices: bool = False  # So nodes.csv is, unlike some of its siblings.
     is_sheet: bool = False
-    earlier: Layout | None = None  # of the file of edges before it
+    earlier: Layout | None = None  # It is that of the file of edges before this one.
     parts: Parts = field(default_factory=Parts)
 
 
 @dataclass(frozen=True)
 class Head:
-    text: bytes  # in UTF-8 as far as that is known. Only a line that is longer than the head is cut.
+    text: bytes  # It is in UTF-8 as far as that is known. Only a line that is longer than the head is cut.
     is_whole: bool
     place: Place
     options: ReadOptions
-    raw: bytes = field(default=b"", repr=False)  # as it was before decoding
-    above: int = 0  # lines after those of --skip that are known to be no data
+    raw: bytes = field(default=b"", repr=False)
+    above: int = 0  # So many lines after those of --skip are known to be no data.
     has_line_breaks: bool = False  # Its quoted cells had some, and each record is on one line now.
-    is_trial: bool = False  # of options that the user has not given
+    is_trial: bool = False
 
     @cached_property
     def suffix(self) -> str:
@@ -52,7 +52,7 @@ class Head:
 
     @cached_property
     def opening(self) -> bytes:
-        """The first line with anything on it."""
+        """Return the first line with anything on it."""
         return next((line.strip() for line in itertools.islice(self.lines, self.skip, None) if line.strip()), b"")
 
     @cached_property
@@ -63,7 +63,7 @@ class Head:
         return "#%" if re.match(rb"%($|%| |\s*(sym|asym|bip)\b)", self.opening) else "#"
 
     def data_lines(self, limit: int | None = None) -> list[tuple[int, bytes]]:
-        """Each with its index. Blank lines, comments and what --skip names are left out."""
+        """Return the first lines, each with its index. Blank lines, comments and what --skip names are left out."""
         marks = tuple(mark.encode() for mark in self.comments)
         numbered = itertools.islice(enumerate(self.lines), self.skip, None)
         data = (pair for pair in numbered if pair[1].strip(b' \t,;"') and not pair[1].lstrip(b" \t").startswith(marks))
@@ -82,7 +82,7 @@ class Head:
         return self.sample[0].strip() if self.sample else b""
 
     def mostly(self, pattern: bytes, share: float = 0.5) -> bool:
-        """Whether that share of the first lines of data match. A bad line is then reported as one of the format."""
+        """Tell whether that share of the first lines of data match. A bad line is then reported as the format's."""
         lines = self.sample[:40]
         return sum(bool(re.fullmatch(pattern, line.strip())) for line in lines) > share * len(lines)
 

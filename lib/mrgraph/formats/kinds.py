@@ -34,7 +34,7 @@ class Refused(NamedTuple):
 
 class Format(NamedTuple):
     title: str
-    flags: tuple[str, ...]  # the values of --format under which it is tried
+    flags: tuple[str, ...]  # These are the values of --format under which it is tried.
     matches: Callable[[Head], bool]
     reader: Lines | Whole | Archive | Batches | Refused
 

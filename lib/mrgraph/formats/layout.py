@@ -14,10 +14,10 @@ class Form:
     """All that it takes to parse any line of the file. The tasks of a distributed `prepare` get it."""
 
     syntax: Syntax
-    rewrite: Delimited | Lists | Matched | Records | None = None  # makes lines of the syntax from the file's
-    header: str | None = None  # a line that is the header wherever it stands, as in files joined end to end
+    rewrite: Delimited | Lists | Matched | Records | None = None  # It makes lines of the syntax from the file's.
+    header: str | None = None  # This line is the header wherever it stands, as in files joined end to end.
     undirected: bool = False
-    direction: int = -1  # the column that says of each edge whether it is undirected
+    direction: int = -1  # This column says of each edge whether it is undirected.
     naming: Naming | None = None
     fixed_weight: float | None = None
     missing: str | None = None  # This is what --missing says.
@@ -31,7 +31,7 @@ class Declared:
 
     vertices: int
     entries: int
-    by_line: bool = False  # line i lists the neighbours of vertex i, so each edge is an entry at both of its ends
+    by_line: bool = False  # Line i lists the neighbours of vertex i, so each edge is an entry at both of its ends.
     may_count_twice: bool = False
 
 
@@ -41,7 +41,7 @@ class Counts:
 
     line: int
     text: str
-    others: list[int]  # the numbers of lines that it could stand for
+    others: list[int]  # These are the numbers of lines that it could stand for.
     could_be_an_edge: bool
     names: int = 0  # So many lines below it give each vertex a name, before the edges start.
 
@@ -50,8 +50,8 @@ class Counts:
 class Layout:
     form: Form
     notes: list[str] = field(default_factory=list)
-    skip: int = 0  # lines above the data
-    titles: list[str] | None = None  # which a following part without a header has too
+    skip: int = 0  # So many lines stand above the data.
+    titles: list[str] | None = None  # A following part without a header has them too.
     declared: Declared | None = None
     counts: Counts | None = None
     id_spaces: IdSpaces | None = None
@@ -59,7 +59,6 @@ class Layout:
 
     @property
     def end_titles(self) -> list[str]:
-        """In the file's own header."""
         syntax, titles = self.form.syntax, self.titles if self.form.header else None
         return [titles[end] for end in (syntax.source, syntax.target)] if titles else []
 

@@ -21,7 +21,7 @@ def _patterns(delimiter: str) -> tuple[re.Pattern[bytes], re.Pattern[bytes]]:
     return re.compile(rf"{before}{cell}(?![^\r\n])".encode()), re.compile(rf"{before}{padding}{opened}\Z".encode())
 
 
-def folded(text: bytes, syntax: Syntax) -> tuple[bytes, bytes]:
+def fold_line_breaks(text: bytes, syntax: Syntax) -> tuple[bytes, bytes]:
     """Return the text with each record on one line, and apart from it a last record that has not ended.
 
     A quote that no cell's end closes stays as it is, for the parser to report.
@@ -45,7 +45,7 @@ def folded_chunks(chunks: Iterable[bytes], syntax: Syntax) -> Iterator[bytes]:
     rest = b""
     try:
         for chunk in chunks:
-            text, rest = folded(rest + chunk, syntax)
+            text, rest = fold_line_breaks(rest + chunk, syntax)
             if len(rest) > MAX_LINE_BYTES:
                 text, rest = text + rest, b""
             if text:

@@ -14,8 +14,8 @@ from mrgraph.formats.kinds import Batches, Lines
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables import file_reader
 from mrgraph.formats.tables.files import OpenTable
-from mrgraph.storage import ranged
 from mrgraph.storage.addresses import is_remote
+from mrgraph.storage.base import ranged_file
 from mrgraph.storage.stores import Stores
 
 _MOST_FILES = 200
@@ -37,11 +37,11 @@ def _columns(place: Place, options: ReadOptions, stores: Stores) -> Columns | No
     address = place.address
     with recognition.opened(sources.Fetched(address), place, options, stores, HEAD_BYTES) as file:
         head = replace(file.head, is_trial=True)
-        reader, storage = recognition.recognized(head).reader, stores[address]
+        reader, storage = recognition.recognize(head).reader, stores[address]
         if isinstance(reader, Lines) and reader.columns and head.sample:
             columns = reader.columns(head)
         elif isinstance(reader, Batches) and not file.codec:
-            stream = ranged.buffered(functools.partial(storage.read, address), storage.size(address))
+            stream = ranged_file(functools.partial(storage.read, address), storage.size(address))
             columns = file_reader.columns_of(OpenTable(reader.kind, stream), address)
         else:
             return None

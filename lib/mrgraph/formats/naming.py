@@ -25,7 +25,7 @@ _FLOAT = re.compile(rb"(?m)^(-?\d+)\.0+$")
 _NO_TEXT = re.compile(rb"(?:(?:-?\d++(?:\.0++)?|%b)\n)*+" % b"|".join(map(re.escape, _MISSING.tolist())))
 
 
-class Sighting(NamedTuple):
+class MissingWord(NamedTuple):
     """A word such as NULL that was read as a name."""
 
     word: str
@@ -41,14 +41,14 @@ def has_text(names: Names) -> bool:
     return not (names.all_integers() or _NO_TEXT.fullmatch(names.text.data))
 
 
-def sighted(
+def find_missing_word(
     sources: Array, targets: Array, table: loops.NameTable, among: Iterable[str] = MISSING_WORDS
-) -> Sighting | None:
+) -> MissingWord | None:
     """Return the first of these edges that has a word for a missing value at an end."""
     words = {table.code(word.encode()): word for word in among if word.encode() in table}
     if words and (is_at_an_end := np.isin(sources, [*words]) | np.isin(targets, [*words])).any():
         row = int(np.argmax(is_at_an_end))
-        return Sighting(words.get(int(sources[row])) or words[int(targets[row])], row)
+        return MissingWord(words.get(int(sources[row])) or words[int(targets[row])], row)
     return None
 
 
@@ -57,7 +57,7 @@ class Named(NamedTuple):
     targets: Array
     lone: Array  # These are the vertices that the rows gave without an edge.
     kept: Array  # It marks the rows that gave an edge.
-    sighting: Sighting | None
+    missing_word: MissingWord | None
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class Naming:
             texts = Names.from_text(np.frombuffer(_FLOAT.sub(rb"\1", texts.text.tobytes()), np.uint8))
         is_word = np.zeros(len(texts), bool)
         is_word[(found := texts.find(_MISSING, texts.index))[found >= 0]] = True
-        sighting = None if self.missing else self._sighting(cells, texts, is_word)
+        missing_word = None if self.missing else self._missing_word(cells, texts, is_word)
         is_absent = is_word & (self.missing == "drop")
 
         def present(end: list[Part]) -> Array:
@@ -129,14 +129,14 @@ class Naming:
         kept, lone = has_source & has_target, lone[~is_absent[lone]]
         alone = [codes(self.source, has_source & ~kept), codes(self.target, has_target & ~kept)]
         alone.append(self._coded(self.source, dict.fromkeys(self.columns, lone), np.zeros_like(lone), texts, table))
-        return Named(codes(self.source, kept), codes(self.target, kept), np.concatenate(alone), kept, sighting)
+        return Named(codes(self.source, kept), codes(self.target, kept), np.concatenate(alone), kept, missing_word)
 
-    def _sighting(self, cells: Mapping[int, Array], texts: Names, is_word: Array) -> Sighting | None:
+    def _missing_word(self, cells: Mapping[int, Array], texts: Names, is_word: Array) -> MissingWord | None:
         """Check each column by itself, since the names that are made of them are never numbers."""
         first = None
         for ids in cells.values() if is_word.any() else ():
             if len(rows := np.flatnonzero(is_word[ids])):
-                found = Sighting(texts[ids[rows[0]]], int(rows[0]))
+                found = MissingWord(texts[ids[rows[0]]], int(rows[0]))
                 if not (is_word[ids].all() or has_text(texts.take(np.unique(ids)))):
                     raise BadLine(missing_end(found.word), found.row)
                 first = first or found

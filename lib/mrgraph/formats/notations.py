@@ -19,7 +19,7 @@ _MAX_DEPTH = 8
 
 
 class Scalar(str):
-    """With its place in the line. Double quotes are part of that, and single quotes are not."""
+    """A value with its place in the line. Double quotes are part of that place, and single quotes are not."""
 
     start: int
     end: int
@@ -27,7 +27,7 @@ class Scalar(str):
 
 
 def json_fields(line: str) -> list[Any]:
-    """The values between a line's tabs. Raises ValueError."""
+    """Return the values between a line's tabs. Raises ValueError."""
     try:
         return [_JSON.decode(field) for field in line.strip(" \t").split("\t")]
     except RecursionError:
@@ -35,7 +35,7 @@ def json_fields(line: str) -> list[Any]:
 
 
 def printed_fields(line: str) -> list[Any]:
-    """The same for printed values. A collection is a list, and a fixed number of values a tuple."""
+    """Return the printed values between a line's tabs. A collection is a list, and a fixed number of them a tuple."""
     fields, at = [], 0
     line = line.rstrip(" \t,")
     while at < len(line):
@@ -55,7 +55,7 @@ def _unquoted(text: str) -> str:
     if "\\" not in text:
         return text.removeprefix("u")[1:-1]
     try:
-        with warnings.catch_warnings(action="ignore"):  # of escapes that Python does not know
+        with warnings.catch_warnings(action="ignore"):  # Python warns of escapes that it does not know.
             return ast.literal_eval(text)
     except SyntaxError:
         raise ValueError("a string has a wrong escape") from None

@@ -29,9 +29,9 @@ class NoWeights(InputError):
 class ReadOptions:
     format: str | None = None
     undirected: bool | None = None
-    weighted: bool | str = False  # or the title of the weights
+    weighted: bool | str = False
     dedupe: bool = False
-    vertices: str | os.PathLike[str] | Iterable[Any] | None = None  # a file, or the vertices themselves
+    vertices: str | os.PathLike[str] | Iterable[Any] | None = None
     names: str | os.PathLike[str] | None = None
     columns: str | Sequence[str | int] | None = None
     delimiter: str | None = None
@@ -50,7 +50,9 @@ class ReadOptions:
         if self.missing not in (None, *MISSING):
             raise InputError(f"--missing takes {' or '.join(MISSING)}, not {self.missing!r}")
         labels = self.side_labels
-        if self.sides is not None and not (len(labels) == 2 and all(re.fullmatch(_SIDE_LABEL, own) for own in labels)):
+        if self.sides is not None and not (
+            len(labels) == 2 and all(re.fullmatch(_SIDE_LABEL, label) for label in labels)
+        ):
             raise InputError(f"--sides takes two labels without a colon, such as A,B, and not {self.sides!r}")
         if self.format not in (None, *FORMATS):
             raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}")
@@ -92,7 +94,7 @@ class ReadOptions:
 
     @property
     def column_titles(self) -> list[str]:
-        """Those of the columns that are asked for by title."""
+        """Return those of the columns that are asked for by title."""
         return [name for name in (*self._column_parts, self.weight_column) if name and not name.isdecimal()]
 
     @property
@@ -122,7 +124,7 @@ class ReadOptions:
 
     def for_scores(self) -> "ReadOptions":
         """Return these options for weights that are only compared with a threshold, or stored."""
-        return _ScoreOptions(**{own.name: getattr(self, own.name) for own in fields(self)})
+        return _ScoreOptions(**{option.name: getattr(self, option.name) for option in fields(self)})
 
     def pass_over_those_for_text(self, has_titles: bool, source: str, used: Iterable[str] = ()) -> None:
         """Warn of the options that cannot change a source which is no text. Refuse those that would leave out rows."""
@@ -141,7 +143,7 @@ class ReadOptions:
                 raise InputError(f"--{name} does not apply to {source}")
 
     def refuse_columns(self, source: str) -> None:
-        """Unless they say what the format does."""
+        """Refuse --columns, unless it says what the format does anyway."""
         if self.column_titles or self.column_list not in ([], ["1", "2"], ["1", "2", "3"]):
             raise InputError(f"there are no columns to choose in {source}")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrgraph.arrays import Array
 from mrgraph.formats.columns.id_spaces import IdSpaces
-from mrgraph.formats.naming import Named, Sighting
+from mrgraph.formats.naming import MissingWord, Named
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Limits, Names, Renumber, numbering
 from mrgraph.kernels import loops
@@ -18,20 +18,20 @@ from mrgraph.threads import parallel_map
 
 @dataclass
 class Piece:
-    """Edges and lone vertices, as codes of one name table until `numbered` makes them ids."""
+    """Edges and lone vertices, as codes of one name table until `assign_ids` makes them ids."""
 
     edges: Edges
     table: loops.NameTable
     lone: Array = field(default_factory=lambda: np.empty(0, np.uint32))
-    undirected: bool | Array = False  # of all its edges, or of each
+    undirected: bool | Array = False  # It is one flag for all its edges, or one for each.
     id_spaces: IdSpaces | None = None
     text_bytes: int = 0
     lines: int = 0
     comments: int = 0
-    tag_like_comment: int | None = None  # the first comment line that could be an edge from a name like #tag
-    missing: Sighting | None = None
+    tag_like_comment: int | None = None  # This comment line is the first that could be an edge from a name like #tag.
+    missing: MissingWord | None = None
     weight_flags: frozenset[str] = frozenset()  # These are described in graph/scores.py.
-    renumber: Renumber | None = None  # of edges on disk, which keep their codes
+    renumber: Renumber | None = None  # Edges on disk keep their codes, and need this.
 
     @classmethod
     def of_vertices(cls, codes: Array, table: loops.NameTable) -> "Piece":
@@ -46,11 +46,10 @@ class Piece:
         return bool(self.edges.size) and not np.all(self.undirected)
 
     def backward(self) -> Edges:
-        """The other direction of its undirected edges."""
+        """Return the other direction of its undirected edges."""
         return (self.edges if np.all(self.undirected) else self.edges.take(np.asarray(self.undirected))).backward()
 
     def edge_count(self) -> int:
-        """With those of `backward`."""
         if not self.has_undirected:
             return self.edges.size
         mirrored = int(np.count_nonzero((self.edges.sources != self.edges.targets) & self.undirected))
@@ -58,7 +57,6 @@ class Piece:
         return self.edges.size + mirrored
 
     def loaded(self) -> "Piece":
-        """With its edges in memory."""
         if not is_streamed(self.edges.sources):
             return self
         edges = self.edges.copied()
@@ -72,7 +70,9 @@ class Piece:
         weights = None if self.edges.weights is None else self.edges.weights[named.kept]
         undirected = self.undirected[named.kept] if isinstance(self.undirected, np.ndarray) else self.undirected
         edges = Edges(named.sources, named.targets, weights)
-        return replace(self, edges=edges, table=table, lone=named.lone, undirected=undirected, missing=named.sighting)
+        return replace(
+            self, edges=edges, table=table, lone=named.lone, undirected=undirected, missing=named.missing_word
+        )
 
     def as_vertices(self) -> "Piece":
         """Return the vertices of a list whose rows were read as loops."""
@@ -93,18 +93,18 @@ class EdgeFilter(Protocol):
         """Free its memory, and leave all later edges as they are."""
 
 
-def numbered(pieces: Sequence[Piece], threads: int, limits: Limits | None = None) -> Names:
+def assign_ids(pieces: Sequence[Piece], threads: int, limits: Limits | None = None) -> Names:
     """Turn the pieces' codes into ids, and return the names. Their tables are left empty."""
     columns = [(codes, piece.table) for piece in pieces for codes in (*piece.edges[:2], piece.lone) if len(codes)]
     names, by_table = numbering(columns, threads, limits=limits)
     in_memory = [pair for pair in columns if not is_streamed(pair[0])]
     list(parallel_map(lambda pair: by_table[pair[1]](pair[0]), in_memory, threads))
-    no_names = loops.NameTable()  # so that the tables are freed
+    no_names = loops.NameTable()  # This frees the tables.
     for piece in pieces:
         piece.renumber, piece.table = by_table[piece.table] if is_streamed(piece.edges.sources) else None, no_names
     return names
 
 
 def both_ways(pieces: list[Piece]) -> list[Edges]:
-    """Their edges, and then the mirror images of the undirected ones."""
+    """Return their edges, and then the mirror images of the undirected ones."""
     return [piece.edges for piece in pieces] + [piece.backward() for piece in pieces if piece.has_undirected]

@@ -17,8 +17,8 @@ from mrgraph.formats import checks, sources
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.files import FileReader
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.pieces import Piece, both_ways, numbered
-from mrgraph.formats.sources import blaming
+from mrgraph.formats.pieces import Piece, assign_ids, both_ways
+from mrgraph.formats.sources import errors_name
 from mrgraph.formats.tables import spark_frames
 from mrgraph.formats.vertices import IdNames, with_ldbc_companions
 from mrgraph.graph.budget import MemoryBudget
@@ -32,7 +32,7 @@ from mrgraph.storage.stores import Stores
 if TYPE_CHECKING:
     from mrgraph.formats.tables.reader import TableReader
 
-_BUILDING = threading.Lock()  # not a member, which could not be pickled
+_BUILDING = threading.Lock()  # As a member, it could not be pickled.
 TAG_LIKE_COMMENT = "this looks like data, since other names start with # too; say --comment '' or --comment '#'"
 
 
@@ -42,20 +42,20 @@ class LoadedGraph:
 
     graph: Graph
     summary: str
-    key: Callable[[str], Hashable] = str  # from a name to the caller's own object
-    dropped_edges: int = 0  # that were read, and that the run has no use for
+    key: Callable[[str], Hashable] = str  # It turns a name into the caller's own object.
+    dropped_edges: int = 0  # These were read, and the run has no use for them.
     files: Sequence[str] = ()  # A result may not be written over these.
     _in_blocks: Graph | None = field(default=None, init=False, repr=False)
 
     def in_blocks(self, threads: int) -> Graph:
-        """Built once. `graph` never changes, so calls on other threads, and one that was interrupted, do no harm."""
+        """Build its blocks once. `graph` never changes, so calls on other threads, or interrupted ones, do no harm."""
         with _BUILDING:
             self._in_blocks = self._in_blocks or self.graph.in_blocks(threads)
             return self._in_blocks
 
 
 def addresses(source: Any) -> list[str] | None:
-    """The source as a list of paths, or None if it is an object."""
+    """Return the source as a list of paths, or None if it is an object."""
     if isinstance(source, str | os.PathLike):
         return [os.fspath(source)]
     if isinstance(source, list | tuple) and source and all(isinstance(item, str | os.PathLike) for item in source):
@@ -123,7 +123,7 @@ class Reader:
         if not vertex_files:
             found.check_options_were_used(options)
         if options.vertex_list is not None:
-            from mrgraph.formats.tables.named_values import vertex_columns  # late, for a quick start
+            from mrgraph.formats.tables.named_values import vertex_columns
 
             self._objects.declare(vertex_columns(options.vertex_list, found.parts.known))
         if is_object or options.vertex_list is not None:
@@ -143,8 +143,8 @@ class Reader:
 
     @progress.step("reading the edges")
     def _read_object(self, source: Any) -> Callable[[str], Hashable]:
-        """Returns the way from a name to the caller's own object."""
-        from mrgraph.formats.tables import frames, objects  # late, for a quick start
+        """Read it, and return the way from a name to the caller's own object."""
+        from mrgraph.formats.tables import frames, objects
 
         may_lack_weights, parts = self.absent_weight is not None, self._files.parts
         if not spark_frames.is_spark_frame(source):
@@ -162,17 +162,17 @@ class Reader:
     def _assemble(self, file: str, labels_file: str) -> Graph:
         found, options, pieces, budget = self._files, self.options, self._files.pieces, self._buffer.budget
         limits = self._buffer.limits()
-        with blaming(labels_file):
+        with errors_name(labels_file):
             labels = IdNames(found.labels, self.threads) if found.labels else None
         pieces += [labels.vertices()] if labels else []
-        names = numbered(pieces, self.threads, limits)
+        names = assign_ids(pieces, self.threads, limits)
         self._buffer.finish()
         self._check(names, file)
         declared, ids = np.zeros(len(names), bool), None
         for piece in pieces:
             declared[piece.lone] = True
         if labels:
-            with blaming(labels_file):
+            with errors_name(labels_file):
                 names, ids = labels.applied_to(names)
 
         has_undirected, has_directed = any(p.has_undirected for p in pieces), any(p.has_directed for p in pieces)
@@ -194,9 +194,9 @@ class Reader:
     def _check(self, names: Names, file: str) -> None:
         found = self._files
         if found.tag_like_comment and names.any_starts_with("#"):
-            with blaming(found.tag_like_comment[0]):
+            with errors_name(found.tag_like_comment[0]):
                 raise BadLine(TAG_LIKE_COMMENT, found.tag_like_comment[1])
-        with blaming(file):
+        with errors_name(file):
             checks.check_id_spaces(found.pieces, names)
         checks.check_names(names, found.titles, found.missing)
 
@@ -207,7 +207,7 @@ class Reader:
                 piece.edges = piece.edges._replace(weights=np.full(piece.edges.size, self.absent_weight))
         edges = [chunk for chunk in both_ways(pieces) if chunk.size]
         for piece in pieces:
-            piece.edges = Edges.joined([])  # the graph frees each chunk as it builds its blocks
+            piece.edges = Edges.joined([])  # The graph frees each chunk as it builds its blocks.
         edges = edges if ids is None else [chunk.renamed(ids) for chunk in edges]
         graph.pending = [Edges.joined(edges).deduped()] if self.options.dedupe and edges else edges
 

@@ -34,7 +34,7 @@ def _is_plainly_pairs(head: Head) -> bool:
     return bool(_PAIRS.fullmatch(start)) and sum(mark in start for mark in (b"\t", b" ", b",")) == 1
 
 
-def recognized(head: Head) -> Format:
+def recognize(head: Head) -> Format:
     if _is_plainly_pairs(head):
         return EDGE_LIST
     from mrgraph.formats.catalogue import format_of
@@ -45,7 +45,7 @@ def recognized(head: Head) -> Format:
 
 
 def _head_of(text: bytes) -> bytes:
-    """Up to the end of the line in which HEAD_BYTES are reached."""
+    """Return the text up to the end of the line in which HEAD_BYTES are reached."""
     end = re.compile(rb"[\r\n]").search(text, HEAD_BYTES)
     return text[: end.start()] if end else text
 
@@ -74,10 +74,10 @@ class OpenFile:
     blocks: Iterator[bytes]
     codec: str | None
     decoder: Decoder
-    path: str | None  # if it is a plain file on this machine
+    path: str | None  # Only a plain file on this machine has one.
 
     def lines(self, layout_of: Callable[[Head], Layout]) -> tuple[Layout, Iterator[bytes]]:
-        """Its layout, and its chunks in UTF-8 with the lines above the data blanked."""
+        """Return its layout, and its chunks in UTF-8 with the lines above the data blanked."""
         chunks, text = self.decoder.chunks(self.blocks), b""
         try:
             while len(text) < HEAD_BYTES and (chunk := next(chunks, None)) is not None:
@@ -97,13 +97,13 @@ class OpenFile:
         try:
             yield
         except BadLine as error:
-            from mrgraph.formats.lines.hints import with_hint  # late, for a quick start
+            from mrgraph.formats.lines.hints import with_hint
 
             raise with_hint(error, self.head) if found is EDGE_LIST and error.line else error from None
 
     @contextlib.contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
-        """The file itself if it is a plain local one, and otherwise a copy."""
+        """Yield the file itself if it is a plain local one, and otherwise a copy."""
         if self.path:
             with open(self.path, "rb") as file:
                 yield file
@@ -118,7 +118,7 @@ class OpenFile:
 def opened(
     file: sources.Fetched, place: Place, options: ReadOptions, stores: Stores, block_bytes: int
 ) -> Iterator[OpenFile]:
-    with sources.blaming(file.address), sources.opened(file, stores, block_bytes) as (blocks, codec):
+    with sources.errors_name(file.address), sources.opened(file, stores, block_bytes) as (blocks, codec):
         first = b""
         while len(first) <= 2 * HEAD_BYTES and (block := next(blocks, b"")):
             first += block

@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 
 from mrgraph.formats.notations import json_fields, printed_fields
 from mrgraph.kernels import loops
-from mrgraph.kernels.shapes import KEPT, MARKS, Shape
-from mrgraph.kernels.syntax import DROP_HINT, BadLine, Syntax, checked_name, is_comment, shown
+from mrgraph.kernels.syntax import DROP_HINT, KEPT, MARKS, BadLine, Shape, Syntax, checked_name, is_comment, shown
 
-NO_SHAPE = Shape("\n")  # no line has it
+NO_SHAPE = Shape("\n")  # No line has it.
 
 
 def rewritten_syntax(comments: str, **more: Any) -> Syntax:
@@ -29,7 +28,7 @@ class Rewrite(ABC):
 
     @abstractmethod
     def cells(self, line: bytes) -> list[bytes]:
-        """Raises BadLine."""
+        """Take a line apart, or raise BadLine."""
 
     def applied(self, text: bytes, syntax: Syntax) -> bytes:
         def rewritten(line: bytes, index: int) -> bytes:
@@ -49,11 +48,11 @@ class Span(NamedTuple):
     start: int
     end: int
     mark: str
-    item: int = -1  # its item of the line's list, if it is in one
+    item: int = -1  # This is its item of the line's list, if it is in one.
 
 
 def shape_like(line: str, spans: Sequence[Span], like: Shape) -> Shape:
-    """`like` with the templates of an example. If lines have a list, the example's needs two items."""
+    """Give `like` the templates of an example. If lines have a list, the example's needs two items."""
 
     def template(start: int, end: int) -> str:
         pieces = []
@@ -98,12 +97,11 @@ _WRAPPING = " \"'[]"
 @dataclass(frozen=True)
 class Lists(Rewrite):
     after_vertex: str
-    separators: str  # each of these characters ends an item
-    before_weight: str = ""  # within an item; empty if items have no weights
-    is_wrapped: bool = False  # as a list is in one cell of CSV: "['b', 'c']"
+    separators: str  # Each of these characters ends an item.
+    before_weight: str = ""  # It stands within an item, and is empty if items have no weights.
+    is_wrapped: bool = False  # So a list is in one cell of CSV: "['b', 'c']".
 
     def split(self, line: bytes) -> tuple[bytes, list[bytes]]:
-        """The vertex and the items."""
         padding = (_WRAPPING if self.is_wrapped else " \t").encode()
         vertex, _, rest = (line.lstrip(b" ") + b" ").partition(self.after_vertex.encode())
         items = (item.strip(padding) for item in re.split(b"[%b]" % re.escape(self.separators.encode()), rest))
@@ -144,11 +142,11 @@ class Matched(Rewrite):
         return [cell for cell in found.groups() if cell is not None]
 
 
-Path = list[Any]  # of indices and keys, from the list of a line's fields down
+Path = list[Any]  # It has indices and keys, from the list of a line's fields down.
 
 
 def at_path(value: Any, path: Path) -> Any:
-    """None if there is nothing."""
+    """Return the value at a path, or None if there is nothing."""
     for step in path:
         if isinstance(value, dict):
             value = value.get(step)
@@ -166,10 +164,10 @@ def items_of(listed: Any) -> list[Any]:
 class Records(Rewrite):
     is_json: bool
     paths: list[Path]
-    optional: list[Path]  # those of them that may be missing
-    sizes: list[tuple[Path, int]]  # of the tuples. A name with a comma in it would otherwise shift their values.
-    listed: Path | None = None  # where the targets are, if the lines are adjacency lists
-    item_paths: list[Path] = field(default_factory=list)  # within each of those
+    optional: list[Path]
+    sizes: list[tuple[Path, int]]  # Tuples have these. A name with a comma in it would otherwise shift their values.
+    listed: Path | None = None  # The targets are here, if the lines are adjacency lists.
+    item_paths: list[Path] = field(default_factory=list)
 
     def cells(self, line: bytes) -> list[bytes]:
         try:

@@ -19,11 +19,12 @@ from mrgraph.errors import InputError
 from mrgraph.formats import sources
 from mrgraph.formats.cells import from_cell
 from mrgraph.formats.decode import Decoder, whole_utf8, wide_encoding
+from mrgraph.formats.lines.delimiters import as_text, delimiter_of_names
+from mrgraph.formats.lines.header import starts_with_id
 from mrgraph.formats.text import BLOCK_BYTES
-from mrgraph.formats.vertices import is_title
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
-from mrgraph.kernels.syntax import BadLine, Syntax, checked_name, is_number, read_weight, split_cells
+from mrgraph.kernels.syntax import BadLine, Syntax, checked_name, read_weight, split_cells
 from mrgraph.storage.stores import Stores
 
 Item = TypeVar("Item")
@@ -31,13 +32,13 @@ Item = TypeVar("Item")
 _ROWS_AT_ONCE = 1 << 16
 _OUR_CSV = (b"name,value\n", b"name,value\r")
 _OUR_JSON = b'{"name": "'
-_NAME_AND_VALUE = Syntax("\t", source=0, target=0, weight=1)  # as a loop of that weight
+_NAME_AND_VALUE = Syntax("\t", source=0, target=0, weight=1)  # It reads each line as a loop.
 
 
 class Reading(NamedTuple):
     names: Names
     values: Array
-    optional: Array  # which rows may be comments or a header, and count only if the graph has their name
+    optional: Array  # These rows may be comments or a header, and count only if the graph has their name.
 
     @classmethod
     def of(cls, names: Names, values: Array | None = None) -> "Reading":
@@ -50,7 +51,7 @@ class Reading(NamedTuple):
 
 
 def best_fit(found: list[tuple[Reading, Array]]) -> tuple[Reading, Array]:
-    """Of readings with the ids of their names: the one with the most vertices, or else the most literal."""
+    """Choose the reading whose ids have the most vertices, or else the most literal."""
     return max(reversed(found), key=lambda pair: np.count_nonzero(pair[1] >= 0))
 
 
@@ -70,7 +71,7 @@ def readings_in_pieces(path: str, stores: Stores) -> Iterator[list[Reading]]:
     """Yield the readings of each stretch of a file or a folder of parts, so that a large one is never held whole."""
     has_names = False
     for file in sources.expand([path], stores):
-        with sources.blaming(file), sources.opened(file, stores, BLOCK_BYTES) as (blocks, _):
+        with sources.errors_name(file), sources.opened(file, stores, BLOCK_BYTES) as (blocks, _):
             for readings in _of_blocks(blocks, sources.input_suffix(file)):
                 has_names |= any(len(reading.names) for reading in readings)
                 yield readings
@@ -80,16 +81,16 @@ def readings_in_pieces(path: str, stores: Stores) -> Iterator[list[Reading]]:
 
 def by_way(pieces: Sequence[Sequence[Item]]) -> list[list[Item]]:
     """Return each way's items from all pieces. A piece that can be read in fewer ways has its last one repeated."""
-    return [[own[min(way, len(own) - 1)] for own in pieces] for way in range(max(map(len, pieces)))]
+    return [[piece[min(way, len(piece) - 1)] for piece in pieces] for way in range(max(map(len, pieces)))]
 
 
 def readings_of(path: str, stores: Stores) -> list[Reading]:
-    """Of a file or a folder of parts. The first splits lines at spaces and trims cells, and the last is literal."""
+    """Read a file or a folder of parts. The first reading splits at spaces and trims, and the last is literal."""
     return [Reading.joined(pieces) for pieces in by_way(list(readings_in_pieces(path, stores)))]
 
 
 def _of_blocks(blocks: Iterator[bytes], suffix: str) -> Iterator[list[Reading]]:
-    from mrgraph.formats.tables.files import kind_of  # late, for a quick start
+    from mrgraph.formats.tables.files import kind_of
 
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)
@@ -116,10 +117,9 @@ def _readings(data: bytes, suffix: str) -> list[Reading]:
         return [plain]
     lines = [(index, line) for index, line in enumerate(data.splitlines()) if line.strip()]
     first = next((line for _, line in lines if not _is_comment(line)), lines[-1][1] if lines else b"")
-    if b"\t" in first.strip():
+    if (delimiter := delimiter_of_names(first, suffix)) == "\t":
         return [_of_rows(_split(lines, Syntax("\t"))), _of_rows((index, line.split(b"\t")) for index, line in lines)]
-    if suffix == ".csv":
-        delimiter = ";" if b";" in first and b"," not in first else ","
+    if delimiter:
         return [_of_rows(_split(lines, Syntax(delimiter, quotes=True)), has_titles=True)]
     if any(b"\t" in line.strip() for _, line in lines if not _is_comment(line)):  # So no line is one whole name.
         return [_of_rows(_split(lines, Syntax(weight=1)))]
@@ -158,7 +158,7 @@ def our_rows(blocks: Iterable[bytes]) -> Iterator[tuple[Names, list[object]]]:
 
 
 def _rows_of_table(kind: str, blocks: Iterable[bytes]) -> Iterator[tuple[Names, Any]]:
-    from mrgraph.formats.tables.columns import as_texts, values_of  # late, for a quick start
+    from mrgraph.formats.tables.columns import as_texts, values_of
     from mrgraph.formats.tables.files import OpenTable
 
     with tempfile.TemporaryFile() as copy:
@@ -181,7 +181,7 @@ def _numbers(values: Sequence[Any]) -> Array:
 
 
 def _as_tab_separated(data: bytes) -> Reading | None:
-    """A large result of ours, with no loop over its lines. None if any line needs a second look."""
+    """Read a large result of ours with no loop over its lines. Returns None if any line needs a second look."""
     text = np.frombuffer(data, np.uint8)
     controls = text[text < ord(" ")]
     if controls.tobytes() != b"\t\n" * (len(controls) // 2) or not data.endswith(b"\n"):
@@ -215,7 +215,7 @@ def _of_rows(rows: Iterable[tuple[int, list[bytes]]], has_titles: bool = False) 
     for index, cells in rows:
         cells = [cells[0], *filter(None, map(bytes.strip, cells[1:]))]
         is_comment = _is_comment(cells[0])
-        may_be_header = not (width or is_comment) and is_title(cells[0]) and not any(map(is_number, cells))
+        may_be_header = not (width or is_comment) and starts_with_id(as_text(cells))
         if not (is_comment or may_be_header):
             width = width or min(len(cells), 2)
         try:

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
-from mrgraph.errors import InputError, MrgraphError
+from mrgraph.errors import InputError, damage_as_bad_input
 from mrgraph.formats import hadoop_codecs, table_logs
 from mrgraph.formats.columns.partitions import PartitionFile
 from mrgraph.kernels.syntax import BadLine
@@ -19,6 +19,7 @@ from mrgraph.storage import patterns
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.base import Storage
 from mrgraph.storage.stores import Stores
+from mrgraph.streams import Guarded
 
 ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
 _CODECS = {
@@ -39,7 +40,7 @@ _NOT_DATA = re.compile(
     r"(^|/)(_(?![^/]*=[^/]*/)|\.|README|meta\.|(?i:readme|licen[cs]e)(\.(txt|md|html?))?$)|\.(properties|_COPYING_)$"
 )
 _AHEAD_BYTES = 1 << 20
-FRAME_COPY = "dataframe"  # in the name of a folder that holds a copy of the user's DataFrame
+FRAME_COPY = "dataframe"  # It is in the name of a folder that holds a copy of the user's DataFrame.
 
 
 def shown_name(address: str) -> str:
@@ -49,7 +50,7 @@ def shown_name(address: str) -> str:
 
 
 @contextlib.contextmanager
-def blaming(address: str) -> Iterator[None]:
+def errors_name(address: str) -> Iterator[None]:
     """Put the file's name, and the line if there is one, before an error."""
     name = shown_name(address)
     try:
@@ -61,25 +62,25 @@ def blaming(address: str) -> Iterator[None]:
 
 
 def suffix(address: str) -> str:
-    """The extension, under that of any compression."""
+    """Return the extension, under that of any compression."""
     return os.path.splitext(_COMPRESSED_SUFFIX.sub("", address))[1].lower()
 
 
 def input_suffix(address: str) -> str:
-    """The same, also under Hadoop's compressions, which are read and never written."""
+    """Return the extension also under Hadoop's compressions, which are read and never written."""
     return suffix(_HADOOP_SUFFIX.sub("", address))
 
 
 def _is_data(path: str) -> bool:
-    """Not _SUCCESS, a checksum, or the notes that come with a data set."""
+    """Tell data from _SUCCESS, a checksum, or the notes that come with a data set."""
     return not _NOT_DATA.search(path)
 
 
 class Listing(NamedTuple):
     """What one path, folder or pattern stands for."""
 
-    roots: list[str]  # the address itself, or the files and folders that it matches
-    data: list[str]  # the files in them that hold data
+    roots: list[str]  # These are the address itself, or the files and folders that it matches.
+    data: list[str]  # These are the files in them that hold data.
 
 
 def listing(address: str, stores: Stores, logs: table_logs.Logs) -> Listing:
@@ -103,7 +104,7 @@ def listing(address: str, stores: Stores, logs: table_logs.Logs) -> Listing:
 
 
 def data_in(by_root: Mapping[str, Iterable[str]], storage: Storage, logs: table_logs.Logs | None = None) -> list[str]:
-    """Of the files below some folders, those that hold data."""
+    """Return those of the files below some folders that hold data."""
     logs = logs or table_logs.Logs()
     return [
         file
@@ -135,13 +136,13 @@ def listings(inputs: Sequence[str], stores: Stores) -> list[Listing]:
         return found
 
     found = list(stores.for_each(of, inputs))
-    if inputs and not any(own.data for own in found):
+    if inputs and not any(listed.data for listed in found):
         raise InputError(f"{inputs[0]}: its table's log has removed this file, and the others too")
     return found
 
 
 def expand(inputs: Sequence[str], stores: Stores) -> list[str]:
-    """The data files that some paths, folders and patterns stand for."""
+    """Return the data files that some paths, folders and patterns stand for."""
     return [file for found in listings(inputs, stores) for file in found.data]
 
 
@@ -150,12 +151,12 @@ class Fetched(NamedTuple):
 
     address: str
     head: bytes | None = None
-    stream: Any = None  # if the caller has opened it
-    step: Step | None = None  # counts its bytes as they are read, before any decompression
+    stream: Any = None
+    step: Step | None = None  # It counts the bytes as they are read, before any decompression.
 
 
 def fetched_ahead(files: Sequence[str], stores: Stores) -> Iterator[Fetched]:
-    """The heads of remote files, several at once. Most files of a large folder need no other call."""
+    """Yield the heads of remote files, several at once. Most files of a large folder need no other call."""
 
     def fetch(file: str) -> Fetched:
         with _missing_as_bad_input(file):
@@ -186,22 +187,6 @@ class _Rewound(io.RawIOBase):
         return taken
 
 
-class _Explained:
-    """Turns each decompressor's own errors into ours."""
-
-    def __init__(self, stream: Any, name: str, codec: str) -> None:
-        self.stream, self.name, self.codec = stream, name, codec
-
-    def read(self, size: int) -> bytes:
-        try:
-            return self.stream.read(size)
-        except (MrgraphError, MemoryError):
-            raise
-        except Exception as error:
-            cause = "cut short" if isinstance(error, EOFError) else f"damaged ({error})"
-            raise InputError(f"{self.name}: the {self.codec} data is {cause}") from error
-
-
 def codec_of(head: bytes, address: str) -> str | None:
     if (named := _HADOOP_SUFFIX.search(address)) and re.match(_HADOOP_CODECS[named[1]], head):
         return named[1]
@@ -210,7 +195,7 @@ def codec_of(head: bytes, address: str) -> str | None:
 
 @contextlib.contextmanager
 def opened(file: str | Fetched, stores: Stores, block_bytes: int) -> Iterator[tuple[Iterator[bytes], str | None]]:
-    """The uncompressed contents in blocks, and the compression, which is told by content and not by name."""
+    """Yield the uncompressed contents in blocks, and the compression, which is told by content and not by name."""
     address, head, given, step = Fetched(file) if isinstance(file, str) else file
     with contextlib.ExitStack() as stack:
 
@@ -230,5 +215,6 @@ def opened(file: str | Fetched, stores: Stores, block_bytes: int) -> Iterator[tu
                 unpacked = importlib.import_module(_CODECS[codec][1]).open(stream, "rb")
             else:
                 unpacked = hadoop_codecs.unpacked(codec, stream)
-            stream = _Explained(stack.enter_context(unpacked), shown_name(address), codec)
+            messages = [f"{shown_name(address)}: the {codec} data is {fault}" for fault in ("damaged", "cut short")]
+            stream = Guarded(stack.enter_context(unpacked), lambda: damage_as_bad_input(*messages))
         yield iter(lambda: stream.read(block_bytes), b""), codec

@@ -38,10 +38,10 @@ class Logs:
                 raise InputError(f"{found[1] or '.'} is {kind} table, whose log is not read; {_ADVICE}")
         marks = (re.match(rf"(|.*/)({_DELTA}|{_STREAM})/", file) for file in files if "_log/" in file or "a/" in file)
         for folder in dict.fromkeys(found[1] for found in marks if found):
-            own = [file for file in files if file.startswith(folder)]
-            if table := _table_at(folder, own, storage):
-                _check_is_whole(table, folder, "", {file.removeprefix(folder) for file in own})
-                inside = {file: _kept(table, file, file.removeprefix(folder)) for file in own}
+            in_folder = [file for file in files if file.startswith(folder)]
+            if table := _table_at(folder, in_folder, storage):
+                _check_is_whole(table, folder, "", {file.removeprefix(folder) for file in in_folder})
+                inside = {file: _kept(table, file, file.removeprefix(folder)) for file in in_folder}
                 files = [kept for file in files for kept in inside.get(file, [file])]
         for folder in _folders_above(root, files):
             if table := self._above(folder, storage):
@@ -101,10 +101,12 @@ def _names_in(folder: str, storage: Storage) -> list[str]:
 
 def _table_at(folder: str, files: list[str], storage: Storage) -> _Table | None:
     """`folder` is empty or ends in a slash."""
-    delta_log, stream_log = ([own for own in files if own.startswith(f"{folder}{log}/")] for log in (_DELTA, _STREAM))
+    delta_log, stream_log = (
+        [file for file in files if file.startswith(f"{folder}{log}/")] for log in (_DELTA, _STREAM)
+    )
     try:
         if delta_log:
-            from mrgraph.formats import delta  # late, for a quick start
+            from mrgraph.formats import delta
 
             live = delta.live_files(delta_log, storage)
             return None if live is None else _Table(live.__contains__, live)
@@ -117,7 +119,7 @@ def _table_at(folder: str, files: list[str], storage: Storage) -> _Table | None:
 
 def _of_a_stream(log: list[str], storage: Storage) -> _Table | None:
     """Spark lists each batch's files after a line with the log's version. A .compact file has all before it too."""
-    from urllib.parse import unquote  # late, for a quick start
+    from urllib.parse import unquote
 
     batches = {int(found[1]): file for file in log if (found := re.fullmatch(r"(\d+)(\.compact)?", base_name(file)))}
     start = max((number for number, file in batches.items() if file.endswith(".compact")), default=0)

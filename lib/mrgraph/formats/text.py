@@ -11,7 +11,7 @@ from mrgraph.formats.columns.choice import UNDIRECTED
 from mrgraph.formats.layout import Form
 from mrgraph.formats.line_breaks import folded_chunks
 from mrgraph.formats.name_tables import NameTables
-from mrgraph.formats.naming import Naming, sighted
+from mrgraph.formats.naming import Naming, find_missing_word
 from mrgraph.formats.pieces import Piece
 from mrgraph.graph import scores
 from mrgraph.graph.edges import Edges
@@ -38,11 +38,11 @@ _TAG_AND_MORE = re.compile(rb"(?<![^\r\n])#[^\s#]+[ \t,;]+\S")
 @dataclass
 class TextParser:
     tables: NameTables = field(default_factory=NameTables)
-    _have_sighted: set[loops.NameTable] = field(default_factory=set)  # Only a file's first sighting is needed.
+    _with_missing_words: set[loops.NameTable] = field(default_factory=set)  # Only a file's first such word is needed.
 
     def parse(self, chunks: Iterable[bytes], form: Form) -> Iterator[Piece]:
         """A BadLine's index counts from the start of the chunks."""
-        lines, self._have_sighted = 0, set()
+        lines, self._with_missing_words = 0, set()
         for outcome in parallel_map(lambda chunk: self._outcome(chunk, form), _caught(chunks), self.tables.threads):
             if isinstance(outcome, BadLine):
                 raise BadLine(outcome.cause, lines + outcome.index, outcome.line)
@@ -58,10 +58,10 @@ class TextParser:
             return chunk
         try:
             with self.tables.borrowed() as table:
-                piece = _parsed(chunk, form, table, looks_for_missing=table not in self._have_sighted)
+                piece = _parsed(chunk, form, table, looks_for_missing=table not in self._with_missing_words)
         except BadLine as error:
             return error
-        self._have_sighted |= {table} if piece.missing else set()
+        self._with_missing_words |= {table} if piece.missing else set()
         return piece
 
 
@@ -77,13 +77,13 @@ def _parsed(chunk: bytes, form: Form, table: loops.NameTable, looks_for_missing:
         weights = np.full(len(sources), form.fixed_weight)
     piece = Piece(Edges(sources, targets, weights), coded_by, lone, text_bytes=size, lines=lines, comments=comments)
     piece.undirected = _undirected_rows(chunk, syntax, form.direction) if form.direction >= 0 else form.undirected
-    if form.is_hives and not form.missing and (null := sighted(sources, targets, coded_by, [NULL.decode()])):
+    if form.is_hives and not form.missing and (null := find_missing_word(sources, targets, coded_by, [NULL.decode()])):
         cause = f"a name is missing: {null.word} is Hive's null{DROP_HINT}"
         raise BadLine(cause, _line_of(null.row, chunk, syntax))
     if form.naming:
         piece = _named(piece, form.naming, chunk, syntax, table)
     elif looks_for_missing and not form.missing:
-        piece.missing = sighted(sources, targets, table)
+        piece.missing = find_missing_word(sources, targets, table)
     if piece.missing:
         piece.missing = piece.missing._replace(row=_line_of(piece.missing.row, chunk, syntax))
     if syntax.signed:
@@ -159,11 +159,11 @@ def data_chunks(chunks: Iterable[bytes], form: Form, skip: int) -> Iterator[byte
     """Return a whole file's chunks with each record on one line, and the first `skip` lines blanked."""
     if form.syntax.quotes and not form.rewrite:
         # The last of those lines may be a header that goes on below, and the others may hold any quotes.
-        chunks = folded_chunks(blanked(chunks, skip - 1), form.syntax)
-    return blanked(chunks, skip)
+        chunks = folded_chunks(blank_first_lines(chunks, skip - 1), form.syntax)
+    return blank_first_lines(chunks, skip)
 
 
-def blanked(chunks: Iterable[bytes], count: int) -> Iterator[bytes]:
+def blank_first_lines(chunks: Iterable[bytes], count: int) -> Iterator[bytes]:
     """Empty the first lines, so that the others keep their numbers."""
     line = re.compile(rb"[^\r\n]*(\r\n?|\n|$)")
     for chunk in chunks:

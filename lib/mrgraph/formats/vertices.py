@@ -11,14 +11,14 @@ from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.formats import sources
 from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
-from mrgraph.formats.columns.titles import has_role
-from mrgraph.formats.columns.vertex_tables import id_columns, is_header
+from mrgraph.formats.columns.vertex_tables import id_columns
 from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
-from mrgraph.formats.lines.delimiters import as_text
+from mrgraph.formats.lines.delimiters import as_text, delimiter_of_names
+from mrgraph.formats.lines.header import starts_with_id, titles_vertices
 from mrgraph.formats.naming import Naming
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.pieces import Piece, numbered
+from mrgraph.formats.pieces import Piece, assign_ids
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names, inverse, name_order
 from mrgraph.kernels import loops
@@ -26,15 +26,11 @@ from mrgraph.kernels.syntax import BadLine, Syntax, is_comment, is_number, split
 from mrgraph.storage.stores import Stores
 
 
-def is_title(cell: bytes) -> bool:
-    return has_role(cell.decode(), "vertex")
-
-
 def vertex_layout(head: Head) -> Layout:
     """Return the layout of a list of vertices, or else that of a table of names for ids, which are read as edges."""
     known = head.place.parts.known
     if head.mostly(rb'\{\s*".*\}') and not head.options.names:
-        from mrgraph.formats.lines import records  # late, for a quick start
+        from mrgraph.formats.lines import records
 
         return records.vertex_layout(head, lambda columns: id_columns(columns, known))
     syntax = _syntax_of(head)
@@ -46,18 +42,17 @@ def vertex_layout(head: Head) -> Layout:
     except BadLine:
         rows = []
     width = max(map(len, rows), default=1) if syntax.delimiter else 1
-    has_plain_header = bool(rows) and _is_plain_header(rows, head.suffix)
-    is_table = head.suffix in (".csv", ".tsv")
-    has_header = has_plain_header or (
-        bool(rows) and is_header(rows[0][:width], Columns(None, width, lambda: rows[1:]), known, is_table)
+    first, *below = rows or [[""]]
+    is_like_a_table = head.suffix == ".csv" or len(first) > 1 or (bool(below) and all(r[0].isdigit() for r in below))
+    has_plain_header, is_named_as_table = starts_with_id(first) and is_like_a_table, head.suffix in (".csv", ".tsv")
+    has_header = has_plain_header or titles_vertices(
+        first[:width], Columns(None, width, lambda: below), known, is_named_as_table
     )
     columns = Columns(rows[0][:width] if has_header else None, width, lambda: rows[has_header:])
     ids = [0] if head.options.names else id_columns(columns, known, default=0)
-    skip, notes, cells = (
-        lines[0][0] + 1 if has_header else 0,
-        ["ignored the header"] * has_header,
-        [*columns.sample, []][0],
-    )
+    skip = lines[0][0] + 1 if has_header else 0
+    notes = ["ignored the header"] * has_header
+    cells = [*columns.sample, []][0]
     if head.options.names or (ids == [0] and has_header == has_plain_header and _is_id_and_name(syntax, cells)):
         return Layout(Form(replace(syntax, target=1, min_cells=2)), notes, skip, holds_labels=True)
     if len(cells) > len(ids):
@@ -77,24 +72,11 @@ def _syntax_of(head: Head) -> Syntax:
     delimiter, quotes = syntax.delimiter, syntax.quotes
     if head.has_line_breaks:
         delimiter, quotes = str(options.delimiter_text), True
-    elif b"\t" in first.strip():
-        delimiter, quotes = "\t", quotes and delimiter == "\t"
-    elif head.suffix == ".csv":
-        delimiter, quotes = (
-            next((mark for mark in ",;|" if mark.encode() in first and mark in ",;" + delimiter), ","),
-            True,
-        )
+    elif shown := delimiter_of_names(first, head.suffix, ",;|" if delimiter == "|" else ",;"):
+        delimiter, quotes = shown, shown != "\t" or (quotes and delimiter == "\t")
     elif delimiter:
         delimiter = "\t"
     return Syntax(delimiter, quotes, syntax.comments, source=0, target=0, min_cells=1)
-
-
-def _is_plain_header(rows: list[list[str]], suffix: str) -> bool:
-    """Tell whether the first title is one such as `id`, and the file looks like a table."""
-    first, *below = rows
-    if not has_role(first[0], "vertex") or any(is_number(cell.encode()) for cell in first):
-        return False
-    return suffix == ".csv" or len(first) > 1 or (bool(below) and all(row[0].isdigit() for row in below))
 
 
 def _is_id_and_name(syntax: Syntax, cells: Sequence[str]) -> bool:
@@ -107,7 +89,7 @@ class IdNames:
     """A table of ids and their names, from pieces that hold it as edges from id to name."""
 
     def __init__(self, pieces: list[Piece], threads: int) -> None:
-        texts = numbered(pieces, threads)
+        texts = assign_ids(pieces, threads)
         pairs = Edges.joined(piece.edges for piece in pieces).deduped()
         for column, what in ((pairs.sources, "id"), (pairs.targets, "name")):
             if len(repeated := np.flatnonzero(np.bincount(column) > 1)):
@@ -119,7 +101,7 @@ class IdNames:
         return Piece.of_vertices(table.codes(self.ids.text), table)
 
     def applied_to(self, ids: Names) -> tuple[Names, Array]:
-        """The names of these ids in name order, and each id's place among them."""
+        """Return the names of these ids in name order, and each id's place among them."""
         rows = self.ids.find(ids, self.ids.index)
         if (rows < 0).any():
             raise InputError(f"there is no name for the id {ids[int(np.argmin(rows))]!r}")
@@ -130,7 +112,7 @@ class IdNames:
 def with_ldbc_companions(
     files: list[str], options: ReadOptions, stores: Stores
 ) -> tuple[list[str], list[str], ReadOptions]:
-    """Edge files, vertex files and options, given that an LDBC .e file comes with a .v and a .properties file."""
+    """Return edge files, vertex files and options, given that an LDBC .e file has a .v and a .properties file."""
     stems = [file[:-2] for file in files if file.endswith(".e")]
     listed = [stem + ".v" for stem in stems if stem + ".v" in files or stores[stem].files(stem + ".v")]
     for properties in (stem + ".properties" for stem in stems):

@@ -26,10 +26,10 @@ from mrgraph.mapping import is_streamed, release
 from mrgraph.threads import parallel_map
 
 MAX_ROWS = 1 << 16
-ROW_COST = 8  # updating a vertex takes about as long as this many edges
-MIN_COST, MAX_COST = 1 << 17, 1 << 22  # a block repays a call from Python, and sorts within the cache
+ROW_COST = 8  # Updating a vertex takes about as long as this many edges.
+MIN_COST, MAX_COST = 1 << 17, 1 << 22  # A block repays a call from Python, and sorts within the cache.
 WANTED_BLOCKS = 32
-MIN_NEAR_SHARE = 0.25  # below this, a pass over the CSR's mostly empty rows costs more than it saves
+MIN_NEAR_SHARE = 0.25  # Below this, a pass over the CSR's mostly empty rows costs more than it saves.
 
 _ALL = slice(None)
 _SLICE_EDGES = 1 << 18
@@ -39,11 +39,11 @@ _COLUMNS = ("near_offsets", "near_sources", "near_weights", "far_sources", "far_
 class Block(NamedTuple):
     first: int
     size: int
-    near_offsets: Array  # int64, size + 1 of them, or none if all edges are far
-    near_sources: Array  # uint16, from `first`
+    near_offsets: Array  # There are size + 1 of them, or none if all edges are far.
+    near_sources: Array  # They are uint16, and count from `first`.
     near_weights: Array | None
-    far_sources: Array  # uint32
-    far_rows: Array  # uint16, from `first`
+    far_sources: Array
+    far_rows: Array  # They are uint16, and count from `first`.
     far_weights: Array | None
 
     @property
@@ -59,7 +59,6 @@ class Block(NamedTuple):
         return self.edge_count + ROW_COST * self.size
 
     def edges(self) -> Edges:
-        """The near edges, then the far ones."""
         first = np.uint32(self.first)
         near_targets = np.repeat(np.arange(len(self.near_offsets[1:]), dtype=np.uint32), np.diff(self.near_offsets))
         near = Edges(self.near_sources.astype(np.uint32) + first, near_targets + first, self.near_weights)
@@ -70,20 +69,22 @@ class Block(NamedTuple):
         return Edges(self.far_sources[chosen], self.far_rows[chosen].astype(np.uint32) + np.uint32(self.first), weights)
 
     def released_edges(self) -> Edges:
-        """`edges`, which are a copy, so that a streamed block need not stay in memory."""
+        """Return a copy of its edges, and release a streamed block from memory."""
         edges = self.edges()
         self.release()
         return edges
 
     def released_far_edges(self, start: int, end: int) -> Edges:
-        """The same for a stretch of the far edges."""
+        """Return a copy of a stretch of the far edges, and release that stretch."""
         edges = self.far_edges(slice(start, end)).copied()
-        release(*(own[start:end] for own in self.columns[3:] if own is not None))
+        release(*(column[start:end] for column in self.columns[3:] if column is not None))
         return edges
 
     def slices(self) -> list[Callable[[], Edges]]:
-        """Each gives some of its edges, so few that NumPy's work on them stays in the cache. They are in order."""
-        near = self._replace(**{name: own[:0] for name in _COLUMNS[3:] if (own := getattr(self, name)) is not None})
+        """Return a loader for each slice of its edges, in order. NumPy's work on a slice stays in the cache."""
+        near = self._replace(
+            **{name: column[:0] for name in _COLUMNS[3:] if (column := getattr(self, name)) is not None}
+        )
         starts = range(0, len(self.far_sources), _SLICE_EDGES)
         far = [functools.partial(self.released_far_edges, start, start + _SLICE_EDGES) for start in starts]
         return [*[near.released_edges] * bool(len(self.near_sources)), *far]
@@ -93,7 +94,6 @@ class Block(NamedTuple):
         return self[2:]
 
     def release(self) -> None:
-        """After each use, in case it is streamed."""
         if is_streamed(self.far_sources):
             release(*self.columns)
 
@@ -136,7 +136,7 @@ def block_bounds(in_degree: Array, partitions: Array) -> Array:
 
 
 def by_block(chunks: list[Edges], bounds: Array, threads: int) -> tuple[Array, Array, Array, Any]:
-    """Where each block's edges start, and their sources, rows and any weights. It empties `chunks` to save memory."""
+    """Return where each block's edges start, and their sources, rows and any weights. It empties `chunks`."""
     count = len(bounds) - 1
     block_of = np.repeat(np.arange(count, dtype=np.uint16), np.diff(bounds))
     sizes = list(parallel_map(lambda chunk: loops.count_by_block(chunk.targets, block_of, count), chunks, threads))
@@ -144,11 +144,9 @@ def by_block(chunks: list[Edges], bounds: Array, threads: int) -> tuple[Array, A
     starts = offsets_of(cursors[-1])
     weighted = any(chunk.weights is not None for chunk in chunks)
     total = starts[-1]
-    sources, rows, weights = (
-        np.empty(total, np.uint32),
-        np.empty(total, np.uint16),
-        np.empty(total) if weighted else None,
-    )
+    sources = np.empty(total, np.uint32)
+    rows = np.empty(total, np.uint16)
+    weights = np.empty(total) if weighted else None
 
     def scatter(job: tuple[Edges, Array]) -> None:
         loops.scatter_by_block(job[0], block_of, bounds, starts[:-1] + job[1], (sources, rows, weights))
@@ -157,21 +155,21 @@ def by_block(chunks: list[Edges], bounds: Array, threads: int) -> tuple[Array, A
     return starts, sources, rows, weights
 
 
-def build_blocks(
-    chunks: list[Edges], bounds: Array, threads: int = 1, first: int = 0, all_far: bool = False
-) -> list[Block]:
+def build_blocks(chunks: list[Edges], bounds: Array, threads: int = 1, first: int = 0) -> list[Block]:
     """Sort edges into blocks, emptying `chunks`. Targets and bounds count from `first`; sources are the graph's ids."""
     starts, sources, rows, weights = by_block(chunks, bounds, threads)
 
     def finish(index: int) -> Block:
-        own = slice(starts[index], starts[index + 1])
+        stretch = slice(starts[index], starts[index + 1])
         start, size = first + int(bounds[index]), int(bounds[index + 1] - bounds[index])
-        return finished(start, size, sources[own], rows[own], None if weights is None else weights[own], all_far)
+        return finish_block(start, size, sources[stretch], rows[stretch], None if weights is None else weights[stretch])
 
     return list(parallel_map(finish, range(len(bounds) - 1), threads))
 
 
-def finished(first: int, size: int, sources: Array, rows: Array, weights: Array | None, all_far: bool = False) -> Block:
+def finish_block(
+    first: int, size: int, sources: Array, rows: Array, weights: Array | None, all_far: bool = False
+) -> Block:
     near: tuple[Array, Array, Array | None] = (
         np.empty(0, np.int64),
         rows[:0].copy(),
@@ -181,11 +179,9 @@ def finished(first: int, size: int, sources: Array, rows: Array, weights: Array 
         near = loops.split_near(sources, rows, weights, first, size)
         far = len(sources) - len(near[1])
         # Copies, so that the arrays which all blocks were sorted in can be freed.
-        sources, rows, weights = (
-            sources[:far].copy(),
-            rows[:far].copy(),
-            None if weights is None else weights[:far].copy(),
-        )
+        sources = sources[:far].copy()
+        rows = rows[:far].copy()
+        weights = None if weights is None else weights[:far].copy()
     loops.sort_by_source(sources, rows, weights)
     return Block(first, size, *near, sources, rows, weights)
 
@@ -196,7 +192,7 @@ def _table(blocks: Sequence[Block]) -> Array:
 
 
 def _pieces(blocks: Sequence[Block]) -> dict[str, list[Array]]:
-    columns = {name: [own for block in blocks if (own := getattr(block, name)) is not None] for name in _COLUMNS}
+    columns = {name: [column for block in blocks if (column := getattr(block, name)) is not None] for name in _COLUMNS}
     return {name: pieces for name, pieces in columns.items() if pieces}
 
 
@@ -205,14 +201,17 @@ def blocks_to_arrays(blocks: Sequence[Block]) -> Arrays:
 
 
 def blocks_in_pieces(blocks: Sequence[Block]) -> dict[str, Array | InPieces]:
-    """The same without a copy, for writing once."""
+    """Return what `blocks_to_arrays` does without a copy, for writing once."""
 
     def released(pieces: list[Array]) -> Iterator[Array]:
-        for piece in pieces:
+        for piece in (whole[at : at + MAX_COST] for whole in pieces for at in range(0, len(whole), MAX_COST)):
             yield piece
             release(piece)
 
-    columns = {name: InPieces(own[0].dtype, sum(map(len, own)), released(own)) for name, own in _pieces(blocks).items()}
+    columns = {
+        name: InPieces(column[0].dtype, sum(map(len, column)), released(column))
+        for name, column in _pieces(blocks).items()
+    }
     return {"blocks": _table(blocks), **columns}
 
 
@@ -231,7 +230,7 @@ def blocks_from_arrays(arrays: Arrays) -> list[Block]:
 
 
 def blocks_in_file(file: RangeReader, most: int) -> Iterator[Block]:
-    """A hub's block comes in several slices, with at most that many far edges."""
+    """Yield the blocks of a file. A hub's comes in several slices, with at most that many far edges."""
 
     def column(name: str, first: int, last: int) -> Array | None:
         return file.between(name, first, last) if name in file else None
@@ -244,4 +243,4 @@ def blocks_in_file(file: RangeReader, most: int) -> Iterator[Block]:
             extents += [[start, min(start + most, far[index + 1])]] * 3
             columns = (column(name, *extent) for name, extent in zip(_COLUMNS, extents, strict=True))
             yield Block._make([first, size, *columns])
-            extents = [[0, 0]] * 3  # the near edges came with the first slice
+            extents = [[0, 0]] * 3  # The near edges came with the first slice.

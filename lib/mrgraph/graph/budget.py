@@ -13,11 +13,11 @@ from mrgraph.errors import InputError
 from mrgraph.threads import core_count
 
 _UNITS = "KMGT"
-_BASE_BYTES = 45_000_000  # Python and NumPy
-_THREAD_BYTES = 40_000_000  # the chunk or block that a thread has in hand
-_BYTES_FOR_A_THREAD = 200_000_000  # a run takes no more threads than its memory has shares of this size
+_BASE_BYTES = 45_000_000  # Python and NumPy take this much.
+_THREAD_BYTES = 40_000_000  # A thread has a chunk or a block in hand.
+_BYTES_FOR_A_THREAD = 200_000_000  # A run takes no more threads than its memory has shares of this size.
 ARROW_BYTES = 120_000_000  # pyarrow's libraries and buffers take 100 MB, and its allocator keeps a varying amount more.
-_CGROUPS = [  # where each version keeps its limit, its use, and the part of that which is only cache
+_CGROUPS = [  # Each version has its own files for the limit, the use, and the part of that which is only cache.
     ("", "/sys/fs/cgroup", "memory.max", "memory.current", "file"),
     ("memory", "/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_cache"),
 ]
@@ -26,7 +26,7 @@ _set_aside: ContextVar[Mapping[str, int]] = ContextVar("set_aside")
 
 
 def parse_size(size: int | str) -> int:
-    """Bytes, or a number with K, M, G or T, which are powers of 1,000, or with Ki, Mi, Gi or Ti."""
+    """Parse bytes, or a number with K, M, G or T, which are powers of 1,000, or with Ki, Mi, Gi or Ti."""
     found = re.fullmatch(r"(?i)(\d{1,18}(?:\.\d+)?) ?(?:([KMGT])(i?))?B?", str(size))
     if not found or not float(found[1]):
         raise InputError(f"--memory takes a size such as 500M or 8G, not {size!r}")
@@ -36,7 +36,7 @@ def parse_size(size: int | str) -> int:
 
 
 def format_size(size: float) -> str:
-    """Rounded up, as --memory takes it."""
+    """Spell a size as --memory takes it, rounded up."""
     return f"{math.ceil(size / 1e8) / 10:g}G" if size > 1e9 else f"{math.ceil(size / 1e6)}M"
 
 
@@ -46,20 +46,20 @@ def _text_of(path: str) -> str:
 
 
 def _free_in_cgroups() -> Iterator[int]:
-    """In this process's group and each one above it. Inside a container, only the root may be there."""
+    """Yield what is free in this process's group and each above it. In a container, only the root may be there."""
     for line in _text_of("/proc/self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
         for controller, root, limit, used, cache in _CGROUPS:
             parts = group.rstrip("/").split("/") if controller in controllers.split(",") else []
             for folder in (root + "/".join(parts[:depth]) for depth in range(len(parts), 0, -1)):
-                with contextlib.suppress(OSError, ValueError):  # there is no such file, or the limit is "max"
+                with contextlib.suppress(OSError, ValueError):  # There is no such file, or the limit is "max".
                     if (most := int(_text_of(f"{folder}/{limit}"))) < 1 << 60:
                         cached = re.search(rf"(?m)^{cache} (\d+)", _text_of(f"{folder}/memory.stat"))
                         yield most - int(_text_of(f"{folder}/{used}")) + (int(cached[1]) if cached else 0)
 
 
 def free_memory() -> int:
-    """With what Python holds already. Where the system does not say, it is most of what the machine has."""
+    """Return what is free, with what Python holds already. If the system does not say, it is most of all memory."""
     with contextlib.suppress(OSError):
         if available := re.search(r"MemAvailable: +(\d+) kB", _text_of("/proc/meminfo")):
             return min([1024 * int(available[1]), *_free_in_cgroups()]) + _BASE_BYTES
@@ -70,12 +70,12 @@ class MemoryNeed(NamedTuple):
     """The bytes that some work holds at its peak, beside the names."""
 
     per_vertex: int
-    per_edge: int  # if edges are in memory, without weights
+    per_edge: int  # That is for edges in memory, without weights.
 
 
 @contextlib.contextmanager
 def setting_aside(purpose: str, size: int) -> Iterator[None]:
-    """Keep that much out of the rooms that are made inside, for something other than the graph."""
+    """Keep that much out of the budgets that are made inside, for something other than the graph."""
     token = _set_aside.set({**_set_aside.get({}), purpose: size})
     try:
         yield
@@ -88,8 +88,8 @@ class MemoryBudget:
     limit: int
     need: MemoryNeed
     threads: int
-    folder: str | None = None  # for what does not fit; by default the temporary one
-    is_given: bool = False  # by the user
+    folder: str | None = None  # What does not fit goes here, or else to the temporary folder.
+    is_given: bool = False
     reserved: Mapping[str, int] = field(default_factory=dict)  # It has the bytes for each purpose beside the graph.
 
     @classmethod
@@ -103,19 +103,18 @@ class MemoryBudget:
 
     @property
     def available(self) -> int:
-        """For the graph."""
         return self.limit - _BASE_BYTES - self.threads * _THREAD_BYTES - sum(self.reserved.values())
 
     def for_edges(self, edges: int, weighted: bool) -> int:
         return edges * self.need.per_edge * (5 if weighted else 2) // 2
 
     def holds(self, vertices: int, name_bytes: int, edges: int, weighted: bool) -> bool:
-        """Whether the edges fit in memory too. It is an error if the vertices do not."""
+        """Tell whether the edges fit in memory too. It is an error if the vertices do not."""
         self.require(for_vertices := vertices * self.need.per_vertex + name_bytes, f"{vertices:,} vertices need")
         return for_vertices + self.for_edges(edges, weighted) <= self.available
 
     def require(self, size: int, what: str) -> None:
-        """`what` ends in its verb."""
+        """Refuse a graph that needs more than is available. `what` ends in its verb."""
         if size > self.available:
             raise self.refusal(size, what)
 

@@ -5,8 +5,6 @@ edges, then far ones) and on through the log's own edges. So `update` finds each
 follow one another can be joined into one.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 import uuid
@@ -27,7 +25,7 @@ from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
 from mrgraph.storage.local import sync
 
-ANY_WEIGHT = math.nan  # of an edge that is to be removed
+ANY_WEIGHT = math.nan
 MAX_ENTRIES = 16
 
 
@@ -36,7 +34,7 @@ class Outcome:
     added: int
     removed: int
     new_vertices: int
-    missing: list[tuple[str, str]]  # edges that were to be removed, and are not there
+    missing: list[tuple[str, str]]
 
 
 class Copy(NamedTuple):
@@ -62,7 +60,7 @@ class _Stored:
         return functools.reduce(np.maximum, (prepared.find_in_part(part, names) for part in self.parts + self.entries))
 
     def copies(self, wanted: Edges) -> dict[int, list[Copy]]:
-        """For each wanted edge's key, the copies of it that the graph has now."""
+        """Return for each wanted edge's key, the copies of it that the graph has now."""
         keys, firsts = wanted.keys(), [block.first for block in self.blocks]
         starts = offsets_of([block.edge_count for block in self.blocks]).tolist()
         found: dict[int, list[Copy]] = {key: [] for key in keys.tolist()}
@@ -77,9 +75,9 @@ class _Stored:
             for key, copy in zip(edges.take(places).keys().tolist(), _at(places, start, edges.weights), strict=True):
                 found[key].append(copy)
             start += edges.size
-        positions = np.array([copy.position for own in found.values() for copy in own], np.int64)
+        positions = np.array([copy.position for of_edge in found.values() for copy in of_edge], np.int64)
         gone = set(positions[np.isin(positions, self.gone)].tolist())
-        return {key: [copy for copy in own if copy.position not in gone] for key, own in found.items()}
+        return {key: [copy for copy in of_edge if copy.position not in gone] for key, of_edge in found.items()}
 
 
 def _at(places: Array, start: int, weights: Array | None) -> list[Copy]:
@@ -107,11 +105,11 @@ def _removals(stored: _Stored, change: Graph) -> tuple[list[int], list[tuple[str
     edges = named.renamed(ids.astype(np.uint32))
     copies, positions, missing = stored.copies(edges.take(known)), [], []
     keys, weights = edges.keys().tolist(), np.full(edges.size, ANY_WEIGHT) if edges.weights is None else edges.weights
-    for index in np.argsort(np.isnan(weights), kind="stable").tolist():  # those that name a weight choose first
-        own, weight = copies[keys[index]] if known[index] else [], weights[index]
-        fitting = own if math.isnan(weight) else [copy for copy in own if copy.weight == weight]
+    for index in np.argsort(np.isnan(weights), kind="stable").tolist():  # Those that name a weight choose first.
+        candidates, weight = copies[keys[index]] if known[index] else [], weights[index]
+        fitting = candidates if math.isnan(weight) else [copy for copy in candidates if copy.weight == weight]
         if match := min(fitting, key=lambda copy: copy.weight, default=None):
-            own.remove(match)
+            candidates.remove(match)
             positions.append(match.position)
         else:
             missing.append((change.names[named.sources[index]], change.names[named.targets[index]]))
@@ -119,7 +117,7 @@ def _removals(stored: _Stored, change: Graph) -> tuple[list[int], list[tuple[str
 
 
 def _additions(stored: _Stored, change: Graph) -> tuple[Arrays, list[int]]:
-    """An entry's new names and edges, and the edges that they supersede in a graph without repeats."""
+    """Return an entry's new names and edges, and the edges that they supersede in a graph without repeats."""
     ids = stored.find(change.names)
     new = np.flatnonzero(ids < 0)
     ids[new] = stored.size + np.arange(len(new))
@@ -153,7 +151,7 @@ def _joined(earlier: Arrays, later: Arrays) -> Arrays:
 
 
 def _with_latest(entries: list[Arrays], entry: Arrays) -> tuple[int, Arrays]:
-    """How many entries stay, and the one that follows them. A full log gives up its latest, while they are small."""
+    """Return how many entries stay, and the one that follows them. A full log joins its latest small ones."""
     staying = len(entries)
     while staying >= MAX_ENTRIES or (len(entries) > staying > 0 and _size(entries[staying - 1]) <= 2 * _size(entry)):
         staying -= 1

@@ -23,7 +23,7 @@ def _marked(ids: Array, size: int) -> Array:
 
 
 def served_by_source(edges: Edges) -> Array:
-    """For each edge, whether its source's value is sent. The others are sent within a partial result."""
+    """Mark the edges whose source's value is sent. The others are sent within a partial result."""
     sources, targets = (ids.astype(np.intp) - int(ids.min()) for ids in (edges.sources, edges.targets))
     source_degree, target_degree = np.bincount(sources), np.bincount(targets)
     source_count, target_count = len(source_degree), len(target_degree)
@@ -48,12 +48,10 @@ def cover_size(edges: Edges) -> int:
 
 @dataclass
 class EdgeCounts:
-    """Of the edges that end in some partitions."""
-
     edges: int = 0
     near: int = 0
-    cut: int = 0  # those that come from another partition
-    values: int = 0  # what `packed` sends for those in a round
+    cut: int = 0  # These come from another partition.
+    values: int = 0  # `packed` sends this many for them in a round.
 
     def __add__(self, other: "EdgeCounts") -> "EdgeCounts":
         return EdgeCounts(*map(operator.add, astuple(self), astuple(other)))
@@ -66,7 +64,10 @@ def edge_counts(blocks: Sequence[Block], bounds: Array, partition: int) -> EdgeC
     counts = EdgeCounts(sum(block.edge_count for block in blocks), sum(len(block.near_sources) for block in blocks))
     for other in np.flatnonzero(np.diff(starts).any(axis=0)).tolist():
         if other != partition:
-            pieces = (_far_between(block, *own[other : other + 2]) for block, own in zip(blocks, starts, strict=True))
+            pieces = (
+                _far_between(block, *in_block[other : other + 2])
+                for block, in_block in zip(blocks, starts, strict=True)
+            )
             cut = Edges.joined(pieces)
             counts.cut, counts.values = counts.cut + cut.size, counts.values + cover_size(cut)
     return counts
@@ -74,5 +75,5 @@ def edge_counts(blocks: Sequence[Block], bounds: Array, partition: int) -> EdgeC
 
 def _far_between(block: Block, start: int, end: int) -> Edges:
     edges = block.unweighted().released_far_edges(start, end)
-    block.release()  # also what the search for its starts has touched
+    block.release()  # That includes what the search for its starts has touched.
     return edges

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from mrgraph.arrays import Array, Arrays, groups_of, offsets_of, spans
 from mrgraph.kernels import loops
 from mrgraph.kernels.sums import Sums
 
-BATCH_EDGES = 1 << 21  # what a task works on at once, where it need not hold them all
+BATCH_EDGES = 1 << 21  # A task works on this many at once, where it need not hold them all.
 
 
 class Edges(NamedTuple):
-    sources: Array  # uint32
-    targets: Array  # uint32
+    sources: Array
+    targets: Array
     weights: Array | None = None
 
     @classmethod
@@ -54,22 +54,22 @@ class Edges(NamedTuple):
         return Edges(self.targets, self.sources, self.weights)
 
     def backward(self) -> Edges:
-        """The edges that make these undirected. A loop is its own mirror image."""
+        """Return the edges that make these undirected. A loop is its own mirror image."""
         proper = self.sources != self.targets
         return self.reversed() if proper.all() else self.take(proper).reversed()
 
     def renamed(self, ids: Array) -> Edges:
-        return Edges(ids[self.sources], ids[self.targets], self.weights)
+        return Edges(ids.take(self.sources), ids.take(self.targets), self.weights)
 
     def shifted(self, source_first: int, target_first: int) -> Edges:
-        """With ids that count from the start of each end's range."""
+        """Return the edges with ids that count from the start of each end's range."""
         return Edges(self.sources - np.uint32(source_first), self.targets - np.uint32(target_first), self.weights)
 
     def keys(self) -> Array:
         return self.sources.astype(np.uint64) << np.uint64(32) | self.targets
 
     def deduped(self) -> Edges:
-        """One edge for each (source, target), with the least of their weights."""
+        """Return one edge for each (source, target), with the least of their weights."""
         keys = self.keys()
         if self.weights is None:
             keys.sort()
@@ -78,21 +78,22 @@ class Edges(NamedTuple):
         return self.take(order[run_starts(keys[order])])
 
     def merged(self) -> Edges:
-        """One edge for each (source, target), with the sum of their weights, or their number."""
+        """Return one edge for each (source, target), with the sum of their weights, or their number."""
         keys, places = np.unique(self.keys(), return_inverse=True)
         return Edges.of_keys(keys, np.bincount(places, self.weights).astype(float))
 
     def grouped(self, groups: Array) -> Iterable[tuple[int, Edges]]:
-        """(group, its edges) for each group that has any."""
-        return ((group, self.take(own)) for group, own in groups_of(groups))
+        """Yield each group that has any edges, with those."""
+        return ((group, self.take(places)) for group, places in groups_of(groups))
 
 
-def in_groups(chunks: Iterable[Edges], size: int) -> Iterator[list[Edges]]:
-    """Consecutive chunks that have about that many edges together."""
+def in_groups(
+    chunks: Iterable[Any], size: int, length: Callable[[Any], int] = lambda edges: edges.size
+) -> Iterator[list[Any]]:
     held, count = [], 0
     for chunk in chunks:
         held.append(chunk)
-        count += chunk.size
+        count += length(chunk)
         if count >= size:
             yield held
             held, count = [], 0
@@ -101,12 +102,12 @@ def in_groups(chunks: Iterable[Edges], size: int) -> Iterator[list[Edges]]:
 
 
 def in_batches(chunks: Iterable[Edges], size: int) -> Iterator[Edges]:
-    """The same edges, with small chunks joined until they have about that many."""
+    """Return the same edges, with small chunks joined until they have about that many."""
     return map(Edges.joined, in_groups(chunks, size))
 
 
 def run_starts(ordered: Array) -> Array:
-    """Which items of a sorted array differ from the one before."""
+    """Mark the items of a sorted array that differ from the one before."""
     starts = np.ones(len(ordered), bool)
     starts[1:] = ordered[1:] != ordered[:-1]
     return starts
@@ -117,7 +118,7 @@ def is_rising(values: Array) -> bool:
 
 
 def distinct(values: Array) -> Array:
-    """In order. Several times as fast as np.unique on integers."""
+    """Return the distinct values in order, several times as fast as np.unique does for integers."""
     ordered = np.sort(values)
     return ordered[run_starts(ordered)]
 
@@ -149,7 +150,7 @@ def in_degrees(chunks: Iterable[Edges], size: int) -> Array:
 
 
 class Adjacency(NamedTuple):
-    """Each vertex's out-edges (CSR)."""
+    """Holds each vertex's out-edges, as CSR."""
 
     offsets: Array
     targets: Array
@@ -164,6 +165,11 @@ class Adjacency(NamedTuple):
         for chunk in chunks:
             loops.scatter_by_source(chunk, cursors, lists.targets, lists.weights)
         return lists
+
+    def between(self, first: int, last: int) -> Adjacency:
+        """Return the lists of a range of vertices, without any weights."""
+        offsets = self.offsets[first : last + 1]
+        return Adjacency(offsets - offsets[0], self.targets[offsets[0] : offsets[-1]], None)
 
     def edges_from(self, vertices: Array) -> Edges:
         """Sources are positions in `vertices`."""

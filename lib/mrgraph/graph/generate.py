@@ -13,12 +13,12 @@ _STEPS = 1000
 
 
 def uniform(vertices: int, degree: int, seed: int) -> Iterator[Edges]:
-    """Out-degrees drawn evenly from 0 to 2 * degree, and targets from all vertices: Kuromatsu et al.'s graphs."""
+    """Draw out-degrees evenly from 0 to 2 * degree, and targets from all vertices, as Kuromatsu et al. do."""
     return clustered(vertices, degree, vertices, 0.0, seed)
 
 
 def clustered(vertices: int, degree: int, cluster_size: int, mixing: float, seed: int) -> Iterator[Edges]:
-    """Like `uniform`, but only the share `mixing` of edges has a target from outside the source's cluster."""
+    """Draw as `uniform` does, but only the share `mixing` of edges has a target outside the source's cluster."""
     rng = np.random.default_rng(seed)
     step = max(_CHUNK_EDGES // degree, 1)
     for first in range(0, vertices, step):
@@ -32,7 +32,7 @@ def clustered(vertices: int, degree: int, cluster_size: int, mixing: float, seed
 
 
 def crawl(vertices: int, degree: int, fetched: float, exponent: float, seed: int) -> Iterator[Edges]:
-    """A breadth-first crawl that was stopped. Ids are in the order of discovery, and only the first have out-edges.
+    """Imitate a breadth-first crawl that was stopped. Ids go by discovery, and only the first have out-edges.
 
     Each vertex has an edge from the earlier one on which it was found. The other targets are drawn so that in-degrees
     follow a power law with that exponent, and the vertices that were found first are the most popular.
@@ -62,7 +62,7 @@ def _by_popularity(draws: Array, vertices: int, exponent: float) -> Array:
 
 
 def kronecker(scale: int, degree: int, seed: int) -> Iterator[Edges]:
-    """The Graph 500 generator: degree * 2^scale edges by R-MAT (0.57, 0.19, 0.19, 0.05), ids and lines in no order."""
+    """Generate Graph 500's degree * 2^scale edges by R-MAT (0.57, 0.19, 0.19, 0.05), with ids and lines in no order."""
     rng = np.random.default_rng(seed)
     multipliers = (rng.integers(0, 1 << 31, 3) * 2 + 1).astype(np.uint32)
     total = degree << scale
@@ -77,7 +77,7 @@ def kronecker(scale: int, degree: int, seed: int) -> Iterator[Edges]:
 
 
 def _scrambled(ids: Array, bits: int, odd_multipliers: Array) -> Array:
-    """A permutation of the ids below 2^bits that needs no table: each step can be undone."""
+    """Permute the ids below 2^bits without a table. Each step can be undone."""
     for multiplier in odd_multipliers:
         ids = (ids * multiplier + (multiplier >> 3)) & np.uint32((1 << bits) - 1)
         ids ^= ids >> np.uint32((bits + 1) // 2)

@@ -39,7 +39,6 @@ class Part:
         return cls(int(arrays["first"][0]), names, *vertex_columns, blocks_from_arrays(arrays))
 
     def arrays(self) -> dict[str, Array | InPieces]:
-        """For writing once."""
         return {
             "first": np.array([self.first], np.int64),
             **self.names.arrays(),
@@ -62,12 +61,12 @@ class Origin(NamedTuple):
 class EdgeStream(NamedTuple):
     """Edges on disk that are not in blocks yet."""
 
-    loaders: tuple[Callable[[], Edges], ...] = ()  # each gives a chunk, at every call
+    loaders: tuple[Callable[[], Edges], ...] = ()  # Each gives a chunk, at every call.
     size: int = 0
     is_deduped: bool = False  # Each block then sorts its edges, as --dedupe does in memory.
 
     def map(self, change: Callable[[Edges], Edges]) -> EdgeStream:
-        """To as many others."""
+        """Return these chunks with `change` applied. It must keep each chunk's size."""
         return EdgeStream(tuple(partial(_mapped, change, load) for load in self.loaders), self.size)
 
     def chunks(self, threads: int) -> Iterator[Edges]:
@@ -93,22 +92,21 @@ class Graph(Partitioned):
     """
 
     names: Names
-    name_rank: Array  # each vertex's place in name order
-    declared: Array  # which vertices were listed as such, and so exist without edges
-    bounds: Array  # of the partitions
+    name_rank: Array  # It has each vertex's place in name order.
+    declared: Array  # It says which vertices were listed as such, and so exist without edges.
+    bounds: Array
     weighted: bool
     pending: list[Edges] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     order: str = "input"
-    reading: dict[str, bool] = field(default_factory=dict)  # how its edges were read: undirected, dedupe
+    reading: dict[str, bool] = field(default_factory=dict)  # It says how its edges were read: undirected, dedupe.
     origin: Origin | None = None
-    is_prepared: bool = False  # its order and partitions were chosen, and are kept unless others are asked for
+    is_prepared: bool = False  # Its order and partitions were chosen, and are kept unless others are asked for.
     budget: MemoryBudget | None = None
     spilled: EdgeStream = field(default_factory=EdgeStream)
 
     @classmethod
     def of(cls, names: Names, edges: list[Edges], declared: Array, weighted: bool) -> Graph:
-        """From edges whose ids are in name order."""
         size = len(names)
         return cls(names, np.arange(size, dtype=np.uint32), declared, np.array([0, size]), weighted, edges)
 
@@ -129,7 +127,6 @@ class Graph(Partitioned):
         return out_weights(self.edge_chunks(), self.size)
 
     def find(self, names: Names) -> Array:
-        """The id of each name, or -1."""
         return self.names.find(names, self.names.index)
 
     def edge_chunks(self) -> Iterator[Edges]:
@@ -138,7 +135,6 @@ class Graph(Partitioned):
         yield from self.spilled.chunks(self.budget.threads if self.budget else 1)
 
     def edge_stream(self) -> EdgeStream:
-        """All its edges, a small chunk at a time."""
         in_blocks = (load for block in self.blocks for load in block.slices())
         pending = (partial(Edges._make, chunk) for chunk in self.pending)
         return EdgeStream((*in_blocks, *pending, *self.spilled.loaders), self.edge_count)
@@ -148,7 +144,7 @@ class Graph(Partitioned):
 
     @progress.step("sorting the edges into blocks")
     def build_blocks(self, threads: int) -> None:
-        """Move the loose edges into blocks, unless there are blocks already."""
+        """Move the pending edges into blocks, unless there are blocks already."""
         if self.budget and not self.blocks:
             self.build_on_disk(self.budget, self.spilled.is_deduped)
         elif not self.blocks:
@@ -165,12 +161,12 @@ class Graph(Partitioned):
 
         out_weight = out_weights(map(counted, self.edge_chunks()), self.size)
         bounds = block_bounds(in_degree, self.bounds)
-        self.blocks = blocks_on_disk(self.edge_chunks(), bounds, in_degree, self.weighted, budget, dedupe)
+        self.blocks = blocks_on_disk(self.edge_chunks(), bounds, in_degree, self.weighted, dedupe, budget)
         self.pending, self.spilled = [], EdgeStream()
         self.out_weight = out_weights(self.edge_chunks(), self.size) if dedupe else out_weight
 
     def in_blocks(self, threads: int) -> Graph:
-        """Like `build_blocks`, and leaves this graph as it is."""
+        """Return the graph with its edges in blocks, and leave this one as it is."""
         if self.blocks:
             return self
         copy = replace(self, pending=list(self.pending))
@@ -178,7 +174,7 @@ class Graph(Partitioned):
         return copy
 
     def rebuilt(self, threads: int, both_ways: bool = False) -> Graph:
-        """A copy with all its edges in blocks; with `both_ways`, their mirror images too."""
+        """Return a copy with all its edges in blocks; with `both_ways`, their mirror images too."""
         if self.budget:
             edges = self.edge_stream()
             copy = self.with_only(EdgeStream(edges.loaders + edges.map(Edges.backward).loaders * both_ways))
@@ -195,8 +191,6 @@ class Graph(Partitioned):
         return replace(self, weighted=False, pending=pending, blocks=blocks, spilled=self.spilled.map(_without_weights))
 
     def without_edges_below(self, weight: float, threads: int) -> Graph:
-        """With all its vertices."""
-
         def heavy(chunk: Edges) -> Edges:
             return chunk.take(slice(0) if chunk.weights is None else chunk.weights >= weight)
 
@@ -210,13 +204,13 @@ class Graph(Partitioned):
     def part(self, partition: int) -> Part:
         assert not self.pending, "a partition holds only blocks"
         first, last = self.bounds[partition : partition + 2].tolist()
-        own, blocks = slice(first, last), [block for block in self.blocks if first <= block.first < last]
+        rows, blocks = slice(first, last), [block for block in self.blocks if first <= block.first < last]
         names = self.names.between(first, last)
-        return Part(first, names, self.name_rank[own], self.out_weight[own], self.declared[own], blocks)
+        return Part(first, names, self.name_rank[rows], self.out_weight[rows], self.declared[rows], blocks)
 
     def digest(self) -> str:
-        """Differs if a name, an edge, a weight, the order or the partitions differ."""
-        import hashlib  # late, for a quick start
+        """Return a digest that differs if a name, an edge, a weight, the order or the partitions differ."""
+        import hashlib
 
         digest = hashlib.sha256(self.names.text.data)
         digest.update(self.bounds.tobytes())

@@ -9,21 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mrgraph.arrays import Array, Arrays
-from mrgraph.graph.edges import Adjacency, Edges, in_batches
+from mrgraph.graph.edges import Adjacency, Edges, in_batches, out_degrees
 from mrgraph.graph.partitions import owners
 from mrgraph.graph.spool import Spool
-from mrgraph.kernels import loops
+from mrgraph.threads import Outcome, parallel_map
 
-BATCH_ENTRIES = 1 << 21  # vertices, and ends of edges
+BATCH_ENTRIES = 1 << 21  # An entry is a vertex or the end of an edge.
 
-Chunks = Callable[[], Iterable[Edges]]  # gives the same edges at each call
+Chunks = Callable[[], Iterable[Edges]]  # It gives the same edges at each call.
 
 
 class Lists(NamedTuple):
     """The neighbours of a range of vertices. A hub is alone in its range, and has as many batches as it needs."""
 
     first: int
-    incoming: Adjacency  # its "targets" are the sources of the edges
+    incoming: Adjacency  # Its "targets" are the sources of the edges.
     outgoing: Adjacency
 
     @classmethod
@@ -49,15 +49,15 @@ class Lists(NamedTuple):
         return Lists(self.first, self.incoming._replace(weights=None), self.outgoing._replace(weights=None))
 
 
-def listed(first: int, size: int, incoming: Chunks, outgoing: Chunks) -> Iterator[Lists]:
-    """The lists of a range of vertices, given the edges that end in it and those that start in it."""
+def list_batches(first: int, size: int, incoming: Chunks, outgoing: Chunks) -> Iterator[Lists]:
+    """Return the lists of a range of vertices, given the edges that end in it and those that start in it."""
     sides: list[Chunks] = [lambda: (edges.reversed() for edges in incoming()), outgoing]
-    bounds = first + _ranges(first, size, sides)
+    bounds = first + _ranges(1 + out_degrees((e.shifted(first, 0) for chunks in sides for e in chunks()), size))
     by_range = Spool[tuple[int, int]]()
     for side, chunks in enumerate(sides):
         for edges in chunks():
-            for index, own in edges.grouped(owners(bounds, edges.sources)):
-                by_range.add_arrays((index, side), own.shifted(bounds[index], 0).arrays())
+            for index, in_range in edges.grouped(owners(bounds, edges.sources)):
+                by_range.add_arrays((index, side), in_range.shifted(bounds[index], 0).arrays())
     for index, (start, end) in enumerate(itertools.pairwise(bounds.tolist())):
         slices = (in_batches(map(Edges.from_arrays, by_range.arrays((index, side))), BATCH_ENTRIES) for side in (0, 1))
         none = Edges.joined([])
@@ -66,27 +66,35 @@ def listed(first: int, size: int, incoming: Chunks, outgoing: Chunks) -> Iterato
             yield Lists(start, Adjacency.of([ending], end - start), Adjacency.of([starting], end - start))
 
 
-def _ranges(first: int, size: int, sides: list[Chunks]) -> Array:
-    """The bounds of ranges that each fit a batch, or else are one vertex."""
-    entries = np.ones(size)
-    for chunks in sides:
-        for edges in chunks():
-            loops.add_at(entries, edges.sources - np.uint32(first), None)
+def _ranges(entries: Array) -> Array:
+    """Cut vertices that have so many entries each into ranges that each fit a batch, or else are one vertex."""
     totals, bounds = np.cumsum(entries, out=entries), [0]
-    while (start := bounds[-1]) < size:
+    while (start := bounds[-1]) < len(entries):
         before = totals[start - 1] if start else 0
         bounds.append(max(int(np.searchsorted(totals, before + BATCH_ENTRIES, "right")), start + 1))
     return np.array(bounds)
 
 
-class ListsOnDisk:
-    """All of a graph's batches, to be passed over many times."""
+class GraphLists:
+    """All of a graph's batches, to be passed over many times. They wait on disk, unless they have `threads`."""
 
-    def __init__(self, batches: Iterable[Lists]) -> None:
-        self._spool, self.size, self.edge_count = Spool[int](), 0, 0
+    def __init__(self, batches: Iterable[Lists], threads: int = 0) -> None:
+        self._spool = Spool[int]()
+        self._in_memory = list[Lists]()
+        self.threads = threads
+        self.size = 0
+        self.edge_count = 0
         for lists in batches:
-            self._spool.add_arrays(0, lists.arrays())
+            self._in_memory.append(lists) if threads else self._spool.add_arrays(0, lists.arrays())
             self.size, self.edge_count = lists.rows.stop, self.edge_count + len(lists.incoming.targets)
 
+    @classmethod
+    def in_memory(cls, incoming: Adjacency, outgoing: Adjacency, threads: int) -> GraphLists:
+        ranges = itertools.pairwise(_ranges(np.diff(incoming.offsets + outgoing.offsets) + 1).tolist())
+        return cls((Lists(a, incoming.between(a, b), outgoing.between(a, b)) for a, b in ranges), threads)
+
     def __iter__(self) -> Iterator[Lists]:
-        return map(Lists.from_arrays, self._spool.arrays(0))
+        return itertools.chain(self._in_memory, map(Lists.from_arrays, self._spool.arrays(0)))
+
+    def map(self, function: Callable[[Lists], Outcome]) -> Iterator[Outcome]:
+        return parallel_map(function, self, self.threads or 1)

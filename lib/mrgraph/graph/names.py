@@ -23,7 +23,7 @@ _COMPLEMENT = bytes.maketrans(b"0123456789", b"9876543210")
 
 @dataclass(frozen=True)
 class Names:
-    text: Array  # UTF-8, with a line feed after each name
+    text: Array  # It is UTF-8, with a line feed after each name.
     offsets: Array
 
     @classmethod
@@ -93,7 +93,7 @@ class Names:
         return self.text[self.offsets[:-1]] == ord("-")
 
     def all_plain_integers(self) -> bool:
-        """With no leading zero, so that the number gives the name again."""
+        """Tell whether all are integers with no leading zero, so that the number gives the name again."""
         if not self.all_integers():
             return False
         starts = self.offsets[:-1]
@@ -110,12 +110,12 @@ class Names:
 
     @cached_property
     def index(self) -> Array:
-        """For `find`: each name's CRC-32 above its position, sorted. Names that are sought in many parts keep it."""
+        """Return each name's CRC-32 above its position, sorted, for `find`. Names sought in many parts keep it."""
         hashes = loops.hash_names(self.text, self.offsets).astype(np.uint64)
         return np.sort(hashes << np.uint64(32) | np.arange(len(self), dtype=np.uint64))
 
     def find(self, wanted: Names, index: Array) -> Array:
-        """The position of each wanted name, or -1."""
+        """Return the position of each wanted name, or -1."""
         found = np.full(len(wanted), -1, np.int64)
         probes = wanted.index
         hashes, asking = probes >> np.uint64(32), probes.astype(np.uint32)
@@ -132,7 +132,7 @@ class Names:
 
 
 def _numeric_key(name: bytes) -> tuple[int, bytes, bytes]:
-    """Orders integers of any length without converting them. 007 and 7 tie, and go by their text."""
+    """Order integers of any length without converting them. 007 and 7 tie, and go by their text."""
     digits = name.lstrip(b"-").lstrip(b"0")
     return (-len(digits), digits.translate(_COMPLEMENT), name) if name[:1] == b"-" else (len(digits), digits, name)
 
@@ -142,10 +142,10 @@ def name_key(integers: bool) -> Callable[[bytes], Any]:
 
 
 def name_order(names: Names, as_text: bool = False) -> Array:
-    """The positions of the names, smallest name first."""
+    """Return the positions of the names, smallest name first."""
     if as_text or not names.all_integers():
         return loops.sort_names(names.text, names.offsets)
-    if names.all_plain_integers():  # so longer is farther from zero
+    if names.all_plain_integers():  # Then a longer name is farther from zero.
         order = loops.sort_names(names.text, names.offsets)
         order = order[np.argsort(np.diff(names.offsets)[order], kind="stable")]
         is_negative = names.text[names.offsets[order]] == ord("-")
@@ -155,14 +155,14 @@ def name_order(names: Names, as_text: bool = False) -> Array:
 
 
 def inverse(order: Array) -> Array:
-    """Each position's place in an order."""
+    """Return each position's place in an order."""
     places = np.empty(len(order), np.uint32)
     places[order] = np.arange(len(order), dtype=np.uint32)
     return places
 
 
 Coded = tuple[Array, loops.NameTable]
-Renumber = Callable[[Array], None]  # replaces one table's codes by ids, in place
+Renumber = Callable[[Array], None]  # It replaces one table's codes by ids, in place.
 
 
 def number(coded: Sequence[Coded], threads: int, as_text: bool = False) -> Names:
@@ -189,7 +189,7 @@ def numbering(
     limits: Limits | None = None,
     empties_tables: bool = True,
 ) -> tuple[Names, dict[loops.NameTable, Renumber]]:
-    """The same, for codes that are to be replaced later."""
+    """Return the names by id, and for each table the function that replaces its codes by ids later."""
     columns, limits = [codes for codes, _ in coded], limits or Limits()
     largest = max(parallel_map(_largest_integer, columns, threads), default=0)
     # An array by value is the quickest map, as long as it is no larger than the edges.
@@ -201,8 +201,8 @@ def numbering(
 
     if (count := others.size) or as_text or sparse:
         names, ids = _in_order(others, small, as_text, empties_tables)
-        small_ids, places = ids[count:], {table: ids[own] for table, own in places.items()}
-    elif len(small) == largest + 1:  # the names are 0 to n - 1, so every code is its id already
+        small_ids, places = ids[count:], {table: ids[of_table] for table, of_table in places.items()}
+    elif len(small) == largest + 1:  # The names are 0 to n - 1, so every code is its id already.
         return Names.of_integers(small), dict.fromkeys(places, lambda _: None)
     else:
         names, small_ids = Names.of_integers(small), np.arange(len(small), dtype=np.uint32)
@@ -210,7 +210,7 @@ def numbering(
         by_value = np.zeros(largest + 1, np.uint32)
         by_value[small] = small_ids
         small_ids = by_value
-    return names, {table: partial(_renumber, sparse, small_ids, own) for table, own in places.items()}
+    return names, {table: partial(_renumber, sparse, small_ids, of_table) for table, of_table in places.items()}
 
 
 def _renumber(sparse: loops.NameTable | None, small_ids: Array, other_ids: Array, codes: Array) -> None:
@@ -220,7 +220,7 @@ def _renumber(sparse: loops.NameTable | None, small_ids: Array, other_ids: Array
 
 
 def _in_order(others: loops.NameTable, small: Array, as_text: bool, empties_table: bool) -> tuple[Names, Array]:
-    """The names by id, and the ids of the table's names followed by those of the small integers."""
+    """Return the names by id, and the ids of the table's names followed by those of the small integers."""
     wide = None if as_text else others.integers()
     text = others.text() if wide is None else b""
     if empties_table:
@@ -247,7 +247,7 @@ def move_names(table: loops.NameTable, home: loops.NameTable) -> None:
 
 
 def _merged(tables: list[loops.NameTable]) -> tuple[loops.NameTable, dict[loops.NameTable, Array]]:
-    """One table with all their names, and the place in it of each table's own. The largest takes in the rest."""
+    """Return one table with all their names, and the place in it of each table's own. The largest takes in the rest."""
     homes = {table.moved_to[0] if table.moved_to else table: None for table in tables} or [loops.NameTable()]
     first, *others = sorted(homes, key=lambda table: -table.size)
     for table in others:
@@ -259,8 +259,8 @@ def _places(table: loops.NameTable) -> Array:
     """Return the place of each of a table's codes in the table that holds its names now."""
     if not table.moved_to:
         return np.arange(table.size, dtype=np.uint32)
-    home, own = table.moved_to
-    return _places(home)[own] if home.moved_to else own
+    home, places = table.moved_to
+    return _places(home)[places] if home.moved_to else places
 
 
 def _largest_integer(codes: Array) -> int:

@@ -1,125 +1,114 @@
-"""Vertex orderings, and cutting an order into partitions.
+"""Renumbers a graph in one of the orders that --order names, and cuts it into partitions of equal work."""
 
-`cluster` follows Arai et al., "Scalable Parallel Graph Processing by Optimizing Vertex Order", sections 3.3 and 4:
-vertices join their best neighbour by modularity in order of rising degree, and ids follow a depth-first walk of the
-dendrogram, so that every cluster at every level is one range. The paper leaves the top-level clusters in any order.
-Here they are aggregated again until each connected component is one tree, since a partition spans many of them.
-"""
-
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
 from mrgraph import progress
 from mrgraph.arrays import Array
+from mrgraph.errors import InputError
+from mrgraph.graph import clusters, spool
 from mrgraph.graph.blocks import balanced_bounds
-from mrgraph.graph.edges import Adjacency, Edges, in_degrees
+from mrgraph.graph.budget import MemoryBudget
+from mrgraph.graph.clusters import Neighbours, Ordering, rising
+from mrgraph.graph.edges import Edges, in_batches, in_degrees
 from mrgraph.graph.graph import Graph
+from mrgraph.graph.lists import BATCH_ENTRIES, GraphLists, list_batches
 from mrgraph.graph.names import inverse
+from mrgraph.graph.scratch import check_space, folder_for, naming_a_full_disk
 from mrgraph.kernels import native
 from mrgraph.threads import parallel_map
 
-
-class _Neighbours:
-    """A graph with its directions ignored. A weight stands for that many edges."""
-
-    def __init__(self, chunks: list[Edges], size: int, threads: int) -> None:
-        self.chunks, self.size, self.threads = chunks, size, threads
-        directions = [self.chunks, [chunk.reversed() for chunk in self.chunks]]
-        self.lists = list(parallel_map(lambda edges: Adjacency.of(edges, size), directions, threads))
-        self.degree = np.diff(self.lists[0].offsets + self.lists[1].offsets).astype(float)
-
-    def contracted(self, cluster: Array, count: int) -> "_Neighbours":
-        def crossing(chunk: Edges) -> Edges:
-            between = chunk.renamed(cluster)
-            return between.take(between.sources != between.targets)
-
-        return _Neighbours(list(parallel_map(crossing, self.chunks, self.threads)), count, self.threads)
+_LIST_BYTES = 24  # Each edge takes this much on disk while its lists are made.
+_BATCH_BYTES = 60  # Each entry of a batch of lists takes this much memory.
 
 
-def _rising(keys: Array) -> Array:
-    ranked = np.minimum(keys, 2**32 - 1).astype(np.uint64) << np.uint64(32) | np.arange(len(keys), dtype=np.uint64)
-    return np.sort(ranked).astype(np.uint32)
+def reorder(graph: Graph, ordering: str | None, partitions: int, threads: int, is_current: bool = True) -> Graph:
+    """Return the graph renumbered, partitioned and built into blocks. An ordering of None keeps its present order.
 
-
-def _cluster_order(graph: _Neighbours, volume: Array | None = None, resolution: float = 1.0) -> Array:
-    volume = graph.degree.copy() if volume is None else volume
-    order, root = native().aggregate(graph.lists, _rising(volume), volume, resolution, resolution > 1e-3)
-    roots = np.flatnonzero(root == np.arange(graph.size))
-    cluster = np.searchsorted(roots, root).astype(np.uint32)
-    coarse = graph.contracted(cluster, len(roots))
-    if not coarse.degree.any():
-        return order
-    place = inverse(_cluster_order(coarse, volume[roots], resolution / 2))
-    return order[_rising(place[cluster[order]])]
-
-
-def cluster_order(chunks: list[Edges], volume: Array) -> Array:
-    """For a graph whose vertices are clusters already, of these volumes."""
-    return _cluster_order(_Neighbours(chunks, len(volume), 1), volume.astype(float))
-
-
-def _rcm_order(graph: _Neighbours) -> Array:
-    """Reverse Cuthill-McKee."""
-    return native().breadth_first(graph.lists, _rising(graph.degree), graph.degree)[::-1].copy()
-
-
-def _degree_order(graph: _Neighbours) -> Array:
-    return _rising(graph.degree.max() - graph.degree)
-
-
-_ORDERINGS: dict[str, Callable[[_Neighbours], Array]] = {
-    "cluster": _cluster_order,
-    "degree": _degree_order,
-    "rcm": _rcm_order,
-}
-
-
-def cut_edges(chunks: list[Edges], owner: Array) -> int:
-    return sum(int(np.count_nonzero(owner[chunk.sources] != owner[chunk.targets])) for chunk in chunks)
-
-
-def arranged(graph: Graph, ordering: str | None, partitions: int, threads: int) -> Graph:
-    """The graph renumbered, cut into edge-balanced partitions and built into blocks. None keeps its present order.
-
-    `auto` is `cluster`, unless `rcm` cuts fewer edges, as it does on paths and meshes. `graph` gives up its edges.
+    A graph in memory gives up its edges for that. Unless `is_current`, the cluster order is the one that a checkpoint
+    from before version 4 needs: only aggregated in memory, and cut without seeking gaps on disk.
     """
-    chunks = list(graph.edge_chunks())
-    graph.pending, graph.blocks = [], []
-    cost = in_degrees(chunks, graph.size) + 1  # the vertex too, so that vertices without edges spread out
-
-    def cut(order: Array) -> int:
-        sizes = np.diff(balanced_bounds(cost[order], partitions))
-        return cut_edges(chunks, np.repeat(np.arange(partitions, dtype=np.uint16), sizes)[inverse(order)])
-
-    if ordering is None:
-        ordering, order = graph.order, np.arange(graph.size, dtype=np.uint32)
-    elif ordering == "input":
-        order = inverse(graph.name_rank)
+    chunks = [] if graph.budget else list(graph.edge_chunks())
+    if not graph.budget:
+        graph.pending, graph.blocks = chunks, []
+    if ordering == "input":
+        name, found = ordering, _cut_evenly(graph, partitions, inverse(graph.name_rank))
+    elif ordering and not graph.budget:
+        name, found = _in_memory(graph, ordering, partitions, threads, is_current)
+    elif ordering and graph.budget and (clustered := _on_disk(graph, graph.budget, ordering, partitions, is_current)):
+        name, found = "cluster", clustered
     else:
-        with progress.step("listing neighbours"):
-            neighbours = _Neighbours([chunk._replace(weights=None) for chunk in chunks], graph.size, threads)
-        tried = ["cluster", "rcm"] if ordering == "auto" else [ordering]
-        with progress.step(f"finding the {' and the '.join(tried)} order"):
-            found = parallel_map(lambda name: _ORDERINGS[name](neighbours), tried, threads)
-            orders = dict(zip(tried, found, strict=True))
-        neighbours.lists, neighbours.chunks = [], []
-        cuts = list(parallel_map(cut, orders.values(), threads)) if len(tried) > 1 else [0]
-        ordering = tried[cuts.index(min(cuts))]
-        order = orders[ordering]
-    return renumbered(graph, chunks, order, balanced_bounds(cost[order], partitions), ordering, threads)
+        name, found = graph.order, _cut_evenly(graph, partitions)
 
-
-def renumbered(graph: Graph, chunks: list[Edges], order: Array, bounds: Array, ordering: str, threads: int) -> Graph:
-    """The graph in which old vertex order[i] is vertex i. Empties `chunks`."""
-    ids = inverse(order)
-    pending = list(parallel_map(lambda chunk: chunk.renamed(ids), (chunks.pop(0) for _ in range(len(chunks))), threads))
-    vertices = {
-        "names": graph.names.take(order),
-        "name_rank": graph.name_rank[order],
-        "declared": graph.declared[order],
-    }
-    result = replace(graph, **vertices, bounds=bounds, order=ordering, pending=pending, blocks=[])  # type: ignore[arg-type]
+    ids, order = found.ids, inverse(found.ids)
+    result = graph.with_only(
+        graph.edge_stream().map(lambda chunk: chunk.renamed(ids)) if graph.budget else graph.spilled
+    )
+    result.pending = list(
+        parallel_map(lambda chunk: chunk.renamed(ids), (chunks.pop(0) for _ in range(len(chunks))), threads)
+    )
+    result.names = graph.names.take(order)
+    result.name_rank = graph.name_rank[order]
+    result.declared = graph.declared[order]
+    result.order, result.bounds = name, np.array(found.bounds)
     result.build_blocks(threads)
     return result
+
+
+def _cut_evenly(graph: Graph, partitions: int, order: Array | None = None) -> Ordering:
+    order = np.arange(graph.size, dtype=np.uint32) if order is None else order
+    cost = in_degrees(graph.edge_chunks(), graph.size) + 1  # A vertex counts too, so that those without edges spread.
+    return Ordering(inverse(order), balanced_bounds(cost[order], partitions).tolist())
+
+
+def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, is_current: bool) -> tuple[str, Ordering]:
+    """`auto` is `cluster`, unless reverse Cuthill-McKee cuts fewer edges, as it does on paths and meshes."""
+    with progress.step("listing neighbours"):
+        neighbours = Neighbours(graph.unweighted().pending, graph.size, threads)
+    degree, (outgoing, incoming) = neighbours.degree, neighbours.lists
+
+    def find(name: str) -> Ordering:
+        if name == "degree":
+            return _cut_evenly(graph, partitions, rising(degree.max() - degree))
+        if name == "rcm":
+            return _cut_evenly(
+                graph, partitions, native().breadth_first(neighbours.lists, rising(degree), degree)[::-1]
+            )
+        found = (
+            clusters.by_passes(GraphLists.in_memory(incoming, outgoing, threads), partitions) if is_current else None
+        )
+        return found or _cut_evenly(
+            graph, partitions, clusters.aggregated_order(neighbours)
+        )  # Passes do not pay without clusters.
+
+    tried = ["cluster", "rcm"] if ordering == "auto" else [ordering]
+    with progress.step(f"finding the {' and the '.join(tried)} order"):
+        orders = list(parallel_map(find, tried, threads))
+    cuts = list(parallel_map(lambda found: found.cut(graph.pending), orders, threads)) if tried[1:] else [0]
+    return tried[np.argmin(cuts)], orders[np.argmin(cuts)]
+
+
+def _on_disk(graph: Graph, budget: MemoryBudget, ordering: str, partitions: int, is_current: bool) -> Ordering | None:
+    """Find the cluster order as a task would. Under `auto`, it is None if the present order is as good."""
+    if ordering in ("degree", "rcm"):
+        raise InputError(f"--order {ordering} needs the edges in memory, where they do not fit; leave it out")
+    held = graph.names.nbytes + graph.size * (clusters.BYTES_A_VERTEX + 9)
+    budget.require(held + _BATCH_BYTES * min(BATCH_ENTRIES, 2 * graph.edge_count), "ordering this graph needs")
+    check_space(folder := folder_for(budget.folder), _LIST_BYTES * graph.edge_count)
+
+    def chunks() -> Iterator[Edges]:
+        return in_batches(graph.unweighted().edge_stream().chunks(1), BATCH_ENTRIES // 2)
+
+    token, may_give_up = spool.FOLDER.set(folder), ordering == "auto"
+    try:
+        with naming_a_full_disk(folder):
+            found = clusters.by_passes(
+                GraphLists(list_batches(0, graph.size, chunks, chunks)), partitions, may_give_up, is_current
+            )
+    finally:
+        spool.FOLDER.reset(token)
+    if found and not (may_give_up and found.cut(chunks()) >= _cut_evenly(graph, partitions).cut(chunks())):
+        return found
+    progress.say("keeping the present order: the passes found none that cuts fewer edges")
+    return None

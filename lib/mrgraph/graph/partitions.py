@@ -19,12 +19,12 @@ _FULL_EDGES_AS_RECORDS = 4_000_000
 
 
 def partitions_for_arrays(edges: int, vertices: int) -> int:
-    """The default for `packed`, and for a prepared graph."""
+    """Return the default for `packed`, and for a prepared graph."""
     return min(max(4, math.ceil(edges / FULL_EDGES + vertices / FULL_VERTICES)), MAX_PARTITIONS)
 
 
 def partitions_for_records(edges: int) -> int:
-    """The default for the papers' strategies, and for any run that began with a version 1 checkpoint."""
+    """Return the default for the papers' strategies, and for any run that began with a version 1 checkpoint."""
     return min(max(4, round(edges / _FULL_EDGES_AS_RECORDS)), MAX_PARTITIONS)
 
 
@@ -33,14 +33,13 @@ def owners(bounds: Array, ids: Array) -> Array:
 
 
 def cut_between(edges: Edges, bounds: Array) -> int:
-    """How many of the edges cross a border."""
     return int(np.count_nonzero(owners(bounds, edges.sources) != owners(bounds, edges.targets)))
 
 
 class Partitioned:
     """What follows from the bounds of the partitions, for a class that has them."""
 
-    bounds: Any  # each partition's first id, and then the number of vertices
+    bounds: Any  # It has each partition's first id, and then the number of vertices.
 
     @property
     def partitions(self) -> int:
@@ -48,5 +47,5 @@ class Partitioned:
 
     @cached_property
     def occupied(self) -> list[int]:
-        """The partitions that have vertices. The others have no files and no tasks."""
+        """Return the partitions that have vertices. The others have no files and no tasks."""
         return np.flatnonzero(np.diff(self.bounds)).tolist()

@@ -30,7 +30,7 @@ from mrgraph.graph.edges import distinct
 from mrgraph.graph.graph import Graph, Origin, Part
 from mrgraph.graph.names import Names
 from mrgraph.graph.partitions import MAX_PARTITIONS, Partitioned
-from mrgraph.graph.replay import replayed
+from mrgraph.graph.replay import replay_log
 from mrgraph.graph.scratch import folder_for
 from mrgraph.mapping import release
 from mrgraph.serial import checked, with_checksum
@@ -53,7 +53,7 @@ class Manifest(Partitioned):
     reading: dict[str, bool]
     id: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
     log: list[str] = field(default_factory=list)
-    revision: str = ""  # changes with the edges, and so not when the log is folded in
+    revision: str = ""  # It changes with the edges, and so not when the log is folded in.
 
     def __post_init__(self) -> None:
         self.revision = self.revision or (self.log[-1] if self.log else self.id)
@@ -111,7 +111,7 @@ class Manifest(Partitioned):
         sync(folder)
         for name in set(os.listdir(folder)) - set(self.files()):
             if _OWN_FILE.fullmatch(name):
-                with contextlib.suppress(OSError):  # the change has been made, and must not be reported as failed
+                with contextlib.suppress(OSError):  # The change has been made, and must not be reported as failed.
                     (folder / name).unlink()
 
 
@@ -124,7 +124,7 @@ def is_prepared(address: str, stores: Stores) -> bool:
         return os.path.isfile(os.path.join(address, MANIFEST))
     try:
         return bool(stores[address].files(f"{address.rstrip('/')}/{MANIFEST}"))
-    except MrgraphError:  # as for a public file in a bucket that allows no listing. Reading it shows any real fault.
+    except MrgraphError:  # A public file may be in a bucket that allows no listing. Reading it shows any real fault.
         return False
 
 
@@ -187,10 +187,8 @@ def _locked_for_writing(address: str) -> Iterator[None]:
 
 
 class Contents(NamedTuple):
-    """A stored graph's files."""
-
     parts: list[arrays.Arrays]
-    entries: list[arrays.Arrays]  # of the log
+    entries: list[arrays.Arrays]
 
 
 def checked_contents(folder: Path, manifest: Manifest, streamed: bool = False) -> Contents:
@@ -198,12 +196,15 @@ def checked_contents(folder: Path, manifest: Manifest, streamed: bool = False) -
 
     def part(partition: int) -> arrays.Arrays:
         with arrays.readable(path := folder / manifest.part_name(partition)):
-            validation.check_part(own := arrays.load(path, streamed), manifest.bounds, partition, weights)
-        release(*own.values())
-        return own
+            validation.check_part(file := arrays.load(path, streamed), manifest.bounds, partition, weights)
+        release(*file.values())
+        return file
 
     parts, entries = list(parallel_map(part, manifest.occupied, core_count())), []
-    vertices, positions = manifest.bounds[-1], sum(len(own["near_sources"]) + len(own["far_sources"]) for own in parts)
+    vertices, positions = (
+        manifest.bounds[-1],
+        sum(len(file["near_sources"]) + len(file["far_sources"]) for file in parts),
+    )
     for name in manifest.log:
         with arrays.readable(folder / name):
             validation.check_entry(entry := arrays.load(folder / name), vertices, positions, weights)
@@ -216,13 +217,13 @@ def checked_contents(folder: Path, manifest: Manifest, streamed: bool = False) -
 
 
 def find_in_part(part: arrays.Arrays, names: Names) -> arrays.Array:
-    """The id of each name that the part has, and -1 for the others."""
+    """Return the id of each name that the part has, and -1 for the others."""
     found = Names.from_arrays(part).find(names, part["name_index"])
     return np.where(found >= 0, found + part["first"][0], -1)
 
 
 def find_in_file(part: arrays.RangeReader, start: int, size: int, names: Names) -> arrays.Array:
-    """The same, reading only the stretch of the index where they would be, and the part's names only if one may be.
+    """Find ids as `find_in_part` does, reading only a stretch of the index, and the names only if one may be there.
 
     `start` and `size` are those of its range of ids.
     """
@@ -241,14 +242,12 @@ def find_in_file(part: arrays.RangeReader, start: int, size: int, names: Names) 
 
 
 def _budget_if_too_large(folder: Path, manifest: Manifest, budget: MemoryBudget) -> MemoryBudget | None:
-    """None if the graph fits in memory."""
+    """Return the budget, or None if the graph fits in memory."""
     fits = budget.holds(manifest.bounds[-1], _name_bytes(folder, manifest), manifest.edges, manifest.weighted)
     return None if fits else budget
 
 
 def _name_bytes(folder: Path, manifest: Manifest) -> int:
-    """From the files' headers."""
-
     def in_part(partition: int) -> int:
         path = str(folder / manifest.part_name(partition))
         return arrays.RangeReader(path, functools.partial(LocalStorage().read, path)).length("names")
@@ -258,7 +257,7 @@ def _name_bytes(folder: Path, manifest: Manifest) -> int:
 
 @progress.step("opening the graph")
 def load(folder: Path, budget: MemoryBudget | None = None) -> Graph:
-    """Map the graph into memory. If it does not fit the room, it is streamed from its own files."""
+    """Map the graph into memory. If it does not fit the budget, it is streamed from its own files."""
     with locked(folder, exclusive=False):
         manifest = Manifest.read(str(folder))
         budget = budget and _budget_if_too_large(folder, manifest, budget)
@@ -281,7 +280,7 @@ def load(folder: Path, budget: MemoryBudget | None = None) -> Graph:
     release(*(array for part in files for array in part.values()))
     with arrays.readable(folder):
         validation.check_permutation(graph.name_rank)
-    return replayed(graph, entries) if entries else graph
+    return replay_log(graph, entries) if entries else graph
 
 
 def _scratch_folder(budget: MemoryBudget | None) -> str | None:
@@ -292,7 +291,7 @@ def _scratch_folder(budget: MemoryBudget | None) -> str | None:
 def download(address: str, stores: Stores, budget: MemoryBudget | None = None) -> Graph:
     with tempfile.TemporaryDirectory(
         dir=_scratch_folder(budget)
-    ) as folder:  # its files stay mapped after they are removed
+    ) as folder:  # Its files stay mapped after they are removed.
         names = [MANIFEST, *Manifest.read(address, stores).files()]
         try:
             stores[address].get([f"{address}/{name}" for name in names], Path(folder))

@@ -1,6 +1,6 @@
 """Applies a prepared graph's log (changes.py) as it is opened, to give the graph that a rebuild would.
 
-Removed edges are cut out of the blocks, which costs a copy and no sorting. Added ones stay loose beside the blocks.
+Removed edges are cut out of the blocks, which costs a copy and no sorting. Added ones stay pending beside the blocks.
 """
 
 import itertools
@@ -23,11 +23,11 @@ from mrgraph.graph.scratch import Scratch
 from mrgraph.threads import core_count, parallel_map
 
 
-def replayed(graph: Graph, entries: list[Arrays]) -> Graph:
+def replay_log(graph: Graph, entries: list[Arrays]) -> Graph:
     scratch = Scratch(graph.budget.folder) if graph.budget else None
 
     def changed_by(change: Callable[..., Block], block: Block, *arguments: Array) -> Block:
-        """A streamed graph's stays on disk."""
+        """Apply a change to a block. A streamed graph's block stays on disk."""
         new = change(block, *arguments)
         new = spill_block(new, scratch) if scratch and any(map(operator.is_not, new.columns, block.columns)) else new
         block.release()
@@ -40,7 +40,8 @@ def replayed(graph: Graph, entries: list[Arrays]) -> Graph:
     removed = np.sort(np.concatenate([entry["removed"] for entry in entries]))
     starts = offsets_of([block.edge_count for block in graph.blocks])
     *in_blocks, in_log = (
-        own - start for own, start in zip(np.split(removed, np.searchsorted(removed, starts[1:])), starts, strict=True)
+        positions - start
+        for positions, start in zip(np.split(removed, np.searchsorted(removed, starts[1:])), starts, strict=True)
     )
     blocks = list(
         parallel_map(
@@ -63,7 +64,7 @@ def replayed(graph: Graph, entries: list[Arrays]) -> Graph:
         raise InputError("the updates have left the graph with no edges")
 
     bounds = np.append(graph.bounds[:-1], len(names))
-    if not alive.all():  # a rebuild would not have the vertices that lost their last edge
+    if not alive.all():  # A rebuild would not have the vertices that lost their last edge.
         ids = offsets_of(alive).astype(np.uint32)
         blocks = [
             block
@@ -97,7 +98,7 @@ def _without_edges(block: Block, positions: Array) -> Block:
 
 
 def _sources_of(block: Block) -> Edges:
-    """Its edges, without the work of finding their targets."""
+    """Return its edges, without the work of finding their targets."""
     sources = np.concatenate([block.near_sources.astype(np.uint32) + np.uint32(block.first), block.far_sources])
     weights = None if block.far_weights is None else np.concatenate([block.near_weights, block.far_weights])
     block.release()
@@ -105,12 +106,12 @@ def _sources_of(block: Block) -> Edges:
 
 
 def _mark_ends(block: Block, alive: Array) -> None:
-    own = alive[block.rows]
-    own[block.far_rows] = True
+    in_block = alive[block.rows]
+    in_block[block.far_rows] = True
     if len(block.near_offsets):
-        own |= np.diff(block.near_offsets) > 0
-    if block.far_weights is not None:  # otherwise a source is known by its out-weight
-        alive[block.far_sources] = own[block.near_sources] = True
+        in_block |= np.diff(block.near_offsets) > 0
+    if block.far_weights is not None:  # Otherwise a source is known by its out-weight.
+        alive[block.far_sources] = in_block[block.near_sources] = True
 
 
 def _without_vertices(block: Block, alive: Array, ids: Array) -> Block:

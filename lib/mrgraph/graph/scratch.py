@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mrgraph.arrays import Array
 from mrgraph.errors import DISK_FULL, InputError, MrgraphError
@@ -66,10 +67,10 @@ class Scratch:
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
-            self._file.close()  # its maps keep it
+            self._file.close()  # Its maps keep it.
 
     def reserve(self, size: int) -> int:
-        """Where a stretch starts, with room to align some arrays in it."""
+        """Return where a stretch starts, with room to align some arrays in it."""
         with self._reserving:
             start, self._size = self._size, self._size + size + 8 * _ALIGNMENT
             self._size += -self._size % mmap.ALLOCATIONGRANULARITY
@@ -82,7 +83,7 @@ class Scratch:
                 written = os.pwrite(self._file.fileno(), rest, start)
                 rest, start = rest[written:], start + written
 
-    def read(self, start: int, dtype: type, count: int) -> Array:
+    def read(self, start: int, dtype: DTypeLike, count: int) -> Array:
         array: Array = np.empty(count, dtype)
         rest = array.view(np.uint8).data
         while rest:
@@ -91,8 +92,14 @@ class Scratch:
             rest, start = rest[taken:], start + taken
         return array
 
+    def mapped(self, start: int, dtype: DTypeLike, count: int) -> Array:
+        """Map an array that lies in the file. It is read-only, and can be released (mapping.py)."""
+        before = start % mmap.ALLOCATIONGRANULARITY
+        view = mapped(self._file, start - before, before + count * np.dtype(dtype).itemsize, streamed=True)
+        return np.frombuffer(view, dtype, count, before)
+
     def store(self, arrays: Sequence[Array | None], start: int | None = None) -> list[Array | None]:
-        """Read-only copies that lie in the file, in a stretch of their own or in the one at `start`."""
+        """Return read-only copies that lie in the file, in a stretch of their own or in the one at `start`."""
         sizes = [0 if array is None else array.nbytes for array in arrays]
         start = self.reserve(sum(sizes)) if start is None else start
         places, end = [], 0

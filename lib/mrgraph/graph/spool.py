@@ -16,7 +16,8 @@ Key = TypeVar("Key", int, str, tuple[int, int])
 
 _IN_MEMORY_BYTES = 1 << 24
 
-FOLDER = contextvars.ContextVar[str | None]("folder", default=None)  # of new spools, if not the temporary one
+# New spools go here, if not to the temporary folder.
+FOLDER = contextvars.ContextVar[str | None]("folder", default=None)
 
 
 class Spool(Generic[Key]):
@@ -45,7 +46,6 @@ class Spool(Generic[Key]):
             yield self._file.read(size)
 
     def column(self, key: Key, dtype: np.dtype) -> InPieces:
-        """A key's pieces as one array."""
         size = sum(size for _, size in self._places.get(key, ()))
         return InPieces(dtype, size // dtype.itemsize, (np.frombuffer(piece, dtype) for piece in self.pieces(key)))
 
@@ -56,5 +56,4 @@ class Spool(Generic[Key]):
         return map(arrays.loads, self.pieces(key))
 
     def edges(self, key: Key, weighted: bool) -> Edges:
-        """All that were added as arrays."""
         return Edges.joined(map(Edges.from_arrays, self.arrays(key)), weighted)

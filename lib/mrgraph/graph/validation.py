@@ -58,7 +58,6 @@ def names_of(file: Stored, size: int | None = None) -> Names:
 
 
 def index_of(index: Array, size: int) -> Array:
-    """All or some of a `name_index`."""
     _check_ids(_typed(index, np.uint64).astype(np.uint32), np.uint32, size)
     return index
 
@@ -75,7 +74,7 @@ def out_weight_of(file: Stored, size: int, signed: bool) -> Array:
 
 
 def check_permutation(name_rank: Array) -> None:
-    """Of a whole graph's, whose items are known to be in range."""
+    """Check a whole graph's name ranks, which are known to be in range."""
     seen = np.zeros(len(name_rank), bool)
     seen[name_rank] = True
     require(seen.all())
@@ -105,7 +104,7 @@ def _check_block(block: Block, total: int, weights: Weights) -> None:
 
 
 def check_part(part: Arrays, bounds: list[int], partition: int, weights: Weights) -> None:
-    """All but its `name_index`, which few readers use."""
+    """Check all of a part but its `name_index`, which few readers use."""
     first, last = bounds[partition : partition + 2]
     require(_typed(part["first"], np.int64, 1)[0] == first)
     names_of(part, last - first)
@@ -119,7 +118,7 @@ def check_part(part: Arrays, bounds: list[int], partition: int, weights: Weights
 
 
 def edges_in_file(part: RangeReader, bounds: list[int], partition: int, most: int, signed: bool) -> Iterator[Edges]:
-    """In their order, with a hub's far edges in several chunks of at most that many."""
+    """Yield a part's edges in order, with a hub's far edges in several chunks of at most that many."""
     with readable(part.address):
         _check_table(part, *bounds[partition : partition + 2])
         for block in blocks_in_file(part, most):
@@ -128,7 +127,7 @@ def edges_in_file(part: RangeReader, bounds: list[int], partition: int, most: in
 
 
 def check_entry(entry: Arrays, vertices: int, positions: int, weights: Weights) -> None:
-    """Of the log. The numbers are those of all vertices and edges before it, removed or not."""
+    """Check an entry of the log. The numbers are those of all vertices and edges before it, removed or not."""
     require(_typed(entry["first"], np.int64, 1)[0] == vertices)
     new, added = len(names_of(entry)), len(entry["sources"])
     require(len(index_of(entry["name_index"], new)) == new)

@@ -5,8 +5,6 @@ After Yamaguchi and Miyazaki, "Subgraph-Level Load Balancing for Synchronous Dis
 threads, and a partition on Hadoop, where they are nodes.
 """
 
-from __future__ import annotations
-
 import threading
 import time
 from collections import deque
@@ -19,7 +17,7 @@ from mrgraph.results.report import MoveRecord, Round
 
 Worker = TypeVar("Worker")
 
-MIN_RATIO = 1.5  # of the slowest worker's time to the fastest's; less is noise, or subgraphs that are unlike
+MIN_RATIO = 1.5  # A smaller ratio of the slowest worker's time to the fastest's is noise, or subgraphs that are unlike.
 
 SUBGRAPHS_A_NODE = 4
 
@@ -31,13 +29,13 @@ class Move(NamedTuple):
 
 
 def fair_shares(seconds_per_edge: Mapping[Worker, float], edges: float) -> dict[Worker, float]:
-    """Equation 5: the shares with which all workers finish together."""
+    """Return the shares with which all workers finish together (equation 5)."""
     total_speed = sum(1 / seconds for seconds in seconds_per_edge.values())
     return {worker: edges / (seconds * total_speed) for worker, seconds in seconds_per_edge.items()}
 
 
 def pairs(wanted: Mapping[Worker, float]) -> list[tuple[Worker, Worker, float]]:
-    """Figure 7: (sender, receiver, edges), from how many edges more or fewer each worker should have.
+    """List (sender, receiver, edges), from how many edges more or fewer each worker should have (figure 7).
 
     Both sides go from the largest amount down, and a pair moves the lesser of theirs.
     """
@@ -61,17 +59,17 @@ def plan(
     seconds_per_edge: Mapping[Worker, float],
     min_gap: float,
 ) -> list[Move]:
-    """The subgraphs to move. A sender gives from the end of its own that is nearer to the receiver's."""
+    """Return the subgraphs to move. A sender gives from the end of its own that is nearer to the receiver's."""
     finish = [seconds_per_edge[worker] * load[worker] for worker in load]
     if max(finish) - min(finish) < min_gap or max(finish) < MIN_RATIO * min(finish):
         return []
     shares, left, moves = fair_shares(seconds_per_edge, sum(load.values())), {w: sorted(movable[w]) for w in load}, []
     for sender, receiver, amount in pairs({worker: shares[worker] - load[worker] for worker in load}):
-        own = left[sender]
-        end = 0 if own and movable[receiver] and max(movable[receiver]) < own[-1] else -1
-        while own and amount > size[own[end]] / 2:
-            amount -= size[own[end]]
-            moves.append(Move(own.pop(end), sender, receiver))
+        remaining = left[sender]
+        end = 0 if remaining and movable[receiver] and max(movable[receiver]) < remaining[-1] else -1
+        while remaining and amount > size[remaining[end]] / 2:
+            amount -= size[remaining[end]]
+            moves.append(Move(remaining.pop(end), sender, receiver))
     return moves
 
 
@@ -80,22 +78,22 @@ def described(move: Move, edges: int) -> MoveRecord:
 
 
 def moves_between_nodes(hosts: Mapping[int, str], seconds: Mapping[int, float], edges: Mapping[int, int]) -> list[Move]:
-    """From a round's tallies by partition. A node keeps one partition, so that its speed stays known."""
+    """Plan moves from a round's task stats. A node keeps one partition, so that its speed stays known."""
     held = {
         host: [partition for partition in hosts if hosts[partition] == host] for host in sorted(set(hosts.values()))
     }
-    load = {host: sum(edges[partition] for partition in own) for host, own in held.items()}
-    pace = {host: sum(seconds[partition] for partition in own) / load[host] for host, own in held.items()}
+    load = {host: sum(edges[partition] for partition in of_host) for host, of_host in held.items()}
+    pace = {host: sum(seconds[partition] for partition in of_host) / load[host] for host, of_host in held.items()}
     # A moved partition's table has to be fetched, which takes about a second.
-    return plan({host: own[1:] for host, own in held.items()}, load, edges, pace, min_gap=1.0)
+    return plan({host: of_host[1:] for host, of_host in held.items()}, load, edges, pace, min_gap=1.0)
 
 
 class BalancedWorkers(Workers):
     """Each sweep starts with a probe. The last worker to finish its own decides on moves, while the others work on."""
 
     PROBE_SHARE = 1 / 8
-    MIN_GAP = 0.004  # seconds between the probes; a time slice of the scheduler
-    MEMORY = 0.7  # the weight of earlier sweeps in a worker's pace, which steadies a probe that is short
+    MIN_GAP = 0.004  # The probes must end this many seconds apart, which is a time slice of the scheduler.
+    MEMORY = 0.7  # Earlier sweeps have this weight in a worker's pace, which steadies a probe that is short.
 
     def __init__(self, threads: int) -> None:
         super().__init__(threads)
@@ -154,7 +152,7 @@ class BalancedWorkers(Workers):
         waiting = {worker: [numbers[block.first] for block in queue] for worker, queue in queues.items()}
         load = {worker: sum(block.cost for block in shares[worker]) for worker in queues}
         pace = {worker: self._seconds[worker] / self._cost[worker] for worker in queues}
-        min_gap = self.MIN_GAP * sum(load.values()) / sum(self._cost)  # as the probes' own gap grows over a sweep
+        min_gap = self.MIN_GAP * sum(load.values()) / sum(self._cost)  # The probes' gap grows over a sweep.
         for move in plan(waiting, load, dict(enumerate(block.cost for block in blocks)), pace, min_gap):
             block = blocks[move.subgraph]
             queues[move.sender] = deque(other for other in queues[move.sender] if other is not block)

@@ -1,7 +1,5 @@
 """The work dir: the record of the last whole round, and the folder that holds that round's files."""
 
-from __future__ import annotations
-
 import contextlib
 import fcntl
 import json
@@ -24,7 +22,7 @@ FILE = "mrgraph-checkpoint.json"
 VERSION = 4
 _OLDER_KEYS = {"orders": "aggregates", "kept": "files"}
 
-Identity = dict[str, object]  # all that the result depends on, under the words that an error would use
+Identity = dict[str, object]  # It is all that the result depends on, under the words that an error would use.
 
 
 @dataclass
@@ -33,11 +31,12 @@ class Checkpoint:
 
     identity: Identity
     run: str = field(default_factory=lambda: uuid.uuid4().hex[:10])
-    folder: str | None = None  # where the run's files are, if not in the work dir
+    folder: str | None = None  # It says where the run's files are, if not in the work dir.
     rounds: list[Round] = field(default_factory=list)
-    state: object = field(default_factory=dict)  # the engine's own record, as JSON
-    files: dict[str, int] = field(default_factory=dict)  # the CRC-32 of each that is needed, if the folder is local
-    first_version: int = VERSION  # of the format when the run began. It keeps the defaults that it had then.
+    state: object = field(default_factory=dict)  # It is the engine's own record, as JSON.
+    # It has the CRC-32 of each that is needed, if the folder is local.
+    files: dict[str, int] = field(default_factory=dict)
+    first_version: int = VERSION  # A run keeps the defaults of the format that it began with.
 
     def encoded(self) -> bytes:
         return with_checksum({"version": VERSION, **asdict(self)}) + b"\n"
@@ -91,7 +90,7 @@ class WorkDir:
         storage, address = self.stores[self.address], f"{self.address}/{FILE}"
         try:
             return storage.read(address)
-        except FileNotFoundError:  # version 1 was written by `hadoop fs -put`, which removes before it renames
+        except FileNotFoundError:  # Version 1 was written by `hadoop fs -put`, which removes before it renames.
             return storage.read(f"{address}._COPYING_")
 
     def read(self) -> Checkpoint | None:
@@ -103,7 +102,7 @@ class WorkDir:
             del fields["version"]
             checkpoint = Checkpoint(**{"first_version": version, **fields})
             checkpoint.state = _migrated(checkpoint.state) if version < 4 else checkpoint.state
-            return checkpoint if checkpoint.identity else None  # version 1's `prepare` left one that holds nothing
+            return checkpoint if checkpoint.identity else None  # Version 1's `prepare` left one that holds nothing.
         except (FileNotFoundError, NotADirectoryError):
             return None
         except InputError:
@@ -144,7 +143,6 @@ class Workspace:
 
     @property
     def folder(self) -> str:
-        """Where the run's files are."""
         if self.checkpoint.folder:
             return self.checkpoint.folder
         assert self.work_dir
@@ -162,10 +160,10 @@ class Workspace:
             raise self.work_dir.damaged() from None
 
     def write(self, needed: Iterable[str] | None = None) -> None:
-        """`needed` names the files and folders in the run's folder that a later run will read, if they changed."""
+        """Write the checkpoint. `needed` names what a later run will read in the run's folder, if that changed."""
         if not self.work_dir:
             return
-        if needed is not None and (folder := local_path(self.folder)):  # HDFS and S3 check their own files
+        if needed is not None and (folder := local_path(self.folder)):  # HDFS and S3 check their own files.
             known, paths = self.checkpoint.files, (Path(folder, name) for name in sorted(needed))
             files = (file for path in paths for file in (path, *sorted(path.glob("[!.]*"))) if file.is_file())
             names = {str(file.relative_to(folder)): file for file in files}

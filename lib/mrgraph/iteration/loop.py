@@ -14,9 +14,9 @@ from mrgraph.model.operations import OVERFLOWED
 from mrgraph.model.plan import Plan
 from mrgraph.results.report import Round, new_round
 
-PRINTING_SHARE = 0.01  # of --tol is left for rounding the results to the digits that are written
+PRINTING_SHARE = 0.01  # This share of --tol is left for rounding the results to the digits that are written.
 _QUIET_SECONDS = 1.0
-_TREND_ROUNDS = 6  # mixing gains unevenly from one round to the next
+_TREND_ROUNDS = 6  # Mixing gains unevenly from one round to the next.
 
 
 class Engine(Protocol):
@@ -63,7 +63,7 @@ def is_done(plan: Plan, rounds: list[Round]) -> bool:
 
 
 def _distance(plan: Plan, record: Round) -> float | None:
-    """What --epsilon or --tol applies to."""
+    """Return what --epsilon or --tol applies to."""
     by_change = plan.epsilon is not None or record["error_bound"] is None
     return record["change"] if by_change else record["error_bound"]
 
@@ -99,7 +99,7 @@ def _run_round(step: Callable[[], Round], save: Callable[[], None], rounds: list
     started = time.perf_counter()
     record = step()
     record["change"] = _finite(record["change"])
-    if record["error_bound"] is not None:  # without one, the change would decide
+    if record["error_bound"] is not None:  # Without one, the change would decide.
         record["error_bound"] = min(sys.float_info.max, record["error_bound"])
     rounds.append(record)
     record["seconds"] = time.perf_counter() - started
@@ -114,7 +114,7 @@ def _finite(number: float | None) -> float | None:
 
 
 def rounds_left(plan: Plan, rounds: list[Round]) -> int | None:
-    """If the error goes on shrinking as in the latest rounds. None if it does not shrink, or nothing foretells it."""
+    """Estimate the rounds that are left from the latest ones. It is None unless the error is seen to shrink."""
     if plan.iterations is not None:
         return plan.iterations - len(rounds)
     distances = [_distance(plan, record) or 0.0 for record in rounds[-_TREND_ROUNDS:]]

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING
 
 _NAME = "mrgraph.kernels._native"
 
-if archive := getattr(__spec__.loader, "archive", None):  # on a node the library lies beside it (runners/bundle.py)
+if archive := getattr(__spec__.loader, "archive", None):  # On a node the library lies beside it (runners/bundle.py).
     __path__.append(os.path.dirname(os.path.abspath(archive)))
 
 
 @functools.cache
 def native() -> ModuleType:
-    """The compiled module, for the loops that a task can do without, and that have no portable twin."""
+    """Return the compiled module, for the loops that a task can do without, and that have no portable twin."""
     try:
         return importlib.import_module(_NAME)
     except ImportError:

@@ -10,9 +10,9 @@ cdef extern from "lanes.h":
 
 def aligned_lanes(int64_t size):
     """Zeros for LANES vectors side by side, with each vertex's on whole cache lines."""
-    room = np.zeros((size + 1) * LANES)
-    start = -room.ctypes.data % 64 // 8
-    return room[start : start + size * LANES].reshape(size, LANES)
+    capacity = np.zeros((size + 1) * LANES)
+    start = -capacity.ctypes.data % 64 // 8
+    return capacity[start : start + size * LANES].reshape(size, LANES)
 
 
 def inflow_lanes(

@@ -1,4 +1,4 @@
-# Vertex orderings. graph/order.py says what they are for.
+# Vertex orderings. graph/clusters.py says what they are for.
 
 cdef uint32_t NONE = 0xFFFFFFFFU
 

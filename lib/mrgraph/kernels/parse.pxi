@@ -323,9 +323,9 @@ cdef class Parser:
 
 def parse(const uint8_t[::1] data, syntax, NameTable table):
     cdef Parser parser = Parser(syntax, table)
-    room = data.shape[0] // 2 + 2  # an edge takes at least two bytes; pages that stay unwritten cost nothing
-    sources, targets = np.empty(room, np.uint32), np.empty(room, np.uint32)
-    weights = np.empty(room) if syntax.weight >= 0 else None
+    capacity = data.shape[0] // 2 + 2  # an edge takes at least two bytes; pages that stay unwritten cost nothing
+    sources, targets = np.empty(capacity, np.uint32), np.empty(capacity, np.uint32)
+    weights = np.empty(capacity) if syntax.weight >= 0 else None
     cdef uint32_t[::1] source_view = sources, target_view = targets
     parser.sources, parser.targets, parser.weights = &source_view[0], &target_view[0], <double*>optional(weights)
     parser.at = &data[0]

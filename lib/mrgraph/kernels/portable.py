@@ -1,7 +1,5 @@
 """The kernels that a task may need, in Python and NumPy. Each has a compiled twin with the same signature."""
 
-from __future__ import annotations
-
 import itertools
 import re
 import zlib
@@ -12,10 +10,9 @@ import numpy as np
 
 from mrgraph.arrays import Array, offsets_of
 from mrgraph.kernels.portable_records import line_values, scan_lines, tagged_lines, take_spans  # noqa: F401
-from mrgraph.kernels.shapes import Shape
-from mrgraph.kernels.syntax import BadLine, Syntax, is_comment, parse_lines
+from mrgraph.kernels.syntax import BadLine, Shape, Syntax, is_comment, parse_lines
 
-INTERFACE = 6  # goes up, here and in _native.pyx, when a kernel changes what it takes or does
+INTERFACE = 6  # It goes up, here and in _native.pyx, when a kernel changes what it takes or does.
 TEXT_CODES = 1 << 28
 
 
@@ -51,25 +48,25 @@ class NameTable:
         return name in self._indices
 
     def codes(self, text: Array) -> Array:
-        """For names that are each followed by a line feed."""
+        """Return the codes of names that are each followed by a line feed."""
         return np.array([self.code(name) for name in text.tobytes().split(b"\n")[:-1]], np.uint32)
 
     def string_codes(self, text: Array, offsets: Array) -> Array:
-        """For names with nothing between them."""
+        """Return the codes of names that have nothing between them."""
         names = (text[start:end].tobytes() for start, end in itertools.pairwise(offsets.tolist()))
         return np.array([*map(self.code, names)], np.uint32)
 
     def integer_codes(self, values: Array) -> Array:
-        """For int64 or uint64. The compiled table holds such names as numbers, however they came."""
+        """Return the codes of int64 or uint64 names. The compiled table holds them as numbers, however they came."""
         return np.array([self.code(b"%d" % value) for value in values.tolist()], np.uint32)
 
     def place_small(self, codes: Array) -> None:
-        """In a table for nothing else: replace the integers that are their own code by their places in it."""
+        """Replace the integers that are their own code by their places in this table, which must hold nothing else."""
         small = codes < TEXT_CODES
         codes[small] = [self._indices.setdefault(b"%d" % code, len(self._indices)) for code in codes[small].tolist()]
 
     def integers(self) -> Array | None:
-        """The names of `text` as int64, or else as uint64. None unless they are all plain integers that fit."""
+        """Return the names of `text` as int64, or else as uint64. None unless they are all plain integers that fit."""
         if all(re.fullmatch(rb"0|-?[1-9][0-9]{0,19}", name) for name in self._indices):
             values = [int(name) for name in self._indices]
             for kind in (np.int64, np.uint64):
@@ -79,7 +76,7 @@ class NameTable:
 
     @property
     def size(self) -> int:
-        """How many names are not their own code."""
+        """Count the names that are not their own code."""
         return len(self._indices)
 
     @property
@@ -88,18 +85,17 @@ class NameTable:
         return sum(map(len, self._indices)) + self.size
 
     def clear(self) -> None:
-        """Forget all names, and free their memory."""
         self._indices = {}
 
     def text(self) -> bytes:
-        """The names that are not their own code, in the order of their codes, each followed by a line feed."""
+        """Return the names that are not their own code, in the order of their codes, each followed by a line feed."""
         return b"".join(name + b"\n" for name in self._indices)
 
 
 def parse(
     data: bytes | memoryview, syntax: Syntax, table: NameTable
 ) -> tuple[Array, Array, Array | None, Array, int, int] | None:
-    """Sources, targets, weights, lone vertices, and the numbers of lines and of comments; None if a line is bad."""
+    """Return sources, targets, weights, lone vertices, and the numbers of lines and comments; None for a bad line."""
     lines = bytes(data).splitlines()
     sources, targets, weights, lone = [], [], [], []
     try:
@@ -132,7 +128,7 @@ def first_open_line(text: bytes, start: int) -> int:
 
 
 def rewrite_lines(text: bytes, shape: Shape, comments: str, rewrite: Callable[[bytes, int], bytes]) -> bytes:
-    """Each line as `rewrite(line, index)` gives it.
+    """Replace each line by `rewrite(line, index)`.
 
     The compiled twin calls that only for the lines that lack the shape. Of the others it joins the cells by tabs.
     """
@@ -152,32 +148,31 @@ def renumber(codes: Array, integer_ids: Array, text_ids: Array) -> None:
 
 
 def take_names(text: Array, offsets: Array, ids: Array) -> tuple[Array, Array]:
-    """The text and offsets of the chosen names."""
+    """Return the text and offsets of the chosen names."""
     whole, starts, ends = text.data, offsets[ids], offsets[ids.astype(np.int64) + 1]
     chosen = b"".join(whole[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True))
     return np.frombuffer(chosen, np.uint8), offsets_of(ends - starts)
 
 
 def same_names(a: Array, a_offsets: Array, a_ids: Array, b: Array, b_offsets: Array, b_ids: Array) -> Array:
-    """Whether the names of each pair of ids are equal."""
+    """Tell whether the names of each pair of ids are equal."""
     sides = take_names(a, a_offsets, a_ids), take_names(b, b_offsets, b_ids)
     pairs = zip(*(text.tobytes().split(b"\n")[:-1] for text, _ in sides), strict=True)
     return np.array([one == other for one, other in pairs], bool)
 
 
 def sort_names(text: Array, offsets: Array) -> Array:
-    """The positions of the names, in the order of their bytes."""
+    """Return the positions of the names, in the order of their bytes."""
     names = text.tobytes().split(b"\n")[:-1]
     return np.array(sorted(range(len(names)), key=names.__getitem__), np.uint32)
 
 
 def hash_names(text: Array, offsets: Array) -> Array:
-    """The CRC-32 of each name."""
     return np.array([zlib.crc32(name) for name in text.tobytes().split(b"\n")[:-1]], np.uint32)
 
 
 def format_numbers(values: Array, digits: int) -> tuple[Array, Array]:
-    """Numbers as names, with that many significant digits; with 0, in the shortest form that reads back exactly."""
+    """Spell numbers with that many significant digits, or with 0 in the shortest form that reads back exactly."""
 
     def shortest(value: float) -> bytes:
         return b"%d\n" % value if value.is_integer() and abs(value) < 1e15 else b"%r\n" % value
@@ -187,13 +182,13 @@ def format_numbers(values: Array, digits: int) -> tuple[Array, Array]:
 
 
 def format_integers(values: Array) -> tuple[Array, Array]:
-    """The same for int64 or uint64."""
+    """Spell int64 or uint64 numbers as names."""
     lines = [b"%d\n" % value for value in values.tolist()]
     return np.frombuffer(b"".join(lines), np.uint8), offsets_of([len(line) for line in lines])
 
 
 def zip_lines(left: Array, left_offsets: Array, right: Array, right_offsets: Array) -> Array:
-    """Two columns of names as tab-separated lines."""
+    """Join two columns of names as tab-separated lines."""
     pairs = zip(left.tobytes().split(b"\n")[:-1], right.tobytes().split(b"\n")[:-1], strict=True)
     return np.frombuffer(b"".join(b"%b\t%b\n" % pair for pair in pairs), np.uint8)
 
@@ -246,7 +241,7 @@ def count_between(ids: Array, first: int, size: int) -> int:
 def split_near(
     sources: Array, rows: Array, weights: Array | None, first: int, size: int
 ) -> tuple[Array, Array, Array | None]:
-    """The CSR of the edges that start inside the block. The other edges move to the front of the arrays."""
+    """Return the CSR of the edges that start inside the block. The other edges move to the front of the arrays."""
     is_near = (sources >= first) & (sources < first + size)
     near = np.flatnonzero(is_near)
     near = near[np.argsort(rows[near], kind="stable")]
@@ -259,7 +254,7 @@ def split_near(
 
 
 def sort_by_source(sources: Array, rows: Array, weights: Array | None) -> None:
-    """Stable, in place."""
+    """Sort the edges by source, stably and in place."""
     order = np.argsort(sources, kind="stable")
     for column in (sources, rows, weights):
         if column is not None:
@@ -312,7 +307,7 @@ def relax(
 
 
 def products(history: Array, count: int, slot: int, first: int, last: int) -> Array:
-    """The dot products of row `slot` with the first `count` rows, over a range of columns."""
+    """Return the dot products of row `slot` with the first `count` rows, over a range of columns."""
     newest = history[slot, first:last].astype(float)
     return np.array([(row * newest).sum() for row in history[:count, first:last]])  # BLAS would round by the processor.
 

@@ -59,8 +59,8 @@ def tagged_lines(data: Array, offsets: Array, tags: Array) -> Array:
     starts = offsets_of(np.diff(offsets + np.searchsorted(special, offsets)) + tag_sizes + 2)
     lines, is_value = np.empty(starts[-1], np.uint8), np.ones(starts[-1], bool)
     for place in range(tag_sizes.max(initial=0)):
-        own = np.flatnonzero(tag_sizes > place)
-        lines[starts[own] + place], is_value[starts[own] + place] = letters[own, place], False
+        longer = np.flatnonzero(tag_sizes > place)
+        lines[starts[longer] + place], is_value[starts[longer] + place] = letters[longer, place], False
     for places, byte in ((starts[:-1] + tag_sizes, _TAB), (starts[1:] - 1, _LINE_FEED)):
         lines[places], is_value[places] = byte, False
     lines[is_value] = escaped

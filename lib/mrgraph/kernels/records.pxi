@@ -7,11 +7,11 @@ cdef enum:
 def take_spans(const uint8_t[::1] data, const int64_t[::1] starts, const int64_t[::1] offsets):
     result = np.empty(offsets[starts.shape[0]], np.uint8)
     cdef uint8_t[::1] out = result
-    cdef int64_t i, size, room = out.shape[0], end = data.shape[0]
+    cdef int64_t i, size, capacity = out.shape[0], end = data.shape[0]
     with nogil:
         for i in range(starts.shape[0]):
             size = offsets[i + 1] - offsets[i]
-            if size <= 32 and offsets[i] + 32 <= room and starts[i] + 32 <= end:  # A fixed size needs no call.
+            if size <= 32 and offsets[i] + 32 <= capacity and starts[i] + 32 <= end:  # A fixed size needs no call.
                 memcpy(&out[offsets[i]], &data[starts[i]], 32)
             elif size:
                 memcpy(&out[offsets[i]], &data[starts[i]], size)

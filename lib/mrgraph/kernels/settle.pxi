@@ -1,4 +1,4 @@
-# Best-first propagation for monotone programs. solvers/settle.py says when it applies.
+# Best-first propagation for monotone programs. algorithms/programs/settle.py says when it applies.
 
 from libcpp.deque cimport deque
 from libcpp.queue cimport priority_queue

@@ -18,5 +18,5 @@ class Sums:
         self._adding(self._totals, self._lost, np.ascontiguousarray(ids, np.uint32), np.ascontiguousarray(terms, float))
 
     def result(self) -> Array:
-        """Once."""
+        """Return the sums. It may be called only once."""
         return np.add(self._totals, self._lost, out=self._totals, where=np.isfinite(self._totals))

@@ -23,22 +23,28 @@ _QUOTED = re.compile(rb'"((?:[^"]|"")*+)"')
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([, \xa0\u202f'][0-9]{3})+(\.[0-9]*)?")
 _PADDING_OF_AN_INDEX = re.compile(rb"^[+0]+(?=.)")
 _WORD = re.compile(rb"[^ \t]*")
+# In a template, these stand for a cell. Any other character stands for itself.
+KEPT = "\x1c"
+FIRST = "\x1d"  # This cell is kept, and moved to the front.
+SKIPPED = "\x1e"
+REST = "\x1f"  # This stands for whatever is left of the line.
+MARKS = KEPT + FIRST + SKIPPED + REST
 
 
 @dataclass(frozen=True)
 class Syntax:
-    delimiter: str = ""  # empty for any run of spaces and tabs
+    delimiter: str = ""  # Empty stands for any run of spaces and tabs.
     quotes: bool = False
-    comments: str = "#"  # each of these characters makes a comment of a line that starts with it
-    adjacency: bool = False  # a vertex, and from the column `target` on its targets
+    comments: str = "#"  # Each of these characters makes a comment of a line that starts with it.
+    adjacency: bool = False  # A line has a vertex, and from the column `target` on its targets.
     source: int = 0
     target: int = 1
-    weight: int = -1  # -1 for none
+    weight: int = -1  # It is -1 if there is none.
     min_cells: int = 2
     max_cells: int = MANY_CELLS
     decimal: str = "."
-    grouped: bool = False  # whether weights may have separators between their thousands
-    paired: bool = False  # whether each target of an adjacency list has a weight after it
+    grouped: bool = False  # It says whether weights may have separators between their thousands.
+    paired: bool = False  # It says whether each target of an adjacency list has a weight after it.
     signed: bool = False  # Weights may be negative.
     lenient: bool = False  # An absent or empty end is NULL, and a weight that cannot be read is NaN.
     indices: bool = False  # Names are numbers, so +1 and 001 are 1, and a weight may have Fortran's exponent.
@@ -53,7 +59,7 @@ class BadLine(ValueError):
 
 
 def split_cells(line: bytes, syntax: Syntax) -> list[bytes]:
-    """The cells of a line, unquoted and without padding. Empty cells at the end are dropped."""
+    """Return the cells of a line, unquoted and without padding. Empty cells at the end are dropped."""
     delimiter = syntax.delimiter.encode()
     padding = b" \t".replace(delimiter, b"")
     cells: list[bytes] = []
@@ -146,7 +152,7 @@ def read_weight(cell: bytes, syntax: Syntax) -> float:
         hint = f" (--decimal {other} reads it as one)" if is_number(text.replace(b",", b".")) else ""
         if is_grouped(cell, syntax.decimal):
             hint = "; its mark may set off decimals or thousands, so name the decimal mark with --decimal"
-        elif syntax.grouped:  # the other mark would change what the file's other weights mean
+        elif syntax.grouped:  # The other mark would change what the file's other weights mean.
             hint = ""
         raise BadLine(f"the weight {shown(cell)} is not a number{hint}")
     weight = float(text)
@@ -196,10 +202,28 @@ def _edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None
 
 
 def parse_lines(lines: list[bytes], syntax: Syntax) -> Iterator[tuple[bytes, bytes | None, float]]:
-    """(source, target, weight) for each edge. The target is None for a vertex alone on its adjacency line."""
+    """Yield (source, target, weight) for each edge. The target is None for a vertex alone on its adjacency line."""
     for index, line in enumerate(lines):
         try:
             if not is_comment(line, syntax) and (cells := split_cells(line, syntax)):
                 yield from _edges(cells, syntax)
         except BadLine as error:
             raise BadLine(error.cause, index, line) from None
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The usual form of a format's lines, which lets a kernel take them apart without knowing the format.
+
+    A line is `before`, then one `item` or more with `between` between them, and then `after`. All are templates.
+
+    A cell is not empty, has no control character or double quote, and neither starts nor ends with a space.
+    """
+
+    before: str
+    item: str = ""  # It is empty if lines have no list.
+    between: str = ""
+    after: str = ""
+    stops: str = ""  # These are the characters that end a cell.
+    quotes: bool = False  # It says whether a cell may also be in double quotes, with no backslash.
+    numbers: bool = False  # It says whether a cell without quotes must be a number of JSON's.

@@ -30,7 +30,7 @@ _NOT_COMPILED = (
 class Finished(Generic[Summary]):
     """A job that has run."""
 
-    output: str  # its name within the run's folder
+    output: str  # This is its name within the run's folder.
     task_stats: list[TaskStats[Summary]]
     measured: Measured
 
@@ -49,8 +49,8 @@ class JobChain:
             self.checkpoint.folder = runner.temporary_folder(self.checkpoint.run)
         self.folder, self.state = workspace.folder, workspace.state(ChainState)
         self.storage = runner.stores[self.folder]
-        self.state.jobs = self.state.jobs or len(self.checkpoint.rounds)  # version 1 did not count them
-        self.needs: list[str] = []  # packages that the run's tasks will import, beside NumPy
+        self.state.jobs = self.state.jobs or len(self.checkpoint.rounds)  # Version 1 did not count them.
+        self.needs: list[str] = []  # These are packages that the run's tasks will import, beside NumPy.
         self._outputs: set[str] = set()
         self._has_files, self._is_kept, self._warned = workspace.is_resumed, bool(work_dir), False
 
@@ -65,9 +65,9 @@ class JobChain:
         return f"{self.folder}/{output}"
 
     def new_output(self, title: str) -> str:
-        """A unique name, so that a job that outlived its driver cannot write into a later one's output."""
+        """Return a unique name, so that a job that outlived its driver cannot write into a later one's output."""
         if not self._has_files:
-            self.workspace.write()  # before any job, so that a later run can find and stop them
+            self.workspace.write()  # This comes before any job, so that a later run can find and stop them.
             self.storage.make_folder(self.folder)
             self._has_files = True
         name = f"{title}-{uuid.uuid4().hex[:6]}"
@@ -89,7 +89,7 @@ class JobChain:
         reducer_megabytes: int = 0,
         files: Sequence[str] = (),
     ) -> Finished[Summary]:
-        """`title` names its output, and `doing` tells the user what it is for.
+        """Run a job. `title` names its output, and `doing` tells the user what it is for.
 
         `inputs` are addresses, and so is `elsewhere`: what else its tasks read or write outside the folder.
         """
@@ -110,7 +110,7 @@ class JobChain:
 
     @contextlib.contextmanager
     def uploading(self, title: str) -> Iterator[tuple[str, Path]]:
-        """A name like a job's, and a local folder whose files become its output."""
+        """Yield a name like a job's, and a local folder whose files become its output."""
         name = self.new_output(title)
         with tempfile.TemporaryDirectory(dir=self.runner.scratch) as scratch:
             yield name, Path(scratch)
@@ -118,10 +118,12 @@ class JobChain:
             self.storage.put(sorted(Path(scratch).iterdir()), self.address(name))
 
     def inputs_for(self, contents: Mapping[int, Arrays]) -> str:
-        """The address of files that make a map task of each of these inputs to bulk work."""
+        """Return the address of files that make a map task of each of these inputs to bulk work."""
         with self.uploading("inputs") as (name, folder):
-            for number, own in contents.items():
-                (folder / f"part-{number:05d}").write_bytes(b"".join(wire.lines([bulk.input_record(number, own)], 1)))
+            for number, arrays in contents.items():
+                (folder / f"part-{number:05d}").write_bytes(
+                    b"".join(wire.lines([bulk.input_record(number, arrays)], 1))
+                )
         return self.address(name)
 
     def save(self, needed: set[str | None]) -> None:

@@ -1,4 +1,4 @@
-"""Rounds as MapReduce jobs. The driver reads the partitions' tallies, and never their values, until the run is over."""
+"""Rounds as MapReduce jobs. The driver reads the tasks' stats, and no values until the run is over."""
 
 import functools
 import tempfile
@@ -25,7 +25,7 @@ from mrgraph.runners.pins import first_pins
 from mrgraph.tasks import node_cache, wire
 from mrgraph.tasks.config import RoundOperator, StateFiles
 from mrgraph.tasks.job import job_class
-from mrgraph.tasks.staging import own_vertices
+from mrgraph.tasks.staging import vertex_arrays
 from mrgraph.tasks.stats import RoundSummary, TaskStats
 from mrgraph.tasks.task import side_name
 
@@ -60,23 +60,23 @@ class JobEngine:
     @progress.step("staging the partitions")
     def stage(self, graph: Graph, warm: Array | None) -> None:
         """Stage a graph that this process holds."""
-        plan, pieces, own = self.plan, defaultdict(list), {}
+        plan, pieces, vertices = self.plan, defaultdict(list), {}
         for partition in plan.occupied:
             part = graph.part(partition)
-            own[partition] = own_vertices(
+            vertices[partition] = vertex_arrays(
                 part.out_weight, part.name_rank, sum(block.edge_count for block in part.blocks)
             )
             if warm is not None:
-                own[partition]["warm"] = warm[part.first : part.first + len(part.names)]
+                vertices[partition]["warm"] = warm[part.first : part.first + len(part.names)]
             for receiver, piece in self.job.split(plan, partition, map(Block.edges, part.blocks)):
                 pieces[receiver].append(piece)
         task_stats = []
         with self.chain.uploading("staged") as (name, scratch):
             for partition in plan.occupied:
-                staged = self.job.assemble(plan, partition, own[partition], pieces.pop(partition, []))
+                staged = self.job.assemble(plan, partition, vertices[partition], pieces.pop(partition, []))
                 with open(Path(scratch, f"part-{partition:05d}"), "wb") as file:
                     file.writelines(wire.lines(staged.records, plan.partitions))
-                stats = TaskStats(partition, replace(staged.summary, edges=int(own[partition]["edges"][0])))
+                stats = TaskStats(partition, replace(staged.summary, edges=int(vertices[partition]["edges"][0])))
                 for kind, contents in staged.state.items():
                     Path(scratch, side_name(kind, partition)).write_bytes(data := arrays.dumps(contents))
                     stats.digests[kind] = node_cache.digest(data)
@@ -128,7 +128,7 @@ class JobEngine:
     def _follow_reducers(self, record: Round, task_stats: RoundStats) -> None:
         hosts = {stats.partition: stats.host for stats in task_stats}
         record["hosts"] = [hosts.get(partition) for partition in range(self.plan.partitions)]
-        if self.pins:  # a reducer that had to move now has its table where it ran
+        if self.pins:  # A reducer that had to move now has its table where it ran.
             self.pins = self.state.pins = [hosts.get(partition, pin) for partition, pin in enumerate(self.pins)]
             if self.chain.runner.options.balance:
                 record["moves"] = self._rebalance(self.pins, hosts, task_stats)

@@ -1,5 +1,6 @@
 """The driver's side of a distributed `prepare` (tasks/prepare/): up to six jobs, with a checkpoint after each."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -9,25 +10,26 @@ from mrgraph.arrays import groups_of, offsets_of
 from mrgraph.errors import InputError, counted, warn
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import summary
+from mrgraph.graph.blocks import balanced_bounds
 from mrgraph.graph.cover import EdgeCounts
+from mrgraph.graph.names import Names, name_key
+from mrgraph.graph.partitions import FULL_EDGES, FULL_VERTICES
 from mrgraph.graph.prepared import Manifest
 from mrgraph.mapreduce.chain import Finished, JobChain
-from mrgraph.mapreduce.ranges import NameSample, sample_size
 from mrgraph.mapreduce.state import Built, Listed, Ordered, Parsed, Preparation
 from mrgraph.mapreduce.text_inputs import FIRST_BYTES, TextInputs
 from mrgraph.model.plan import Plan
 from mrgraph.runners.base import TooLarge
 from mrgraph.tasks.prepare.build import Building, BuildParts, BuildStaged
-from mrgraph.tasks.prepare.join import JoinIds
-from mrgraph.tasks.prepare.number import NumberNames
+from mrgraph.tasks.prepare.number import JoinIds, NumberNames
 from mrgraph.tasks.prepare.order import ListFiles, ListNeighbours, OrderByPasses, Renumbering, megabytes_to_order
-from mrgraph.tasks.prepare.parse import ParseText, chunk_name
+from mrgraph.tasks.prepare.parse import ParsedSplit, ParseText, chunk_name, spread_hashes
 from mrgraph.tasks.stats import RoundSummary
 
 _NAMES_A_MAP = 8_000_000
 _PARSE_JOBCONF: dict[str, str | int] = {
     "mapreduce.input.fileinputformat.input.dir.recursive": "true",
-    "mapreduce.input.fileinputformat.split.minsize": 8 * FIRST_BYTES,  # so that the first split holds a file's head
+    "mapreduce.input.fileinputformat.split.minsize": 8 * FIRST_BYTES,  # The first split must hold a file's head.
 }
 
 
@@ -43,7 +45,7 @@ class Preparer:
     """Each step is skipped if the run that is resumed has taken it."""
 
     def __init__(self, chain: JobChain, paths: list[str], reading: ReadOptions) -> None:
-        """Runs every job but the last, after which the graph's partitions are known."""
+        """Run every job but the last, after which the graph's partitions are known."""
         options = chain.runner.options
         if options.order not in (None, "auto", "cluster", "input"):
             raise InputError(
@@ -120,7 +122,7 @@ class Preparer:
         return ListFiles(self.chain.address(self.done.listed.output), self.done.listed.batches)
 
     def _building(self, address: str | None) -> tuple[Building, list[str]]:
-        """And the last job's inputs."""
+        """Return what the last job builds from, and that job's inputs."""
         chain, done = self.chain, self.done
         if not address:
             chain.state.graph = chain.new_output("graph")
@@ -150,7 +152,7 @@ class Preparer:
         return self.done.built
 
     def build_staged(self, plan: Plan, pins: list[str] | None) -> Finished[RoundSummary]:
-        """In the place of `build` and staging. The graph's parts, in the chain's folder, then have only vertices."""
+        """Build and stage in one job. The graph's parts, in the chain's folder, then have only vertices."""
         building, inputs = self._building(None)
         job = self.chain.run(
             "staged",
@@ -218,9 +220,9 @@ def _chunks(chain: JobChain, parsed: Parsed) -> list[str]:
 
 
 def _number(chain: JobChain, parsed: Parsed) -> tuple[str, list[int]]:
-    """The job's output, and the bounds of the partitions."""
+    """Return the job's output, and the bounds of the partitions."""
     partitions, map_of_chunk = len(parsed.first_names) + 1, np.cumsum([*parsed.chunks.values()]) // _NAMES_A_MAP
-    inputs = chain.inputs_for({number: {"chunks": own} for number, own in groups_of(map_of_chunk)})
+    inputs = chain.inputs_for({number: {"chunks": chunks} for number, chunks in groups_of(map_of_chunk)})
     job = chain.run(
         "named",
         "numbering the names",
@@ -233,3 +235,31 @@ def _number(chain: JobChain, parsed: Parsed) -> tuple[str, list[int]]:
     if bounds[-1] >= 1 << 32:
         raise InputError(f"there are {bounds[-1]:,} vertices, and ids have 32 bits")
     return job.output, bounds
+
+
+def sample_size(files: int, partitions: int | None) -> int:
+    """Size each split's sample: enough for even ranges, and not so many that thousands of files swamp the driver."""
+    return max(min((1 << 17) // max(files, 1), 1024), 32, 8 * (partitions or 0) // max(files, 1))
+
+
+class NameSample:
+    def __init__(self, splits: list[ParsedSplit], size: int) -> None:
+        self.edges = sum(split.ends for split in splits) // 2
+        # Below the least of the splits' largest hashes, every name is in the sample. So it holds that share of them.
+        hashes = [spread_hashes(Names.of(name.encode() for name in split.by_hash)) for split in splits]
+        share = min((of_split.max() for of_split in hashes if len(of_split) == size), default=1.0)
+        listed = (zip(split.by_hash, of_split, strict=True) for split, of_split in zip(splits, hashes, strict=True))
+        vertices = {name for pairs in listed for name, code in pairs if code <= share}
+        self.vertices = round(len(vertices) / share)
+
+        self._load: dict[str, float] = defaultdict(float, dict.fromkeys(vertices, 1 / share / FULL_VERTICES))
+        for split in splits:
+            for name in split.by_edge:
+                self._load[name] += split.ends / 2 / len(split.by_edge) / FULL_EDGES
+
+    def first_names(self, partitions: int, integers: bool) -> list[str]:
+        """Return where each range but the first starts. A hub gets one to itself, and the others share the rest."""
+        key = name_key(integers)
+        names = sorted(self._load, key=lambda name: key(name.encode()))
+        bounds = balanced_bounds(np.array([self._load[name] for name in names]), partitions)
+        return [names[min(bound, len(names) - 1)] for bound in bounds[1:-1]]

@@ -13,12 +13,11 @@ import numpy as np
 
 from mrgraph.errors import MrgraphError
 from mrgraph.graph.names import Names
-from mrgraph.results.columns import Cells, Column, Rows
-from mrgraph.results.ordering import CHUNK_ROWS
+from mrgraph.results.columns import CHUNK_ROWS, Cells, Column, Rows
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.base import Storage
 
-_MERGE_BYTES = 1 << 22  # of all partitions' results together
+_MERGE_BYTES = 1 << 22
 
 
 def remove_quietly(storage: Storage, folder: str) -> None:
@@ -27,7 +26,7 @@ def remove_quietly(storage: Storage, folder: str) -> None:
 
 
 class Runs:
-    """It owns its folder, which is removed when this object or the process ends."""
+    """A result's sorted files. It owns their folder, which is removed when this object or the process ends."""
 
     def __init__(
         self, storage: Storage, folder: str, names: list[str], columns: Sequence[Column], top: int | None

@@ -13,18 +13,18 @@ class Parsed:
     """What the first job of `prepare` found."""
 
     output: str
-    chunks: dict[str, int]  # the files in it, with their numbers of names
-    integers: bool  # whether all names are
-    first_names: list[str]  # where each partition but the first starts
-    manifest: Manifest  # so far only how the edges were read
-    files: list[str]  # for the summary
+    chunks: dict[str, int]  # It has the files in it, with their numbers of names.
+    integers: bool
+    first_names: list[str]  # It says where each partition but the first starts.
+    manifest: Manifest  # So far it says only how the edges were read.
+    files: list[str]
     notes: list[str]
 
 
 @dataclass
 class Listed:
     output: str
-    batches: dict[int, int]  # by partition
+    batches: dict[int, int]
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Preparation:
 
     parsed: Parsed | None = None
     named: str | None = None
-    bounds: list[int] = field(default_factory=list)  # in name order
+    bounds: list[int] = field(default_factory=list)
     joined: str | None = None
     listed: Listed | None = None
     ordered: Ordered | None = None
@@ -61,18 +61,18 @@ class Preparation:
 class ChainState:
     """Jobs' outputs go by their names within the run's folder. The fields' names are those of the stored format."""
 
-    jobs: int = 0  # submitted so far
-    preparation: Preparation | None = None  # until the graph is whole
-    graph: str | None = None  # the output that holds the graph, if this run prepared it
-    manifest: Manifest | None = None  # of that graph, once it is whole
+    jobs: int = 0
+    preparation: Preparation | None = None
+    graph: str | None = None  # This output holds the graph, if this run prepared it.
+    manifest: Manifest | None = None
 
-    staged: str | None = None  # the first round's input
-    edges: dict[int, int] = field(default_factory=dict)  # by partition
-    input: str | None = None  # the next round's
-    files: dict[str, StateFiles] = field(default_factory=dict)  # by kind
+    staged: str | None = None  # This was the first round's input.
+    edges: dict[int, int] = field(default_factory=dict)
+    input: str | None = None
+    files: dict[str, StateFiles] = field(default_factory=dict)
     aggregates: dict[str, Any] = field(default_factory=dict)  # This is the JSON of those for the next round.
-    pins: list[str] | None = None  # where each partition's table is
+    pins: list[str] | None = None  # It says where each partition's table is.
 
     def to_json(self) -> object:
-        """Without what has not happened yet."""
+        """Leave out what has not happened yet."""
         return {name: value for name, value in asdict(self).items() if value}

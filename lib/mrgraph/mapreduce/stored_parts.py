@@ -31,9 +31,9 @@ class StoredParts:
     """The files of a prepared graph's partitions, and the jobs that read them."""
 
     chain: JobChain
-    address: str | None  # None for the run's own folder
+    address: str | None
     manifest: Manifest
-    preparer: Preparer | None = None  # while the parts have not been built
+    preparer: Preparer | None = None
 
     @classmethod
     def of(cls, chain: JobChain, paths: list[str], reading: ReadOptions) -> "StoredParts":
@@ -62,7 +62,6 @@ class StoredParts:
         return [f"{self._folder}/{self.manifest.part_name(p)}" for p in range(self.manifest.partitions)]
 
     def find(self, names: Names) -> Array:
-        """The id of each name, or -1."""
         self._build()
         storage, ids = self.chain.runner.stores[self._folder], np.full(len(names), -1, np.int64)
 
@@ -81,17 +80,15 @@ class StoredParts:
         return ids
 
     def stage(self, engine: JobEngine, warm: Array | None) -> None:
-        if self.preparer and not self.preparer.done.built:  # nothing has needed the parts, so one job does both
+        if self.preparer and not self.preparer.done.built:  # Nothing has needed the parts, so one job does both.
             staged = self.preparer.build_staged(engine.plan, engine.pins)
             self._adopt(self.preparer.manifest)
             engine.begin(staged.output, staged.task_stats)
             return
         self._build()
-        bounds, operator, partitions = (
-            self.manifest.bounds,
-            Stage(engine.plan, self._parts),
-            self.manifest.partitions,
-        )
+        bounds = self.manifest.bounds
+        operator = Stage(engine.plan, self._parts)
+        partitions = self.manifest.partitions
         starts = {p: {} if warm is None else {"warm": warm[bounds[p] : bounds[p + 1]]} for p in self.manifest.occupied}
         inputs = self.chain.inputs_for(starts)
         staged = self.chain.run(

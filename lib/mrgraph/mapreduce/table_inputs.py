@@ -11,10 +11,10 @@ from mrgraph.formats import sources
 from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.head import Place
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.sources import blaming
+from mrgraph.formats.sources import errors_name
 from mrgraph.formats.tables import file_reader
 from mrgraph.formats.tables.files import KINDS, OpenTable
-from mrgraph.storage import ranged
+from mrgraph.storage.base import ranged_file
 from mrgraph.storage.stores import Stores
 from mrgraph.tasks.prepare.parse import TableSlice
 
@@ -23,10 +23,10 @@ _BYTES_A_ROW = 8  # This stands in for a file that does not state its rows.
 
 
 class TableInput(NamedTuple):
-    place: Place  # among the user's files
+    place: Place  # It stands here among the user's files.
     kind: str
-    here: str  # where the driver can read it
-    address: str  # where tasks can
+    here: str
+    address: str
     lists_vertices: bool
 
 
@@ -50,8 +50,8 @@ class TableInputs:
         """Return the file's slices, each with its number of rows."""
         storage, name, options = self._stores[file.here], file.place.address, self.options
         size = storage.size(file.here)
-        with blaming(name):
-            table = OpenTable(file.kind, ranged.buffered(functools.partial(storage.read, file.here), size))
+        with errors_name(name):
+            table = OpenTable(file.kind, ranged_file(functools.partial(storage.read, file.here), size))
             choose = file_reader.chosen_for_vertices if file.lists_vertices else file_reader.chosen
             choice = self._choices[file.here] = self._choices.get(file.here) or choose(table, file.place, options)
         told = options.undirected, options.missing, options.signed
@@ -67,10 +67,10 @@ class TableInputs:
         return slices
 
     def write_slice_lists(self, folder: Path) -> tuple[list[str], list[str]]:
-        """A file in the folder for each task. Returns their names, and notes for the summary."""
+        """Write a file into the folder for each task. Returns their names, and notes for the summary."""
         by_place = {file.here: file for file in self.files}
         footers = list(
-            self._stores.for_each(lambda here: self._footer(by_place[here]), [own.here for own in self.files])
+            self._stores.for_each(lambda here: self._footer(by_place[here]), [table.here for table in self.files])
         )
         choices = [self._choices[file.here] for file in self.files]
         if spaces := next((choice.id_spaces for choice in choices if choice.id_spaces), None):
@@ -84,11 +84,11 @@ class TableInputs:
 
 def _by_task(slices: list[tuple[TableSlice, int]]) -> Iterator[list[str]]:
     lines, total = list[str](), 0
-    for own, rows in slices:
+    for file, rows in slices:
         if lines and total + rows > ROWS_A_TASK:
             yield lines
             lines, total = [], 0
-        lines.append(json.dumps(asdict(own)) + "\n")
+        lines.append(json.dumps(asdict(file)) + "\n")
         total += rows
     if lines:
         yield lines

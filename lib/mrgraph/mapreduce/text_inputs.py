@@ -21,16 +21,16 @@ from mrgraph.formats.kinds import Batches, Lines
 from mrgraph.formats.layout import Counts, Form, Layout
 from mrgraph.formats.lookahead import later_parts
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.pieces import numbered
+from mrgraph.formats.pieces import assign_ids
 from mrgraph.formats.reader import TAG_LIKE_COMMENT
 from mrgraph.formats.recognition import OpenFile
 from mrgraph.formats.rewrites import rewritten_syntax
 from mrgraph.formats.side_files import check_is_text, is_our_text
-from mrgraph.formats.sources import blaming
+from mrgraph.formats.sources import errors_name
 from mrgraph.formats.tables.files import kind_of
 from mrgraph.formats.tables.named_values import vertex_columns
 from mrgraph.formats.tables.reader import TableReader
-from mrgraph.formats.text import TextParser, blanked
+from mrgraph.formats.text import TextParser, blank_first_lines
 from mrgraph.formats.vertices import vertex_layout, with_ldbc_companions
 from mrgraph.kernels.syntax import OPEN_QUOTE, BadLine
 from mrgraph.mapreduce.chain import JobChain
@@ -39,8 +39,8 @@ from mrgraph.storage import patterns
 from mrgraph.storage.addresses import is_remote
 from mrgraph.tasks.prepare.parse import InputFile, ParsedSplit, WholeFile, path_of
 
-FIRST_BYTES = 2 * HEAD_BYTES  # any lines above the data lie within these
-_COPY_BYTES = 1 << 26  # small files are joined up to this size, since each file takes a task
+FIRST_BYTES = 2 * HEAD_BYTES  # Any lines above the data lie within these.
+_COPY_BYTES = 1 << 26  # Small files are joined up to this size, since each file takes a task.
 _HADOOP_CODECS = {".gz": "gzip", ".bz2": "bzip2"}
 _UNPACKED = (
     ".deflate",
@@ -60,10 +60,10 @@ class _Source:
     """A file that tasks read: one of the user's, or a copy of several."""
 
     how: InputFile
-    names: list[str] = field(default_factory=list)  # the user's files in it
-    first_lines: list[int] = field(default_factory=list)  # where each of them starts
-    lines: int = 0  # of a copy
-    counts: Counts | None = None  # of a file too large for its head to settle them. It is not joined to others.
+    names: list[str] = field(default_factory=list)  # These are the user's files in it.
+    first_lines: list[int] = field(default_factory=list)  # Each of them starts at one of these.
+    lines: int = 0
+    counts: Counts | None = None  # A file has them if it is too large for its head to settle them.
 
     def place_of(self, index: int) -> str:
         place = bisect_right(self.first_lines, index) - 1
@@ -82,7 +82,7 @@ class TextInputs:
         listed = [file for found in listings for file in found.data]
         self.files, vertex_files, self.options = with_ldbc_companions(listed, options, self._stores)
         self.notes: list[str] = []
-        self._sources: dict[str, _Source] = {}  # by the path_of their address
+        self._sources: dict[str, _Source] = {}  # They go by the path_of their address.
         self._layout: Layout | None = None
         self._copies: list[tuple[Path, _Source]] = []
         self._tables = TableInputs(self.options, self._stores)
@@ -137,7 +137,7 @@ class TextInputs:
         return is_remote(address) and self._runner.is_cluster
 
     def _add_edges(self, file: OpenFile) -> None:
-        found = recognition.recognized(file.head)
+        found = recognition.recognize(file.head)
         if isinstance(found.reader, Batches):
             self._add_table(file, found.reader.kind)
             return
@@ -153,14 +153,14 @@ class TextInputs:
 
     def _try_head(self, head: Head, layout: Layout) -> None:
         """What is wrong here need not wait for a job, and can be given a hint."""
-        pieces = list(TextParser().parse(blanked([head.text], layout.skip), layout.form)) if head.text else []
+        pieces = list(TextParser().parse(blank_first_lines([head.text], layout.skip), layout.form)) if head.text else []
         if head.is_whole:
             checks.check_counts(layout.counts, sum(piece.edges.size for piece in pieces), head.place.address)
             layout.counts = None
         if layout.id_spaces:
             for piece in pieces:
                 piece.id_spaces = layout.id_spaces
-            checks.check_id_spaces(pieces, numbered(pieces, 1))
+            checks.check_id_spaces(pieces, assign_ids(pieces, 1))
             if not self._has_warned and not (head.is_whole and len(self.files) == 1):
                 self._has_warned = True
                 layout.id_spaces.warn_unchecked()
@@ -181,7 +181,7 @@ class TextInputs:
         if self.options.vertex_list:
             reader = TableReader(self.options)
             reader.declare(vertex_columns(self.options.vertex_list, self._parts.known))
-            text = b"".join(b'"%b"\n' % name.replace(b'"', b'""') for name in numbered(reader.pieces, 1).tolist())
+            text = b"".join(b'"%b"\n' % name.replace(b'"', b'""') for name in assign_ids(reader.pieces, 1).tolist())
             form = Form(rewritten_syntax("", target=0, min_cells=1), missing=self.options.missing, lists_vertices=True)
             self._copy("the vertices", InputFile(form, "utf-8", []), [text] if text else [])
 
@@ -190,7 +190,7 @@ class TextInputs:
         self.notes += layout.notes
         how = InputFile(layout.form, "utf-8", [])
         if not self._is_in_place(address):
-            self._copy(address, how, chunks, layout.counts)  # which undoes any compression and encoding on the way
+            self._copy(address, how, chunks, layout.counts)  # That undoes any compression and encoding.
             return
         how.encoding, source = file.decoder.encoding, _Source(how, [address], [0], counts=layout.counts)
         head_lines = raw.splitlines(keepends=True) if layout.skip else []
@@ -217,7 +217,7 @@ class TextInputs:
         place = file.head.place
         here = address = place.address
         if not self._is_in_place(address):
-            name = f"_table-{len(self._tables.files):05d}"  # which no runner takes for input
+            name = f"_table-{len(self._tables.files):05d}"  # No runner takes such a name for input.
             with open(self._scratch / name, "wb") as copy:
                 copy.writelines(file.blocks)
             here, address = str(self._scratch / name), f"{self._uploads}/{name}"
@@ -268,7 +268,7 @@ class TextInputs:
                 if split.missing and not missing:
                     missing = source.place_of(before + split.missing[0]), split.missing[1]
                 before += split.lines
-            with blaming(source.names[0]):
+            with errors_name(source.names[0]):
                 checks.check_counts(source.counts, sum(split.edges for split in by_file[path]), source.names[0])
             if len({split.encoding for split in by_file[path]} - {None}) > 1:
                 raise InputError(f"{name}: it mixes UTF-8 with another encoding; name one with --encoding")

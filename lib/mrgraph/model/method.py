@@ -23,7 +23,6 @@ from mrgraph.model.program import Totals
 from mrgraph.model.setting import Setting
 
 COORDINATOR = MAX_PARTITIONS  # It stands in the place of a partition, as the sender of the coordinator's messages.
-READS_AT_ONCE = 16  # A coordinator should fetch this many files side by side.
 Messages = Iterable[tuple[int, bytes]]  # Each has a receiver of its own. `arrays.dumps` makes bytes of any arrays.
 
 

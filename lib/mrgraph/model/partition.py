@@ -1,8 +1,7 @@
 """What a method works on: a partition in a task, or on one machine the whole graph as a partition with no boundary."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from mrgraph.arrays import Array, Arrays
@@ -24,44 +23,14 @@ class View(NamedTuple):
     in_blocks: bool = True  # If not, one machine need not sort the edges into blocks.
 
 
-class Partition(ABC):
-    """A range of vertices, the edges between them, and its boundary. Ids count from the start of the range."""
+class Partition:
+    """A range of vertices, the edges between them, and its boundary. Ids count from the start of the range.
 
-    pending: Sequence[Edges] = ()  # An update added these edges, and they are not in the blocks.
-    is_on_disk = False  # Its edges are streamed, and must not be held all at once.
+    Its table (tasks/boundary_table.py) is fetched only if the method uses it. Only a method's `start` may rely on
+    `warm_start`, and on `name_rank`, which is each vertex's place in name order.
+    """
 
-    def __init__(
-        self, setting: Setting, number: int, workers: Workers, name_rank: Array | None, warm_start: Array | None
-    ) -> None:
-        """Only a method's `start` may rely on `name_rank`, which is each vertex's place in name order."""
-        self.setting, self.number, self.workers = setting, number, workers
-        self.name_rank, self.warm_start = name_rank, warm_start
-        self.first, self.size = setting.bounds[number], setting.bounds[number + 1] - setting.bounds[number]
-
-    @property
-    @abstractmethod
-    def vertices(self) -> Vertices: ...
-
-    @property
-    @abstractmethod
-    def boundary(self) -> Boundary: ...
-
-    @property
-    @abstractmethod
-    def blocks(self) -> list[Block]: ...
-
-    @abstractmethod
-    def edges(self) -> Iterator[Edges]:
-        """Yield all the edges between its vertices, a chunk at a time."""
-
-    @property
-    @abstractmethod
-    def out_lists(self) -> list[Adjacency]:
-        """Return each vertex's out-edges, in one or more sets of lists."""
-
-
-class StagedPartition(Partition):
-    """A partition in a task. Its table (tasks/boundary_table.py) is fetched only if the method uses it."""
+    is_on_disk = False  # If so, its edges are streamed, and must not be held all at once.
 
     def __init__(
         self,
@@ -71,41 +40,45 @@ class StagedPartition(Partition):
         name_rank: Array | None = None,
         warm_start: Array | None = None,
     ) -> None:
-        super().__init__(setting, number, Workers(), name_rank, warm_start)
-        self._fetch_table = fetch_table
-
-    @cached_property
-    def table(self) -> Arrays:
-        return self._fetch_table()
+        self.setting, self.number, self.workers, self._table = setting, number, Workers(), cache(fetch_table)
+        self.name_rank, self.warm_start = name_rank, warm_start
+        self.first, self.size = setting.bounds[number], setting.bounds[number + 1] - setting.bounds[number]
 
     @cached_property
     def vertices(self) -> Vertices:
-        return self.setting.vertices(self.first, self.table["out_weight"], self.name_rank)
+        return self.setting.vertices(self.first, self._table()["out_weight"], self.name_rank)
 
     @cached_property
     def boundary(self) -> Boundary:
-        return Boundary.from_table(self.table)
+        return Boundary.from_table(self._table())
 
     @cached_property
     def blocks(self) -> list[Block]:
-        return blocks_from_arrays(self.table)
-
-    def edges(self) -> Iterator[Edges]:
-        return map(Block.edges, self.blocks)
+        return blocks_from_arrays(self._table())
 
     @property
+    def pending(self) -> Sequence[Edges]:
+        """Return the edges that an update has added, which are not in the blocks."""
+        return ()
+
+    def edges(self) -> Iterator[Edges]:
+        """Yield all the edges between its vertices, a chunk at a time."""
+        return map(Block.edges, self.blocks)
+
+    @cached_property
     def out_lists(self) -> list[Adjacency]:
+        """Return each vertex's out-edges, in one or more sets of lists."""
         return [Adjacency.of(list(self.edges()), self.size)]
 
 
 class WholeGraph(Partition):
-    """A graph on one machine, as the only partition."""
+    """A graph on one machine, as the only partition. It needs no table."""
 
     boundary = Boundary.empty()
 
     def __init__(self, setting: Setting, graph: Graph, view: View, workers: Workers, warm_start: Array | None) -> None:
-        super().__init__(setting, 0, workers, graph.name_rank, warm_start)
-        self.graph, self._both_ways, self.is_on_disk = graph, view.both_ways, bool(graph.budget)
+        super().__init__(setting, 0, dict, graph.name_rank, warm_start)
+        self.graph, self.workers, self._both_ways, self.is_on_disk = graph, workers, view.both_ways, bool(graph.budget)
 
     @cached_property
     def vertices(self) -> Vertices:
@@ -117,12 +90,12 @@ class WholeGraph(Partition):
             return self.graph
         return self.graph.rebuilt(self.workers.threads, self._both_ways)
 
-    @property
+    @cached_property
     def blocks(self) -> list[Block]:
         return self._in_blocks.blocks
 
     @property
-    def pending(self) -> Sequence[Edges]:  # type: ignore[override]
+    def pending(self) -> Sequence[Edges]:
         return self._in_blocks.pending
 
     def edges(self) -> Iterator[Edges]:

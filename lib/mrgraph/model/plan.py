@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import traceback
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -16,7 +16,7 @@ from mrgraph.graph.edges import Edges
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.method import Aggregates, Method, State
 from mrgraph.model.operations import identity
-from mrgraph.model.partition import StagedPartition
+from mrgraph.model.partition import Partition
 from mrgraph.model.program import Program, Vertices
 from mrgraph.model.setting import Setting
 from mrgraph.serial import from_json
@@ -97,15 +97,12 @@ class Plan(Setting):
             edges = edges.take(edges.weights >= self.min_weight)
         return edges if self.weighted else edges._replace(weights=None)
 
-    def on_one_machine(self) -> Plan:
-        return replace(self, bounds=[0, self.bounds[-1]])
-
     def aggregates(self, fields: Mapping[str, Any]) -> Aggregates:
         """Rebuild the method's aggregates from their JSON."""
         return from_json(self.method.aggregates_type, fields)
 
-    def partition(self, number: int, state: State) -> StagedPartition:
-        return StagedPartition(self, number, lambda: state["table"])
+    def partition(self, number: int, state: State) -> Partition:
+        return Partition(self, number, lambda: state["table"])
 
     def result(self, number: int, state: State, aggregates: Aggregates) -> Sequence[Array]:
         return self.method.result(self.partition(number, state), state, aggregates)

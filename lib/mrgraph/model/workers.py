@@ -22,7 +22,7 @@ class Workers:
 
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
-        self._pools = [ThreadPoolExecutor(1) for _ in range(threads - 1)]  # so that a worker is always the same thread
+        self._pools = [ThreadPoolExecutor(1) for _ in range(threads - 1)]  # So a worker is always one thread.
         self._shares: dict[tuple[int, ...], list[list[Block]]] = {}
 
     def __enter__(self) -> Workers:
@@ -33,7 +33,7 @@ class Workers:
             pool.shutdown()
 
     def waves(self, blocks: Sequence[Block]) -> list[Sequence[Block]]:
-        """Groups of blocks that run together. Far edges see the new values of earlier waves.
+        """Group the blocks that run together. Far edges see the new values of earlier waves.
 
         Waves depend on the graph alone, so the result does not depend on the threads. Where most edges are near, one
         wave loses little and saves the waiting between them.
@@ -45,7 +45,6 @@ class Workers:
         """Add to a round's record what there is to say of the workers."""
 
     def shares(self, blocks: Sequence[Block]) -> list[list[Block]]:
-        """Each worker's blocks."""
         key = tuple(block.first for block in blocks)
         if key not in self._shares:
             bounds = balanced_bounds(np.array([block.cost for block in blocks]), self.threads)
@@ -60,7 +59,7 @@ class Workers:
             future.result()
 
     def map(self, function: Callable[[Block], Outcome], blocks: Sequence[Block]) -> list[Outcome]:
-        """The outcomes in the order of the blocks, so that their sums do not depend on the number of threads."""
+        """Return the outcomes in the order of the blocks, so that their sums do not depend on the number of threads."""
         shares, outcomes = self.shares(blocks), {}
 
         def work(worker: int) -> None:
@@ -72,5 +71,5 @@ class Workers:
         return [outcomes[block.first] for block in blocks]
 
     def sweep(self, function: Callable[[Block], Outcome], blocks: Sequence[Block]) -> list[Outcome]:
-        """`map`, for the pass that goes over the blocks' edges."""
+        """Do as `map` does, for the pass that goes over the blocks' edges."""
         return self.map(function, blocks)

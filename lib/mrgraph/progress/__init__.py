@@ -15,8 +15,8 @@ __all__ = ["BYTES", "Step", "hidden", "say", "shown", "silence", "step", "write"
 
 log = logging.getLogger("mrgraph")
 
-_board = Board()  # one for all threads, as standard error is
-_call: ContextVar[Step | None] = ContextVar("call", default=None)  # the one that is being shown
+_board = Board()  # All threads share it, as they do standard error.
+_call: ContextVar[Step | None] = ContextVar("call", default=None)  # This call is being shown.
 
 hidden, write = _board.hidden, _board.write
 
@@ -45,20 +45,20 @@ def silence() -> None:
 
 @contextlib.contextmanager
 def step(title: str, total: float | None = None, unit: str = "") -> Iterator[Step]:
-    """A stretch of work that may take over a second. It also serves as a decorator."""
-    own = Step(title, total, unit)
+    """Show a stretch of work that may take over a second. It also serves as a decorator."""
+    opened = Step(title, total, unit)
     if not _call.get():
-        yield own
+        yield opened
         return
     try:
-        _board.steps.append(own)
-        yield own
+        _board.steps.append(opened)
+        yield opened
     finally:
-        _board.steps.remove(own)
+        _board.steps.remove(opened)
 
 
 def say(message: str, *arguments: object, passing: bool = False) -> None:
-    """One line of progress, which also goes to the logger. A live display stands in for those that are `passing`."""
+    """Show and log one line of progress. A live display stands in for those that are `passing`."""
     log.info(message, *arguments)
     if _call.get():
         _board.say(message % arguments, passing)

@@ -12,9 +12,9 @@ from typing import TextIO
 from mrgraph.progress.steps import Step, printable
 from mrgraph.streams import write_to_stderr
 
-FIRST_SECONDS = 1.0  # a quicker run shows no display, and does not import rich
+FIRST_SECONDS = 1.0  # A quicker run shows no display, and does not import rich.
 FRAME_SECONDS = 0.5
-QUIET_SECONDS = 30.0  # the longest that a log goes without a line
+QUIET_SECONDS = 30.0  # A log goes no longer than this without a line.
 
 # The cursor rests at the display's top left corner, and stays visible. rich's Live keeps it hidden at the bottom, and
 # so erases what a JVM or a user's program has printed since, and leaves a terminal without a cursor after `kill -9`.
@@ -56,7 +56,7 @@ class Board:
             self.write(printable(line) + "\n", self._stream)
 
     def write(self, text: str, stream: TextIO | None = None) -> None:
-        """To standard error, in the place of the display, which then follows below it."""
+        """Write to standard error, in the place of the display, which then follows below it."""
         with self._lock:
             self._erase()
             write_to_stderr(text, stream)
@@ -65,7 +65,7 @@ class Board:
 
     @contextlib.contextmanager
     def hidden(self, wanted: bool = True) -> Iterator[None]:
-        """No live display inside, where something else may be using the terminal."""
+        """Draw no live display inside, where something else may be using the terminal."""
         with self._lock:
             self._hiding += wanted
             if wanted:
@@ -77,19 +77,19 @@ class Board:
                 self._hiding -= wanted
 
     def _make_way(self, record: logging.LogRecord) -> bool:
-        """For a warning, which the caller's own handlers may write to the terminal."""
+        """Erase the display before a warning, which the caller's own handlers may write to the terminal."""
         if record.levelno >= logging.WARNING:
             self.write("")
         return True
 
     def _terminal_size(self) -> os.terminal_size | None:
-        """None where a live display would be out of place."""
+        """Return the terminal's size, or None where a live display would be out of place."""
         try:
             size = os.get_terminal_size(descriptor := self._stream.fileno())
         except (AttributeError, OSError, ValueError):
             return None
-        with contextlib.suppress(OSError):  # it is not the controlling terminal
-            if os.tcgetpgrp(descriptor) != os.getpgrp():  # a job in the background
+        with contextlib.suppress(OSError):  # It is not the controlling terminal.
+            if os.tcgetpgrp(descriptor) != os.getpgrp():  # The job is in the background.
                 return None
         if os.environ.get("TERM") in ("dumb", "unknown"):
             return None
@@ -110,14 +110,14 @@ class Board:
     def _polled(self) -> list[Step]:
         steps = self.steps[:] or self._calls[:1]
         for step in steps:
-            with contextlib.suppress(Exception):  # its job may have ended just now, and says so itself if it failed
+            with contextlib.suppress(Exception):  # Its job may have ended just now, and says so itself if it failed.
                 step.shares = step.poll() if step.poll else step.shares
         return steps
 
     def _draw(self, size: os.terminal_size, ended: threading.Event) -> None:
         if self._hiding:
             return
-        from mrgraph.progress.terminal import rendered  # late, since rich is slow to import
+        from mrgraph.progress.terminal import rendered
 
         lines = rendered(self._polled(), size, self._stream)
         with self._lock:

@@ -17,12 +17,12 @@ class Step:
 
     title: str
     total: float | None = None
-    unit: str = ""  # of `done` and `total`. Without one, they only fill the bar.
+    unit: str = ""  # `done` and `total` count these. Without a unit, they only fill the bar.
     done: float = 0
     note: str = ""
-    shares: dict[str, float] = field(default_factory=dict)  # of a job's map and reduce tasks that are done
-    address: str = ""  # where a job can be tracked
-    poll: Callable[[], dict[str, float]] | None = None  # finds `shares` out, if nothing reports them
+    shares: dict[str, float] = field(default_factory=dict)  # These shares of a job's map and reduce tasks are done.
+    address: str = ""  # It says where a job can be tracked.
+    poll: Callable[[], dict[str, float]] | None = None  # It finds `shares` out, if nothing reports them.
     started: float = field(default_factory=time.monotonic)
 
     def advance(self, amount: float = 1) -> None:
@@ -63,5 +63,5 @@ def _size(count: float) -> str:
 
 
 def printable(text: str) -> str:
-    """With control characters spelled out. A name may hold them, and a terminal would obey them."""
+    """Spell out control characters. A name may hold them, and a terminal would obey them."""
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

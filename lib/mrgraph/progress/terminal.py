@@ -24,7 +24,7 @@ class _Row(NamedTuple):
 
 
 def rendered(steps: list[Step], size: os.terminal_size, stream: TextIO) -> list[str]:
-    """The display's lines. None of them wraps, and they fit the screen, or the cursor would lose its place."""
+    """Return the display's lines. None of them wraps, and they fit the screen, or the cursor would lose its place."""
     width = size.columns - 1
     console = Console(file=stream, width=width, height=size.lines, force_terminal=True, force_jupyter=False)
     lines = [_line(row, console) for step in steps for row in _rows(step)]
@@ -44,19 +44,19 @@ def _rows(step: Step) -> Iterator[_Row]:
 def _line(row: _Row, console: Console) -> Text:
     """Where it is narrow, the bar gives way first, and then the title. Text takes no name for markup."""
     figures = Text.assemble(f" {row.detail}" if row.detail else "", (f" {row.elapsed}", "dim"))
-    room = console.width - figures.cell_len
-    title = Text(_shortened(row.title, max(room, _LEAST_TITLE_WIDTH)), "bold")
-    bar_width = min(room - title.cell_len - 1, _BAR_WIDTH)
+    space = console.width - figures.cell_len
+    title = Text(_shortened(row.title, max(space, _LEAST_TITLE_WIDTH)), "bold")
+    bar_width = min(space - title.cell_len - 1, _BAR_WIDTH)
     if row.share is None or bar_width < _LEAST_BAR_WIDTH:
         return Text.assemble(title, figures)
     segments = console.render(ProgressBar(1, row.share, bar_width))
     bar = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
-    bar.pad_right(bar_width - bar.cell_len)  # without colours, its empty part is not drawn
+    bar.pad_right(bar_width - bar.cell_len)  # Without colours, its empty part is not drawn.
     return Text.assemble(title, " ", bar, figures)
 
 
 def _shortened(title: str, width: int) -> str:
-    """In the middle, since both the verb and the end of a path tell something."""
+    """Cut in the middle, since both the verb and the end of a path tell something."""
     kept = width - len("...")
     shorter = title
     while cell_len(shorter) > width:

@@ -37,7 +37,7 @@ def _compressor_of(path: str) -> str | None:
 
 
 def compressor_needs(path: str) -> list[str]:
-    """The package of a file's compression, unless Python has it."""
+    """Return the package of a file's compression, unless Python has it."""
     module = _compressor_of(path)
     return [module] if module and module.partition(".")[0] not in sys.stdlib_module_names else []
 
@@ -58,7 +58,7 @@ def check_writable(path: str | None, stores: Stores) -> None:
         check_folder_writable(parent_of(path), stores)
         try:
             is_folder = bool(stores[path].entries(path))
-        except MrgraphError:  # one may be allowed to write, and not to list
+        except MrgraphError:  # One may be allowed to write, and not to list.
             is_folder = False
         if is_folder:
             raise InputError(f"{path}: {_NOT_A_FOLDER}")
@@ -84,7 +84,7 @@ def check_folder_writable(folder: str, stores: Stores) -> None:
 
 @contextlib.contextmanager
 def writing(path: str | None, stores: Stores | None = None) -> Iterator[IO[bytes]]:
-    """Standard output, or a file that replaces an earlier one only once it is whole."""
+    """Yield standard output, or a file that replaces an earlier one only once it is whole."""
     try:
         if path is None or is_stdout(path):
             sys.stdout.flush()
@@ -141,7 +141,7 @@ def _json_lines(rows: Rows, digits: int) -> bytes:
     def encoded(column: Cells) -> Iterable[str]:
         if isinstance(column, Names):
             return (json.dumps(name, ensure_ascii=False) for name in column.strings())
-        return ("null" if text[-1] in "fn" else text for text in _as_names(column, digits).strings())  # inf and nan
+        return ("null" if text[-1] in "fn" else text for text in _as_names(column, digits).strings())
 
     template = "{" + ", ".join(f'"{title}": %s' for title in rows) + "}\n"
     return "".join(template % row for row in zip(*map(encoded, rows.values()), strict=True)).encode()
@@ -154,10 +154,10 @@ def _arrow_strings(names: Names) -> Any:
 
 
 def integer_type(chunks: Callable[[], Iterable[Rows]]) -> str | None:
-    """The type that holds all the names as integers, and would give them again. The query is no name."""
+    """Return the type that holds all the names as integers, and would give them again. The query is no name."""
     is_signed = is_beyond_signed = False
     for names in (
-        own for rows in chunks() for title, own in rows.items() if isinstance(own, Names) and title != "query"
+        cells for rows in chunks() for title, cells in rows.items() if isinstance(cells, Names) and title != "query"
     ):
         if not names.all_plain_integers():
             return None
@@ -172,7 +172,9 @@ def integer_type(chunks: Callable[[], Iterable[Rows]]) -> str | None:
 
 def arrow_table(rows: Rows, name_type: str | None = None) -> Any:
     """Names are text, unless they are given a type."""
-    columns: Any = {title: _arrow_strings(own) if isinstance(own, Names) else own for title, own in rows.items()}
+    columns: Any = {
+        title: _arrow_strings(cells) if isinstance(cells, Names) else cells for title, cells in rows.items()
+    }
     for title in columns if name_type else ():
         if isinstance(rows[title], Names) and title != "query":
             columns[title] = columns[title].cast(name_type)

@@ -57,5 +57,5 @@ def is_same(one: str, other: str) -> bool:
         return False
     roots, rests = zip(*map(split_root, (one, other)), strict=True)
     schemes = {"s3" if root.startswith(S3_SCHEMES) else root.partition(":")[0] for root in roots}
-    hosts = {root.partition("://")[2] for root in roots} - {""}  # without one, it may be either
+    hosts = {root.partition("://")[2] for root in roots} - {""}  # Without one, it may be either.
     return len(schemes) == 1 and len(hosts) <= 1 and os.path.normpath(rests[0]) == os.path.normpath(rests[1])

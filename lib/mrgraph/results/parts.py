@@ -24,7 +24,7 @@ class PartsFolder:
     """The folder's extension chooses the format of the parts."""
 
     address: str
-    run: str  # in the parts' names, so that a run that is resumed knows its own
+    run: str  # It is in the parts' names, so that a run that is resumed knows its own.
     digits: int
     keep_types: bool = False
 
@@ -34,11 +34,11 @@ class PartsFolder:
 
     @property
     def needs(self) -> list[str]:
-        """The packages that it takes to write a part, beside NumPy."""
+        """Return the packages that it takes to write a part, beside NumPy."""
         return ["pyarrow"] * (suffix(self.address) == ".parquet") + output.compressor_needs(self.address)
 
     def check(self, stores: Stores) -> None:
-        """Before the work. Nothing that is there is replaced, unless this run wrote it."""
+        """Check the folder before the work. Nothing that is there is replaced, unless this run wrote it."""
         storage = stores[self.address]
         output.check_folder_writable(self.address, stores)
         names = [name for name in storage.entries(self.address) if name != SUCCESS and not is_scratch(name)]
@@ -50,7 +50,6 @@ class PartsFolder:
         return self.keep_types and suffix(self.address) == ".parquet"
 
     def write_part(self, number: int, chunks: Iterable[Rows], put: Callable[[str, IO[bytes]], None]) -> None:
-        """By a task, which does not know the names of the other parts."""
         self._write(
             number, map(_of_integers, chunks) if self._is_typed else chunks, "int64" if self._is_typed else None, put
         )
@@ -65,7 +64,6 @@ class PartsFolder:
                 put(joined(self.address, self._name(number)), file)
 
     def write_whole(self, rows: Callable[[], Iterable[Rows]], stores: Stores) -> None:
-        """As one part, for a result that is in this process."""
         stores[self.address].make_folder(self.address)
         self._write(0, rows(), output.integer_type(rows) if self._is_typed else None, stores[self.address].write)
 

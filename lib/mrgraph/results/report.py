@@ -1,9 +1,9 @@
 """What the public functions report. These are plain dicts, and --report writes them as JSON (docs/commands.md)."""
 
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
-Counters = dict[str, dict[str, int]]  # Hadoop's or Spark's, by group and name
-SPARK_COUNTERS = "Spark"  # the group, which a round has if Spark gave its count
+Counters = dict[str, dict[str, int]]  # They are Hadoop's or Spark's, by group and name.
+SPARK_COUNTERS = "Spark"
 
 # A subgraph that --balance moved, between threads or between nodes.
 MoveRecord = TypedDict("MoveRecord", {"subgraph": int, "from": int | str, "to": int | str, "edges": int})
@@ -12,33 +12,24 @@ MoveRecord = TypedDict("MoveRecord", {"subgraph": int, "from": int | str, "to": 
 class Round(TypedDict):
     """The record of one round."""
 
-    messages: int  # vertex-to-vertex values shuffled
+    messages: int  # So many values from vertex to vertex were shuffled.
     records: int
     shuffle_bytes: int
-    side_bytes: int  # fetched from shared storage outside the shuffle
-    written_bytes: NotRequired[int]  # by its tasks, to shared storage; unknown for a round from a version 1 checkpoint
-    change: float | None  # None for infinity, which JSON lacks
+    side_bytes: int  # These were fetched from shared storage outside the shuffle.
+    written_bytes: NotRequired[int]  # Its tasks wrote these to shared storage. A version 1 checkpoint lacks them.
+    change: float | None  # None stands for infinity, which JSON lacks.
     error_bound: float | None
     seconds: float
-    overflowed: NotRequired[int]  # how many values did, which ends the run
-    hosts: NotRequired[list[str | None]]  # on a cluster, by partition
-    counters: NotRequired[Counters]  # on Hadoop and Spark
-    job_seconds: NotRequired[float]  # on Hadoop and Spark
-    moves: NotRequired[list[MoveRecord]]  # with --balance
+    overflowed: NotRequired[int]  # So many values overflowed, which ends the run.
+    hosts: NotRequired[list[str | None]]  # On a cluster, each partition has one.
+    counters: NotRequired[Counters]
+    job_seconds: NotRequired[float]
+    moves: NotRequired[list[MoveRecord]]
 
 
 def new_round(change: float | None, error_bound: float | None) -> Round:
-    """With nothing counted yet."""
-    return Round(
-        messages=0,
-        records=0,
-        shuffle_bytes=0,
-        side_bytes=0,
-        written_bytes=0,
-        change=change,
-        error_bound=error_bound,
-        seconds=0.0,
-    )
+    counts = dict.fromkeys(("messages", "records", "shuffle_bytes", "side_bytes", "written_bytes"), 0)
+    return cast(Round, {**counts, "change": change, "error_bound": error_bound, "seconds": 0.0})
 
 
 class Report(TypedDict):
@@ -53,17 +44,17 @@ class Report(TypedDict):
     converged: bool
     error_bound: float | None
     seconds: float
-    jobs: int  # all that the run submitted, preparation included
+    jobs: int  # This includes the preparation.
     seam_edges: int
     rounds: list[Round]
-    verified: NotRequired[str]  # with --verify: what was shown
-    queries: NotRequired[int]  # with --queries
+    verified: NotRequired[str]  # It says what --verify has shown.
+    queries: NotRequired[int]
 
 
 class ComparedReport(Report):
     """One strategy's run in `compare`."""
 
-    distance: float  # in L1, from the first strategy's ranks
+    distance: float  # It is in L1, from the first strategy's ranks.
     agrees: bool
 
 
@@ -81,9 +72,7 @@ class PrepareReport(TypedDict):
 
 
 class UpdateReport(TypedDict):
-    """What an update did."""
-
     added: int
     removed: int
     new_vertices: int
-    missing: list[tuple[str, str]]  # edges that were to be removed, and were not there
+    missing: list[tuple[str, str]]

@@ -1,7 +1,5 @@
 """What a run returns."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 from collections import namedtuple
@@ -33,9 +31,9 @@ def _row(titles: tuple[str, ...], values: tuple[Any, ...]) -> Any:
 
 
 class Result(Mapping[Any, Any]):
-    """A value for each vertex under the caller's own names, in the order that they are written.
+    """A read-only mapping from each vertex, under the caller's own name, to its value, in the order of the output.
 
-    `report` is what --report writes.
+    A result with several columns maps to named tuples. `report` has the rounds and counters that --report writes.
     """
 
     def __init__(
@@ -54,9 +52,9 @@ class Result(Mapping[Any, Any]):
         self._rows, self._digits, self._key, self._stores = rows, digits, key, stores
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """With its rows, and without the graph, files and clients that they came from."""
+        """Pickle it with its rows, and without the graph, files and clients that they came from."""
         rows = self._rows
-        with contextlib.suppress(InputError):  # with `parts` there are none, and the copy will say so too
+        with contextlib.suppress(InputError):  # With `parts` there are none, and the copy will say so too.
             rows = partial(iter, list(rows()))
         name_type = self._find_name_type and partial(output.integer_type, rows)
         return Result, (rows, self.report, self._digits, self._key, None, self._spark_frame, name_type, self._inputs)
@@ -98,17 +96,20 @@ class Result(Mapping[Any, Any]):
         return self._find_name_type() if self._find_name_type else None
 
     def to_table(self) -> Any:
-        """An Arrow table, for its to_pandas() or polars.from_arrow. Names are text, unless `keep_types` was given."""
+        """Return an Arrow table, for its to_pandas() or polars.from_arrow. Names are text without `keep_types`."""
         tables = (output.arrow_table(rows, self._name_type) for rows in self._rows())
         return require("pyarrow", "parquet").concat_tables(tables)
 
     def to_spark(self) -> Any:
-        """A Spark DataFrame with the columns `name` and `value`. Names have the type that they had in the source."""
+        """Return a Spark DataFrame of `name` and the values. Names have the type that they had in the source."""
         assert self._spark_frame
         return self._spark_frame(self._rows)
 
     def write(self, path: str | os.PathLike[str] | None = None, *, progress: bool = False) -> None:
-        """To standard output, or atomically to a file whose extension chooses the format, and that is no input."""
+        """Write the rows to standard output, or atomically to a `path` whose extension chooses the format.
+
+        `progress` shows how far that is. Raises InputError if the path is an input, and MrgraphError if writing fails.
+        """
         name = None if path is None else os.fspath(path)
         if name:
             check_spares(self._inputs, name, "write", self._stores or Stores())
@@ -124,7 +125,7 @@ class Result(Mapping[Any, Any]):
 
 
 def joined(results: Mapping[str, Result]) -> Result:
-    """The results of many queries as one, with the query in a first column. Its report is that of the slowest."""
+    """Return the results of many queries as one, with the query in a first column. Its report is the slowest's."""
 
     def rows() -> Iterator[Rows]:
         for query, result in results.items():

@@ -48,13 +48,14 @@ class Master:
         return cls(jar, options, sorted({value for fact, _, value in facts if fact == "node"}))
 
     def arguments(self, pins: list[str], java_options: str | None) -> list[str]:
-        """mrjob's. Java takes the first class that it is given as the main one, and Hadoop's own as an argument."""
-        opens = "-XX:+IgnoreUnrecognizedVMOptions --add-opens=java.base/java.lang=ALL-UNNAMED"  # Java 8 has no modules
-        listed = self.jar.with_name("mrgraph-pins")  # in a file, since an argument holds only a few thousand hosts
+        """Return mrjob's arguments. Java takes the first class as the main one, and Hadoop's own as an argument."""
+        opens = "-XX:+IgnoreUnrecognizedVMOptions --add-opens=java.base/java.lang=ALL-UNNAMED"
+        # An argument holds only a few thousand hosts, so they go into a file.
+        listed = self.jar.with_name("mrgraph-pins")
         listed.write_text("".join(f"{host}\n" for host in pins))
         return [
             f"--libjars={self.jar}",
             f"--jobconf={OPTIONS}={java_options or self.java_options} {opens} {MAIN_CLASS}",
             f"--files={listed}",
-            "--jobconf=mapreduce.job.ubertask.enable=false",  # our allocator cannot run tasks inside the master
+            "--jobconf=mapreduce.job.ubertask.enable=false",  # Our allocator cannot run tasks inside the master.
         ]

@@ -21,17 +21,17 @@ from mrgraph.tasks.stats import FAILURE, STATS, Failure, TaskStats
 
 @dataclass
 class Job:
-    """A job's orders, and what the runner needs to know beside them."""
+    """A job's config, and what the runner needs to know beside them."""
 
     config: TaskConfig
     inputs: list[str]
-    few_maps: bool = False  # its input is small, so one map task can read many files
-    pins: list[str] | None = None  # a host for each reducer
+    few_maps: bool = False  # Its input is small, so one map task can read many files.
+    pins: list[str] | None = None  # It has a host for each reducer.
     jobconf: dict[str, str | int] = field(default_factory=dict)
-    elsewhere: Sequence[str] = ()  # addresses that its tasks use, beside its inputs and the run's folder
-    reducer_megabytes: int = 0  # what a reducer needs, if that may be more than usual
-    files: Sequence[str] = ()  # those that `inputs` stand for, unless they are the outputs of earlier jobs
-    step: progress.Step = field(default_factory=lambda: progress.Step("job"))  # for the runner to report to
+    elsewhere: Sequence[str] = ()  # Its tasks use these addresses, beside its inputs and the run's folder.
+    reducer_megabytes: int = 0  # A reducer needs this much, if that may be more than usual.
+    files: Sequence[str] = ()  # `inputs` stand for these, unless they are the outputs of earlier jobs.
+    step: progress.Step = field(default_factory=lambda: progress.Step("job"))
 
     def started_as(self, name: str, address: str) -> None:
         """Tell the user what the cluster calls it, and where it can be followed."""
@@ -52,11 +52,11 @@ class Measured:
 
 
 class JobFailed(MrgraphError):
-    """With what the runner knows, which a task's own report takes precedence over."""
+    """Says what the runner knows of a failure. A task's own report takes precedence over that."""
 
     def __init__(self, message: str, logs: str = "") -> None:
         super().__init__(message)
-        self.logs = logs  # any that may hold such a report
+        self.logs = logs
 
 
 class TooLarge(MrgraphError):
@@ -64,7 +64,7 @@ class TooLarge(MrgraphError):
 
 
 def reported_error(job: str, logs: str) -> MrgraphError | None:
-    """A task's own, if the logs hold one from that job."""
+    """Return a task's own error, if the logs hold one from that job."""
     for failure in Failure.all_in(logs):
         if failure.job == job:
             if failure.is_bad_input:
@@ -76,7 +76,7 @@ def reported_error(job: str, logs: str) -> MrgraphError | None:
 class Runner:
     """Submits one MapReduce job to the place that `-r` names, and waits for it."""
 
-    is_cluster = False  # its tasks read input that is in shared storage where it lies
+    is_cluster = False  # Its tasks read input that is in shared storage where it lies.
 
     def __init__(self, options: RunOptions) -> None:
         self.options, self.stores = options, Stores()
@@ -91,30 +91,28 @@ class Runner:
         self._scratch.cleanup()
 
     def temporary_folder(self, run: str) -> str:
-        """A place for a run's files that its tasks can reach."""
+        """Return a place for a run's files that its tasks can reach."""
         return f"{self.scratch}/run-{run}"
 
     def lasting_folder(self, title: str) -> str | None:
-        """A new folder that tasks reach and that may outlive the runner, if a result can be read where it lies."""
+        """Return a new folder that tasks reach and that outlives the runner, if a result can be read in place."""
         return None
 
     def tasks_reach(self, address: str) -> bool:
-        """Whether tasks can write there."""
+        """Tell whether tasks can write there."""
         return is_remote(address) == self.is_cluster
 
     def nodes(self) -> list[str]:
-        """The live nodes, if reducers can be pinned to them."""
         return []
 
     def plan(self, kind: str) -> str:
-        """For --dry-run."""
         raise NotImplementedError
 
     def stop_jobs_of(self, run: str) -> None:
         """Stop what an earlier driver of this run left running."""
 
     def run(self, job: Job) -> tuple[list[TaskStats[Any]], Measured]:
-        """The job's tallies, in the order of their partitions."""
+        """Run a job, and return its task stats in the order of their partitions."""
         output = job.config.output
         try:
             measured = self._run(job)
@@ -139,5 +137,4 @@ class Runner:
         return (TooLarge if self._asks_for_more_memory(job) else MrgraphError)(str(known))
 
     def _run(self, job: Job) -> Measured:
-        """Raises JobFailed or TooLarge."""
         raise NotImplementedError

@@ -6,6 +6,7 @@ import importlib.metadata
 import importlib.util
 import io
 import marshal
+import re
 import zipfile
 from pathlib import Path
 
@@ -17,24 +18,10 @@ from mrgraph.tasks.mrjob_base import STAND_INS
 NAME = "mrgraph-lib"
 _MODULES = "modules.zip"
 PYTHON_PATH = f"{NAME}/{_MODULES}"
-_DRIVERS_OWN = (
-    *(
-        "api.py",
-        "cli/",
-        "iteration/",
-        "mapreduce/",
-        "memory/",
-        "runners/",
-        "workflows/",
-        "formats/documents/",
-        "formats/lines/",
-    ),
-    *(f"formats/{name}.py" for name in ("buffer", "catalogue", "declared", "files", "kinds", "lookahead", "reader")),
-    *(f"formats/{name}.py" for name in ("recognition", "side_files", "sketch", "vertices")),
-    *(f"formats/tables/{name}.py" for name in ("frames", "graphs", "mappings", "named_values", "objects", "rows")),
-    *("__main__.py", "formats/columns/matrices.py", "formats/tables/spark_frames.py"),
-    *("results/overwriting.py", "results/result.py"),
-    *(f"graph/{name}.py" for name in ("changes", "generate")),
+_DRIVERS_OWN = re.compile(
+    r"(__main__|api|cli|iteration|mapreduce|memory|runners|workflows|results/(overwriting|result)|graph/(changes|generate)"
+    r"|formats/(buffer|catalogue|declared|documents|files|kinds|lines|lookahead|reader|recognition|side_files|vertices"
+    r"|columns/matrices|tables/(frames|mappings|named_values|objects|rows|spark_frames)))[./]"
 )
 # What it takes to import mrjob.job, from packages that are three times as large.
 _NEEDED = {
@@ -45,15 +32,14 @@ _NEEDED = {
 
 
 def _sources() -> dict[str, Path]:
-    """By their names in the zip."""
     files = {f"mrjob/{name}.py": package_folder("mrjob") / f"{name}.py" for name in _NEEDED["mrjob"].split()}
     for package in ("mrgraph", "mrgraph.java", "mrgraph.jobs"):
         root = package_folder(package)
-        own = (file.relative_to(root) for file in root.rglob("*.py"))
+        modules = (file.relative_to(root) for file in root.rglob("*.py"))
         files |= {
             f"{package.replace('.', '/')}/{file}": root / file
-            for file in own
-            if not file.as_posix().startswith(_DRIVERS_OWN)
+            for file in modules
+            if not _DRIVERS_OWN.match(file.as_posix())
         }
     for distribution in ("standard-distutils", "standard-pipes"):
         for file in importlib.metadata.files(distribution) or ():
@@ -64,7 +50,7 @@ def _sources() -> dict[str, Path]:
 
 
 def _compiled(source: bytes, name: str) -> bytes:
-    """A .pyc that is not checked against its source. A Python of another version passes over it."""
+    """Return a .pyc that is not checked against its source. A Python of another version passes over it."""
     header = importlib.util.MAGIC_NUMBER + (1).to_bytes(4, "little") + importlib.util.source_hash(source)
     return header + marshal.dumps(compile(source, f"{PYTHON_PATH}/{name}", "exec", dont_inherit=True))
 
@@ -74,7 +60,7 @@ def _modules() -> bytes:
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as modules:
         for name, file in sorted(_sources().items()):
             modules.writestr(name, source := file.read_bytes())
-            modules.writestr(f"{name}c", _compiled(source, name))  # or each task would compile it again
+            modules.writestr(f"{name}c", _compiled(source, name))  # Each task would compile it again otherwise.
     return data.getvalue()
 
 
@@ -83,7 +69,7 @@ def _libraries() -> list[Path]:
 
 
 def build(folder: Path) -> Path:
-    """For Hadoop, whose nodes unpack an archive at a cost for each file.
+    """Build the archive for Hadoop, whose nodes unpack one at a cost for each file.
 
     So it holds two: a zip that Python imports from, and the compiled kernels, which cannot be loaded from a zip.
     """
@@ -106,7 +92,7 @@ def _without_prose(source: bytes) -> bytes:
 
 @functools.cache
 def as_installed() -> bytes:
-    """For Spark: a zip to unpack and import from, compressed as a whole by Zstandard.
+    """Return the archive for Spark: a zip to unpack and import from, compressed as a whole by Zstandard.
 
     It is in each job twice, and Spark warns of every job of more than a megabyte.
     """
@@ -114,7 +100,7 @@ def as_installed() -> bytes:
     files[f"mrgraph/java/{files_jar().name}"] = files_jar()
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
-        for name, file in sorted(files.items()):  # without their times, so that an executor knows code that it has
+        for name, file in sorted(files.items()):  # They have no times, so that an executor knows code that it has.
             is_own = name.startswith("mrgraph/")  # Its lines keep their numbers, for tracebacks.
             archive.writestr(zipfile.ZipInfo(name), file.read_bytes() if is_own else _without_prose(file.read_bytes()))
     return require("pyarrow", "spark").Codec("zstd", 19).compress(data.getvalue(), asbytes=True)

@@ -20,6 +20,6 @@ _CLASSES = {
 
 
 def runner_for(options: RunOptions) -> Runner:
-    """Imported only now: mrjob takes longer to import than a small graph takes to rank in memory."""
+    """Import the runner only now, since mrjob takes longer to import than a small graph takes to rank."""
     module, _, name = _CLASSES[options.where].rpartition(".")
     return getattr(importlib.import_module(f"mrgraph.runners.{module}"), name)(options)

@@ -1,4 +1,4 @@
-"""The emr runner: one cluster for the whole run, a step a job. Results and tallies come from S3, never from logs."""
+"""The emr runner: one cluster for the whole run, a step a job. Results and stats come from S3, never from logs."""
 
 import itertools
 import json
@@ -17,19 +17,19 @@ from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import mrjob_fixes
 from mrgraph.runners.base import Job, JobFailed, Measured
 from mrgraph.runners.streaming import StreamingRunner, job_title
-from mrgraph.storage.aws import explained, is_passing, patiently
+from mrgraph.storage.aws import explained, is_passing, with_retries
 from mrgraph.storage.s3 import S3Storage, requester_pays
 from mrgraph.storage.stores import Stores
 from mrgraph.tasks.config import Operator, TaskConfig
 from mrgraph.tasks.stats import NoSummary
-from mrgraph.threads import undisturbed
+from mrgraph.threads import uninterrupted
 
 log = logging.getLogger("mrgraph")
 
-OUTAGE_SECONDS = 900  # less than a cluster stays up when idle
+OUTAGE_SECONDS = 900  # It is less than a cluster stays up when idle.
 TERMINATING_SECONDS = 60
 MAX_STEP_CHARACTERS = 10_240
-_REQUESTER_PAYS = ["fs.s3a.requester.pays.enabled=true", "fs.s3.useRequesterPaysHeader=true"]  # S3A, and EMRFS
+_REQUESTER_PAYS = ["fs.s3a.requester.pays.enabled=true", "fs.s3.useRequesterPaysHeader=true"]
 _CONSOLE = "https://console.aws.amazon.com/emr/home?region={region}#/clusterDetails/{cluster}"
 _ACTIVE = ["STARTING", "BOOTSTRAPPING", "RUNNING", "WAITING"]
 
@@ -45,7 +45,7 @@ class EmrRunner(StreamingRunner):
     def __init__(self, options: RunOptions) -> None:
         super().__init__(options)
         self.runner_args += self._release_and_region()
-        if options.dry_run and "cloud_tmp_dir" not in self.given:  # or mrjob would call S3 to look for a bucket
+        if options.dry_run and "cloud_tmp_dir" not in self.given:  # mrjob would ask S3 for a bucket otherwise.
             self.runner_args.append("--cloud-tmp-dir=s3://a-bucket-that-mrjob-picks/tmp/")
         self._cluster: Future[str] | None = None
         self._cluster_name = ""
@@ -59,12 +59,12 @@ class EmrRunner(StreamingRunner):
             raise InputError("--max-mins-idle must be from 1 minute to 7 days")
 
     def _release_and_region(self) -> list[str]:
-        """Arguments for what mrjob would pass over: --image-version beside our release, and AWS's own region."""
+        """Return arguments for what mrjob would pass over: --image-version beside our release, and AWS's own region."""
         arguments = []
         if version := self.given.get("image_version"):
             label = f"emr-{version.value}"
             release = self.given.get("release_label")
-            if release and release.value != label and (version.file or not release.file):  # a flag overrides a file
+            if release and release.value != label and (version.file or not release.file):  # A flag overrides a file.
                 raise InputError("--image-version and --release-label disagree; give one")
             arguments.append(f"--release-label={label}")
         with explained("AWS"):
@@ -75,8 +75,8 @@ class EmrRunner(StreamingRunner):
 
     def _ask(self, operation: str, seconds: float | None = None, **arguments: Any) -> Any:
         """The call is repeated through an outage of up to that many seconds."""
-        return patiently(
-            lambda: undisturbed(getattr(self.emr, operation), **arguments),
+        return with_retries(
+            lambda: uninterrupted(getattr(self.emr, operation), **arguments),
             OUTAGE_SECONDS if seconds is None else seconds,
         )
 
@@ -114,7 +114,7 @@ class EmrRunner(StreamingRunner):
         }
 
     def plan(self, kind: str) -> str:
-        """What a run would start, without any call to AWS."""
+        """Return what a run would start, without any call to AWS."""
         folder = self.temporary_folder("RUN")
         reducers: Any = self.options.partitions or "PARTITIONS"
         step = self._step_request(
@@ -131,7 +131,7 @@ class EmrRunner(StreamingRunner):
         if self.configured["cluster_id"]:
             return self.configured["cluster_id"]
         if not self._cluster:
-            request = undisturbed(self._cluster_request, run)
+            request = uninterrupted(self._cluster_request, run)
             self._cluster_name = request["Name"]
             # In a thread, so that Ctrl-C cannot come between the cluster starting and our learning its id.
             with ThreadPoolExecutor(1) as pool:
@@ -143,12 +143,12 @@ class EmrRunner(StreamingRunner):
         with explained("AWS"):
             step = self._step_request(job)
             cluster = self._cluster_id(job.config.run)
-            self.stores.s3.patience = OUTAGE_SECONDS  # from now on, giving up would waste a cluster's work
+            self.stores.s3.patience = OUTAGE_SECONDS  # From now on, giving up would waste a cluster's work.
             try:
                 step_id = self._add_step(cluster, step)
                 job.started_as(f"step {step_id}", _CONSOLE.format(region=self.configured["region"], cluster=cluster))
                 while (status := self._status(cluster, step_id))["State"] in ("PENDING", "CANCEL_PENDING", "RUNNING"):
-                    job.step.note = f"step {step_id} is {status['State'].lower()}"  # EMR gives no shares
+                    job.step.note = f"step {step_id} is {status['State'].lower()}"
                     time.sleep(self.configured["check_cluster_every"])
             except BaseException:
                 self.stores.s3.patience = 0
@@ -169,13 +169,13 @@ class EmrRunner(StreamingRunner):
         attempts = itertools.count()
 
         def add() -> str:
-            if next(attempts):  # the last request may have arrived, and only its answer been lost
+            if next(attempts):  # The last request may have arrived, and only its answer been lost.
                 for known in self._listed("list_steps", "Steps", 0, ClusterId=cluster):
                     if known["Name"] == step["Name"]:
                         return known["Id"]
             return self._ask("add_job_flow_steps", 0, JobFlowId=cluster, Steps=[step])["StepIds"][0]
 
-        return patiently(add, OUTAGE_SECONDS)
+        return with_retries(add, OUTAGE_SECONDS)
 
     def _status(self, cluster: str, step: str) -> dict[str, Any]:
         return self._ask("describe_step", ClusterId=cluster, StepId=step)["Step"]["Status"]
@@ -202,7 +202,11 @@ class EmrRunner(StreamingRunner):
 
     def _clusters_named(self, name: str) -> list[str]:
         active = self._listed("list_clusters", "Clusters", 0, ClusterStates=_ACTIVE)
-        return [own["Id"] for own in active if own["Name"] == name and own["Id"] != self.configured["cluster_id"]]
+        return [
+            cluster["Id"]
+            for cluster in active
+            if cluster["Name"] == name and cluster["Id"] != self.configured["cluster_id"]
+        ]
 
     def stop_jobs_of(self, run: str) -> None:
         with explained("AWS"):
@@ -229,7 +233,7 @@ class EmrRunner(StreamingRunner):
             return []
         if not (failure := self._cluster.exception()):
             return [self._cluster.result()]
-        if isinstance(failure, Exception) and is_passing(failure):  # the request may have arrived all the same
+        if isinstance(failure, Exception) and is_passing(failure):  # The request may have arrived all the same.
             try:
                 with explained("AWS"):
                     return self._clusters_named(self._cluster_name)
@@ -243,6 +247,6 @@ class EmrRunner(StreamingRunner):
             for cluster in self._own_clusters():
                 self._terminate(cluster)
         finally:
-            patience, self.stores.s3.patience = self.stores.s3.patience, 0  # clearing up is not worth a wait
+            patience, self.stores.s3.patience = self.stores.s3.patience, 0  # Clearing up is not worth a wait.
             super().__exit__()
-            self.stores.s3.patience = patience  # but writing the results is
+            self.stores.s3.patience = patience  # But writing the results is.

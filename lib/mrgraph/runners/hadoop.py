@@ -31,7 +31,7 @@ _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 def _die_with_the_driver() -> None:
-    """Or a client that outlived it could submit its job after the next driver had looked for orphans."""
+    """Keep a client from submitting its job after its driver has died and the next one has looked for orphans."""
     if _prctl:
         _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
@@ -45,7 +45,7 @@ def parse_counters(output: str) -> Counters:
 
 
 def _followed(job: Job, lines: Iterable[str]) -> Iterator[str]:
-    """The client's lines, which tell of the job while it runs."""
+    """Yield the client's lines, which tell of the job while it runs."""
     application = "the job"
     for line in lines:
         if submitted := re.search(r"Submitted application (application_\w+)", line):
@@ -152,7 +152,7 @@ class HadoopRunner(StreamingRunner):
         return JobFailed(f"the job failed: {cause} (all its logs: yarn logs -applicationId {application[0]})", output)
 
     def _task_logs(self, application: str) -> str:
-        """From this machine, or else those that YARN has gathered."""
+        """Return the tasks' logs from this machine, or else those that YARN has gathered."""
         folders = [Path(folder) for folder in self.configured["hadoop_log_dirs"] or () if not is_remote(folder)]
         texts = [
             file.read_text(errors="replace") for folder in folders for file in folder.glob(f"**/{application}/*/stderr")

@@ -12,7 +12,7 @@ from mrgraph.tasks.job import relay_prints
 
 # Each task of `local` is a new Python. BLAS's threads and setuptools' copy of distutils would double its start-up.
 _QUICK_START = ["--cmdenv=OPENBLAS_NUM_THREADS=1", "--cmdenv=SETUPTOOLS_USE_DISTUTILS=stdlib"]
-_ONE_AT_A_TIME = threading.Lock()  # mrjob changes the folder, environment and streams of the whole process
+_ONE_AT_A_TIME = threading.Lock()  # mrjob changes the folder, environment and streams of the whole process.
 
 
 def machine_megabytes() -> int:
@@ -54,7 +54,7 @@ class LocalRunner(MrjobRunner):
         files = [file for folder in job.inputs for file in sorted(Path(folder).glob("part-*"))]
         if not job.few_maps or not files:
             return files
-        with open(self.scratch / "input", "wb") as whole:  # each file would take a task
+        with open(self.scratch / "input", "wb") as whole:  # Each file would take a task.
             for file in files:
                 with open(file, "rb") as part:
                     shutil.copyfileobj(part, whole)

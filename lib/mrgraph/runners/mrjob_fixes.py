@@ -18,23 +18,21 @@ def literal(path: str) -> str:
 
 
 def runner_actions() -> list[argparse.Action]:
-    """The options that mrjob's runners take."""
     return [
         action for action in MRJob([]).arg_parser._actions if action.dest in {*mrjob.options._RUNNER_OPTS, "conf_paths"}
     ]
 
 
 def options_of(runner: Any) -> dict[str, Any]:
-    """A runner's options, with its configuration files applied."""
     return runner._opts
 
 
 def streaming_arguments(runner: Any, address_of: Callable[[str], str]) -> list[str]:
-    """The arguments of `hadoop jar hadoop-streaming.jar` for a runner's job, with each local file at address_of(path).
+    """Return the arguments of Hadoop Streaming for a runner's job, with each local file at address_of(path).
 
     mrjob's own `run` would start a JVM to ask for Hadoop's version, to check each input, and to upload each file.
     """
-    runner.get_hadoop_version = lambda: "3.0.0"  # only to choose between the names of Hadoop 1's options and today's
+    runner.get_hadoop_version = lambda: "3.0.0"  # It only chooses between the names of Hadoop 1's options and today's.
     runner._dest_in_wd_mirror = lambda path, name: address_of(path)
     runner._libjar_paths = lambda: [address_of(path) for path in runner._opts["libjars"]]
     runner._create_dir_archives()
@@ -83,7 +81,7 @@ def count_tasks(runner: Any) -> Callable[[str], float]:
 
 
 def _and_count(task: Callable[[], None], count: Path) -> None:
-    """A byte for each task, since `local` runs them in other processes."""
+    """Run a task and add a byte to the count, since `local` runs tasks in other processes."""
     task()
     with open(count, "ab") as file:
         file.write(b".")
@@ -96,19 +94,19 @@ def package_folder(name: str) -> Path:
 
 
 def over_defaults(arguments: list[str], defaults: Path) -> list[str]:
-    """Runner arguments with a configuration file beneath the user's own. Naming one stops mrjob's search for theirs."""
-    own = MRJob(arguments).options.conf_paths
-    found = mrjob.conf.find_mrjob_conf() if own is None else None
-    if any(Path(path).read_bytes() == defaults.read_bytes() for path in own or ()):
+    """Put a configuration file beneath the user's own. Naming one stops mrjob's search for theirs."""
+    named = MRJob(arguments).options.conf_paths
+    found = mrjob.conf.find_mrjob_conf() if named is None else None
+    if any(Path(path).read_bytes() == defaults.read_bytes() for path in named or ()):
         return list(arguments)
     return [*(f"--conf-path={path}" for path in (defaults, found) if path), *arguments]
 
 
 def option_layers(runner: str, arguments: list[str]) -> list[tuple[str | None, dict[str, Any]]]:
-    """What each configuration file says, and then, under None, what the arguments do."""
+    """Return what each configuration file says, and then, under None, what the arguments do."""
     parsed = MRJob(arguments).options
     files = mrjob.conf.load_opts_from_mrjob_confs(runner, parsed.conf_paths)
-    unwrapped = [(path, mrjob.conf.combine_dicts(options)) for path, options in files]  # without their !clear tags
+    unwrapped = [(path, mrjob.conf.combine_dicts(options)) for path, options in files]
     return [*unwrapped, (None, {name: getattr(parsed, name, None) for name in mrjob.options._RUNNER_OPTS})]
 
 
@@ -121,18 +119,18 @@ def flag_of(option: str) -> str:
 
 
 def s3_options(runner: Any) -> dict[str, Any]:
-    """For boto3's client: the runner's credentials and endpoint. Also makes its temporary bucket, if that is new."""
+    """Return the runner's credentials and endpoint for boto3, and make its temporary bucket if that is new."""
     runner.fs.mkdir(runner._opts["cloud_tmp_dir"])
     return runner.fs.s3._client_kwargs(runner._opts["region"])
 
 
 def without_retries(client: Any) -> Any:
-    """The boto3 client inside mrjob's wrapper, which repeats some calls silently for a day and others not at all."""
+    """Return the boto3 client inside mrjob's wrapper, which repeats some calls for a day and others not at all."""
     return client._RetryWrapper__wrapped
 
 
 def cluster_request(runner: Any, folder: str, upload: bool) -> dict[str, Any]:
-    """The arguments of RunJobFlow, with the bootstrap scripts in `folder`.
+    """Return the arguments of RunJobFlow, with the bootstrap scripts in `folder`.
 
     mrjob's persistent clusters end themselves by a script that predates today's releases, and get their tags only after
     they are made, which EMR's current service role does not allow.

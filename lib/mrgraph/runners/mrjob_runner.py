@@ -1,16 +1,36 @@
-"""What the runners share that start a job as mrjob would, and so take its options."""
+"""What the runners share that start a job as mrjob would: its options, and which of those they cannot honour."""
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-from mrgraph.errors import InputError, MrgraphError
+from mrgraph.errors import InputError, MrgraphError, warn
 from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import mrjob_fixes
 from mrgraph.runners.base import Job, Runner
-from mrgraph.runners.mrjob_options import check_honoured, given_options
 from mrgraph.storage.addresses import in_full
 from mrgraph.tasks.job import job_class
+
+_REASONS = {
+    "a run has a cluster to itself; to share one, pass --cluster-id": "max_clusters_in_pool min_available_mb "
+    "min_available_virtual_cores pool_clusters pool_jitter_seconds pool_name pool_timeout_minutes pool_wait_minutes",
+    "nothing uses SSH": "ec2_key_pair_file ssh_add_bin ssh_bin ssh_bind_ports ssh_tunnel ssh_tunnel_is_open",
+    "there are no Spark steps": "spark_args spark_deploy_mode spark_master spark_submit_bin",
+    "a run clears up after itself; to keep its files, pass --work-dir": "cleanup cleanup_on_failure",
+    "jobs and clusters are named after their run": "label owner",
+    "each step depends on the one before": "add_steps_in_batch",
+    "files go to S3 through boto3, which needs no such setting": "cloud_fs_sync_secs cloud_part_size_mb",
+    "nothing calls EC2": "ec2_endpoint",
+    "a run always does that in its own way": "bootstrap_mrjob check_input_paths read_logs",
+}
+_NEVER_USED = {name: reason for reason, names in _REASONS.items() for name in names.split()}
+_FOR_A_NEW_CLUSTER = frozenset(
+    """additional_emr_info applications bootstrap bootstrap_actions bootstrap_python bootstrap_spark cloud_log_dir
+    core_instance_bid_price core_instance_type ebs_root_volume_gb ec2_key_pair emr_configurations enable_emr_debugging
+    extra_cluster_params iam_instance_profile iam_service_role image_id image_version instance_fleets instance_groups
+    instance_type master_instance_bid_price master_instance_type max_concurrent_steps max_mins_idle num_core_instances
+    num_task_instances release_label subnet tags task_instance_bid_price task_instance_type zone""".split()  # noqa: SIM905
+)
 
 
 class MrjobRunner(Runner):
@@ -43,3 +63,36 @@ class MrjobRunner(Runner):
         config = self.scratch / "task-config.json"
         config.write_text(job.config.encoded())
         return ["--task-config", str(config), f"--output-dir={in_full(job.config.output)}"]
+
+
+class Given(NamedTuple):
+    value: Any
+    file: str | None  # None stands for the command line.
+
+    def spelled(self, name: str) -> str:
+        return f"{name} in {self.file}" if self.file else mrjob_fixes.flag_of(name)
+
+
+def given_options(runner: str, arguments: list[str]) -> dict[str, Given]:
+    """Return the last word on each option. One that is turned off or empty asks for nothing, and is left out."""
+    given = {
+        name: Given(value, file)
+        for file, options in mrjob_fixes.option_layers(runner, arguments)
+        for name, value in options.items()
+        if value not in (None, [], {})
+    }
+    return {name: option for name, option in given.items() if option.value is not False}
+
+
+def check_honoured(runner: str, given: dict[str, Given], known: set[str]) -> None:
+    """On EMR an option that has no effect is refused, since it may have been meant to limit the bill."""
+    for name, option in given.items():
+        reason = _NEVER_USED.get(name) or (None if name in known else f"it is not an option of -r {runner}")
+        if runner == "emr" and name == "hadoop_streaming_jar":
+            reason = "steps use the cluster's own"
+        if "cluster_id" in given and name in _FOR_A_NEW_CLUSTER and not option.file:
+            reason = "it is for a new cluster, and --cluster-id names one that exists"
+        if reason and runner == "emr":
+            raise InputError(f"{option.spelled(name)} cannot be honoured: {reason}")
+        if reason:
+            warn("%s has no effect: %s", option.spelled(name), reason)

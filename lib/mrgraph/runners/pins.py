@@ -9,7 +9,7 @@ from mrgraph.runners.base import Runner
 
 
 def read_pins(path: str, partitions: int) -> list[str]:
-    """A host a line in the order of the partitions, or `PARTITION HOST` lines, or a report's "hosts" as JSON."""
+    """Read a host a line in the order of the partitions, or `PARTITION HOST` lines, or a report's "hosts" as JSON."""
     try:
         with open(path, encoding="utf-8-sig") as file:
             text = file.read()
@@ -33,7 +33,7 @@ def read_pins(path: str, partitions: int) -> list[str]:
 
 
 def first_pins(runner: Runner, partitions: int, wanted: bool, earlier: list[str] | None) -> list[str] | None:
-    """Those of --pins; else those that a resumed run had; else the live nodes in turn. None if nothing is pinned."""
+    """Return those of --pins, or those of a resumed run, or else the live nodes in turn. None means no pinning."""
     options = runner.options
     given = read_pins(os.fspath(options.pins), partitions) if options.pins else None
     if not (options.pin and (given or wanted)) or not (nodes := runner.nodes()):

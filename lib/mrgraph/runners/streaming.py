@@ -27,14 +27,14 @@ def job_title(run: str, job: str = "") -> str:
 
 class StreamingRunner(MrjobRunner):
     is_cluster = True
-    configured: dict[str, Any]  # mrjob's options, with the configuration files applied
+    configured: dict[str, Any]  # It has mrjob's options, with the configuration files applied.
 
     def __init__(self, options: RunOptions) -> None:
         super().__init__(options)
         defaults = mrjob_fixes.package_folder("mrgraph.conf") / f"{options.where}.conf"
         self.runner_args = mrjob_fixes.over_defaults(self.runner_args, defaults)
         self._files = f"mrgraph-files-{uuid.uuid4().hex[:10]}"
-        self._uploaded: dict[str, dict[tuple[str, bytes], str]] = {}  # by folder, and by the file's name and digest
+        self._uploaded: dict[str, dict[tuple[str, bytes], str]] = {}  # They go by folder, file name and digest.
 
     def __exit__(self, *_: object) -> None:
         try:
@@ -56,7 +56,7 @@ class StreamingRunner(MrjobRunner):
         return bundle.build(self.scratch)
 
     def files_folder(self, run_folder: str) -> str:
-        """Where the files that a run's jobs bring to their nodes are, while this runner lives."""
+        """Return where the files that a run's jobs bring to their nodes are, while this runner lives."""
         self._uploaded.setdefault(folder := f"{run_folder}/{self._files}", {})
         return folder
 
@@ -86,7 +86,7 @@ class StreamingRunner(MrjobRunner):
             "mapreduce.reduce.speculative": "false",
             "mapreduce.output.fileoutputformat.compress": "false",
             "mapred.output.committer.class": COMMITTER,
-            "mapreduce.client.libjars.wildcard": "false",  # which loses a jar that is in the cluster's own file system
+            "mapreduce.client.libjars.wildcard": "false",  # A wildcard loses a jar in the cluster's own file system.
             # Streaming puts the whole configuration into a task's environment, where a long list of inputs cannot fit.
             "stream.jobconf.truncate.limit": 20_000,
             **job.jobconf,
@@ -109,7 +109,7 @@ class StreamingRunner(MrjobRunner):
             *(f"--jobconf={name}={value}" for name, value in jobconf.items()),
             f"--archives={self._bundle}#{bundle.NAME}",
             f"--libjars={files_jar()}",
-            "--cmdenv=SETUPTOOLS_USE_DISTUTILS=stdlib",  # setuptools' own copy would double a task's start-up
+            "--cmdenv=SETUPTOOLS_USE_DISTUTILS=stdlib",  # The copy in setuptools would double a task's start-up.
             f"--cmdenv=PYTHONPATH={bundle.PYTHON_PATH}",
             "--cmdenv=OPENBLAS_NUM_THREADS=1",
             *extra,

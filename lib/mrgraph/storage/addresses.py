@@ -52,6 +52,6 @@ def joined(folder: str, name: str) -> str:
 
 
 def split_root(address: str) -> tuple[str, str]:
-    """The scheme with its host or bucket, which a local path lacks, and the path."""
+    """Return the scheme with its host or bucket, which a local path lacks, and the path."""
     root = _root_of(address)
     return root, address[len(root) :]

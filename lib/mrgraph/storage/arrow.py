@@ -4,7 +4,6 @@ import contextlib
 import ctypes
 import errno
 import functools
-import io
 import os
 import shutil
 import threading
@@ -17,6 +16,7 @@ from mrgraph.storage.addresses import base_name, joined, parent_of, split_root
 from mrgraph.storage.base import Entry, Storage, scratch_name
 from mrgraph.storage.s3 import OLD_MARKER, is_anonymous
 from mrgraph.storage.s3 import SCHEMES as S3_SCHEMES
+from mrgraph.streams import Guarded
 
 _AZURE = ("abfs://", "abfss://")
 SCHEMES = (*S3_SCHEMES, "gs://", *_AZURE)
@@ -28,7 +28,7 @@ def _file_systems() -> Any:
 
 @functools.cache
 def _client_of(root: str) -> tuple[Any, str]:
-    """With the path that it has for the root."""
+    """Return a client, with the path that it has for the root."""
     if not root.startswith(S3_SCHEMES):
         return _file_systems().FileSystem.from_uri(root)
     bucket = root.partition("://")[2]
@@ -40,15 +40,15 @@ def _client_of(root: str) -> tuple[Any, str]:
 
 
 def _stamp(info: Any) -> str:
-    return f"{info.size} {info.mtime_ns // 10**9}"  # a listing has fractions of a second, and a single file's head not
+    return f"{info.size} {info.mtime_ns // 10**9}"  # A listing has fractions of a second, and a single file's head not.
 
 
 class ArrowStorage(Storage):
-    _making = threading.RLock()  # a result that is collected as garbage removes its files, on any thread
+    _making = threading.RLock()  # A result that is collected as garbage removes its files, on any thread.
 
     @contextlib.contextmanager
     def _at(self, address: str) -> Iterator[tuple[Any, str]]:
-        """A client, and its path for the address. Its failures become ours."""
+        """Yield a client, and its path for the address. Its failures become ours."""
         root, path = split_root(address)
         try:
             with self._making:
@@ -60,7 +60,6 @@ class ArrowStorage(Storage):
             raise MrgraphError(f"{address}: {error}") from error
 
     def _listing(self, folder: str, recursive: bool) -> dict[str, Entry]:
-        """By address."""
         with self._at(folder) as (client, path):
             found = client.get_file_info(_file_systems().FileSelector(path, allow_not_found=True, recursive=recursive))
         return {
@@ -92,7 +91,7 @@ class ArrowStorage(Storage):
             file = client.open_input_file(path)
             file.seek(min(start, file.size()))
         with file:
-            yield _Reply(file, functools.partial(self._at, address))  # type: ignore[misc]
+            yield Guarded(file, functools.partial(self._at, address))  # type: ignore[misc]
 
     def write(self, address: str, source: IO[bytes]) -> None:
         if not address.startswith(_AZURE):
@@ -134,14 +133,3 @@ class ArrowStorage(Storage):
         self.write_bytes(probe := joined(folder, f"_mrgraph-probe-{uuid.uuid4().hex[:8]}"), b"")
         with contextlib.suppress(MrgraphError):
             self.remove([probe])
-
-
-class _Reply(io.RawIOBase):
-    """Only a failure of its own reads is blamed on the file."""
-
-    def __init__(self, file: Any, explaining: Any) -> None:
-        self._file, self._explaining = file, explaining
-
-    def read(self, size: int = -1) -> bytes:
-        with self._explaining():
-            return self._file.read(None if size < 0 else size)

@@ -8,24 +8,23 @@ from collections.abc import Callable, Iterator
 from mrgraph.errors import MrgraphError, require, warn
 from mrgraph.threads import Outcome
 
-_LONGEST_PAUSE = 15  # seconds
+_LONGEST_PAUSE = 15
 _THROTTLED = {"Throttling", "ThrottlingException", "RequestLimitExceeded", "SlowDown", "RequestTimeout"}
 
 
 def status_of(error: BaseException | None) -> int | None:
-    """The HTTP status, if AWS answered."""
     return (getattr(error, "response", None) or {}).get("ResponseMetadata", {}).get("HTTPStatusCode")
 
 
 def is_passing(error: Exception) -> bool:
-    """Whether the network or the service failed, and not the request."""
+    """Tell whether the network or the service failed, and not the request."""
     failures = require("botocore.exceptions", "emr")
     if isinstance(error, failures.ClientError):
         return (status_of(error) or 0) >= 500 or error.response.get("Error", {}).get("Code") in _THROTTLED
     return isinstance(error, failures.ConnectionError | failures.HTTPClientError | failures.IncompleteReadError)
 
 
-def patiently(call: Callable[[], Outcome], seconds: float) -> Outcome:
+def with_retries(call: Callable[[], Outcome], seconds: float) -> Outcome:
     """Repeat a call through an outage of up to that long."""
     deadline = time.monotonic() + seconds
     for attempt in itertools.count():

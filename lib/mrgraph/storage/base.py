@@ -8,7 +8,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from mrgraph.storage.addresses import base_name, joined
 from mrgraph.threads import Item, Outcome, parallel_map
@@ -16,7 +16,7 @@ from mrgraph.threads import Item, Outcome, parallel_map
 
 class Entry(NamedTuple):
     is_folder: bool
-    stamp: str  # of a file; it changes when the file does
+    stamp: str  # A file's stamp changes when the file does.
 
 
 def is_scratch(name: str) -> bool:
@@ -29,25 +29,24 @@ def scratch_name(name: str) -> str:
 
 
 class Storage(ABC):
-    calls_at_once = 32  # which also bounds the files and connections that are open
+    calls_at_once = 32  # This also bounds the files and connections that are open.
 
     @abstractmethod
     def files(self, address: str) -> dict[str, str]:
-        """The file at this address or all files below it, in order, each with its stamp."""
+        """Return the file at this address or all files below it, in order, each with its stamp."""
 
     @abstractmethod
     def entries(self, folder: str) -> dict[str, Entry]:
-        """The files and folders in a folder, by name. There are none if it does not exist."""
+        """Return the files and folders in a folder, by name. There are none if it does not exist."""
 
     @abstractmethod
-    def size(self, address: str) -> int:
-        """A file's, in bytes."""
+    def size(self, address: str) -> int: ...
 
     @abstractmethod
     def open(
         self, address: str, start: int = 0, length: int | None = None
     ) -> contextlib.AbstractContextManager[IO[bytes]]:
-        """Raises FileNotFoundError. `length` is the most that the caller will read."""
+        """Open a file, or raise FileNotFoundError. `length` is the most that the caller will read."""
 
     @abstractmethod
     def write(self, address: str, source: IO[bytes]) -> None:
@@ -65,7 +64,7 @@ class Storage(ABC):
         """Raise MrgraphError unless files can be made in this folder, once it has been made. It leaves nothing."""
 
     def for_each(self, call: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
-        """Like map, with the calls side by side."""
+        """Do as map does, with the calls side by side."""
         return parallel_map(call, items, self.calls_at_once)
 
     def read(self, address: str, start: int = 0, length: int | None = None) -> bytes:
@@ -73,11 +72,10 @@ class Storage(ABC):
             return file.read() if length is None else file.read(length)
 
     def names(self, folder: str, prefix: str) -> list[str]:
-        """Those in a folder that start with the prefix."""
         return [name for name in self.entries(folder) if name.startswith(prefix)]
 
     def read_all(self, folder: str, prefix: str) -> list[bytes]:
-        """The folder's files whose names start with the prefix, in the order of their names."""
+        """Return the folder's files whose names start with the prefix, in the order of their names."""
         return list(self.for_each(lambda name: self.read(joined(folder, name)), sorted(self.names(folder, prefix))))
 
     def write_bytes(self, address: str, data: bytes) -> None:
@@ -98,3 +96,37 @@ class Storage(ABC):
                 shutil.copyfileobj(source, copy, 1 << 18)
 
         list(self.for_each(download, addresses))
+
+
+class RangedFile(io.RawIOBase):
+    """A file of which only what is asked for is fetched, through read(start, length)."""
+
+    def __init__(self, read: Callable[[int, int], bytes], size: int) -> None:
+        self._read, self._size, self._position = read, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._size}[whence]
+        return self._position
+
+    def read(self, size: int = -1) -> bytes:
+        left = self._size - self._position
+        length = left if size < 0 else min(size, left)
+        data = self._read(self._position, length) if length > 0 else b""
+        self._position += len(data)
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def ranged_file(read: Callable[[int, int], bytes], size: int) -> io.BufferedReader:
+    """Return such a file for a library that reads a few bytes at a time."""
+    return io.BufferedReader(RangedFile(read, size), 1 << 16)

@@ -26,7 +26,7 @@ from mrgraph.errors import MrgraphError
 from mrgraph.storage.addresses import base_name, in_full, split_root
 from mrgraph.storage.base import Entry, Storage
 
-COMMITTER = "mrgraph.ServingCommitter"  # which starts the server in a task
+COMMITTER = "mrgraph.ServingCommitter"  # It starts the server in a task.
 SERVER_CLASS = "mrgraph.FileServer"
 
 _LENGTH = struct.Struct(">i")
@@ -35,7 +35,7 @@ _FRAME_BYTES = 1 << 18
 
 
 def files_jar() -> Path:
-    import importlib.resources  # late, since few runs need it
+    import importlib.resources
 
     return Path(str(importlib.resources.files("mrgraph.java") / "mrgraph-files.jar"))
 
@@ -146,14 +146,14 @@ class HadoopStorage(Storage):
         request = b"".join(map(_framed, texts)) + struct.pack(">qq", start, 1 << 62 if length is None else length)
         with socket.create_connection(("127.0.0.1", int(port))) as connection, connection.makefile("rb") as stream:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            with contextlib.suppress(ConnectionError):  # a server that refuses an upload has said why
+            with contextlib.suppress(ConnectionError):  # A server that refuses an upload has said why.
                 connection.sendall(request)
                 if upload:
                     while frame := upload.read(_FRAME_BYTES):
                         connection.sendall(_framed(frame))
                     connection.sendall(_framed(b""))
             reply = io.BufferedReader(_Reply(stream, address), _FRAME_BYTES)
-            reply.peek(1)  # so that a missing file is an error now, and not at the first read
+            reply.peek(1)  # So a missing file is an error now, and not at the first read.
             yield reply
 
     def _ask(self, verb: str, address: str, upload: IO[bytes] | None = None) -> str:
@@ -161,7 +161,7 @@ class HadoopStorage(Storage):
             return reply.read().decode()
 
     def _listing(self, verb: str, address: str) -> dict[str, Entry]:
-        """By address, spelled with the caller's own scheme and host."""
+        """Return entries by address, spelled with the caller's own scheme and host."""
         try:
             rows = [row.split(" ", 3) for row in self._ask(verb, address).split("\0")[:-1]]
         except FileNotFoundError:
@@ -174,7 +174,7 @@ class HadoopStorage(Storage):
 
     def entries(self, folder: str) -> dict[str, Entry]:
         listing = self._listing("entries", folder)
-        listing.pop(folder, None)  # a file lists itself
+        listing.pop(folder, None)  # A file lists itself.
         return {base_name(address): entry for address, entry in listing.items()}
 
     def size(self, address: str) -> int:
@@ -198,7 +198,7 @@ class HadoopStorage(Storage):
         self._ask("check_writable", folder)
 
     def qualified(self, path: str) -> str:
-        """The address that Hadoop takes a path for: in its default file system, and from its user's home."""
+        """Return the address that Hadoop takes a path for: in its default file system, and from its user's home."""
         return in_full(self._ask("qualify", path))
 
     def knows(self, address: str) -> bool:

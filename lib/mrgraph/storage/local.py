@@ -23,8 +23,8 @@ def sync(path: Path) -> None:
 
 @contextlib.contextmanager
 def replacing(path: str | Path, durable: bool = False) -> Iterator[Path]:
-    """A scratch path that takes the place of `path` if the block succeeds, and otherwise leaves it alone."""
-    if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe cannot be replaced
+    """Yield a scratch path that takes the place of `path` if the block succeeds, and otherwise leaves it alone."""
+    if os.path.exists(path) and not os.path.isfile(path):  # A device or a pipe cannot be replaced.
         yield Path(path)
         return
     final = Path(os.path.realpath(path))
@@ -45,83 +45,63 @@ def _stamp(status: os.stat_result) -> str:
     return f"{status.st_size} {status.st_mtime_ns}"
 
 
+def _path(address: str) -> str:
+    return split_root(address)[1]
+
+
 class LocalStorage(Storage):
+    """It takes paths, and also file:// URLs, which name files that every machine of a cluster has mounted."""
+
     calls_at_once = 1
 
     def files(self, address: str) -> dict[str, str]:
-        paths = sorted(map(str, Path(address).rglob("*"))) if os.path.isdir(address) else [address]
-        return {path: _stamp(os.stat(path)) for path in paths if os.path.exists(path) and not os.path.isdir(path)}
+        root, top = split_root(address)
+        paths = sorted(map(str, Path(top).rglob("*"))) if os.path.isdir(top) else [top]
+        return {
+            root + path: _stamp(os.stat(path)) for path in paths if os.path.exists(path) and not os.path.isdir(path)
+        }
 
     def entries(self, folder: str) -> dict[str, Entry]:
-        found = {}
-        for name in os.listdir(folder or ".") if os.path.isdir(folder or ".") else ():
-            with contextlib.suppress(FileNotFoundError):  # a broken link, or a file that has just gone
-                status = os.stat(os.path.join(folder, name))
+        found, path = {}, _path(folder) or "."
+        for name in os.listdir(path) if os.path.isdir(path) else ():
+            with contextlib.suppress(FileNotFoundError):  # It is a broken link, or a file that has just gone.
+                status = os.stat(os.path.join(path, name))
                 found[name] = Entry(stat.S_ISDIR(status.st_mode), _stamp(status))
         return found
 
     def size(self, address: str) -> int:
-        return os.path.getsize(address)
+        return os.path.getsize(_path(address))
 
     @contextlib.contextmanager
     def open(self, address: str, start: int = 0, length: int | None = None) -> Iterator[IO[bytes]]:
-        with open(address, "rb") as file:
-            if start:  # a pipe cannot seek
+        with open(_path(address), "rb") as file:
+            if start:  # A pipe cannot seek.
                 file.seek(start)
             yield file
 
     def write(self, address: str, source: IO[bytes]) -> None:
-        with replacing(address) as scratch, open(scratch, "wb") as file:
+        if is_remote(address):  # Shared stores make a file's folder for it.
+            self.make_folder(parent_of(address))
+        with replacing(_path(address)) as scratch, open(scratch, "wb") as file:
             shutil.copyfileobj(source, file, 1 << 18)
 
     def check_writable(self, folder: str) -> None:
-        existing = next(path for path in (Path(folder).absolute(), *Path(folder).absolute().parents) if path.exists())
+        wanted = Path(_path(folder)).absolute()
+        existing = next(path for path in (wanted, *wanted.parents) if path.exists())
         if not (existing.is_dir() and os.access(existing, os.W_OK)):
-            raise MrgraphError(f"{folder}: {existing} is not a folder that can be written")
+            raise MrgraphError(f"{_path(folder)}: {existing} is not a folder that can be written")
 
     def make_folder(self, address: str) -> None:
-        os.makedirs(address, exist_ok=True)
+        os.makedirs(_path(address), exist_ok=True)
 
     def remove(self, addresses: Sequence[str]) -> None:
-        for address in addresses:
-            if os.path.isdir(address):
-                shutil.rmtree(address)
+        for path in map(_path, addresses):
+            if os.path.isdir(path):
+                shutil.rmtree(path)
             else:
-                Path(address).unlink(missing_ok=True)
+                Path(path).unlink(missing_ok=True)
 
 
 def local_path(address: str) -> str | None:
-    """None for an address that is neither a path nor a file:// URL."""
+    """Return the path, or None for an address that is neither a path nor a file:// URL."""
     return split_root(address)[1] if address.startswith("file:/") or not is_remote(address) else None
-
-
-class FileUrlStorage(LocalStorage):
-    """The same by file:// URLs, which name files that every machine of a cluster has mounted."""
-
-    def files(self, address: str) -> dict[str, str]:
-        root, path = split_root(address)
-        return {root + file: stamp for file, stamp in super().files(path).items()}
-
-    def entries(self, folder: str) -> dict[str, Entry]:
-        return super().entries(split_root(folder)[1])
-
-    def size(self, address: str) -> int:
-        return super().size(split_root(address)[1])
-
-    @contextlib.contextmanager
-    def open(self, address: str, start: int = 0, length: int | None = None) -> Iterator[IO[bytes]]:
-        with super().open(split_root(address)[1], start) as file:
-            yield file
-
-    def write(self, address: str, source: IO[bytes]) -> None:
-        self.make_folder(parent_of(address))  # as shared stores do
-        super().write(split_root(address)[1], source)
-
-    def check_writable(self, folder: str) -> None:
-        super().check_writable(split_root(folder)[1])
-
-    def make_folder(self, address: str) -> None:
-        super().make_folder(split_root(address)[1])
-
-    def remove(self, addresses: Sequence[str]) -> None:
-        super().remove([split_root(address)[1] for address in addresses])

@@ -22,11 +22,12 @@ def is_pattern(address: str) -> bool:
 
 
 def _alternatives(pattern: str) -> list[str]:
-    """Without braces."""
     if not (braces := _INNERMOST_BRACES.search(pattern)):
         return [pattern]
     before, after = pattern[: braces.start()], pattern[braces.end() :]
-    return [own for choice in re.split(r"(?<!\\),", braces[1]) for own in _alternatives(before + choice + after)]
+    return [
+        expanded for choice in re.split(r"(?<!\\),", braces[1]) for expanded in _alternatives(before + choice + after)
+    ]
 
 
 def _expression(name: str) -> re.Pattern[str]:
@@ -44,15 +45,15 @@ def _expression(name: str) -> re.Pattern[str]:
 
 
 def matches(pattern: str, storage: Storage, with_hidden: bool = False) -> dict[str, Entry]:
-    """The files and folders that match, in order. A wildcard passes over hidden names, which start with . or _."""
+    """Return the files and folders that match, in order. A wildcard passes over names that start with . or _."""
 
     def below(level: dict[str, Entry], name: str) -> dict[str, Entry]:
         folders, expression = list(_folders(level)), _expression(name)
         return {
-            joined(folder, own): entry
+            joined(folder, child): entry
             for folder, entries in zip(folders, storage.for_each(storage.entries, folders), strict=True)
-            for own, entry in entries.items()
-            if expression.fullmatch(own) and (with_hidden or name.startswith(_HIDDEN) or not _is_hidden(own))
+            for child, entry in entries.items()
+            if expression.fullmatch(child) and (with_hidden or name.startswith(_HIDDEN) or not _is_hidden(child))
         }
 
     def at_any_depth(level: dict[str, Entry]) -> dict[str, Entry]:
@@ -62,7 +63,7 @@ def matches(pattern: str, storage: Storage, with_hidden: bool = False) -> dict[s
     for alternative in _alternatives(pattern):
         root, path = split_root(alternative)
         names = [name for name in path.split("/") if name]
-        names = [*names[:-1], "*"] if names[-1:] == ["**"] else names  # a folder stands for all that is in it anyway
+        names = [*names[:-1], "*"] if names[-1:] == ["**"] else names  # A folder stands for all that is in it anyway.
         # The last name is always looked up, to know whether it exists.
         fixed = next((index for index, name in enumerate(names) if is_pattern(name)), len(names) - 1)
         level = {root + "/" * path.startswith("/") + "/".join(names[:fixed]): _FOLDER}
@@ -73,7 +74,7 @@ def matches(pattern: str, storage: Storage, with_hidden: bool = False) -> dict[s
 
 
 def _is_hidden(name: str) -> bool:
-    """As for Spark, a partition such as _day=1 is not."""
+    """Tell whether a name is hidden. As for Spark, a partition such as _day=1 is not."""
     return name.startswith(_HIDDEN) and not (name.startswith("_") and "=" in name)
 
 
@@ -82,7 +83,7 @@ def _folders(level: dict[str, Entry]) -> dict[str, Entry]:
 
 
 def files_in(matched: dict[str, Entry], storage: Storage) -> dict[str, dict[str, str]]:
-    """For each match, its files with their stamps."""
+    """Return each match's files, with their stamps."""
     folders = list(_folders(matched))
     listed = dict(zip(folders, storage.for_each(storage.files, folders), strict=True))
     return {match: listed.get(match, {match: entry.stamp}) for match, entry in matched.items()}

@@ -10,15 +10,15 @@ from typing import IO, Any, NamedTuple, cast
 
 from mrgraph.errors import MrgraphError, require
 from mrgraph.storage.addresses import joined, split_root
-from mrgraph.storage.aws import explained, patiently, status_of
+from mrgraph.storage.aws import explained, status_of, with_retries
 from mrgraph.storage.base import Entry, Storage
-from mrgraph.threads import undisturbed
+from mrgraph.threads import uninterrupted
 
 SCHEMES = ("s3://", "s3a://", "s3n://")
 
 OLD_MARKER = "_$folder$"  # EMR's. S3A and the console end a marker with a slash.
-_PARTS_AT_ONCE = 4  # of one upload; many files may be going up at once
-_MAX_DELETES = 1000  # in one request
+_PARTS_AT_ONCE = 4  # This is for each upload, and many files may be going up at once.
+_MAX_DELETES = 1000
 _NOT_FOUND, _DENIED, _PAST_THE_END = 404, 403, 416
 
 
@@ -31,7 +31,7 @@ def requester_pays() -> bool:
 
 
 class _Place(NamedTuple):
-    root: str  # the scheme and the bucket, as the caller spelled them
+    root: str  # It has the scheme and the bucket, as the caller spelled them.
     bucket: str
     key: str
 
@@ -48,7 +48,7 @@ class _Place(NamedTuple):
 class S3Storage(Storage):
     def __init__(self, **client_options: Any) -> None:
         """The options are those of boto3's `client`. Without them it finds its own credentials and endpoint."""
-        self.patience = 0.0  # the seconds of an outage that a call rides out
+        self.patience = 0.0  # A call rides out an outage of so many seconds.
         self._options, self._making, self._made = client_options, threading.Lock(), None
         self._payer = {"RequestPayer": "requester"} if requester_pays() else {}
         self._hint = "" if self._payer else " (for a requester-pays bucket, set AWS_REQUEST_PAYER=requester)"
@@ -57,10 +57,8 @@ class S3Storage(Storage):
     def _client(self) -> Any:
         with self._making:
             if not self._made:
-                session, settings = (
-                    require("boto3", "emr").Session(),
-                    {"max_pool_connections": self.calls_at_once * _PARTS_AT_ONCE},
-                )
+                session = require("boto3", "emr").Session()
+                settings = {"max_pool_connections": self.calls_at_once * _PARTS_AT_ONCE}
                 if is_anonymous() or not (self._options.get("aws_access_key_id") or session.get_credentials()):
                     settings["signature_version"] = require("botocore", "emr").UNSIGNED
                     self._hint = " (the request was anonymous; a bucket that is not public needs AWS credentials)"
@@ -78,7 +76,7 @@ class S3Storage(Storage):
     def _call(self, operation: str, address: str, **arguments: Any) -> Any:
         with self._explained(address) as client:
             arguments |= {"Bucket": _Place.of(address).bucket, **self._payer}
-            return patiently(lambda: undisturbed(getattr(client, operation), **arguments), self.patience)
+            return with_retries(lambda: uninterrupted(getattr(client, operation), **arguments), self.patience)
 
     def _pages(self, address: str, **arguments: str) -> Iterator[Any]:
         while True:
@@ -88,14 +86,13 @@ class S3Storage(Storage):
             arguments["ContinuationToken"] = page["NextContinuationToken"]
 
     def _objects_below(self, folder: str) -> dict[str, str]:
-        """Keys and their stamps, with the markers."""
         pages = self._pages(folder, Prefix=_Place.of(folder).folder_prefix)
         return {item["Key"]: item["ETag"] for page in pages for item in page.get("Contents", [])}
 
     def files(self, address: str) -> dict[str, str]:
         place, found = _Place.of(address), {}
         if place.key and not place.key.endswith("/"):
-            try:  # first, because a public bucket may allow this and no listing
+            try:  # This comes first, because a public bucket may allow it and no listing.
                 head = self._call("head_object", address, Key=place.key)
                 found[address] = head["ETag"]
                 if head["ContentLength"]:
@@ -113,7 +110,7 @@ class S3Storage(Storage):
                 name = item["Key"][len(prefix) :]
                 found[name.removesuffix(OLD_MARKER)] = Entry(name.endswith(OLD_MARKER), item["ETag"])
             found |= {item["Prefix"][len(prefix) : -1]: Entry(True, "") for item in page.get("CommonPrefixes", [])}
-        found.pop("", None)  # the folder's own marker
+        found.pop("", None)
         return found
 
     def size(self, address: str) -> int:
@@ -141,7 +138,7 @@ class S3Storage(Storage):
 
     def read(self, address: str, start: int = 0, length: int | None = None) -> bytes:
         with self.open(address, start, length) as body:
-            return body.read()[:length]  # to its end, so that boto3 notices a reply that was cut short
+            return body.read()[:length]  # Reading to its end has boto3 notice a reply that was cut short.
 
     def write(self, address: str, source: IO[bytes]) -> None:
         place, start = _Place.of(address), source.tell()
@@ -155,7 +152,7 @@ class S3Storage(Storage):
             )
 
         with self._explained(address) as client:
-            patiently(upload, self.patience)
+            with_retries(upload, self.patience)
 
     def make_folder(self, address: str) -> None:
         """S3 needs none."""
@@ -172,13 +169,13 @@ class S3Storage(Storage):
             for failure in self._call("delete_objects", address, Delete=request).get("Errors", []):
                 raise MrgraphError(f"{address}: cannot remove {failure['Key']}: {failure.get('Message')}")
 
-        list(self.for_each(delete, [batch for own in self.for_each(batches, addresses) for batch in own]))
+        list(self.for_each(delete, [batch for of_address in self.for_each(batches, addresses) for batch in of_address]))
 
     def check_writable(self, folder: str) -> None:
         """Starting an upload needs the same permission as writing, and makes no object."""
         key = _Place.of(folder).folder_prefix + "_mrgraph-probe"
         upload = self._call("create_multipart_upload", folder, Key=key)["UploadId"]
-        with contextlib.suppress(MrgraphError):  # an upload without parts costs nothing
+        with contextlib.suppress(MrgraphError):  # An upload without parts costs nothing.
             self._call("abort_multipart_upload", folder, Key=key, UploadId=upload)
 
 
@@ -192,11 +189,11 @@ class _Reply(io.RawIOBase):
         return True
 
     def read(self, size: int = -1) -> bytes:
-        return undisturbed(self._body.read, *[size] * (size >= 0))
+        return uninterrupted(self._body.read, *[size] * (size >= 0))
 
     def __exit__(self, kind: object, *_: object) -> None:
-        if kind is not KeyboardInterrupt:  # closing would wait for the read that goes on
-            undisturbed(self._body.close)
+        if kind is not KeyboardInterrupt:  # Closing would wait for the read that goes on.
+            uninterrupted(self._body.close)
 
 
 class _KeptOpen:

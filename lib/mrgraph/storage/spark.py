@@ -7,10 +7,10 @@ from pathlib import Path
 
 from mrgraph.errors import require
 from mrgraph.storage import arrow, s3
-from mrgraph.storage.addresses import check_has_bucket, is_remote
+from mrgraph.storage.addresses import check_has_bucket
 from mrgraph.storage.base import Storage
 from mrgraph.storage.hadoop import HadoopStorage, OwnServer, files_jar, hadoop_command
-from mrgraph.storage.local import FileUrlStorage, local_path
+from mrgraph.storage.local import LocalStorage, local_path
 from mrgraph.storage.stores import Stores
 
 SERVER_CLASS = "mrgraph.SparkFileServer"
@@ -27,7 +27,7 @@ def needs_hadoop(address: str) -> bool:
 
 
 class _SparksHadoopStorage(HadoopStorage):
-    """Hadoop's client as Spark has it, with Spark's settings. It starts a JVM only if none is lent to it."""
+    """Runs Hadoop's client as Spark has it, with Spark's settings. It starts a JVM only if none is lent to it."""
 
     def __init__(self, lender: Lender | None = None) -> None:
         super().__init__()
@@ -52,7 +52,7 @@ class SparkStores(Stores):
     def __getitem__(self, address: str) -> Storage:
         check_has_bucket(address)
         if local_path(address) is not None:
-            return FileUrlStorage() if is_remote(address) else super().__getitem__(address)
+            return LocalStorage()
         if address.startswith(s3.SCHEMES) and s3.requester_pays():  # pyarrow's client cannot say so.
             return self.s3
         if address.startswith(arrow.SCHEMES):

@@ -20,7 +20,7 @@ _STARTING = threading.Lock()
 
 
 class Stores:
-    """Local files, S3 through boto3, and any other scheme through Hadoop. A runner supplies its own."""
+    """Reaches local files, S3 through boto3, and any other scheme through Hadoop. A runner supplies its own."""
 
     def __init__(self, hadoop: HadoopStorage | None = None, s3: S3Storage | None = None) -> None:
         self._hadoop, self.s3 = hadoop, s3 or S3Storage()
@@ -29,14 +29,14 @@ class Stores:
 
     @property
     def hadoop(self) -> HadoopStorage:
-        from mrgraph.storage.hadoop import HadoopStorage  # late, for a quick start
+        from mrgraph.storage.hadoop import HadoopStorage
 
         with _STARTING:
             self._hadoop = self._hadoop or HadoopStorage()
         return self._hadoop
 
     def mounting(self, folder: str, storage: Storage) -> Stores:
-        """A copy in which that storage has everything below the folder."""
+        """Return a copy in which that storage has everything below the folder."""
         stores = copy.copy(self)
         stores._mounted = [(f"{folder}/", storage), *self._mounted]
         return stores
@@ -55,5 +55,5 @@ class Stores:
         return self.s3 if is_boto3s else self.hadoop
 
     def for_each(self, call: Callable[[str], Outcome], addresses: Sequence[str]) -> Iterator[Outcome]:
-        """Like map, with the calls side by side if any address is remote."""
+        """Do as map does, with the calls side by side if any address is remote."""
         return self[next(filter(is_remote, addresses), "")].for_each(call, addresses)

@@ -18,15 +18,14 @@ _INNER, _OUT, _IN = range(3)
 
 
 def _positions(ids: Array) -> tuple[Array, Array]:
-    """The distinct ids, and each id's place among them."""
     present = np.bincount(ids) > 0
     return np.flatnonzero(present).astype(np.uint32), (np.cumsum(present, dtype=np.uint32) - np.uint32(1))[ids]
 
 
 def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:
-    """Each piece of the graph as its sender's half and its receiver's half, with ids that count from their partitions.
+    """Yield each piece of the graph as its sender's half and its receiver's half, in their partitions' own ids.
 
-    A piece's slots are the values of its `sending` vertices, and then the partial results for its `receiving` ones.
+    A piece's boundary values are those of its `sending` vertices, and then partial results for its `receiving` ones.
     """
     for sender, receiver, piece in pieces_of(plan, partition, chunks):
         edges = piece.shifted(plan.bounds[sender], plan.bounds[receiver])
@@ -35,10 +34,8 @@ def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple
             continue
         by_source = served_by_source(edges) if plan.method.view.combines else np.ones(edges.size, bool)
         spread, summed = edges.take(by_source), edges.take(~by_source)
-        (sending, source_positions), (receiving, target_positions) = (
-            _positions(spread.sources),
-            _positions(summed.targets),
-        )
+        (sending, source_positions) = _positions(spread.sources)
+        (receiving, target_positions) = _positions(summed.targets)
         count, offset = len(sending) + len(receiving), np.uint32(len(sending))
         weights = np.concatenate([np.bincount(source_positions, spread.weights), np.ones(len(receiving))])
         sent = {
@@ -51,8 +48,8 @@ def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple
         yield receiver, {"about": np.array([_IN, sender, partition, count]), **received}
 
 
-def assemble(plan: Plan, own: Arrays, pieces: list[Arrays]) -> Arrays:
-    """A partition's table. Both ends put their halves in the same order: by peer, then by who split the piece.
+def assemble(plan: Plan, vertices: Arrays, pieces: list[Arrays]) -> Arrays:
+    """Build a partition's table. Both ends order their halves alike: by peer, then by who split the piece.
 
     It empties `pieces`, to save memory.
     """
@@ -60,11 +57,11 @@ def assemble(plan: Plan, own: Arrays, pieces: list[Arrays]) -> Arrays:
     inner, outgoing, incoming = (
         [piece for piece in pieces if piece["about"][0] == side] for side in (_INNER, _OUT, _IN)
     )
-    size, edges = len(own["out_weight"]), [Edges.from_arrays(piece) for piece in inner]
+    size, edges = len(vertices["out_weight"]), [Edges.from_arrays(piece) for piece in inner]
     del inner, pieces[:]
     edges = edges or [Edges.joined([], plan.weighted)]
     blocks = build_blocks(edges, block_bounds(in_degrees(edges, size), np.array([0, size])))
-    table = {"out_weight": own["out_weight"], **blocks_to_arrays(blocks)}
+    table = {"out_weight": vertices["out_weight"], **blocks_to_arrays(blocks)}
     table["slot_weight"] = np.concatenate([[], *(piece["slot_weight"] for piece in outgoing)])
     for prefix, halves in (("out_", outgoing), ("in_", incoming)):
         peers, counts = (np.array([half["about"][column] for half in halves], np.int64) for column in (1, 3))

@@ -1,6 +1,6 @@
-"""The work and the records of jobs/bulk.py.
+"""The operators and the records of jobs/bulk.py.
 
-An *input* is one record that the work's `map` is called on. A *message* is a bundle of arrays for a partition, in
+An *input* is one record that the operator's `map` is called on. A *message* is a bundle of arrays for a partition, in
 as many records as it takes; mappers forward those, and `reduce` gets them whole and in a fixed order.
 """
 
@@ -17,7 +17,7 @@ from mrgraph.tasks.stats import Summary
 from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
-Mail = Iterator[tuple[int, Arrays]]  # (partition, message)
+BulkMessages = Iterator[tuple[int, Arrays]]
 
 _INPUT, _MESSAGE = b"I", b"M"
 _SENDER_BYTES = 5
@@ -42,7 +42,7 @@ class BulkOperator(Operator[Summary]):
 
     job_file = "bulk"
 
-    def map(self, task: Task, number: int, contents: Arrays) -> Mail:
+    def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
         """By default an input only wakes the reducer of its number."""
         yield number, {}
 
@@ -56,7 +56,7 @@ class Input(NamedTuple):
 
 
 def input_record(number: int, contents: Arrays) -> tuple[int, bytes]:
-    """Under the tag of partition 0, which is the same whatever the number of partitions."""
+    """Make an input's record. Its tag is that of partition 0, which is the same for any number of partitions."""
     return 0, _INPUT + number.to_bytes(_SENDER_BYTES, "little") + arrays.dumps(contents)
 
 
@@ -66,8 +66,8 @@ def as_input(record: bytes) -> Input | None:
     return Input(int.from_bytes(record[1 : 1 + _SENDER_BYTES], "little"), arrays.loads(record[1 + _SENDER_BYTES :]))
 
 
-def records(sender: int, mail: Iterable[tuple[int, Arrays]]) -> Iterator[tuple[int, bytes]]:
+def records(sender: int, messages: Iterable[tuple[int, Arrays]]) -> Iterator[tuple[int, bytes]]:
     """`sender` is unique among all who write to a job's reducers."""
-    for index, (partition, message) in enumerate(mail):
+    for index, (partition, message) in enumerate(messages):
         for fragment in wire.fragments(sender << 24 | index, arrays.dumps(message)):
             yield partition, _MESSAGE + fragment

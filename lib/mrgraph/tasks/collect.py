@@ -10,12 +10,11 @@ import numpy as np
 from mrgraph.arrays import Array, Arrays, groups_of, readable
 from mrgraph.graph import validation
 from mrgraph.graph.names import Names
-from mrgraph.results.columns import Rows, value_cells
-from mrgraph.results.ordering import CHUNK_ROWS, descending
+from mrgraph.results.columns import CHUNK_ROWS, Rows, descending, value_cells
 from mrgraph.results.output import tab_separated
 from mrgraph.results.parts import PartsFolder
 from mrgraph.tasks import bulk
-from mrgraph.tasks.bulk import BulkOperator, Inbox, Mail
+from mrgraph.tasks.bulk import BulkMessages, BulkOperator, Inbox
 from mrgraph.tasks.config import StatefulOperator
 from mrgraph.tasks.stats import NoSummary
 from mrgraph.tasks.task import Task, side_name
@@ -26,10 +25,9 @@ from mrgraph.tasks.wire import Routed
 class _Collecting(BulkOperator[NoSummary], StatefulOperator[NoSummary]):
     summary_type = NoSummary
 
-    parts: list[str]  # the address of each partition's file
+    parts: list[str]  # Each partition's file has one of these addresses.
 
     def vertices(self, task: Task, partition: int) -> tuple[Names, Array]:
-        """Their names, and each one's place in name order."""
         part, bounds = task.array_file(self.parts[partition]), self.plan.bounds
         with readable(part.address):
             size = bounds[partition + 1] - bounds[partition]
@@ -43,7 +41,7 @@ class _Collecting(BulkOperator[NoSummary], StatefulOperator[NoSummary]):
 class NameLabels(_Collecting):
     """Each label that is in use meets, at one reducer, the name that it stands for."""
 
-    def map(self, task: Task, number: int, contents: Arrays) -> Mail:
+    def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
         values, (names, name_rank) = self.values(task, number), self.vertices(task, number)
         columns = zip(self.plan.algorithm.columns, values, strict=True)
         labels = np.array([of_column for column, of_column in columns if column.holds_names], np.int64)
@@ -52,9 +50,9 @@ class NameLabels(_Collecting):
         offered = np.flatnonzero(is_offered)
         asks, offers = dict(groups_of(wanted % partitions)), dict(groups_of(name_rank[offered] % partitions))
         for reducer in sorted({*asks, *offers}):
-            own = offered[offers.get(reducer, slice(0))]
+            chosen = offered[offers.get(reducer, slice(0))]
             message = {"asker": np.array([number]), "wanted": wanted[asks.get(reducer, slice(0))]}
-            yield reducer, {**message, "offered": name_rank[own], **names.take(own).arrays()}
+            yield reducer, {**message, "offered": name_rank[chosen], **names.take(chosen).arrays()}
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
         messages = list(inbox)
@@ -75,7 +73,7 @@ class _Labels:
 @dataclass
 class _Writing(_Collecting):
     def rows(self, task: Task, partition: int, inbox: Inbox, top: int | None) -> Iterator[Rows]:
-        """A partition's first rows in the output's order, each with its place in name order."""
+        """Yield a partition's first rows in the output's order, each with its place in name order."""
         messages, columns = [message for message in inbox if "labels" in message], self.plan.algorithm.columns
         values, (names, name_rank) = self.values(task, partition), self.vertices(task, partition)
         order = descending(values[0], name_rank, top) if columns[0].descending else np.argsort(name_rank)[:top]
@@ -90,7 +88,7 @@ class WriteRuns(_Writing):
     """Each partition leaves its rows as lines, for the driver to merge."""
 
     top: int | None
-    folder: str | None  # if not the job's output
+    folder: str | None  # Without one, they go to the job's output.
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
         lines = (tab_separated(rows).data for rows in self.rows(task, partition, inbox, self.top))

@@ -15,26 +15,25 @@ from mrgraph.tasks.stats import RoundSummary, Summary
 class Operator(Generic[Summary]):
     """What one job is to do. Each subclass is a dataclass of all that its tasks need to know."""
 
-    summary_type: type[Summary]  # what they tally
+    summary_type: type[Summary]  # Its tasks' stats have a summary of this type.
 
     @property
     def job_file(self) -> str:
-        """The file in jobs/ that does it."""
         raise NotImplementedError
 
 
 @dataclass
 class TaskConfig:
-    """A job's work, and its place in the run."""
+    """A job's operator, and its place in the run."""
 
     run: str
-    folder: str  # the run's, in storage that all tasks reach
-    job: str  # the name of this job's output in that folder
+    folder: str  # It is the run's, in storage that all tasks reach.
+    job: str  # This is the name of the job's output in that folder.
     reducers: int
     operator: Operator[Any]
-    publish_to: str | None = None  # where side files go, if not with the task's own output
-    on_spark: bool = False  # where no JVM of Hadoop's serves a task its files
-    needs: list[str] = field(default_factory=list)  # packages that the run will import, so that it fails early without
+    publish_to: str | None = None  # It says where side files go, if not with the task's own output.
+    on_spark: bool = False  # There, no JVM of Hadoop's serves a task its files.
+    needs: list[str] = field(default_factory=list)  # The run will import these, and fails early without them.
 
     @property
     def output(self) -> str:
@@ -57,7 +56,7 @@ class StateFiles:
     """A file for each partition, which an earlier job left in its output."""
 
     job: str
-    digests: dict[int, str]  # by partition
+    digests: dict[int, str]
 
 
 @dataclass
@@ -81,8 +80,8 @@ class RoundOperator(StatefulOperator[RoundSummary]):
 
     summary_type = RoundSummary
 
-    round: int  # from 1
-    phase: int  # from 1
+    round: int  # The first is 1.
+    phase: int  # The first is 1.
 
     @property
     def job_file(self) -> str:

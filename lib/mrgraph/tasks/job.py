@@ -8,8 +8,9 @@ import itertools
 import os
 import re
 import sys
+import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
@@ -23,11 +24,12 @@ from mrgraph.streams import set_aside_stdout
 from mrgraph.tasks import wire
 from mrgraph.tasks.batches import Records
 from mrgraph.tasks.config import RoundOperator, TaskConfig
-from mrgraph.tasks.heartbeat import beating
 from mrgraph.tasks.mrjob_base import MRJob
 from mrgraph.tasks.staging import Staged
 from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
+
+_LONGEST_PAUSE = 60.0
 
 
 class TaggedJob(MRJob):
@@ -49,7 +51,7 @@ class TaggedJob(MRJob):
             self.task = Task(TaskConfig.decoded(file.read()))
         try:
             self.task.check_needs()
-            with self._printing_to_the_log(), beating(lambda: self.set_status("working")):
+            with self._printing_to_the_log(), heartbeat(lambda: self.set_status("working")):
                 yield
                 self.stdout.flush()
                 self.task.cache.trim()
@@ -63,8 +65,8 @@ class TaggedJob(MRJob):
         records, log = self.stdout, self.stderr
         printed = io.TextIOWrapper(log, "utf-8", "backslashreplace", write_through=True)
         with contextlib.ExitStack() as stack:
-            stack.callback(printed.detach)  # or it would close the log
-            if records is getattr(sys.__stdout__, "buffer", None):  # a process of its own, where C may print too
+            stack.callback(printed.detach)  # It would close the log otherwise.
+            if records is getattr(sys.__stdout__, "buffer", None):  # In a process of its own, C may print too.
                 records = stack.enter_context(open(stack.enter_context(set_aside_stdout()), "wb", closefd=False))
             self.sandbox(self.stdin, records, log)
             stack.enter_context(contextlib.redirect_stdout(printed))
@@ -72,7 +74,6 @@ class TaggedJob(MRJob):
             yield
 
     def emit(self, records: Routed | RoutedBatches) -> int:
-        """Returns the bytes written."""
         written = 0
         for lines in wire.lines(records, self.task.config.reducers):
             self.stdout.write(lines)
@@ -82,7 +83,9 @@ class TaggedJob(MRJob):
     def run_mapper(self, step_num: int = 0) -> None:
         with self.running():
             self.emit(
-                self.mapped(wire.scanned(block, self.task.config.reducers) for block in wire.blocks_of(self.stdin))
+                self.mapped(
+                    wire.partitions_of_lines(block, self.task.config.reducers) for block in wire.blocks_of(self.stdin)
+                )
             )
 
     def mapped(self, blocks: Iterator[tuple[Array, Records]]) -> Routed | RoutedBatches:
@@ -102,7 +105,7 @@ class TaggedJob(MRJob):
     def _runs_of_lines(self) -> Iterator[tuple[int, Records]]:
         """Yield the reducer's input in batches, none of which has lines of two partitions."""
         for block in wire.blocks_of(self.stdin):
-            partitions, lines = wire.scanned(block, self.task.config.reducers)
+            partitions, lines = wire.partitions_of_lines(block, self.task.config.reducers)
             for start, stop in itertools.pairwise([*np.flatnonzero(run_starts(partitions)).tolist(), len(lines)]):
                 yield int(partitions[start]), lines[start:stop]
 
@@ -131,12 +134,12 @@ class TaggedJob(MRJob):
 class StrategyJob(TaggedJob):
     """One round of any program."""
 
-    keeps_table: ClassVar[bool] = False  # on its node, so its reducers are pinned
-    staged_table: ClassVar[bool] = False  # that table is there before the first round
-    combines_early: ClassVar[bool] = False  # it applies combine_all to part of a vertex's messages
-    sends_little: ClassVar[bool] = False  # so one map task can read all of a small round's input
-    phases: ClassVar[int] = 1  # MapReduce jobs a round
-    rereads_graph: ClassVar[bool] = False  # each round's input is the staged graph as well as the round before
+    keeps_table: ClassVar[bool] = False  # It keeps a table on its node, so its reducers are pinned.
+    staged_table: ClassVar[bool] = False  # That table is there before the first round.
+    combines_early: ClassVar[bool] = False  # It applies combine_all to part of a vertex's messages.
+    sends_little: ClassVar[bool] = False  # One map task can then read all of a small round's input.
+    phases: ClassVar[int] = 1  # A round takes this many jobs.
+    rereads_graph: ClassVar[bool] = False  # Each round's input is the staged graph as well as the round before.
 
     @property
     def operator(self) -> RoundOperator:
@@ -145,12 +148,12 @@ class StrategyJob(TaggedJob):
 
     @staticmethod
     def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:
-        """The first half of staging: what other partitions need to know of the edges that end in this one."""
+        """Begin staging: yield what other partitions need to know of the edges that end in this one."""
         raise NotImplementedError
 
     @classmethod
-    def assemble(cls, plan: Plan, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
-        """The second half: the first round's input, from a partition's own vertices and what `split` sent it."""
+    def assemble(cls, plan: Plan, partition: int, columns: Arrays, pieces: list[Arrays]) -> Staged:
+        """End staging: make the first round's input from a partition's own vertices and what `split` sent it."""
         raise NotImplementedError
 
     def run_job(self) -> NoReturn:
@@ -170,6 +173,23 @@ def relay_prints(log: bytes, mark: bytes = b"") -> None:
 
 
 def job_class(name: str) -> Any:
-    """The job of a strategy: the class that its file defines."""
     [job] = subclasses_in(importlib.import_module(f"mrgraph.jobs.{name.replace('-', '_')}"), TaggedJob)
     return job
+
+
+@contextlib.contextmanager
+def heartbeat(report: Callable[[], None]) -> Iterator[None]:
+    """Report several times within the job's timeout, since Streaming kills a task that is silent for that long."""
+    timeout = int(os.environ.get("mapreduce_task_timeout") or 0) / 1000  # noqa: SIM112
+    is_over = threading.Event()
+
+    def beat() -> None:
+        while not is_over.wait(min(timeout / 5, _LONGEST_PAUSE)):
+            report()
+
+    if timeout > 0:
+        threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        is_over.set()

@@ -14,8 +14,8 @@ from pathlib import Path
 from mrgraph.errors import InputError
 from mrgraph.storage.local import replacing
 
-IDLE_SECONDS = 3600  # a run that has not touched its folder for this long is taken to be over
-_SHARE_OF_DISK = 0.1  # unless MRGRAPH_CACHE_SIZE says otherwise
+IDLE_SECONDS = 3600  # A run that has not touched its folder for this long is taken to be over.
+_SHARE_OF_DISK = 0.1  # MRGRAPH_CACHE_SIZE overrides this.
 
 
 def digest(data: bytes) -> str:
@@ -27,16 +27,18 @@ def host() -> str:
 
 
 def _disks() -> list[str]:
-    """Where caches may be. Under YARN, that is the user's own folder on each of the node's data disks."""
+    """Return where caches may be. Under YARN, that is the user's own folder on each of the node's data disks."""
     if chosen := os.environ.get("MRGRAPH_CACHE_DIR"):
         return [chosen]
     # Each of these is DISK/usercache/USER/appcache/APPLICATION, and goes when the job ends.
     of_this_job = [Path(folder) for folder in sorted(os.environ.get("LOCAL_DIRS", "").split(","))]
-    return [str(own.parents[1]) for own in of_this_job if own.parent.name == "appcache"] or [tempfile.gettempdir()]
+    return [str(local.parents[1]) for local in of_this_job if local.parent.name == "appcache"] or [
+        tempfile.gettempdir()
+    ]
 
 
 def _private_root(parent: str) -> Path | None:
-    """None if it cannot be had, or if someone else could write to it."""
+    """Return the user's cache folder, or None if it cannot be had, or if someone else could write to it."""
     root = Path(parent, f"mrgraph-{os.getuid()}")
     try:
         root.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -66,7 +68,7 @@ class _Disk:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.folder.touch()
         for other in self.folder.parent.iterdir():
-            with contextlib.suppress(OSError):  # another task may be removing it
+            with contextlib.suppress(OSError):  # Another task may be removing it.
                 if time.time() - other.stat().st_mtime > IDLE_SECONDS:
                     shutil.rmtree(other, ignore_errors=True)
 

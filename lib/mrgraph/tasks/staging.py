@@ -23,17 +23,17 @@ class Staged(NamedTuple):
     """A partition as the first round needs it."""
 
     records: Routed | RoutedBatches
-    state: dict[str, Arrays]  # "state", and "table" if the strategy starts with one
+    state: dict[str, Arrays]  # It has "state", and "table" if the strategy starts with one.
     summary: RoundSummary
 
 
-def own_vertices(out_weight: Array, name_rank: Array, edges: int) -> Arrays:
-    """What `assemble` needs to know of a partition itself."""
+def vertex_arrays(out_weight: Array, name_rank: Array, edges: int) -> Arrays:
+    """Return what `assemble` needs to know of a partition itself."""
     return {"out_weight": out_weight, "name_rank": name_rank, "edges": np.array([edges])}
 
 
 def pieces_of(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, int, Edges]]:
-    """(source partition, target partition, edges) for the edges that end in a partition, as the program follows them.
+    """Yield (source partition, target partition, edges) for the edges that end in a partition, in the method's view.
 
     Those from one other partition are one piece. No more than a piece is held, however many edges a hub has.
     """

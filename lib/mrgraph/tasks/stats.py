@@ -23,12 +23,12 @@ _MARK = "mrgraph failure: "
 
 @dataclass
 class TaskStats(Generic[Summary]):
-    partition: int  # or the number of a map task, in a job without reducers
-    summary: Summary  # their type depends on the job's work
-    digests: dict[str, str] = field(default_factory=dict)  # of the files that it kept, by kind
+    partition: int  # In a job without reducers, it is the number of a map task.
+    summary: Summary
+    digests: dict[str, str] = field(default_factory=dict)  # Each kind of state file that it left has one.
     host: str = ""
-    why_not_compiled: str | None = None  # if the kernels did not load
-    seconds: float = 0.0  # without those spent fetching
+    why_not_compiled: str | None = None
+    seconds: float = 0.0  # These do not include the time spent fetching.
     messages: int = 0
     records: int = 0
     shuffle_bytes: int = 0
@@ -47,7 +47,7 @@ class TaskStats(Generic[Summary]):
 
 @dataclass
 class NoSummary:
-    """For work that leaves only files."""
+    """The summary of an operator that leaves only files."""
 
 
 @dataclass
@@ -60,7 +60,7 @@ class RoundSummary:
 
 @dataclass
 class Failure:
-    """Why a task failed. It is left in the run's folder, and in the task's log in case that cannot be written."""
+    """Says why a task failed. It is left in the run's folder, and in the task's log in case that cannot be written."""
 
     job: str
     host: str
@@ -73,5 +73,5 @@ class Failure:
     @classmethod
     def all_in(cls, text: str) -> Iterator[Failure]:
         for line in text.splitlines():
-            with contextlib.suppress(ValueError):  # a log may have been cut
+            with contextlib.suppress(ValueError):  # A log may have been cut.
                 yield from_json(cls, json.loads(line[line.index(_MARK) + len(_MARK) :]))

@@ -1,4 +1,4 @@
-"""A task's dealings outside the shuffle: its orders, the files that it fetches and leaves, and its tally.
+"""A task's dealings outside the shuffle: its config, the files that it fetches and leaves, and its stats.
 
 Files whose names start with _ are committed with a job's output and are skipped as the next job's input.
 """
@@ -33,7 +33,7 @@ from mrgraph.tasks.stats import FAILURE, STATS, Failure, TaskStats
 if TYPE_CHECKING:
     from mrgraph.storage.spark import SparkStores
 
-_MAX_CAUSE = 600  # characters; YARN passes on only the last 4 KB of a task's log
+_MAX_CAUSE = 600  # YARN passes on only the last 4 KB of a task's log.
 
 
 def side_name(kind: str, partition: int) -> str:
@@ -42,8 +42,8 @@ def side_name(kind: str, partition: int) -> str:
 
 @functools.cache
 def spark_stores() -> "SparkStores":
-    """Those of this process, which runs one task after another."""
-    from mrgraph.storage.spark import SparkStores  # late, since a task on Hadoop starts a new Python
+    """Return the stores of this process, which runs one task after another."""
+    from mrgraph.storage.spark import SparkStores
 
     return SparkStores()
 
@@ -61,7 +61,7 @@ class Task:
     def __init__(self, config: TaskConfig) -> None:
         self.config, self.fetch_seconds = config, 0.0
         self.cache = node_cache.NodeCache(config.run)
-        self._counting = threading.Lock()  # files may be read side by side
+        self._counting = threading.Lock()  # Files may be read side by side.
         self.begin(0)
 
     def check_needs(self) -> None:
@@ -70,7 +70,7 @@ class Task:
                 raise MrgraphError(f"the format of the input or output needs {package} on every node; install it there")
 
     def begin(self, partition: int) -> None:
-        """Start a partition's tally."""
+        """Start a partition's stats."""
         self.stats: TaskStats[Any] = TaskStats(
             partition, None, host=node_cache.host(), why_not_compiled=WHY_NOT_COMPILED
         )
@@ -92,12 +92,11 @@ class Task:
         return data
 
     def array_file(self, address: str) -> RangeReader:
-        """For reading a few of its arrays."""
         return RangeReader(address, functools.partial(self.read, address))
 
     @contextlib.contextmanager
     def copied_array_file(self, address: str) -> Iterator[RangeReader]:
-        """For reading all of it, a little at a time."""
+        """Copy an array file to this node, for reading all of it a little at a time."""
         with tempfile.TemporaryFile() as copy:
             with self._storage(address).open(address) as file:
                 shutil.copyfileobj(file, copy, 1 << 20)
@@ -127,7 +126,7 @@ class Task:
         return f"{self.config.folder}/{self._stateful.files[kind].job}/{side_name(kind, partition)}"
 
     def fetch(self, kind: str, partition: int) -> Arrays:
-        """A file that an earlier job left for this partition: from the node's cache, or else from shared storage."""
+        """Return a file that an earlier job left for this partition: from the node's cache or shared storage."""
         name, expected = side_name(kind, partition), self._stateful.files[kind].digests[partition]
         data = self.cache.get(partition, name, expected)
         if data is None:
@@ -147,7 +146,7 @@ class Task:
             self.cache.put(partition, side_name(kind, partition), data)
 
     def in_output(self, name: str) -> str:
-        """Where to write a file that is to be in the job's output."""
+        """Return where to write a file that is to be in the job's output."""
         folder = self.config.publish_to or os.environ["mapreduce_task_output_dir"]  # noqa: SIM112
         return f"{folder}/{name}"
 
@@ -162,7 +161,7 @@ class Task:
 
     def write(self, address: str, source: IO[bytes]) -> None:
         storage = self._storage(address)
-        if isinstance(storage, LocalStorage):  # the others make a file's folder for it
+        if isinstance(storage, LocalStorage):  # The others make a file's folder for it.
             storage.make_folder(parent_of(address))
         storage.write(address, source)
         self.stats.written_bytes += source.tell()
@@ -174,6 +173,6 @@ class Task:
         known = (self.plan.spec.blamed(error) if isinstance(self.config.operator, AlgorithmOperator) else None) or error
         cause = str(known) if isinstance(known, MrgraphError) else f"{type(known).__name__}: {known}"
         line = Failure(self.config.job, node_cache.host(), cause[:_MAX_CAUSE], isinstance(known, InputError)).line()
-        error.add_note(line)  # so that it ends the traceback
+        error.add_note(line)  # So it ends the traceback.
         with contextlib.suppress(MrgraphError, OSError):
             self.write(f"{self.config.folder}/{FAILURE}{uuid.uuid4().hex[:8]}", io.BytesIO(line.encode()))

@@ -19,12 +19,12 @@ from mrgraph.kernels import loops
 from mrgraph.tasks import batches
 from mrgraph.tasks.batches import Records
 
-Routed = Iterator[tuple[int, bytes]]  # (partition, record)
+Routed = Iterator[tuple[int, bytes]]
 RoutedBatches = Iterator[tuple[int | Array, Records]]  # The records have one partition, or one each.
 
 _ESCAPE = b"\xfe"
-_FRAME = struct.Struct("<QH")  # message, fragment
-_FRAGMENT_BYTES = 1 << 20  # Hadoop holds several copies of a record in its heap
+_FRAME = struct.Struct("<QH")
+_FRAGMENT_BYTES = 1 << 20  # Hadoop holds several copies of a record in its heap.
 
 
 def escape(record: bytes) -> bytes:
@@ -32,7 +32,7 @@ def escape(record: bytes) -> bytes:
 
 
 def reducer_of(tag: bytes, reducers: int) -> int:
-    """Hadoop's KeyFieldBasedPartitioner."""
+    """Compute what Hadoop's KeyFieldBasedPartitioner does."""
     code = 0
     for byte in tag:
         code = 31 * code + byte
@@ -41,8 +41,8 @@ def reducer_of(tag: bytes, reducers: int) -> int:
 
 @cache
 def tags(reducers: int) -> list[bytes]:
-    """For each i, the shortest key that Hadoop sends to reducer i. So a partitioner in Java is not needed."""
-    alphabet = (string.ascii_letters + string.digits + string.punctuation).encode()  # every residue of 31 is needed
+    """Return for each i, the shortest key that Hadoop sends to reducer i. So a partitioner in Java is not needed."""
+    alphabet = (string.ascii_letters + string.digits + string.punctuation).encode()  # Every residue of 31 is needed.
     words = (bytes(word) for length in itertools.count(1) for word in itertools.product(alphabet, repeat=length))
     found: dict[int, bytes] = {}
     while len(found) < reducers:
@@ -80,7 +80,7 @@ def _by_tag(reducers: int) -> tuple[Array, Array]:
     return _tag_numbers(reducers)[order], order
 
 
-def scanned(block: bytes, reducers: int) -> tuple[Array, Records]:
+def partitions_of_lines(block: bytes, reducers: int) -> tuple[Array, Records]:
     """Return the partition of each of a block's lines, and those lines as they are."""
     text, (numbers, partitions) = np.frombuffer(block, np.uint8), _by_tag(reducers)
     offsets, found = loops.scan_lines(text)
@@ -97,14 +97,14 @@ def decoded(whole_lines: Records) -> Records:
 
 def by_reducer(block: bytes, reducers: int) -> Iterator[tuple[int, memoryview]]:
     """Yield each reducer's lines of a block, in the order that they had."""
-    partitions, whole_lines = scanned(block, reducers)
+    partitions, whole_lines = partitions_of_lines(block, reducers)
     if len(partitions) and partitions.min() == partitions.max():
         return iter([(int(partitions[0]), memoryview(block))])
     starts, sizes = whole_lines.offsets[:-1], whole_lines.sizes
     groups = groups_of(partitions)
     return (
-        (reducer, loops.take_spans(whole_lines.data, starts[own], offsets_of(sizes[own])).data)
-        for reducer, own in groups
+        (reducer, loops.take_spans(whole_lines.data, starts[places], offsets_of(sizes[places])).data)
+        for reducer, places in groups
     )
 
 
@@ -126,23 +126,23 @@ def shuffled_size(key: int, values: Array) -> int:
     return len(values) * total(np.array([key])) + total(values)
 
 
-SEGMENT_BYTES = 6  # an end mark and a checksum for each (map, reduce) pair
+SEGMENT_BYTES = 6  # Each (map, reduce) pair has an end mark and a checksum.
 
 
 def fragments(message: int, payload: bytes) -> Iterator[bytes]:
-    """A payload of any size as records. `message` tells it from the others that its reducer gets."""
+    """Cut a payload of any size into records. `message` tells it from the others that its reducer gets."""
     for index, start in enumerate(range(0, max(len(payload), 1), _FRAGMENT_BYTES)):
         yield _FRAME.pack(message, index) + payload[start : start + _FRAGMENT_BYTES]
 
 
 def unframed(record: bytes) -> tuple[int, int, bytes]:
-    """A fragment's message, its place in that, and its share of the payload."""
+    """Return a fragment's message, its place in that, and its share of the payload."""
     message, index = _FRAME.unpack_from(record)
     return message, index, record[_FRAME.size :]
 
 
 def reassembled(records: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
-    """(message, payload) in the order of the messages, whatever order the shuffle chose."""
+    """Yield (message, payload) in the order of the messages, whatever order the shuffle chose."""
     pieces: dict[int, dict[int, bytes]] = defaultdict(dict)
     for record in records:
         message, index, payload = unframed(record)

@@ -33,10 +33,8 @@ def compare(
     if options.in_memory or not options_of:
         raise InputError("compare needs at least one strategy, and a runner that has a shuffle")
     first = next(iter(options_of))
-    baseline, forecast = (
-        _BASELINE if _BASELINE in options_of else first,
-        _Forecast(list(options_of), options.max_rounds),
-    )
+    baseline = _BASELINE if _BASELINE in options_of else first
+    forecast = _Forecast(list(options_of), options.max_rounds)
     with runner_of(options, first) as runner:
         assert runner
         loaded = loading.load(source, reading, runner.stores, options.thread_count)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @contextlib.contextmanager
 def shared_folder(runner: Runner, title: str) -> Iterator[str]:
-    """As a URL, so that tasks read and write it where it lies."""
+    """Yield a new folder as a URL, so that tasks read and write it where it lies."""
     from mrgraph.mapreduce.runs import remove_quietly
 
     folder = str(runner.lasting_folder(title))
@@ -39,7 +39,7 @@ def shared_folder(runner: Runner, title: str) -> Iterator[str]:
 def copied(
     source: Any, reading: ReadOptions, runner: Runner | None, wanted: bool = True
 ) -> Iterator[StoredInput | None]:
-    """A DataFrame's edges as Parquet in shared storage. None for any other source or runner."""
+    """Yield a DataFrame's edges as Parquet in shared storage. None for any other source or runner."""
     if not (runner and runner.options.where == "spark" and spark_frames.is_spark_frame(source)):
         yield None
         return
@@ -71,8 +71,8 @@ class ResultFrame:
     key: Callable[[str], Hashable]
     columns: Sequence[Column]
     master: str | None = None
-    spark: Any = None  # the run's session, if it had one
-    runs: Runs | None = None  # if executors reach them, and they hold just the result's rows
+    spark: Any = None  # It is the run's session, if that had one.
+    runs: Runs | None = None  # It has them if executors reach them, and they hold just the result's rows.
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A session and its files stay in their process."""
@@ -89,7 +89,7 @@ class ResultFrame:
 
         names = self.key if isinstance(self.key, SparkNames) else None
         if self.runs:
-            self.runs.keep_until_exit()  # any DataFrame that is made from this one reads them too
+            self.runs.keep_until_exit()  # Any DataFrame that is made from this one reads them too.
             frame = frame_of_runs(session.lasting(self.spark, self.master), self.runs.files, self.columns)
         else:
             table = require("pyarrow", "spark").concat_tables(map(output.arrow_table, rows()))
@@ -98,7 +98,7 @@ class ResultFrame:
         return spark_frames.typed(frame, names, self._with_names) if names else frame
 
     def _with_keys(self, table: Any) -> Any:
-        """The caller's own objects in the place of their names, if one column can hold them all."""
+        """Return the caller's own objects in the place of their names, if one column can hold them all."""
         arrow = require("pyarrow", "spark")
         columns = dict(zip(table.column_names, table.columns, strict=True))
         try:

@@ -8,7 +8,7 @@ import json
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from mrgraph import progress
@@ -29,8 +29,7 @@ from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.partition import View, WholeGraph
 from mrgraph.model.plan import Plan
 from mrgraph.model.workers import Workers
-from mrgraph.results.columns import Rows
-from mrgraph.results.ordering import ordered_rows
+from mrgraph.results.columns import Rows, ordered_rows
 from mrgraph.results.parts import PartsFolder
 from mrgraph.storage import patterns
 from mrgraph.storage.stores import Stores
@@ -46,13 +45,13 @@ def digest(value: object) -> str:
 
 
 def _sha256(data: bytes | memoryview) -> str:
-    import hashlib  # late, for a quick start
+    import hashlib
 
     return hashlib.sha256(data).hexdigest()
 
 
 def stamps_of(paths: list[str], reading: ReadOptions, stores: Stores) -> list[object]:
-    """For text that is too large to read here: its files' sizes and times.
+    """Return the sizes and times of input files that are too large to read here.
 
     Checkpoints know their input by these, so their form is part of the stored format.
     """
@@ -73,13 +72,15 @@ class StoredInput(NamedTuple):
 
     paths: list[str]
     reading: ReadOptions
-    contents: str | None = None  # tells them from other input, if their stamps do not
-    key: Callable[[str], Hashable] = str  # from a name to the caller's own object
+    contents: str | None = None  # It tells them from other input, if their stamps do not.
+    key: Callable[[str], Hashable] = str
 
     def fingerprint(self, options: RunOptions, stores: Stores) -> str:
         """Return it in an older form, if that is how the checkpoint in the work dir knows this same input."""
         # Older checkpoints lack the newer options, so those count only if they are given.
-        reading = {name: own for name, own in asdict(self.reading).items() if own or name not in ("sides", "missing")}
+        reading = {
+            name: value for name, value in asdict(self.reading).items() if value or name not in ("sides", "missing")
+        }
         if self.contents:
             return digest([self.contents, reading, options.partitions])
         stamps = stamps_of(self.paths, self.reading, stores)
@@ -89,7 +90,7 @@ class StoredInput(NamedTuple):
 
 
 def _to_the_minute(stamps: list[object]) -> list[object]:
-    from mrgraph.storage.hadoop import to_the_minute  # late, for a quick start
+    from mrgraph.storage.hadoop import to_the_minute
 
     return [
         {file: to_the_minute(stamp) for file, stamp in files.items()} if isinstance(files, dict) else files
@@ -108,18 +109,16 @@ class Shape(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """A finished run's values."""
-
     rows: Callable[[], Iterator[Rows]]
-    verified: Callable[[float | None], str] | None = None  # checks them, given their error bound
-    runs: Runs | None = None  # the files that `rows` merges
-    names: Callable[[], Iterable[Rows]] | None = None  # those in `rows`, if there is a quicker way to them
+    verified: Callable[[float | None], str] | None = None  # It checks the values, given their error bound.
+    runs: Runs | None = None  # `rows` merges these files.
+    names: Callable[[], Iterable[Rows]] | None = None  # It is a quicker way to the names in `rows`, if there is one.
 
 
 class RunGraph(ABC):
     """A graph as a run sees it, wherever its edges are. A run calls these methods in their order here."""
 
-    key: Callable[[str], Hashable] = str  # from a name to the caller's own object
+    key: Callable[[str], Hashable] = str
     inputs: Sequence[str] = ()  # The graph was read from these.
 
     def __init__(self, algorithm: Algorithm, options: RunOptions, stores: Stores) -> None:
@@ -127,11 +126,11 @@ class RunGraph(ABC):
 
     @abstractmethod
     def fingerprint(self) -> str:
-        """Differs if the graph does. It is known before any job has run."""
+        """Return a text that differs if the graph does. It is known before any job has run."""
 
     @abstractmethod
     def warm_fingerprint(self) -> str | bool:
-        """The same for --warm-start, and False without one."""
+        """Return the fingerprint of --warm-start, or False without one."""
 
     @abstractmethod
     def open(self, chain: JobChain | None, parts: PartsFolder | None) -> None:
@@ -143,7 +142,7 @@ class RunGraph(ABC):
 
     @abstractmethod
     def find(self, names: Names) -> Array:
-        """The id of each name, or -1."""
+        """Return the id of each name, or -1."""
 
     @functools.cached_property
     def warm(self) -> Array | None:
@@ -151,20 +150,19 @@ class RunGraph(ABC):
             return None
         if not self.algorithm.takes_warm_start:
             raise InputError("--warm-start is for ranks, whose answer does not depend on where they start")
-        from mrgraph.workflows.warm_start import start_vector  # late, for a quick start
+        from mrgraph.workflows.warm_start import start_vector
 
         size = self.shape.bounds[-1]
         return start_vector(self.options.warm_start, self.find, size, self.stores, self.options.in_memory)
 
     @abstractmethod
-    def engine(self, plan: Plan, workspace: Workspace) -> contextlib.AbstractContextManager[Engine]:
-        """Ready for the next round."""
+    def engine(self, plan: Plan, workspace: Workspace) -> contextlib.AbstractContextManager[Engine]: ...
 
     @abstractmethod
     def collect(self, engine: Engine, plan: Plan) -> Answer: ...
 
     def write_parts(self, engine: Engine, plan: Plan, folder: PartsFolder) -> Answer:
-        """In the place of `collect`."""
+        """Write the values as parts, in the place of `collect`."""
         answer = self.collect(engine, plan)
         with progress.step(f"writing {folder.address}"):
             folder.write_whole(answer.rows, self.stores)
@@ -176,7 +174,7 @@ def _only_in(folder: PartsFolder) -> Iterator[Rows]:
 
 
 def _job_engine(chain: JobChain, plan: Plan, stage: Callable[[JobEngine], None]) -> JobEngine:
-    from mrgraph.mapreduce.engine import JobEngine  # late, since mrjob is slow to import
+    from mrgraph.mapreduce.engine import JobEngine
 
     engine = JobEngine(chain, plan)
     if not engine.is_staged:
@@ -244,13 +242,15 @@ class DriverGraph(RunGraph):
     def answer(self, values: Sequence[Array], plan: Plan) -> Answer:
         graph, top = self.graph, self.options.top
         rows = functools.partial(ordered_rows, self.algorithm.columns, graph.names, graph.name_rank, values, top)
-        if top:  # a few rows, and not a whole vector for each of many queries
+        if top:  # It keeps a few rows, and not a whole vector for each of many queries.
             rows = functools.partial(iter, list(rows()))
         names = None if top else functools.partial(iter, [{"name": graph.names}])
 
         def verified(error_bound: float | None) -> str:
             return self.algorithm.verify(
-                WholeGraph(plan.on_one_machine(), graph, View(), Workers(), self.warm), values, error_bound
+                WholeGraph(replace(plan, bounds=[0, graph.size]), graph, View(), Workers(), self.warm),
+                values,
+                error_bound,
             )
 
         return Answer(rows, verified, names=names)
@@ -260,12 +260,7 @@ class StoredGraph(RunGraph):
     """It stays in shared storage: a prepared graph, which has a manifest, or else text that jobs will prepare."""
 
     def __init__(
-        self,
-        source: StoredInput,
-        manifest: Manifest | None,
-        algorithm: Algorithm,
-        options: RunOptions,
-        stores: Stores,
+        self, source: StoredInput, manifest: Manifest | None, algorithm: Algorithm, options: RunOptions, stores: Stores
     ) -> None:
         super().__init__(algorithm, options, stores)
         self.source, self.key, self.manifest = source, source.key, manifest
@@ -278,7 +273,7 @@ class StoredGraph(RunGraph):
         return self.options.warm_start is not None
 
     def open(self, chain: JobChain | None, parts: PartsFolder | None) -> None:
-        from mrgraph.mapreduce.stored_parts import StoredParts  # late, since mrjob is slow to import
+        from mrgraph.mapreduce.stored_parts import StoredParts
 
         assert chain
         self._tasks_write = parts is not None and chain.runner.tasks_reach(parts.address)

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any, TypedDict, TypeVar, cast, get_args
+from typing import Annotated, Any, TypedDict, TypeVar, cast, get_args
 
 from mrgraph import progress
 from mrgraph.formats.options import ReadOptions
@@ -15,55 +15,55 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class ReadKeywords(TypedDict, total=False):
-    """Whether to show progress, and how to read the input (docs/input.md). What is not given is detected."""
+    """These say whether to show progress, and how to read the input (docs/input.md). What is not given is detected."""
 
-    progress: bool
-    format: str | None
-    undirected: bool | None
-    weighted: bool | str
-    dedupe: bool
-    vertices: Location | Iterable[Any] | None
-    names: Location | None
-    columns: str | Sequence[str | int] | None
-    delimiter: str | None
-    header: bool | None
-    skip: int | None
-    quotes: bool | None
-    comment: str | None
-    decimal: str | None
-    encoding: str | None
-    sides: str | Sequence[str] | None
-    missing: str | None
+    progress: Annotated[bool, "Show progress on standard error."]
+    format: Annotated[str | None, "The input's format, such as 'edges', 'adjacency', 'csv' or 'parquet'."]
+    undirected: Annotated[bool | None, "Count each edge both ways, or with False one way, whatever the file says."]
+    weighted: Annotated[bool | str, "Use weights: True for the usual column, or else a column's title."]
+    dedupe: Annotated[bool, "Merge repeated edges, and keep the least weight."]
+    vertices: Annotated[Location | Iterable[Any] | None, "A file or a list of vertices that exist even without edges."]
+    names: Annotated[Location | None, "A file of ids and their names, to show the names."]
+    columns: Annotated[str | Sequence[str | int] | None, "The source, the target and any weight, by title or from 1."]
+    delimiter: Annotated[str | None, "What separates cells, such as 'tab', 'space', 'comma' or ';'."]
+    header: Annotated[bool | None, "Whether the first row has titles."]
+    skip: Annotated[int | None, "The number of lines to skip at the top of each file."]
+    quotes: Annotated[bool | None, "Whether double quotes enclose a cell."]
+    comment: Annotated[str | None, "The characters that start a comment line, or '' for none."]
+    decimal: Annotated[str | None, "The decimal mark of weights."]
+    encoding: Annotated[str | None, "The encoding of text files, such as 'cp1251'."]
+    sides: Annotated[str | Sequence[str] | None, "Two prefixes, for ends whose ids come from two tables."]
+    missing: Annotated[str | None, "'drop' an edge with a missing end, or 'keep' words such as NULL as names."]
 
 
 class Keywords(ReadKeywords, total=False):
-    """Those, and how to run and when to stop (docs/commands.md)."""
+    """These also say how to run and when to stop (docs/commands.md)."""
 
-    runner: str | None
-    strategy: str
-    partitions: int | None
-    order: str | None
-    threads: int | None
-    work_dir: Location | None
-    conf_path: Location | Sequence[Location] | None
-    mrjob_args: Sequence[str]
-    spark_master: str | None
-    spark_tmp_dir: Location | None
-    pins: Location | None
-    pin: bool
-    dry_run: bool
-    device: str | None
-    verify: bool
-    balance: bool
-    warm_start: Location | Iterable[Any] | None
-    tol: float
-    epsilon: float | None
-    iterations: int | None
-    max_rounds: int | None
-    top: int | None
-    parts: Location | None
-    keep_types: bool
-    memory: int | str | None
+    runner: Annotated[str | None, "'memory', 'inline', 'local', 'hadoop', 'emr' or 'spark'."]
+    strategy: Annotated[str, "What crosses the shuffle: 'packed', or one of the papers' six jobs."]
+    partitions: Annotated[int | None, "The number of partitions. By default it follows from the graph's size."]
+    order: Annotated[str | None, "'auto', 'cluster', 'input', 'degree' or 'rcm'."]
+    threads: Annotated[int | None, "The number of threads. By default there is one for each core."]
+    work_dir: Annotated[Location | None, "A folder that keeps a checkpoint, from which a later call resumes."]
+    conf_path: Annotated[Location | Sequence[Location] | None, "mrjob's configuration files."]
+    mrjob_args: Annotated[Sequence[str], "Further arguments for mrjob's runner."]
+    spark_master: Annotated[str | None, "A Spark master, or sc://HOST:PORT."]
+    spark_tmp_dir: Annotated[Location | None, "A folder that all executors reach."]
+    pins: Annotated[Location | None, "A file with the host of each partition's reducer."]
+    pin: Annotated[bool, "With False, YARN places the reducers."]
+    dry_run: Annotated[bool, "On EMR, raise an exception that says what would be started."]
+    device: Annotated[str | None, "'opencl' runs the rounds on an accelerator."]
+    verify: Annotated[bool, "Check the result by another route."]
+    balance: Annotated[bool, "Move subgraphs away from slow threads or nodes."]
+    warm_start: Annotated[Location | Iterable[Any] | None, "Earlier ranks to start from: a file, or ranks by name."]
+    tol: Annotated[float, "The most L1 distance to the exact answer."]
+    epsilon: Annotated[float | None, "Stop instead once a step's L1 change is below this."]
+    iterations: Annotated[int | None, "Take instead exactly this many synchronous steps."]
+    max_rounds: Annotated[int | None, "Stop unconverged after this many rounds."]
+    top: Annotated[int | None, "Keep only the first so many vertices."]
+    parts: Annotated[Location | None, "A folder to write the result to, as a file for each partition."]
+    keep_types: Annotated[bool, "In Arrow and Parquet, give integer names as integers."]
+    memory: Annotated[int | str | None, "The most memory to use, such as '8G'. Other edges go to disk."]
 
 
 _READING = {field.name for field in fields(ReadOptions)}
@@ -74,8 +74,13 @@ _PARAMETERS = {
 _PROGRESS = inspect.Parameter("progress", inspect.Parameter.KEYWORD_ONLY, default=False)
 
 
+_RAISES = """Raises:
+    InputError: The input or an option is wrong. The message names the file, the line and the cause.
+    MrgraphError: The call failed for another reason, such as a failed job, a full disk or a failed `verify`."""
+
+
 def public(function: Function) -> Function:
-    """Honour `progress`, and show `**options: Unpack[...]` to help() and notebooks as keywords with their defaults."""
+    """Honour `progress`, and show help() each of the `**options` with its default and its meaning, and the errors."""
 
     @functools.wraps(function)
     def watched(*arguments: Any, **options: Any) -> Any:
@@ -83,10 +88,13 @@ def public(function: Function) -> Function:
             return function(*arguments, **options)
 
     signature, known = inspect.signature(function), {**_PARAMETERS, "progress": _PROGRESS}
-    *own, options = signature.parameters.values()
+    *named, options = signature.parameters.values()
     [keywords] = get_args(options.annotation)
-    listed = [known[name].replace(annotation=kind) for name, kind in keywords.__annotations__.items()]
-    watched.__signature__ = signature.replace(parameters=[*own, *listed])  # type: ignore[attr-defined]
+    described = {name: get_args(hint) for name, hint in keywords.__annotations__.items()}
+    listed = [known[name].replace(annotation=kind) for name, (kind, _) in described.items()]
+    watched.__signature__ = signature.replace(parameters=[*named, *listed])  # type: ignore[attr-defined]
+    lines = "".join(f"    {name}: {text}\n" for name, (_, text) in described.items())
+    watched.__doc__ = f"{inspect.getdoc(function)}\n\nKeyword Args:\n{lines}\n{_RAISES}"
     return cast(Function, watched)
 
 
@@ -95,7 +103,7 @@ def reading_options(options: Mapping[str, Any]) -> ReadOptions:
     reading = ReadOptions(**options)
     if reading.vertex_list is None:
         return reading
-    from mrgraph.formats.tables.named_values import vertices_in  # late, for a quick start
+    from mrgraph.formats.tables.named_values import vertices_in
 
     return replace(reading, vertices=vertices_in(reading.vertex_list))
 

@@ -1,8 +1,7 @@
-"""From what a user passed as the graph to a graph in the shape that a runner needs."""
-
-from __future__ import annotations
+"""Turns what a user passed as the graph into a graph of the shape that a runner needs, within a memory budget."""
 
 import itertools
+import os
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,20 @@ from mrgraph.errors import InputError, counted
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph, Reader, addresses
+from mrgraph.formats.sources import suffix
 from mrgraph.graph import prepared
+from mrgraph.graph.budget import ARROW_BYTES, MemoryBudget, MemoryNeed
 from mrgraph.graph.graph import Graph
-from mrgraph.graph.order import arranged
+from mrgraph.graph.order import reorder
 from mrgraph.iteration.options import RunOptions
+from mrgraph.model.algorithm import Algorithm
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
+from mrgraph.workflows.seeds import Seeds
+
+FOR_QUERIES = MemoryNeed(per_vertex=400, per_edge=18)
+FOR_PREPARING = MemoryNeed(per_vertex=64, per_edge=40)
+_FOR_SEEDS_OR_A_START = 16
 
 
 def prepared_address(source: Any, stores: Stores) -> str | None:
@@ -41,7 +48,7 @@ def check_read_as(name: str, options: ReadOptions, weighted: bool, reading: dict
 def load(
     source: Any, options: ReadOptions, stores: Stores, threads: int, buffer: EdgeBuffer | None = None
 ) -> LoadedGraph:
-    """The whole graph, in this process or on its disk."""
+    """Return the whole graph, in this process or on its disk."""
     budget = buffer.budget if buffer else None
     if isinstance(source, LoadedGraph):
         check_read_as("the graph", options, source.graph.weighted, source.graph.reading)
@@ -59,8 +66,8 @@ def load(
     return reading
 
 
-def shaped(graph: Graph, options: RunOptions, shared: bool = False) -> Graph:
-    """Ordered and partitioned. Unless the graph is `shared`, it gives up its edges for that.
+def order_for_runner(graph: Graph, options: RunOptions, shared: bool = False, is_current: bool = True) -> Graph:
+    """Order and partition a graph. Unless it is `shared`, it gives up its edges for that.
 
     The papers' strategies keep the order of the names, as the papers do, and so does the in-memory runner, where one
     solve does not repay a reordering, unless it is to move clusters. A graph that was prepared or ordered keeps its
@@ -77,8 +84,26 @@ def shaped(graph: Graph, options: RunOptions, shared: bool = False) -> Graph:
     if order is None and (options.in_memory or (is_prepared and partitions == graph.partitions and not is_updated)):
         return graph
     with progress.step("ordering the vertices" if order else "partitioning"):
-        if graph.budget:
-            from mrgraph.memory.arranging import arranged_on_disk  # late, for a quick start
+        return reorder(replace(graph) if shared else graph, order, partitions, options.thread_count, is_current)
 
-            return arranged_on_disk(graph, order, partitions)
-        return arranged(replace(graph) if shared else graph, order, partitions, options.thread_count)
+
+def budget_for(options: RunOptions, need: MemoryNeed) -> MemoryBudget | None:
+    """Return the memory budget, or None where the graph is read for a runner that is to have the edges."""
+    if not options.in_memory:
+        return None
+    if options.order not in (None, "input") or options.balance:
+        need = need._replace(per_edge=FOR_PREPARING.per_edge)
+    budget = MemoryBudget.of(options.memory, need, options.thread_count, os.fspath(options.work_dir or "") or None)
+    files = [os.fspath(path) for path in (options.parts, options.warm_start) if isinstance(path, str | os.PathLike)]
+    return budget.reserving("pyarrow", ARROW_BYTES) if ".parquet" in map(suffix, files) else budget
+
+
+def buffer_for(algorithm: Algorithm, seeds: Seeds | None, reading: ReadOptions, options: RunOptions) -> EdgeBuffer:
+    plain_steps = options.iterations is not None or options.epsilon is not None or bool(options.device)
+    need = algorithm.memory_need(plain_steps)
+    vectors = (bool(seeds) and not algorithm.is_exact) + (options.warm_start is not None)
+    budget = budget_for(options, need._replace(per_vertex=need.per_vertex + _FOR_SEEDS_OR_A_START * vectors))
+    budget = budget and budget.reserving("seeds", seeds.most_bytes if seeds else 0)
+    # Counting distinct edges takes them all, and so do checking a result and telling a checkpoint's graph.
+    needs_all_edges = reading.dedupe or options.verify or options.work_dir or options.order or options.balance
+    return EdgeBuffer(budget, algorithm.edge_filter(plain_steps) if budget and not needs_all_edges else None)

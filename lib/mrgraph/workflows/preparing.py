@@ -22,8 +22,8 @@ from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
 from mrgraph.workflows import frames, loading
-from mrgraph.workflows.budgets import FOR_PREPARING, budget_for
 from mrgraph.workflows.graphs import StoredInput
+from mrgraph.workflows.loading import FOR_PREPARING, budget_for
 from mrgraph.workflows.running import chain_on, runner_of
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 
 def prepare(source: Any, output: str, reading: ReadOptions, options: RunOptions) -> PrepareReport:
-    """As MapReduce jobs if a runner is named, unless the order or the source needs the graph in one process."""
+    """Prepare by jobs if a runner is named, unless the order or the source needs the graph in one process."""
     output, reading = output.rstrip("/") or "/", reading.for_scores()
     wants_jobs = options.order in (None, "input")
     with runner_of(options, "parse") as runner:
@@ -61,7 +61,7 @@ def _in_memory(
 ) -> tuple[Manifest, EdgeCounts]:
     loaded = loading.load(source, reading, stores, options.thread_count, EdgeBuffer(budget_for(options, FOR_PREPARING)))
     for_packed = RunOptions("inline", "packed", options.partitions, options.order, options.threads)
-    graph = loading.shaped(loaded.graph, for_packed, loaded is source)
+    graph = loading.order_for_runner(loaded.graph, for_packed, loaded is source)
     manifest = prepared.store(graph, output, stores)
     counts = parallel_map(
         lambda p: edge_counts(graph.part(p).blocks, graph.bounds, p),
@@ -78,11 +78,11 @@ def _as_files(source: Any, reading: ReadOptions, stores: Stores) -> StoredInput 
 
 
 def as_jobs(runner: Runner, files: StoredInput, output: str) -> tuple[Manifest, EdgeCounts, int]:
-    """The graph's manifest, its counts, and the number of jobs."""
-    from mrgraph.mapreduce.prepare import Preparer  # late, since mrjob is slow to import
+    """Return the graph's manifest, its counts, and the number of jobs."""
+    from mrgraph.mapreduce.prepare import Preparer
 
     options, stores = runner.options, runner.stores
-    work_dir = None if "-" in files.paths else options.work_dir  # standard input cannot be read again
+    work_dir = None if "-" in files.paths else options.work_dir  # Standard input cannot be read again.
     identity = _identity(files, output, options, stores) if work_dir else {}
     with checkpoint.opened(work_dir, identity, stores) as workspace, chain_on(runner, workspace) as chain:
         preparer = Preparer(chain, files.paths, files.reading)

@@ -20,8 +20,8 @@ from mrgraph.results.report import Round
 from mrgraph.results.result import Result
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading, preparing
-from mrgraph.workflows.budgets import FOR_QUERIES, budget_for
 from mrgraph.workflows.graphs import DriverGraph, StoredInput
+from mrgraph.workflows.loading import FOR_QUERIES, budget_for
 from mrgraph.workflows.running import Run, runner_of
 from mrgraph.workflows.seeds import Finding, QueryFile, Seeds
 
@@ -38,7 +38,7 @@ def _seeds_of(queries: Queries, find: Finding | None) -> dict[Hashable, Seeds | 
         queries = queries.in_graph(find)
     if not queries:
         raise InputError("there are no queries")
-    return {query: Seeds.of(own) for query, own in queries.items()}
+    return {query: Seeds.of(seeds) for query, seeds in queries.items()}
 
 
 def run_queries(
@@ -60,11 +60,11 @@ def run_queries(
         loaded = loading.load(
             source, reading, stores, options.thread_count, EdgeBuffer(budget_for(options, FOR_QUERIES))
         )
-        graph = loading.shaped(loaded.graph, options, shared=loaded is source)
+        graph = loading.order_for_runner(loaded.graph, options, shared=loaded is source)
         if graph.pending and graph.blocks:
             graph = graph.rebuilt(options.thread_count)
         in_driver = DriverGraph(graph, loaded, loaded is source, graph.edge_count, algorithm, options, stores)
-        runs = {query: Run(spec, own, options, runner) for query, own in _seeds_of(queries, in_driver.find).items()}
+        runs = {query: Run(spec, seeds, options, runner) for query, seeds in _seeds_of(queries, in_driver.find).items()}
         plans = {query: run.plan(in_driver) for query, run in runs.items()}
         is_plain = not (runner or options.device or options.warm_start is not None)
         if not (is_plain and algorithm.can_batch(next(iter(plans.values())), in_driver.in_blocks)):
@@ -96,7 +96,7 @@ def _in_shared_storage(
     results = {}
     with frames.shared_folder(runner, "graph") as folder, progress.step("ranking", len(seeds), "queries") as step:
         manifest, _, _ = preparing.as_jobs(runner, edges, folder)
-        for query, own in step.counting(seeds.items()):
-            run = Run(spec, own, runner.options, runner)
+        for query, of_query in step.counting(seeds.items()):
+            run = Run(spec, of_query, runner.options, runner)
             results[query] = run.on(run.stored(edges._replace(paths=[folder]), manifest))
     return results

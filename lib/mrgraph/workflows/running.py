@@ -31,8 +31,8 @@ from mrgraph.runners.choice import runner_for
 from mrgraph.storage.addresses import absolute, is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading
-from mrgraph.workflows.budgets import buffer_for
 from mrgraph.workflows.graphs import Answer, DriverGraph, RunGraph, StoredGraph, StoredInput, digest
+from mrgraph.workflows.loading import buffer_for
 from mrgraph.workflows.seeds import Seeds
 
 if TYPE_CHECKING:
@@ -42,7 +42,6 @@ if TYPE_CHECKING:
 
 @contextlib.contextmanager
 def runner_of(options: RunOptions, first_job: str) -> Iterator[Runner | None]:
-    """None in memory."""
     if options.in_memory:
         yield None
         return
@@ -53,7 +52,7 @@ def runner_of(options: RunOptions, first_job: str) -> Iterator[Runner | None]:
 
 
 def stores_of(options: RunOptions) -> Stores:
-    """As the runner would configure them, for use before it starts and after it ends."""
+    """Return the stores as the runner would configure them, for use before it starts and after it ends."""
     if options.in_memory:
         return Stores()
     with runner_for(options) as runner:
@@ -61,7 +60,7 @@ def stores_of(options: RunOptions) -> Stores:
 
 
 def chain_on(runner: Runner, workspace: Workspace) -> JobChain:
-    from mrgraph.mapreduce.chain import JobChain  # late, since mrjob is slow to import
+    from mrgraph.mapreduce.chain import JobChain
 
     return JobChain(runner, workspace)
 
@@ -136,20 +135,25 @@ class Run:
             graph = graph.without_edges_below(
                 scores.threshold(algorithm.min_weight, graph.reading), options.thread_count
             )
-        if not (options.partitions or graph.is_prepared):
-            options = replace(options, partitions=self._default_partitions(graph))
-        graph = loading.shaped(graph.unweighted() if algorithm.weighted is False else graph, options, shared)
-        return DriverGraph(graph, loaded, shared, edges, algorithm, options, self.stores)
-
-    def _default_partitions(self, graph: Graph) -> int:
-        options = self.options
         earlier = WorkDir(os.fspath(options.work_dir), self.stores).read() if options.work_dir else None
-        if earlier and earlier.first_version == 1:
+        first_version = earlier.first_version if earlier else checkpoint.VERSION
+        if not (options.partitions or graph.is_prepared):
+            options = replace(options, partitions=self._default_partitions(graph, first_version))
+        graph = graph.unweighted() if algorithm.weighted is False else graph
+        # A run from before version 4 may have begun in the order of that time, which its fingerprint then shows.
+        shaped = loading.order_for_runner(graph, options, shared or first_version < 4, is_current=first_version >= 4)
+        if earlier and first_version < 4 and shaped.digest() not in earlier.identity.values():
+            shaped = loading.order_for_runner(graph, options, shared)
+        return DriverGraph(shaped, loaded, shared, edges, algorithm, options, self.stores)
+
+    def _default_partitions(self, graph: Graph, first_version: int) -> int:
+        options = self.options
+        if first_version == 1:
             partitions = partitions_for_records(graph.edge_count)
         else:
             partitions = options.default_partitions(graph.edge_count, graph.size)
         if options.balance and self.runner:
-            from mrgraph.iteration.balance import SUBGRAPHS_A_NODE  # late, for a quick start
+            from mrgraph.iteration.balance import SUBGRAPHS_A_NODE
 
             return max(partitions, SUBGRAPHS_A_NODE * len(self.runner.nodes()))
         return partitions
@@ -167,7 +171,7 @@ class Run:
                 converged = iterate(engine.step, plan, rounds, self.options.max_rounds, engine.save, self.watch)
                 answer = graph.write_parts(engine, plan, parts) if parts else graph.collect(engine, plan)
         engines_fields = engine.report()
-        del engine  # its vectors, before --verify needs the room
+        del engine  # This frees its vectors before --verify needs the memory.
         result = self.result(graph, plan, answer, rounds, converged)
         result.report.update(cast(Any, engines_fields))
         if parts:
@@ -205,9 +209,9 @@ class Run:
 
     def plan(self, graph: RunGraph, first_version: int = checkpoint.VERSION) -> Plan:
         options, shape, least = self.options, graph.shape, self.spec.algorithm.min_weight
-        plan = Plan(
+        return Plan(
             spec=self.spec,
-            bounds=shape.bounds,
+            bounds=shape.bounds if self.runner else [0, shape.bounds[-1]],
             weighted=shape.weighted,
             seeds=self.seeds.placed(graph.find) if self.seeds else None,
             tol=options.tol,
@@ -217,7 +221,6 @@ class Run:
             first_version=first_version,
             min_weight=None if least is None else scores.threshold(least, shape.reading),
         )
-        return plan if self.runner else plan.on_one_machine()
 
     def result(self, graph: RunGraph, plan: Plan, answer: Answer, rounds: list[Round], converged: bool) -> Result:
         options, shape = self.options, graph.shape
@@ -242,11 +245,7 @@ class Run:
             progress.say("verified: %s", report["verified"])
         spark, is_in_place = getattr(self.runner, "spark", None), options.where == "spark" and not options.top
         frame = frames.ResultFrame(
-            graph.key,
-            self.spec.algorithm.columns,
-            options.spark_master,
-            spark,
-            answer.runs if is_in_place else None,
+            graph.key, self.spec.algorithm.columns, options.spark_master, spark, answer.runs if is_in_place else None
         )
         name_type = functools.partial(integer_type, answer.names or answer.rows) if options.keep_types else None
         side_files = [self.seeds and self.seeds.file, self.spec.source and self.spec.name]

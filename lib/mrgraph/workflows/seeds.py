@@ -14,13 +14,13 @@ import numpy as np
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError, warn
 from mrgraph.formats.side_files import Reading, best_fit, read_whole, readings_of
-from mrgraph.formats.sources import blaming
-from mrgraph.formats.tables.names import name_of
+from mrgraph.formats.sources import errors_name
+from mrgraph.formats.tables.columns import name_of
 from mrgraph.graph.names import Names, name_order
 from mrgraph.kernels.syntax import BadLine, is_number
 from mrgraph.storage.stores import Stores
 
-Finding = Callable[[Names], Array]  # gives the id of each name, or -1
+Finding = Callable[[Names], Array]  # It gives the id of each name, or -1.
 
 _BYTES_FOR_A_SEED = 160
 _SEVERAL = list | set | frozenset | range | np.ndarray | tuple | KeysView
@@ -49,12 +49,12 @@ def reading_of(numbers: Mapping[Any, Any]) -> Reading:
 
 
 def are_pairs(items: list[Any]) -> bool:
-    """Whether each could be a name and its number."""
+    """Tell whether each could be a name and its number."""
     is_pair = (isinstance(item, tuple | list) and len(item) == 2 for item in items)
     return (
         bool(items)
         and all(is_pair)
-        and all(isinstance(name, Hashable) and isinstance(own, Real) for name, own in items)
+        and all(isinstance(name, Hashable) and isinstance(weight, Real) for name, weight in items)
     )
 
 
@@ -69,17 +69,17 @@ def _warn_of_tags(file: str, names: Iterable[str]) -> None:
 
 @dataclass
 class Seeds:
-    readings: list[Reading]  # one whose names are all in the graph counts
+    readings: list[Reading]  # One whose names are all in the graph counts.
     file: str | None = None
 
     @classmethod
     def of(cls, seeds: Any) -> Seeds | None:
-        """From one name, several, a mapping from names to weights, or the Path of a file of them."""
+        """Take seeds from one name, several, a mapping from names to weights, or the Path of a file of them."""
         if seeds is None or isinstance(seeds, Seeds):
             return seeds
         if isinstance(seeds, os.PathLike):
             return cls(readings_of(os.fspath(seeds), Stores()), os.fspath(seeds))
-        from mrgraph.formats.tables.named_values import as_plain  # late, for a quick start
+        from mrgraph.formats.tables.named_values import as_plain
 
         seeds = as_plain(seeds)
         if isinstance(seeds, Mapping):
@@ -90,21 +90,21 @@ class Seeds:
         )
         if isinstance(seeds, list) and are_pairs(seeds):
             readings.append(reading_of(dict(seeds)))
-        if not readings or isinstance(seeds, tuple | frozenset):  # NetworkX has such nodes
+        if not readings or isinstance(seeds, tuple | frozenset):  # NetworkX has such nodes.
             readings.append(Reading.of(names_of([seeds])))
         return cls(readings)
 
     def __post_init__(self) -> None:
-        if not self.file:  # before the graph is read, where that is possible
+        if not self.file:  # These can be checked before the graph is read.
             _check_weights(self.readings[0].values)
 
     @property
     def most_bytes(self) -> int:
         """Return a bound on the memory that it takes to place them."""
-        return sum(_BYTES_FOR_A_SEED * len(own.names) + 4 * len(own.names.text) for own in self.readings)
+        return sum(_BYTES_FOR_A_SEED * len(reading.names) + 4 * len(reading.names.text) for reading in self.readings)
 
     def identity(self) -> object:
-        """For a checkpoint, so its form is part of the stored format. A file's names are in order, and summed."""
+        """Describe them for a checkpoint, whose format fixes this form. A file's names are in order, and summed."""
         names, values, optional = self.readings[0]
         if self.file:
             counted = np.flatnonzero(~optional | np.array([*map(_is_tag, names.strings())], bool))
@@ -116,10 +116,10 @@ class Seeds:
         return [names.text.tobytes().hex(), values.tolist()]
 
     def placed(self, find: Finding) -> tuple[list[int], list[float]]:
-        """Their ids and weights."""
+        """Return their ids and weights."""
         found = [(reading, find(reading.names)) for reading in self.readings if len(reading.names)]
         unknown = [reading.names.take(np.flatnonzero((ids < 0) & ~reading.optional)) for reading, ids in found]
-        fitting = [(reading, ids) for (reading, ids), own in zip(found, unknown, strict=True) if not len(own)]
+        fitting = [(reading, ids) for (reading, ids), absent in zip(found, unknown, strict=True) if not len(absent)]
         if not fitting:
             raise _not_in_the_graph(min(unknown, key=len) if self.file else unknown[0])
         reading, ids = best_fit(fitting) if self.file else fitting[0]
@@ -130,11 +130,11 @@ class Seeds:
         return ids[ids >= 0].tolist(), reading.values[ids >= 0].tolist()
 
     def _check_is_plain(self, reading: Reading, ids: Array, fitting: list[tuple[Reading, Array]]) -> None:
-        if not any(np.setdiff1d(own[own >= 0], ids).size for _, own in fitting):
+        if not any(np.setdiff1d(other_ids[other_ids >= 0], ids).size for _, other_ids in fitting):
             return
         chosen = {name.strip() for name in reading.names.take(np.flatnonzero(ids >= 0)).strings()}
-        for other, own in fitting:
-            names = {name.strip() for name in other.names.take(np.flatnonzero(own >= 0)).strings()}
+        for other, other_ids in fitting:
+            names = {name.strip() for name in other.names.take(np.flatnonzero(other_ids >= 0)).strings()}
             if names - chosen:
                 raise InputError(
                     f"{self.file}: {max(sorted(chosen ^ names), key=len)!r} is a vertex, and could also be a seed "
@@ -154,8 +154,8 @@ def _not_in_the_graph(names: Names) -> InputError:
 
 
 class _Line(NamedTuple):
-    number: int  # from 0
-    cells: list[str]  # with any spaces around them
+    number: int
+    cells: list[str]
 
 
 @dataclass
@@ -167,7 +167,7 @@ class QueryFile:
 
     @classmethod
     def read(cls, file: str) -> QueryFile:
-        with blaming(file):
+        with errors_name(file):
             lines = (line.decode(errors="replace") for line in read_whole(file, Stores()).splitlines())
             rows = [_Line(number, line.rstrip("\t").split("\t")) for number, line in enumerate(lines) if line.strip()]
             for line in rows:
@@ -185,7 +185,7 @@ class QueryFile:
             if line.cells[0].startswith("#") and line.cells[0] not in vertices:
                 comments.append(line.cells[0])
                 continue
-            with blaming(self.file):
+            with errors_name(self.file):
                 _check_query(line)
             query = queries.setdefault(names[0], {})
             query[names[-1]] = query.get(names[-1], 0) + (float(line.cells[2]) if line.cells[2:] else 1)

@@ -37,7 +37,7 @@ def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> Read
 
 
 def _for_no_edges(options: ReadOptions) -> ReadOptions:
-    """Without what is meant for the edges to remove."""
+    """Return the options without those that are meant for the edges to remove."""
     kept = (
         "undirected",
         "weighted",

@@ -43,7 +43,7 @@ def start_vector(ranks: Any, find: Finding, size: int, stores: Stores, in_pieces
     values, ids = map(np.concatenate, zip(*best, strict=True))
     if not (np.all(values >= 0) and 0 < values.sum() < np.inf):
         raise InputError("--warm-start has no rank above 0 for any vertex of this graph, or one that is no rank")
-    start = np.full(size, min(values.min(), values.sum() / size))  # a new vertex most likely has few in-edges
+    start = np.full(size, min(values.min(), values.sum() / size))  # A new vertex most likely has few in-edges.
     start[ids] = values
     progress.say("warm start: %s of %s vertices have an earlier rank", f"{len(ids):,}", f"{size:,}")
     return start / start.sum()

@@ -24,21 +24,10 @@ from mrgraph.arrays import Array, Arrays, groups_of
 from mrgraph.graph.edges import Edges, distinct, is_rising
 from mrgraph.kernels import loops
 from mrgraph.model.boundary import unpack
-from mrgraph.model.method import (
-    READS_AT_ONCE,
-    Aggregated,
-    Aggregates,
-    Messages,
-    Method,
-    Outcome,
-    State,
-    Superstep,
-    exact,
-    summed,
-)
+from mrgraph.model.method import Aggregated, Aggregates, Messages, Method, Outcome, State, Superstep, exact, summed
 from mrgraph.model.partition import Partition, View
 from mrgraph.model.program import Totals
-from mrgraph.threads import parallel_map
+from mrgraph.threads import READS_AT_ONCE, parallel_map
 
 MAX_BORDER = 16_000_000  # One task unites this many labels and pairs, in an estimated 600 MB.
 

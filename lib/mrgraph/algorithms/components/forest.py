@@ -13,13 +13,13 @@ _SLACK = 1 << 22
 
 
 class SpanningForest:
-    """Union-find over the codes of names. Of the edges it leaves a spanning forest, which has the same components."""
+    """Runs union-find over the codes of names. Of the edges it leaves a spanning forest, with the same components."""
 
     def __init__(self, least_weight: float | None) -> None:
         self.least_weight, self.dropped = -math.inf if least_weight is None else least_weight, 0
         self._has_stopped = False
         self._small, self._others = np.zeros(1, np.uint32), np.zeros(1, np.uint32)
-        self._codes: dict[loops.NameTable, Array] = {}  # the forest's own, for each table's
+        self._codes: dict[loops.NameTable, Array] = {}
         self._other_count = self._ends = 0
 
     @property
@@ -42,7 +42,7 @@ class SpanningForest:
             self.dropped -= piece.edge_count()
 
     def _forest_codes(self, codes: Array, table: loops.NameTable) -> Array:
-        """It makes room for them. Sparse integers get that once enough edges have come to be worth it."""
+        """Make space for these codes. Sparse integers get that once enough edges have come to be worth it."""
         largest = int(codes.max(initial=0))
         is_other = codes >= loops.TEXT_CODES if largest >= loops.TEXT_CODES else None
         small = largest if is_other is None else int(codes[~is_other].max(initial=0))

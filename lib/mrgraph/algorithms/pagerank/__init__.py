@@ -2,7 +2,7 @@
 
 power.py         the definition, and synchronous steps of it for --iterations, --epsilon and the papers' jobs
 gauss_seidel.py  sweeps that solve its linear system, with anderson.py and bins.py
-one_machine.py   those sweeps on a whole graph, with edge_log.py for the edges that an update added
+one_machine.py   those sweeps on a whole graph, and on the edges that an update added
 partitioned.py   those sweeps in each partition, with seam.py and coordinator.py for what crosses between them
 batch.py         16 personalized queries in the same sweeps
 """
@@ -59,7 +59,7 @@ class PageRank(ProgramAlgorithm):
         return None if whole.setting.takes_plain_steps else WholeGraphSweeps(self.program, whole)
 
     def device_solver(self, whole: WholeGraph) -> Solver:
-        from mrgraph.algorithms.programs.opencl import DeviceSteps, Walk  # It is imported late, for a quick start.
+        from mrgraph.algorithms.programs.opencl import DeviceSteps, Walk
 
         walk, vertices = self.program, whole.vertices
         if whole.setting.takes_plain_steps:

@@ -19,13 +19,13 @@ from mrgraph.arrays import Array
 @dataclass
 class Anderson:
     depth: int
-    contraction: float  # what a plain step is known to achieve
+    contraction: float  # A plain step is known to achieve this.
     gram: list[list[float]] = field(default_factory=list)
     envelope: float | None = None
     last_norm: float | None = None
 
     def weights(self, products: Sequence[float], norm: float) -> list[float]:
-        """The weights of the latest results, oldest first.
+        """Return the weights of the latest results, oldest first.
 
         `products` are those of the newest residual with up to `depth` latest ones, itself last. `norm` is its L1 norm.
         """

@@ -1,6 +1,6 @@
 """Many personalized walks in one pass over the graph.
 
-The sweep and its bound are those of solvers/walk.py, for 16 vectors side by side: an edge is decoded once and moves
+The sweep and its bound are those of gauss_seidel.py, for 16 vectors side by side: an edge is decoded once and moves
 16 values with a vector instruction or two. Anderson mixing is left out, since its passes over memory would not be
 shared.
 
@@ -21,7 +21,7 @@ from mrgraph.model.workers import WAVES, Workers
 from mrgraph.results.report import Round, new_round
 
 LANES = 16
-RESTLESS = 4  # times the mean change for a unit of work, so such rows are at most about a quarter of the work
+RESTLESS = 4  # A row is restless above this many times the mean change, so such rows are at most a quarter of the work.
 
 
 class QueryBatch:
@@ -67,7 +67,7 @@ class QueryBatch:
 
         sums = []
         for wave in self.waves:
-            self.workers.map(gather, wave)  # first, so that no block reads what another is writing
+            self.workers.map(gather, wave)  # This comes first, so that no block reads what another is writing.
             sums += self.workers.sweep(relax, wave)
         change, linked, self.mass = np.sum(sums, axis=0)
         before, self.leak, self.change = self.leak, self.mass - self.damping * linked, float(change.sum())
@@ -78,7 +78,7 @@ class QueryBatch:
         ranks = np.empty((self.count, len(self.share)))
 
         def transpose(block: Block) -> None:
-            for start in range(block.first, block.rows.stop, 2048):  # pieces that fit the cache
+            for start in range(block.first, block.rows.stop, 2048):  # Pieces of this size fit the cache.
                 rows = slice(start, min(start + 2048, block.rows.stop))
                 np.divide(self.sent[rows, : self.count].T, self.share[rows], out=ranks[:, rows])
                 ranks[:, rows] /= self.mass[: self.count, None]

@@ -8,10 +8,10 @@ from mrgraph.algorithms.pagerank import seam
 from mrgraph.algorithms.pagerank.seam import Piece
 from mrgraph.arrays import Array, Arrays, offsets_of, spans
 from mrgraph.model.boundary import Boundary
-from mrgraph.model.method import READS_AT_ONCE, State
+from mrgraph.model.method import State
 from mrgraph.model.partition import Partition
 from mrgraph.model.program import Totals
-from mrgraph.threads import parallel_map
+from mrgraph.threads import READS_AT_ONCE, parallel_map
 
 _CORRECTION = np.dtype("<f4")  # It need only be the same at both ends.
 _MIN_CARRIED = 0.5  # A seam that carries a smaller share of the flow that bounces saves no round.

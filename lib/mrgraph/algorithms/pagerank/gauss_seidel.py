@@ -35,8 +35,8 @@ from mrgraph.kernels import loops
 from mrgraph.model.algorithm import checked_vector
 from mrgraph.model.partition import Partition
 
-DEPTH = 5  # each more saves a little on sweeps, and costs 8 bytes a vertex in memory and in every sweep
-SINGLE_FROM = 1 << 20  # vertices; fewer fit the cache in double precision
+DEPTH = 5  # Each more saves a little on sweeps, and costs 8 bytes a vertex in memory and in every sweep.
+SINGLE_FROM = 1 << 20  # Fewer vertices fit the cache in double precision.
 SINGLE_ROUNDING = 2.0**-24
 
 
@@ -136,7 +136,7 @@ class GaussSeidel:
 
     @property
     def is_careful(self) -> bool:
-        """Whether the next sweep will be."""
+        """Tell whether the next sweep will use careful sums."""
         residual = self.anderson.last_norm
         return residual is not None and residual <= CARE_FROM * self._rounding * self.mass
 
@@ -146,7 +146,7 @@ class GaussSeidel:
         return residual is None or envelope is None or min(residual, envelope * (1 - self.damping)) > noise
 
     def sweep(self, inflow_from: Callable[[Array], Array] | None = None) -> float:
-        """`inflow_from` multiplies what x sends by edges that are not in the blocks. They are among the edges U."""
+        """Sweep once. `inflow_from` multiplies what x sends by edges outside the blocks, which are part of U."""
         is_coarse = self._may_round and not inflow_from and self._is_far_from_rounding()
         if is_coarse != (self.sent.dtype == np.float32):
             self.sent = np.empty(len(self.sent), np.float32 if is_coarse else float)

@@ -2,9 +2,9 @@
 
 Once each partition is solved exactly, the error that is left is rank that enters a partition and leaves it again. A
 vertex carries (the flow that reaches it from outside) x (the share of its own flow that leaves). Each partition gives
-its best vertices, with their edges to one another and to its slots, and one process joins these pieces.
+its best vertices, with their edges to one another and to its boundary, and the coordinator joins these pieces.
 
-Between rounds that process follows the last round's residual through the seam, and corrects the slots by what comes
+Between rounds it follows the last round's residual through the seam, and corrects the boundary values by what comes
 out. This is a preconditioner. It changes only where the next round starts, so the error bound stands as it is.
 """
 
@@ -21,9 +21,9 @@ from mrgraph.kernels import loops
 from mrgraph.model.boundary import Boundary
 
 SHARE_OF_EDGES = 0.05
-MAX_SIZE = 16_000_000  # edges and slots; an estimated 600 MB in the task that solves it
-_SCORING_STEPS = 3  # rank that bounces stays near a border
-_ACCURACY = 1e-3  # of a correction; the next round mends the rest
+MAX_SIZE = 16_000_000  # It counts edges and boundary values, and takes an estimated 600 MB in the coordinator.
+_SCORING_STEPS = 3  # Rank that bounces stays near a border.
+_ACCURACY = 1e-3  # A correction is this accurate, and the next round mends the rest.
 _MAX_STEPS = 500
 
 
@@ -32,8 +32,8 @@ class Piece(NamedTuple):
 
     size: int
     inner: Edges
-    entering: Edges  # from the slots that the partition receives
-    leaving: Edges  # to those that it sends
+    entering: Edges  # They come from the boundary values that the partition receives.
+    leaving: Edges  # They go to those that it sends.
 
     @classmethod
     def empty(cls) -> "Piece":
@@ -53,7 +53,7 @@ class Piece(NamedTuple):
 
 
 def _add_through(edges: Edges, values: Array, totals: Array) -> None:
-    """In the order of the edges, so that every kind of node gets the same bits."""
+    """Add in the order of the edges, so that every kind of node gets the same bits."""
     terms = values[edges.sources]
     if edges.weights is not None:
         terms *= edges.weights
@@ -66,7 +66,7 @@ def _through(edges: Edges, values: Array, size: int) -> Array:
 
 
 def _scores(blocks: Sequence[Block], share: Array, damping: float, boundary: Boundary) -> Array:
-    """Each slot counts as bringing the same flow, since the partition cannot know what it will bring."""
+    """Score each vertex. Each boundary value counts as the same flow, since a partition cannot know what it brings."""
     size, entering = len(share), boundary.incoming.links()
     weight = np.bincount(entering.sources, entering.weights)
     arriving = _through(entering, np.divide(1.0, weight, out=np.zeros(len(weight)), where=weight > 0), size)
@@ -84,7 +84,7 @@ def _scores(blocks: Sequence[Block], share: Array, damping: float, boundary: Bou
 def choose_piece(
     blocks: Sequence[Block], share: Array, damping: float, boundary: Boundary, most: int
 ) -> tuple[Piece, float]:
-    """The best piece of at most that many edges and vertices, and the share of the bouncing flow that it carries."""
+    """Return the best piece of at most that many edges and vertices, and its share of the bouncing flow."""
     scores = _scores(blocks, share, damping, boundary)
     entering, leaving = boundary.incoming.links(), boundary.outgoing.links()
     best = np.flatnonzero(scores > 0)
@@ -92,7 +92,7 @@ def choose_piece(
     rank = np.full(len(share), len(best), np.uint32)
     rank[best] = np.arange(len(best))
 
-    added = np.ones(len(best) + 1)  # by each vertex, to those before it
+    added = np.ones(len(best) + 1)
     for ends in (entering.targets, leaving.sources):
         loops.add_at(added, rank[ends], None)
     for edges in map(Block.edges, blocks):
@@ -117,15 +117,17 @@ def choose_piece(
 
 
 def corrections(pieces: Sequence[Piece], residual: Array, damping: float) -> Array:
-    """What to add to each slot, given by how much each differed from what its receiver had assumed.
+    """Return what to add to each boundary value, given how far each was from what its receiver had assumed.
 
-    The pieces' slots are numbered as those of `residual`. The number of steps is fixed, so that this is a linear map.
+    The pieces number those values as `residual` does. The number of steps is fixed, so that this is a linear map.
     """
     values, correction = [np.zeros(piece.size) for piece in pieces], np.zeros(len(residual))
     steps = math.ceil(math.log(_ACCURACY) / math.log(max(damping, _ACCURACY)))
     for _ in range(min(steps, _MAX_STEPS)):
-        slots, correction = residual + correction, np.zeros(len(residual))
-        for piece, own in zip(pieces, values, strict=True):
-            own[:] = _through(piece.entering, slots, piece.size) + _through(piece.inner, own, piece.size)
-            _add_through(piece.leaving, own, correction)
+        boundary_values, correction = residual + correction, np.zeros(len(residual))
+        for piece, of_piece in zip(pieces, values, strict=True):
+            of_piece[:] = _through(piece.entering, boundary_values, piece.size) + _through(
+                piece.inner, of_piece, piece.size
+            )
+            _add_through(piece.leaving, of_piece, correction)
     return correction

@@ -48,7 +48,7 @@ class ProgramAlgorithm(Algorithm):
         return Verifier(self.program, whole).check(np.asarray(columns[0], float), allowed_change)
 
     def device_solver(self, whole: WholeGraph) -> Solver:
-        from mrgraph.algorithms.programs.opencl import DeviceSteps  # It is imported late, for a quick start.
+        from mrgraph.algorithms.programs.opencl import DeviceSteps
 
         is_minimum = self.program.monotone and self.program.combine_all is np.minimum
         if not (is_minimum and (extension := extension_of(self.program, whole.graph.weighted))):

@@ -25,9 +25,9 @@ from mrgraph.model.algorithm import checked_vector
 from mrgraph.model.program import Program
 from mrgraph.results.report import Round, new_round
 
-_SUMS = 1024  # work-items that each add up a share of the vertices
+_SUMS = 1024  # So many work-items each add up a share of the vertices.
 _VECTORS = 5
-_GROUP = 256  # a device picks a work-group that divides the global size, which for a prime is a single item
+_GROUP = 256  # A device picks a work-group that divides the global size, which for a prime is a single item.
 
 
 def _device(cl: Any) -> Any:
@@ -107,8 +107,8 @@ class DeviceSteps:
         self.streamed: list[tuple[int, int, list[Array]]] = []
         bounds = np.unique(balanced_bounds(row_bytes, count)).tolist()
         sizes = np.add.reduceat(row_bytes, bounds[:-1])
-        room = memory - (sizes.max() if sizes.sum() > memory else 0)  # less the buffer that streams
-        for (first, last), fits in zip(itertools.pairwise(bounds), np.cumsum(sizes) <= room, strict=True):
+        space = memory - (sizes.max() if sizes.sum() > memory else 0)  # This leaves space to stream.
+        for (first, last), fits in zip(itertools.pairwise(bounds), np.cumsum(sizes) <= space, strict=True):
             edges = slice(offsets[first], offsets[last])
             columns = [
                 offsets[first : last + 1] - edges.start,

@@ -17,7 +17,7 @@ _ROUNDING = 1e-13  # Sums that are taken in another order differ by this share.
 
 class Verifier:
     def __init__(self, program: Program, whole: WholeGraph) -> None:
-        from mrgraph.kernels import portable  # It is imported late, for a quick start.
+        from mrgraph.kernels import portable
 
         self.program, self.graph, self.iterations = program, whole.graph, whole.setting.iterations
         self._adding = portable.add_carefully

@@ -15,7 +15,7 @@ from mrgraph.formats.naming import Naming, Part
 from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.kernels.syntax import DROP_HINT, MISSING_WEIGHT, NULL, BadLine, Syntax, checked_name, read_weight
 
-UNDIRECTED = ("undirected", "mutual")  # Gephi's words
+UNDIRECTED = ("undirected", "mutual")
 
 
 @dataclass(frozen=True)
@@ -49,17 +49,17 @@ class Choice:
         return replace(self, source=source, target=target, weight=weight, direction=direction, naming=naming)
 
 
-def choose(own: Columns, options: ReadOptions, parts: Parts | None = None) -> Choice:
+def choose(of_file: Columns, options: ReadOptions, parts: Parts | None = None) -> Choice:
     """`parts` holds what the other files of the input have shown."""
     parts = parts or Parts()
-    of_table = replace(own, first_rows=lambda: parts.sample_for(own))
-    keys = partitions.needed(own.address, own.titles, own.count, options)
+    of_table = replace(of_file, first_rows=lambda: parts.sample_for(of_file))
+    keys = partitions.needed(of_file.address, of_file.titles, of_file.count, options)
     columns = _with_keys(of_table, keys)
     if options.columns:
         source, target = (columns.parts_of(wanted) for wanted in options.column_list[:2])
     else:
         spoken_for = 2 if options.uses_weights and columns.count == 3 else -1
-        ends = parts.ends_for(columns if keys else own, lambda: ends_of(columns, spoken_for))
+        ends = parts.ends_for(columns if keys else of_file, lambda: ends_of(columns, spoken_for))
         source, target = [ends[0]], [ends[1]]
     weight = _weight(columns, [*source, *target], options)
     if source == target or weight in (*source, *target):
@@ -67,7 +67,7 @@ def choose(own: Columns, options: ReadOptions, parts: Parts | None = None) -> Ch
     if not parts.known and (options.vertices is not None and columns.sample):
         parts.known = _known_ends(source, target, columns)
 
-    direction, values = _direction(of_table, options), dict(enumerate(keys.values(), own.count))
+    direction, values = _direction(of_table, options), dict(enumerate(keys.values(), of_file.count))
     naming = _naming(source, target, values, columns, options)
     in_file = naming.columns if naming else [*source, *target]
     return Choice(
@@ -165,7 +165,7 @@ def _fixed_weight(value: str, options: ReadOptions) -> float:
 def stems_of(source: list[int], target: list[int], titles: Sequence[str] | None) -> list[str]:
     """Return for each part of a name its title without the side, or nothing if the two titles differ otherwise."""
     pairs = ([titles[one], titles[other]] if titles else [] for one, other in zip(source, target, strict=False))
-    return [next((pair.stem for pair in side_pairs(own)), "") for own in pairs]
+    return [next((pair.stem for pair in side_pairs(two_titles)), "") for two_titles in pairs]
 
 
 def _known_ends(source: list[int], target: list[int], columns: Columns) -> KnownEnds:

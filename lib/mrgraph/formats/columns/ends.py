@@ -22,7 +22,7 @@ _ROW_NUMBER, _LABELS, _SCORES = "a row number", "a few labels or relations", "sc
 
 
 class _Objection(NamedTuple):
-    """Why a column seems to be no end."""
+    """Says why a column seems to be no end."""
 
     column: int
     holds: str
@@ -99,7 +99,7 @@ def _titled_pair(columns: Columns) -> Pair | None:
 
     def rank(pair: Pair) -> tuple[bool, ...]:
         one, other = columns.profiles[pair.one], columns.profiles[pair.other]
-        agreeing = sum(own == theirs for own, theirs in zip(one.cells, other.cells, strict=True))
+        agreeing = sum(item == theirs for item, theirs in zip(one.cells, other.cells, strict=True))
         is_varied = not (one.is_near_constant or other.is_near_constant)
         # Matched records agree in their attributes, and differ in their ids.
         return one.is_like(other), pair.is_of_ids, is_varied, 2 * agreeing <= len(one.cells)
@@ -112,7 +112,7 @@ def _titled_pair(columns: Columns) -> Pair | None:
         return None
     best = [pair for pair in pairs if rank(pair) == max(map(rank, pairs))]
     if set.intersection(*(pair.columns for pair in best)):  # One end is certain, and its values show the other.
-        best = [pair for pair in best if _overlap(pair, columns) == max(_overlap(own, columns) for own in best)]
+        best = [pair for pair in best if _overlap(pair, columns) == max(_overlap(item, columns) for item in best)]
     else:
         best = [pair for pair in best if pair.columns == {0, 1}] or best
     if _first_two_are_likelier(best[0], columns):
@@ -189,7 +189,7 @@ def _by_values(columns: Columns, weight: int) -> Ends:
     if firm := next((objection for objection in objections if objection.is_firm), None):
         return _instead_of_firm(firm, columns)
     first, second = columns.profiles[:2]
-    titled = next((own for own in objections if _is_titled_as(own, columns)), None)
+    titled = next((doubt for doubt in objections if _is_titled_as(doubt, columns)), None)
     if first.values & second.values and not titled:
         _check_no_title_is_passed_over(columns)
         return 0, 1
@@ -267,7 +267,7 @@ def _instead_of_doubtful(objection: _Objection, better: Ends, is_suspect: bool, 
 def _is_a_star(columns: Columns) -> bool:
     """Tell whether the first column could be one hub's id, since it is a number of the size of the second's."""
     first, second = columns.profiles[:2]
-    sizes = [set(map(len, own.values)) for own in (first, second)]
+    sizes = [set(map(len, profile.values)) for profile in (first, second)]
     return first.kind == second.kind == INTEGERS and len(first.values) == 1 and sizes[0] <= sizes[1]
 
 

@@ -42,11 +42,18 @@ def suggested_spaces(source: int, target: int, columns: Columns) -> IdSpaces | N
     """Return the spaces that the titles suggest. It is a question if the first rows show a clash already."""
     titles = columns.title(source), columns.title(target)
     pairs = side_pairs(columns.titles or ())
-    own = next((pair for pair in pairs if pair.columns == {source, target}), None)
+    of_ends = next((pair for pair in pairs if pair.columns == {source, target}), None)
     for pair in pairs:
-        if own and pair.sides == own.sides and pair != own and re.fullmatch(f"{_TABLE}(name|id)?", pair.stem):
-            _check_is_of_one_table(own, pair, columns)
-    is_of_tables = bool(own and not own.sides.state_a_direction and re.fullmatch(f"{_TABLE}.*(id|key)", own.stem))
+        if (
+            of_ends
+            and pair.sides == of_ends.sides
+            and pair != of_ends
+            and re.fullmatch(f"{_TABLE}(name|id)?", pair.stem)
+        ):
+            _check_is_of_one_table(of_ends, pair, columns)
+    is_of_tables = bool(
+        of_ends and not of_ends.sides.state_a_direction and re.fullmatch(f"{_TABLE}.*(id|key)", of_ends.stem)
+    )
     kinds = {role for role in ("user", "item") for title in titles if has_role(title, role)}
     if not (is_of_tables or len(kinds) == 2):
         return None
@@ -60,7 +67,7 @@ def suggested_spaces(source: int, target: int, columns: Columns) -> IdSpaces | N
 def _check_is_of_one_table(ids: Pair, tables: Pair, columns: Columns) -> None:
     """Ask if each end has a column that says which table its id is from."""
     ends = [(tables.one, ids.one), (tables.other, ids.other)]
-    records = {own for at in ends for own in zip(*(columns.profiles[column].cells for column in at), strict=True)}
+    records = {record for at in ends for record in zip(*(columns.profiles[column].cells for column in at), strict=True)}
     has_clash = len({name for _, name in records}) < len(records)
     # The first two columns were always read as they are, so it takes a clash to refuse them.
     may_clash = len(columns.sample) >= SAMPLE_ROWS - 1 and ids.columns != {0, 1}

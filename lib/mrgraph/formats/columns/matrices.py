@@ -7,7 +7,7 @@ import numpy as np
 
 from mrgraph.arrays import Array
 
-_WIDE = 12  # no table of edges is as long as it is wide, with more columns than this that are all numbers
+_WIDE = 12  # No table of edges is as long as it is wide, with more columns than this that are all numbers.
 
 
 def _numbers(rows: Sequence[Sequence[str]]) -> Array | None:
@@ -20,7 +20,7 @@ def _numbers(rows: Sequence[Sequence[str]]) -> Array | None:
 
 
 def is_dense(rows: Sequence[Sequence[str]], is_whole: bool) -> bool:
-    """With or without labels above and beside it. Unless `is_whole`, these are only its first rows."""
+    """Tell whether rows are a matrix, with or without labels. Unless `is_whole`, these are only its first rows."""
     if len(rows) < 2 or len(rows[1]) < 3:
         return False
     titles, labels = list(rows[0]), [row[0] for row in rows[1:]]
@@ -43,7 +43,7 @@ def _is_matrix(values: Array, is_whole: bool, is_bare: bool) -> bool:
     if width < 3 or (height != width if is_whole else height >= width or width <= _WIDE):
         return is_bare and is_binary and width > 3 and height > 2
     has_no_loops = not np.count_nonzero(values.diagonal())
-    if width == 3 or (not is_bare and width <= _WIDE):  # which is what three weighted edges look like too
+    if width == 3 or (not is_bare and width <= _WIDE):  # Three weighted edges look like that too.
         return (has_no_loops or is_binary or has_fractions) if is_bare else (has_no_loops and is_binary)
     is_symmetric = height == width and np.array_equal(values, values.T)
     is_sparse = 5 * int(np.count_nonzero(values)) < 3 * values.size

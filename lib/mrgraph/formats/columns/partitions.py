@@ -23,21 +23,21 @@ def keys_of(address: str) -> dict[str, str]:
         return address.keys
     if not (found := re.findall(r"(?:^|(?<=/))([^/=]+)=([^/]*)/", address)):
         return {}
-    from urllib.parse import unquote  # late, for a quick start
+    from urllib.parse import unquote
 
     return {unquote(key): unquote(value) for key, value in found}
 
 
 def needed(address: str, titles: Sequence[str] | None, count: int, options: ReadOptions) -> dict[str, str]:
-    """Those of a file's partition columns that its edges cannot do without. The others are ignored, like any column."""
-    own = list(titles or ())
-    keys = {key: value for key, value in keys_of(address).items() if plain(key) not in map(plain, own)}
+    """Return the partition columns that a file's edges cannot do without. The others are ignored, like any column."""
+    in_file = list(titles or ())
+    keys = {key: value for key, value in keys_of(address).items() if plain(key) not in map(plain, in_file)}
     if not keys:
         return {}
     wanted = [key for key in keys if plain(key) in map(plain, options.column_titles)]
     if not options.columns:
-        wanted += _missing_end(list(keys), own, count, address)
-    if options.uses_weights and not options.weight_column and own and not with_role(own, "weight"):
+        wanted += _missing_end(list(keys), in_file, count, address)
+    if options.uses_weights and not options.weight_column and in_file and not with_role(in_file, "weight"):
         wanted += [key for key in keys if has_role(key, "weight")]
     return {key: keys[key] for key in wanted}
 

@@ -60,8 +60,10 @@ class Columns:
 
     def places_of(self, titles: Sequence[str]) -> list[int] | None:
         """Return where these titles are, or None unless each is there once."""
-        own = list(self.titles or ())
-        return [own.index(title) for title in titles] if all(own.count(title) == 1 for title in titles) else None
+        present = list(self.titles or ())
+        return (
+            [present.index(title) for title in titles] if all(present.count(title) == 1 for title in titles) else None
+        )
 
     def places_in(self, other: Columns) -> list[int] | None:
         """Return where another part has these columns, or None if it is of another table."""
@@ -133,4 +135,4 @@ def _is_same_table(one: Columns, other: Columns) -> bool:
         return bool(fewer) and fewer <= more
     if one.count != other.count or one.count == 2:
         return one.count == other.count
-    return all(own.is_like(theirs) for own, theirs in zip(one.profiles, other.profiles, strict=True))
+    return all(profile.is_like(theirs) for profile, theirs in zip(one.profiles, other.profiles, strict=True))

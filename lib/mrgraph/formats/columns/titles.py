@@ -38,14 +38,14 @@ def plain(title: str) -> str:
 
 
 def has_role(title: str, role: str) -> bool:
-    if title.isdigit():  # and no pattern need be compiled
+    if title.isdigit():  # This saves compiling a pattern.
         return False
     neo4j = _NEO4J.fullmatch(title)
     return _NEO4J_ROLES[neo4j[1]] == role if neo4j else bool(re.fullmatch(_ROLES[role], plain(title)))
 
 
 def with_role(titles: Sequence[str], role: str) -> list[int]:
-    """Beside one of Neo4j's own titles, the others are properties."""
+    """List the columns that have a role. Beside one of Neo4j's own titles, the others are properties."""
     found = [column for column, title in enumerate(titles) if has_role(title, role)]
     return [column for column in found if _NEO4J.fullmatch(titles[column])] or found
 
@@ -61,13 +61,13 @@ def words_of(title: str) -> list[str]:
 
 
 def id_space(title: str) -> str | None:
-    """Person, for Neo4j's :START_ID(Person)."""
+    """Return the id space that a title of Neo4j's declares, such as Person for :START_ID(Person)."""
     neo4j = _NEO4J.fullmatch(title)
     return (neo4j[2] or "") if neo4j else None
 
 
 def describes_vertices(titles: Sequence[str]) -> bool:
-    """As Id,Label does, and id,parent does not."""
+    """Tell whether titles are those of a table of vertices, as Id,Label are and id,parent are not."""
     if not titles or with_role(titles, "source") or with_role(titles, "target") or with_role(titles, "targets"):
         return False
     if any(id_space(title) is not None for title in titles):

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator, Sequence
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.profiles import TEXT, Profile, pattern_of
+from mrgraph.formats.columns.profiles import TEXT
 from mrgraph.formats.columns.sides import names_ends
 from mrgraph.formats.columns.table_columns import Columns, KnownEnds
-from mrgraph.formats.columns.titles import describes_vertices, has_role, plain, with_role, words_of
+from mrgraph.formats.columns.titles import describes_vertices, has_role, plain, with_role
 from mrgraph.formats.options import ReadOptions
 
 _OF_VERTICES = re.compile(r"(?i)(^|[/._ -])(nodes?|vertices|vertex|verts)([/._ -]|$)")
@@ -18,7 +18,7 @@ _EDGES_ALONE = re.compile(r"(?i)(^|/)(edge|link)s?(_?(list|index))?(\.\w+)*$")
 
 
 def named_as_vertices(files: Sequence[str]) -> set[str]:
-    """Those with a name such as nodes.csv or vertices/part-0, unless all have one."""
+    """Return those with a name such as nodes.csv or vertices/part-0, unless all have one."""
     shared = os.path.commonprefix(files).rfind("/") + 1  # noqa: RUF071  commonpath would spoil a URL
     found = {file for file in files if _OF_VERTICES.search(file[shared:]) and not _OF_EDGES.search(file[shared:])}
     return found if len(found) < len(set(files)) else set()
@@ -30,14 +30,14 @@ def pointing_to_the_edges(file: str, files: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        named = [own for own in files if _EDGES_ALONE.search(own)]
+        named = [sibling for sibling in files if _EDGES_ALONE.search(sibling)]
         if len(named) != 1 or file in named:
             raise
         raise InputError(f"{error}. If the edges are in {named[0]}, name only that file") from None
 
 
 def vertex_column(titles: Sequence[str], is_named_so: bool, options: ReadOptions) -> int | None:
-    """Of one of several files. None if it holds edges."""
+    """Return the column of ids in one of several files, or None if that file holds edges."""
     wanted = {plain(title) for title in options.column_titles}
     if names_ends(titles) or with_role(titles, "targets") or (wanted and wanted <= set(map(plain, titles))):
         return None
@@ -70,16 +70,20 @@ def id_columns(columns: Columns, known: KnownEnds | None, default: int | None = 
             f"the edges' names have several parts, so the vertices need the titles {', '.join(known.stems)}"
         )
     ends, profiles = known.profiles[0] if known else None, columns.profiles
-    usable = [column for column, own in enumerate(profiles) if (own.is_like(ends) if ends else own.may_be_vertices)]
+    usable = [
+        column
+        for column, profile in enumerate(profiles)
+        if (profile.is_like(ends) if ends else profile.may_be_vertices)
+    ]
 
     def rank(column: int) -> tuple[bool, ...]:
-        own, title = profiles[column], "".join(titles[column : column + 1])
+        profile, title = profiles[column], "".join(titles[column : column + 1])
         is_titled = has_role(title, "id") or (column == default and has_role(title, "vertex"))
         # Small numbers overlap by chance, so among them a title counts for more.
-        overlaps = bool(ends and own.values & ends.values) and (own.is_distinct or column == default)
+        overlaps = bool(ends and profile.values & ends.values) and (profile.is_distinct or column == default)
         has_stem = bool(known and title and title == known.stems[0])
         is_first_of_all = column == default and not titles
-        return overlaps and own.kind == TEXT, has_stem, is_titled or is_first_of_all, overlaps, own.is_distinct
+        return overlaps and profile.kind == TEXT, has_stem, is_titled or is_first_of_all, overlaps, profile.is_distinct
 
     best = [column for column in usable if rank(column) == max(map(rank, usable))]
     shared = {column: len(profiles[column].values & ends.values) if ends else 0 for column in best}
@@ -89,19 +93,3 @@ def id_columns(columns: Columns, known: KnownEnds | None, default: int | None = 
     if len(best) > 1:
         raise InputError(f"the vertices could be in column {' or '.join(map(columns.label, best))}; pass only that one")
     return best
-
-
-def is_header(first: Sequence[str], below: Columns, known: KnownEnds | None, is_table: bool) -> bool:
-    """Tell whether the first row of a list of vertices has titles. `is_table` says that its file's name suggests so."""
-    ends = known.profiles[-1].values if known else set()
-    if any(cell in ends or Profile([cell]).is_of_numbers for cell in first):
-        return False
-    for cell, profile in zip(first, below.profiles, strict=False):
-        is_unlike = bool(profile.values) and pattern_of(cell) not in profile.patterns
-        has_id = "id" in words_of(cell) and not any("id" in words_of(name) for name in profile.values | ends)
-        if has_id or (known and plain(cell) and plain(cell) in known.stems):
-            return True
-        if (is_table or first[1:]) and (is_unlike and not re.search(r"[\d/@]", cell)):
-            if all(re.search(r"[\d/@]", name) for name in profile.values):
-                return True
-    return len(first) > 1 and is_table and any(has_role(cell, "noun") or has_role(cell, "vertex") for cell in first)

@@ -7,11 +7,12 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any, NoReturn
 
-from mrgraph.errors import InputError, MrgraphError
+from mrgraph.errors import InputError, MrgraphError, damage_as_bad_input
 from mrgraph.formats.head import Head
 from mrgraph.storage.base import Storage
+from mrgraph.streams import Guarded
 
-Members = Mapping[str, Callable[[], IO[bytes]]]  # each opens one
+Members = Mapping[str, Callable[[], IO[bytes]]]
 
 _ABOUT_KONECT = re.compile(r"(.*/)?(ent|rel)\.[^/]*")
 
@@ -24,37 +25,26 @@ def is_tar(head: Head) -> bool:
     return head.raw[257:262] == b"ustar" and b"\0" in head.raw[:512]
 
 
-@contextlib.contextmanager
-def damage_as_bad_input(what: str) -> Iterator[None]:
-    """Each library and each compression has errors of its own."""
-    try:
-        yield
-    except (MrgraphError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{what} cannot be read: {str(error).splitlines()[0][:200] if str(error) else 'it is cut short'}"
-        ) from error
-
-
 def zip_members(file: IO[bytes], head: Head) -> Members:
-    import zipfile  # late, for a quick start
+    import zipfile
 
-    with damage_as_bad_input("this zip archive"):
+    with damage_as_bad_input("this zip archive cannot be read"):
         archive = zipfile.ZipFile(file)
     if any(member.external_attr >> 28 == 0o12 for member in archive.infolist()):
         raise InputError("this zip archive has a link, which is not followed")
-    return _by_name([(own.filename, own) for own in archive.infolist() if not own.filename.endswith("/")], archive.open)
+    return _by_name(
+        [(entry.filename, entry) for entry in archive.infolist() if not entry.filename.endswith("/")], archive.open
+    )
 
 
 def tar_members(file: IO[bytes], head: Head) -> Members:
-    import tarfile  # late, for a quick start
+    import tarfile
 
-    with damage_as_bad_input("this tar archive"):
+    with damage_as_bad_input("this tar archive cannot be read"):
         archive = tarfile.TarFile(fileobj=file)
         members = [member for member in archive.getmembers() if not member.isdir()]
         file.seek(archive.offset)
-        if file.read(512) != bytes(512):  # tarfile takes any block that it cannot read for the end
+        if file.read(512) != bytes(512):  # Tarfile takes any block that it cannot read for the end.
             raise EOFError
     if odd := next((member for member in members if not member.isfile()), None):
         raise InputError(f"{odd.name} in this tar archive is a link or a device, which is not followed")
@@ -73,15 +63,6 @@ def _by_name(members: list[tuple[str, Any]], open_member: Callable[[Any], Any]) 
     }
 
 
-class _Member:
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
-
-    def read(self, size: int = -1) -> bytes:
-        with damage_as_bad_input("this member"):
-            return self._stream.read(size)
-
-
 class Mounted(Storage):
     """Members as the files below an address."""
 
@@ -95,11 +76,11 @@ class Mounted(Storage):
 
     @contextlib.contextmanager
     def open(self, address: str, start: int = 0, length: int | None = None) -> Iterator[Any]:
-        with damage_as_bad_input("this member"):
+        with damage_as_bad_input("this member cannot be read"):
             stream = self._members[address]()
             stream.read(start)
         with stream:
-            yield _Member(stream)
+            yield Guarded(stream, lambda: damage_as_bad_input("this member cannot be read"))
 
     def _only_read(self, *_: Any, **__: Any) -> NoReturn:
         raise MrgraphError("an archive is only read from start to end")

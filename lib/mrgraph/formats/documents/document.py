@@ -16,12 +16,13 @@ _LABEL_TITLES = ("label", "name")
 @dataclass
 class Document:
     kind: str
-    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # for each id, those that it has by their titles
+    # It has for each id, those that it has by their titles.
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
     sources: list[str] = field(default_factory=list)
     targets: list[str] = field(default_factory=list)
     attributes: list[Mapping[str, Any]] = field(default_factory=list)
     undirected: list[bool] = field(default_factory=list)
-    is_undirected: bool = False  # by default
+    is_undirected: bool = False
 
     def add_vertex(self, vertex: str, attributes: Mapping[str, Any]) -> None:
         titled = ((title.casefold(), value) for title, value in attributes.items() if value not in (None, ""))
@@ -36,11 +37,11 @@ class Document:
         self.undirected.append(self.is_undirected if undirected is None else undirected)
 
     def _names(self) -> tuple[dict[str, str], str]:
-        """Labels take the place of ids that only number the vertices, if that keeps them apart. With a note."""
+        """Return the names and a note. Labels replace ids that only number the vertices, if that keeps them apart."""
         ids = {vertex: vertex for vertex in (*self.labels, *self.sources, *self.targets)}
         note = ""
         for title in _LABEL_TITLES if all(map(_MERE_NUMBER.fullmatch, ids)) else ():
-            names = ids | {vertex: own[title] for vertex, own in self.labels.items() if title in own}
+            names = ids | {vertex: labels[title] for vertex, labels in self.labels.items() if title in labels}
             if len(set(names.values())) < len(names):
                 note = f" by ids, since a {title} is repeated"
             elif names != ids:
@@ -49,7 +50,7 @@ class Document:
 
     def table(self) -> Table:
         names, note = self._names()
-        ends = [[names[vertex] for vertex in own] for own in (self.sources, self.targets)]
+        ends = [[names[vertex] for vertex in of_end] for of_end in (self.sources, self.targets)]
         table = Table.of_edges(self.kind + note, ends[0], ends[1], self.attributes, ("weight", "value"))
         table.vertices = [names[vertex] for vertex in self.labels]
         table.undirected = np.array(self.undirected, bool) if self.undirected else self.is_undirected

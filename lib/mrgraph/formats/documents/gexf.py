@@ -13,15 +13,19 @@ def matches(head: Head) -> bool:
 
 def table(data: bytes, head: Head) -> Table:
     graph = markup.only_graph(markup.parsed(data, head))
-    for_edges = [own for group in graph.each("attributes") if group["class"] == "edge" for own in group.children]
-    titles = {own["id"]: own.attributes.get("title", own["id"]) for own in for_edges}
-    defaults = {titles[own["id"]]: default.text for own in for_edges for default in own.each("default")}
+    for_edges = [
+        element for group in graph.each("attributes") if group["class"] == "edge" for element in group.children
+    ]
+    titles = {element["id"]: element.attributes.get("title", element["id"]) for element in for_edges}
+    defaults = {titles[element["id"]]: default.text for element in for_edges for default in element.each("default")}
     has_weights = bool({title.casefold() for title in titles.values()} & {"weight", "value"})
     document = Document("GEXF", is_undirected=graph.attributes.get("defaultedgetype", "undirected") in UNDIRECTED)
     for node in graph.below("node"):
         document.add_vertex(node["id"], node.attributes)
     for edge in graph.below("edge"):
-        keyed = ((own.attributes.get("for") or own["id"], own["value"]) for own in edge.below("attvalue"))
+        keyed = (
+            (element.attributes.get("for") or element["id"], element["value"]) for element in edge.below("attvalue")
+        )
         attributes = defaults | {titles.get(key, key): value for key, value in keyed}
         if "weight" in edge.attributes:
             attributes["weight"] = edge["weight"]

@@ -24,7 +24,7 @@ def table(data: bytes, head: Head) -> Table:
     text = f"{start[0]} directed 1 multigraph 1 {text[start.end() :]}"
     try:
         graph = networkx.parse_gml(text, label=None)
-    except Exception as error:  # it raises all kinds on what is not quite GML
+    except Exception as error:  # It raises all kinds on what is not quite GML.
         raise InputError(f"this is not readable GML: {str(error).splitlines()[0][:200]}") from None
     document = Document("GML", is_undirected=not (directed and directed[1] != "0"))
     for vertex, attributes in graph.nodes(data=True):

@@ -26,11 +26,11 @@ def table(data: bytes, head: Head) -> Table:
     defaults = {titles[key["id"]]: default.text for key in for_edges for default in key.each("default")}
 
     def data_of(element: Element) -> dict[str, str]:
-        return {titles.get(own["key"], own["key"]): own.text for own in element.each("data")}
+        return {titles.get(child["key"], child["key"]): child.text for child in element.each("data")}
 
     document = Document("GraphML", is_undirected=graph.attributes.get("edgedefault") != "directed")
     for node in graph.below("node"):
-        drawn = [label.text.strip() for own in node.each("data") for label in own.below("NodeLabel")]  # by yEd
+        drawn = [label.text.strip() for child in node.each("data") for label in child.below("NodeLabel")]
         document.add_vertex(node["id"], {"label": "".join(drawn[:1]), **data_of(node)})
     for edge, by_default in _edges(graph):
         undirected = _SAYS_UNDIRECTED.get(edge.attributes.get("directed", ""), by_default)

@@ -12,14 +12,14 @@ from mrgraph.formats.tables import mappings, rows
 from mrgraph.formats.tables.table import Table
 from mrgraph.kernels.syntax import BadLine
 
-_Object = dict[str, Any]  # free-form
+_Object = dict[str, Any]
 
 _ENDS = [("source", "target"), ("from", "to"), ("src", "dst")]
 _PARTS = ("nodes", "links", "edges", "elements")
 
 
 def matches(head: Head) -> bool:
-    """Unless its first line is a value of its own, with one edge or one vertex's targets."""
+    """Match JSON, unless its first line is a value of its own, with one edge or one vertex's targets."""
     text = head.text.strip().replace(b"\r", b"\n")
     if not re.match(rb'\{\s*"|\[\s*[\[{]', text):
         return False
@@ -32,7 +32,7 @@ def matches(head: Head) -> bool:
         return False
     if isinstance(value, list):
         return b"\t" not in first
-    is_adjacency = all(isinstance(own, list | dict) for own in value.values())
+    is_adjacency = all(isinstance(item, list | dict) for item in value.values())
     return is_adjacency or any(isinstance(value.get(part), list | dict) for part in ("nodes", "elements"))
 
 
@@ -50,7 +50,7 @@ def table(data: bytes, head: Head) -> Table:
     if isinstance(inner := value.get("elements") or value.get("graph"), dict) and any(part in inner for part in _PARTS):
         value = value | inner
     if not _has_parts(value):
-        if not all(isinstance(own, list | dict | None) for own in value.values()):
+        if not all(isinstance(item, list | dict | None) for item in value.values()):
             raise InputError("this JSON has neither nodes and links, nor a list of targets for each vertex")
         return mappings.of_mapping(value, head.options)
     try:
@@ -64,7 +64,7 @@ def table(data: bytes, head: Head) -> Table:
 def _has_parts(value: _Object) -> bool:
     """And is not merely a graph of words in which "nodes" is a vertex."""
     lists = [value[part] for part in ("nodes", "links", "edges") if isinstance(value.get(part), list)]
-    return "directed" in value or any(isinstance(item, dict | list) for own in lists for item in own[:1])
+    return "directed" in value or any(isinstance(item, dict | list) for items in lists for item in items[:1])
 
 
 def _name(value: Any) -> str:
@@ -75,27 +75,27 @@ def _name(value: Any) -> str:
 def _fields(item: Any) -> _Object:
     """Cytoscape has them under "data", and Graphology under "attributes"."""
     inner = [item[key] for key in ("data", "attributes", "metadata") if isinstance(item.get(key), dict)]
-    return {key: value for own in (item, *inner) for key, value in own.items() if not isinstance(value, dict)}
+    return {key: value for fields in (item, *inner) for key, value in fields.items() if not isinstance(value, dict)}
 
 
 def _links(value: _Object, ids: list[str]) -> list[_Object]:
-    if "adjacency" in value:  # NetworkX's other form, which has an undirected edge at both of its ends
+    if "adjacency" in value:  # In this form of NetworkX's, an undirected edge is at both of its ends.
         places = {vertex: place for place, vertex in enumerate(ids)}
-        listed = ((source, own) for source, others in zip(ids, value["adjacency"], strict=True) for own in others)
+        listed = ((source, link) for source, others in zip(ids, value["adjacency"], strict=True) for link in others)
         is_directed = value.get("directed", True)
-        once = ((source, own) for source, own in listed if is_directed or places[source] <= places[_name(own["id"])])
-        return [{**own, "source": source, "target": own["id"]} for source, own in once]
+        once = ((source, link) for source, link in listed if is_directed or places[source] <= places[_name(link["id"])])
+        return [{**link, "source": source, "target": link["id"]} for source, link in once]
     links = value["links"] if "links" in value else value["edges"]
     return [
-        dict(zip(("source", "target", "weight"), own, strict=False)) if isinstance(own, list) else _fields(own)
-        for own in links
+        dict(zip(("source", "target", "weight"), link, strict=False)) if isinstance(link, list) else _fields(link)
+        for link in links
     ]
 
 
 def _node_link(value: _Object) -> Document:
     is_undirected = value.get("directed") is False or value.get("options", {}).get("type") == "undirected"
     document, nodes = Document("node-link JSON", is_undirected=is_undirected), value.get("nodes", [])
-    nodes = [{"id": key, **own} for key, own in nodes.items()] if isinstance(nodes, dict) else nodes
+    nodes = [{"id": key, **item} for key, item in nodes.items()] if isinstance(nodes, dict) else nodes
     nodes = [_fields(node) if isinstance(node, dict) else {"id": node} for node in nodes]
     key = next((key for key in ("id", "key", "name", "label") if all(key in node for node in nodes)), None)
     ids = [_name(node[key]) if key else str(place) for place, node in enumerate(nodes)]
@@ -106,15 +106,15 @@ def _node_link(value: _Object) -> Document:
             raise InputError(f"link {number} has no {missing!r}")
     given = [link[end] for link in links for end in ends]
     are_places = all(type(end) is int and 0 <= end < len(nodes) for end in given)
-    if are_places and (key not in ("id", "key") or not set(map(_name, given)) <= set(ids)):  # as in D3's early files
+    if are_places and (key not in ("id", "key") or not set(map(_name, given)) <= set(ids)):  # D3's early files are so.
         nodes, ids = (
-            [{"label": own, **node} if key == "id" else node for own, node in zip(ids, nodes, strict=True)],
+            [{"label": item, **node} if key == "id" else node for item, node in zip(ids, nodes, strict=True)],
             [*map(str, range(len(nodes)))],
         )
     for vertex, node in zip(ids, nodes, strict=True):
         document.add_vertex(vertex, node)
     for link in links:
-        attributes = {title: own for title, own in link.items() if title not in ends}
+        attributes = {title: item for title, item in link.items() if title not in ends}
         undirected = link.get("directed") is False or link.get("undirected") is True or None
         document.add_edge(_name(link[ends[0]]), _name(link[ends[1]]), attributes, undirected)
     return document

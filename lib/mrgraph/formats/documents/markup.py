@@ -14,7 +14,7 @@ _PROLOGUE = rb"(?s)\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE(?:[^>\[]|\[.*?\])*
 
 @dataclass(slots=True)
 class Element:
-    tag: str  # without its namespace
+    tag: str  # It has no namespace.
     attributes: dict[str, str]
     line: int
     text: str = ""
@@ -29,7 +29,7 @@ class Element:
         return [child for child in self.children if child.tag == tag]
 
     def below(self, tag: str) -> Iterator["Element"]:
-        """At any depth, in the file's order."""
+        """Yield the elements with this tag at any depth, in the file's order."""
         pending = self.children[::-1]
         while pending:
             if (element := pending.pop()).tag == tag:
@@ -43,9 +43,9 @@ def root_tag(head: Head) -> bytes | None:
 
 
 def parsed(data: bytes, head: Head) -> Element:
-    from xml.parsers import expat  # late, for a quick start
+    from xml.parsers import expat
 
-    encoding = head.options.encoding or wide_encoding(data)  # whatever it declares
+    encoding = head.options.encoding or wide_encoding(data)
     parser, open_elements = expat.ParserCreate(), [Element("", {}, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:

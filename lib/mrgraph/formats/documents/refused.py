@@ -25,7 +25,7 @@ def _magic(pattern: bytes) -> Callable[[Head], bool]:
 
 
 def _starts(pattern: bytes, *suffixes: str) -> Callable[[Head], bool]:
-    """After any comments."""
+    """Make a test for a pattern at the start of a file, after any comments."""
 
     def matches(head: Head) -> bool:
         start = re.match(rb"(?s)(?:\s+|#[^\n]*|//[^\n]*|/\*.*?\*/)*+", head.text[: 1 << 14])
@@ -44,7 +44,7 @@ def _is_dot(head: Head) -> bool:
 
 
 def _is_lgl(head: Head) -> bool:
-    """`# vertex` and then its neighbours, each on a line with any weight."""
+    """Match `# vertex` and then its neighbours, each on a line with any weight."""
     if not re.fullmatch(rb"# \S+", head.opening):
         return False
     lines = [line.split() for line in head.lines[:500] if line.strip()]
@@ -58,7 +58,7 @@ def _is_lgl(head: Head) -> bool:
 
 
 def _is_tgf(head: Head) -> bool:
-    """Vertices, a line with only #, and edges."""
+    """Match vertices, a line with only #, and edges."""
     if not re.search(rb"(?m)^#\r?$", head.text) or head.opening.startswith(b"#"):
         return False
     lines = [line.strip() for line in head.lines if line.strip()]
@@ -74,15 +74,15 @@ def _is_tgf(head: Head) -> bool:
 
 
 def _is_multiline(head: Head) -> bool:
-    """`vertex count`, and then that many lines of a target and its attributes."""
+    """Match `vertex count`, and then that many lines of a target and its attributes."""
     lines, at, targets = head.sample[:200], 0, 0
     while at < len(lines):
         if not (vertex := re.fullmatch(rb".+[ \t,](\d{1,9})", lines[at].strip())):
             return False
-        own = lines[at + 1 : at + 1 + int(vertex[1])]
-        if not all(line.rstrip().endswith(b"}") for line in own):
+        listed = lines[at + 1 : at + 1 + int(vertex[1])]
+        if not all(line.rstrip().endswith(b"}") for line in listed):
             return False
-        at, targets = at + 1 + int(vertex[1]), targets + len(own)
+        at, targets = at + 1 + int(vertex[1]), targets + len(listed)
     return targets > 0
 
 

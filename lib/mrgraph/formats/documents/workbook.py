@@ -6,10 +6,10 @@ import io
 import warnings
 from typing import IO, Any
 
-from mrgraph.errors import InputError, require
+from mrgraph.errors import InputError, damage_as_bad_input, require
 from mrgraph.formats.columns.sides import names_ends
 from mrgraph.formats.columns.titles import describes_vertices
-from mrgraph.formats.documents.archives import Members, damage_as_bad_input, is_zip
+from mrgraph.formats.documents.archives import Members, is_zip
 from mrgraph.formats.head import Head
 
 _TITLE_ROWS = 7
@@ -28,7 +28,7 @@ def _text(cell: Any) -> str:
 
 
 def _rows(sheet: Any) -> list[list[str]]:
-    sheet.reset_dimensions()  # some programs state them wrongly
+    sheet.reset_dimensions()  # Some programs state them wrongly.
     rows = [[*map(_text, row)] for row in sheet.iter_rows(values_only=True)]
     margin = min((next(place for place, cell in enumerate(row) if cell) for row in rows if any(row)), default=0)
     width = max(map(len, rows), default=0)
@@ -43,9 +43,9 @@ def _as_csv(rows: list[list[str]]) -> IO[bytes]:
 
 def members(file: IO[bytes], head: Head) -> Members:
     head.options.refuse(["delimiter", "quotes", "encoding"], "a workbook")
-    require("defusedxml", "formats")  # with which openpyxl refuses XML entities
+    require("defusedxml", "formats")  # With it, openpyxl refuses XML entities.
     openpyxl = require("openpyxl", "formats")
-    with damage_as_bad_input("this workbook"), warnings.catch_warnings(action="ignore"):
+    with damage_as_bad_input("this workbook cannot be read"), warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         sheets = {sheet.title: rows for sheet in book.worksheets if any(map(any, rows := _rows(sheet)))}
     if len(sheets) > 1:

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.profiles import pattern_of
-from mrgraph.formats.columns.titles import has_role
 from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
 from mrgraph.formats.lines import delimiters, edge_list
+from mrgraph.formats.lines.header import titles_lists
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import NO_SHAPE, Lists, rewritten_syntax
 from mrgraph.kernels.syntax import is_number, shown
@@ -37,7 +37,7 @@ class _Found(NamedTuple):
 
 
 def are_ranked(lines: list[Line]) -> bool:
-    """Whether each list starts with a number, of a kind that no vertex has."""
+    """Tell whether each list starts with a number, of a kind that no vertex has."""
     firsts = [line.items[0] if line.items else b"" for line in lines]
     if any(_FRACTION.fullmatch(line.vertex) for line in lines) or not all(map(is_number, firsts)):
         return False
@@ -52,7 +52,7 @@ def _patterns(names: set[bytes]) -> set[str]:
 
 
 def are_vertices(lines: list[Line], is_whole: bool, least_share: float = 0.5) -> bool:
-    """Whether the items of the longer lists are, by the evidence of the vertices that the lines start with."""
+    """Tell whether the items of the longer lists are vertices, by those that the lines start with."""
     vertices = {line.vertex for line in lines}
     items = {item for line in lines if len(line.items) > 1 for item in line.items}
     if not items or all(name.removeprefix(b"-").isdigit() for name in vertices | items):
@@ -68,7 +68,7 @@ def are_vertices(lines: list[Line], is_whole: bool, least_share: float = 0.5) ->
 
 
 def are_pairs(lines: list[Line], head: Head) -> bool:
-    """Whether lists that all have two items are each a target and its weight."""
+    """Tell whether lists that all have two items are each a target and its weight."""
     if not all(len(line.items) == 2 and is_number(line.items[1]) for line in lines):
         return False
     vertices, seconds = {line.vertex for line in lines}, {line.items[1] for line in lines}
@@ -101,14 +101,6 @@ def _after_vertex(head: Head) -> str | None:
     return firsts.most_common(1)[0][0] if firsts else None
 
 
-def _has_header(head: Head, after_vertex: str) -> bool:
-    if head.options.header is not None or not after_vertex:
-        return bool(head.options.header)
-    titles = head.first.decode(errors="replace").replace('"', "").split(after_vertex)
-    has_vertex = len(titles) in (2, 3) and (has_role(titles[0], "vertex") or has_role(titles[0], "source"))
-    return has_vertex and (has_role(titles[-1], "targets") or has_role(titles[-1], "target"))
-
-
 def _weighted_lists(texts: list[bytes], after_vertex: str, head: Head) -> _Found | None:
     for separator, mark in itertools.product("\t ,;|\x02", ",:;| \x03"):
         lists = Lists(NO_SHAPE, after_vertex, separator, mark)
@@ -119,8 +111,10 @@ def _weighted_lists(texts: list[bytes], after_vertex: str, head: Head) -> _Found
             continue
         pair = re.compile(rb"([^\s,;|:\x02\x03]+)%b ?(\S+)" % re.escape(mark.encode()))
         pairs = [[pair.fullmatch(item) for item in line.items] for line in lines]
-        if all(found and is_number(found[2]) for own in pairs for found in own):
-            targets = [Line(line.vertex, [p[1] for p in own if p]) for line, own in zip(lines, pairs, strict=True)]
+        if all(found and is_number(found[2]) for of_line in pairs for found in of_line):
+            targets = [
+                Line(line.vertex, [p[1] for p in of_line if p]) for line, of_line in zip(lines, pairs, strict=True)
+            ]
             if are_vertices(targets, head.is_whole) or (head.options.format and any(pairs[:1]) and mark == ":"):
                 return _Found(lists)
     return None
@@ -149,7 +143,7 @@ def _plain_lists(texts: list[bytes], after_vertex: str, head: Head) -> _Found | 
         return None
     if are_pairs(lines, head) and not is_ranked:
         return None if separator == " " else _Found(replace(lists, separators="\t", before_weight=separator))
-    is_like_prose = separator == " " or b", " in b"".join(rests)  # as in New York, beside a vertex York
+    is_like_prose = separator == " " or b", " in b"".join(rests)  # Think of New York, beside a vertex York.
     is_asked_for = head.options.format == "adjacency"
     if (
         separator == "\x02"
@@ -176,7 +170,7 @@ def _has_lists_after_colons(texts: list[bytes], lines: list[Line]) -> bool:
 
 
 def _has_one_list(rests: list[bytes], lines: list[Line], lists: Lists, is_ranked: bool, head: Head) -> bool:
-    """Whether these are no table, in which the separator would be part of a name or a number."""
+    """Tell whether these are no table, in which the separator would be part of a name or a number."""
     separator, after_vertex = lists.separators[0].encode(), lists.after_vertex.encode()
     if separator == after_vertex and not lists.is_wrapped:
         return False
@@ -195,7 +189,7 @@ def _find(head: Head) -> _Found | None:
         return None
     if all(re.fullmatch(_PLAIN_EDGE, line) for line in head.sample) or not (after_vertex := _after_vertex(head)):
         return None
-    texts = head.sample[_has_header(head, after_vertex) :]
+    texts = head.sample[titles_lists(head, after_vertex) :]
     return (_weighted_lists(texts, after_vertex, head) or _plain_lists(texts, after_vertex, head)) if texts else None
 
 
@@ -231,7 +225,7 @@ def layout(head: Head) -> Layout:
     if form.syntax.paired:
         notes.append("weights" if head.options.uses_weights else "ignored the weights")
     form = replace(form, syntax=replace(form.syntax, weight=2 if head.options.uses_weights else -1))
-    has_header = bool(head.sample) and _has_header(head, after_vertex)
+    has_header = bool(head.sample) and titles_lists(head, after_vertex)
     return Layout(
         form, notes + ["ignored the header"] * has_header, head.numbered_sample[0][0] + 1 if has_header else head.skip
     )

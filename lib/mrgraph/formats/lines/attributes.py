@@ -6,7 +6,7 @@ from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import Matched, rewritten_syntax
-from mrgraph.kernels.shapes import KEPT, REST, Shape
+from mrgraph.kernels.syntax import KEPT, REST, Shape
 
 _LINE = rb"\S.*([ \t,;|])\{('.*': .*)?\}"
 _TWO_NAMES = r"([^{0}]+){0}([^{0}]+){0}"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.titles import names_both_ends
 from mrgraph.formats.head import Head
-from mrgraph.formats.line_breaks import folded
+from mrgraph.formats.line_breaks import fold_line_breaks
 from mrgraph.formats.options import DELIMITERS
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import LINE_BREAK, BadLine, Syntax, is_number, shown, split_cells
@@ -24,7 +24,7 @@ Row = list[bytes]
 def cells_of(line: bytes, syntax: Syntax) -> Row:
     try:
         return split_cells(line, syntax)
-    except BadLine:  # the parser will report it, with its line
+    except BadLine:  # The parser will report it, with its line.
         return split_cells(line, replace(syntax, quotes=False))
 
 
@@ -39,7 +39,7 @@ def as_text(row: Row) -> list[str]:
 
 
 def is_one_byte(delimiter: str) -> bool:
-    """As the parser's own delimiters are."""
+    """Tell whether the parser can take a delimiter as it is."""
     return len(delimiter.encode()) <= 1
 
 
@@ -55,7 +55,7 @@ def with_whole_records(head: Head) -> Head:
     above = b"".join(head.text.splitlines(keepends=True)[: head.skip])
     for delimiter in ",;\t|" if options.delimiter_text is None else filter(is_one_byte, [options.delimiter_text]):
         syntax = Syntax(delimiter, True, head.comments)
-        text, _ = folded(head.text[len(above) :], syntax)
+        text, _ = fold_line_breaks(head.text[len(above) :], syntax)
         told = replace(options, delimiter=delimiter or "space", quotes=True)
         whole = replace(head, text=above + text, options=told, has_line_breaks=True)
         if text.count(LINE_BREAK) > head.text.count(LINE_BREAK) and _is_table(whole.sample, syntax):
@@ -82,7 +82,7 @@ def delimiter_of(head: Head) -> str:
     if head.options.delimiter_text is not None:
         return head.options.delimiter_text
     lines = head.sample
-    body = lines[min(MAX_TITLE_LINES, len(lines) // 2) :][:100]  # clear of any title
+    body = lines[min(MAX_TITLE_LINES, len(lines) // 2) :][:100]
     body = [_QUOTED_CELL.sub(b'"x"', line) for line in body]
     return _rare_delimiter(body, head) or _usual_delimiter(lines, body, head)
 
@@ -134,7 +134,7 @@ def _usual_delimiter(lines: list[bytes], body: list[bytes], head: Head) -> str:
     if splits(best) < 0.5:
         if splits("\t") >= 0.5:
             return "\t"
-        if splits("") == 0:  # the lines that were looked at are all bad or lone vertices, so ask the others
+        if splits("") == 0:  # The lines that were looked at are all bad or lone vertices, so ask the others.
             return next((d for d in "\t;," if any(d.encode() in line for line in lines)), "," if is_csv else "")
         return ""
     spaced = any(b" " in cell for row in rows[best] for cell in row)
@@ -176,3 +176,10 @@ def _check_quoted_alike(lines: list[bytes]) -> None:
         raise InputError(
             f"{shown(both)} stands both in quotes and without; say --no-quotes if those are two names, or else --quotes"
         )
+
+
+def delimiter_of_names(first: bytes, suffix: str, marks: str = ",;") -> str | None:
+    """Return what splits a list of names, if its first line or its suffix shows that. A lone name may hold anything."""
+    if b"\t" in first.strip():
+        return "\t"
+    return next((mark for mark in marks if mark.encode() in first), ",") if suffix == ".csv" else None

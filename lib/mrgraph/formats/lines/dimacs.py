@@ -6,11 +6,10 @@ from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Declared, Form, Layout
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import Matched, rewritten_syntax
-from mrgraph.kernels.shapes import KEPT, Shape
-from mrgraph.kernels.syntax import BadLine
+from mrgraph.kernels.syntax import KEPT, BadLine, Shape
 
 _PROBLEM = re.compile(rb"p\s+([a-z][a-z ]*?)\s+(\d{1,18})\s+(\d{1,18})(\s+\d+)*")
-_NO_EDGE = re.compile(rb"c|[nv]\s|$")  # a comment, or what a flow problem says of a vertex
+_NO_EDGE = re.compile(rb"c|[nv]\s|$")  # It matches a comment, or a flow problem's line for a vertex.
 
 
 def _content(head: Head) -> list[tuple[int, bytes]]:
@@ -40,7 +39,7 @@ def layout(head: Head) -> Layout:
         re.escape(start).replace("\\ ", r"\s+") + r"\s+".join([r"(\S+)"] * count),
         f"{start!r} and {count} numbers" if letter else f"{count} numbers",
     )
-    weight = -1 if not head.options.uses_weights else count - 1 if kind == "min" else 2  # a cost follows two bounds
+    weight = -1 if not head.options.uses_weights else count - 1 if kind == "min" else 2  # A cost follows two bounds.
     is_undirected = letter != "a"
     form = Form(rewritten_syntax("cnv", weight=weight), rewrite, undirected=is_undirected)
     declared = Declared(int(problem[2]), int(problem[3]), may_count_twice=is_undirected)

@@ -11,9 +11,8 @@ from mrgraph.formats.columns.table_columns import Columns
 from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
 from mrgraph.formats.lines import delimiters
-from mrgraph.formats.lines.counts import counts_in
 from mrgraph.formats.lines.delimiters import HIVE, Row, as_text, cells_of, padded
-from mrgraph.formats.lines.header import Header, header_of, titles_in_comment
+from mrgraph.formats.lines.header import Header, counts_in, header_of, titles_in_comment
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import Delimited, rewritten_syntax
 from mrgraph.kernels.syntax import MANY_CELLS, BadLine, Syntax, is_grouped, is_number, shown, with_point
@@ -30,7 +29,7 @@ def matches(head: Head) -> bool:
 
 
 def form_of(head: Head) -> tuple[Head, Form, str]:
-    """How the lines split, with the head that is left to look at, and the delimiter."""
+    """Return how the lines split, with the head that is left to look at, and the delimiter."""
     if declared := delimiters.declared_by_excel(head):
         delimiter = declared if head.options.delimiter is None else head.options.delimiter
         head = replace(head, options=replace(head.options, delimiter=delimiter), above=1)
@@ -61,7 +60,7 @@ def _sample(head: Head, form: Form, ragged: bool) -> _Sample:
     is_uneven = options.columns or ragged or options.drops_missing
     count = len(titles) if titles else max(map(len, rows)) if is_uneven else len(data[0])
     if not titles and options.uses_weights and any(len(row) > 2 for row in data):
-        count = max(count, 3)  # the parser will name the line that lacks its weight
+        count = max(count, 3)  # The parser will name the line that lacks its weight.
     again = rows[header.rows - 1] if header.is_no_edge else None
     edges = [row for row in data if row != again]
     columns = Columns(
@@ -76,7 +75,7 @@ def columns_of(head: Head) -> Columns:
 
 
 def layout(head: Head, ragged: bool = False) -> Layout:
-    """With `ragged`, lines may have any number of further columns."""
+    """Work out an edge list's layout. With `ragged`, lines may have any number of further columns."""
     head, form, delimiter = form_of(head)
     options, sample = head.options, head.numbered_sample
     if not sample:
@@ -125,7 +124,7 @@ def _titles(head: Head, header: Header, rows: list[Row], syntax: Syntax) -> list
         titles = as_text(rows[header.rows - 1])
         if data and syntax.quotes and all(len(row) == len(titles) + 1 for row in data):
             if all(line.lstrip().startswith(b'"') for line in head.sample):
-                return ["", *titles]  # R's write.table has no title for its row names
+                return ["", *titles]  # R's write.table has no title for its row names.
         return titles
     if header.rows:
         return None
@@ -137,7 +136,7 @@ def _titles(head: Head, header: Header, rows: list[Row], syntax: Syntax) -> list
 
 
 def _cell_limits(head: Head, header: Header, syntax: Syntax, count: int, has_titles: bool) -> tuple[int, int]:
-    """The fewest and the most cells in a line. A table may leave its last cells empty."""
+    """Return the fewest and the most cells in a line. A table may leave its last cells empty."""
     if head.options.columns or (head.options.format == "edges" and not header.has_titles):
         return 2, MANY_CELLS
     if has_titles:
@@ -174,7 +173,7 @@ def _check_holds_no_lists(rows: list[Row], source: int, target: int) -> None:
 
 
 def _number_style(weights: list[bytes], delimiter: str, decimal: str | None) -> tuple[str, bool]:
-    """The decimal mark, and whether thousands are separated."""
+    """Return the decimal mark, and whether thousands are separated."""
     if decimal:
         return decimal, True
     telling = [weight for weight in weights if not re.fullmatch(rb"-?([1-9]\d{0,2}[,.]\d{3}|\d+)", weight)]

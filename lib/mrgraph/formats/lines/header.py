@@ -1,29 +1,37 @@
-"""Which of a table's first rows are a title or a header, and no edges."""
+"""Tells which first rows are a title, a header or counts, and no data.
+
+`header_of` does that for a table of edges, `titles_lists` for adjacency lists, and `titles_vertices` for a list of
+names.
+"""
 
 import itertools
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.partitions import keys_of
 from mrgraph.formats.columns.profiles import TIMES, Profile, is_missing_text, overlap, pattern_of
 from mrgraph.formats.columns.sides import id_pair, names_ends
+from mrgraph.formats.columns.table_columns import Columns, KnownEnds
 from mrgraph.formats.columns.titles import has_role, names_both_ends, plain, with_role, words_of
 from mrgraph.formats.head import Head
+from mrgraph.formats.layout import Counts
 from mrgraph.formats.lines.delimiters import MAX_TITLE_LINES, Row, as_text, cells_of
 from mrgraph.kernels.syntax import Syntax, is_comment, is_number
 
 _FEW_ROWS = 4
+_ID_LIKE = re.compile(r"[\d/@]")  # A number, a URL or an address has one of these, and a title hardly does.
 _WORD = re.compile(r"[^\W\d][\w .:()-]*")
 _NOT_A_VALUE = re.compile(r"(?i)na|nan|n/a|null|none|inf|infinity|unknown")
 _NUMBERED = re.compile(r"(_c|_|[VX]|[^\W\d]{3,}[ .]?)(\d\d?|(?<=[_ .])[A-Za-z])")
 
 
 class Header(NamedTuple):
-    rows: int  # that stand above the data
-    has_titles: bool = False  # whether the last of those is a header
-    is_no_edge: bool = False  # wherever it stands, and whatever the options say
+    rows: int  # So many stand above the data.
+    has_titles: bool = False  # The last of those rows is a header.
+    is_no_edge: bool = False  # That holds wherever it stands, and whatever the options say.
 
 
 def header_of(rows: list[Row], head: Head) -> Header:
@@ -75,7 +83,7 @@ def _by_titles(rows: list[Row], width: int, head: Head) -> Header | None:
         if keys and not index and (names_ends([*titles, *keys]) and not names_ends(titles) and not names_ends(keys)):
             return Header(1, True, True)
         if names_both_ends(titles) and len(row) <= 2 * width + 2 and not _is_sentence(row, below):
-            if _has_a_weight(row) and all(title[-1:].isdigit() for title in titles[:2]):  # node1 node2 5
+            if _has_a_weight(row) and all(title[-1:].isdigit() for title in titles[:2]):
                 raise _header_or_edge(titles)
             if recurring := _recurring(row, below):
                 # In a graph of words, "source" may well be a vertex. "node1" beside "node3" is hardly a title.
@@ -96,7 +104,7 @@ def _recurring(row: Row, below: list[Row]) -> set[bytes]:
 
 
 def _is_sentence(row: Row, below: list[Row]) -> bool:
-    """A title such as "links from page to page", with the real header under it."""
+    """Tell a title such as "links from page to page", with the real header under it."""
     return any(other != row and names_both_ends(as_text(other)) and len(other) < len(row) for other in below[:3])
 
 
@@ -112,7 +120,7 @@ def _titles_weights(row: Row, below: list[Row], first_column: int) -> bool:
 
 
 def _by_form(rows: list[Row]) -> Header | None:
-    """The titles that programs give by default, and words over a column of numbers."""
+    """Recognize the titles that programs give by default, and words over a column of numbers."""
     first, titles = rows[0], as_text(rows[0])
     below = [row for row in rows[1:] if row != first]
     if len(first) < 2 or _recurring(first, below) - {b"0", b"1"}:
@@ -198,7 +206,7 @@ def _check_first_row(rows: list[Row], head: Head) -> None:
         raise _header_or_edge(titles)
     ends = [name for row in below for name in as_text(row[:2])]
     are_words = len(titles) > 1 and all(re.fullmatch(r"[^\W\d]+( [^\W\d]+)*", title) for title in titles[:2])
-    if are_words and len(below) > 2 and all(re.search(r"[\d/@]", name) for name in ends):
+    if are_words and len(below) > 2 and all(map(_ID_LIKE.search, ends)):
         raise _header_or_edge(titles)
     if len(titles) > 1 and below and all(has_role(title, "noun") for title in titles[:2]):
         raise _header_or_edge(titles)
@@ -208,7 +216,7 @@ def _check_first_row(rows: list[Row], head: Head) -> None:
 
 
 def titles_in_comment(head: Head, syntax: Syntax, rows: list[Row]) -> list[str] | None:
-    """From the line above the data, as in `#node1 node2 score`."""
+    """Return the titles in the line above the data, as in `#node1 node2 score`."""
     index = head.numbered_sample[0][0] - 1
     if index < head.skip or head.options.header is False or not is_comment(head.lines[index], syntax):
         return None
@@ -225,5 +233,68 @@ def titles_in_comment(head: Head, syntax: Syntax, rows: list[Row]) -> list[str] 
     if head.options.uses_weights and len(titles) > 3 and len(with_role(titles, "weight")) != 1:
         return None
     columns = list(zip(*(as_text(row) for row in rows if len(row) == len(titles)), strict=True))
-    is_sentence = overlap(columns[ends[0]], columns[ends[1]]) < overlap(columns[0], columns[1])  # "# links from to"
+    is_sentence = overlap(columns[ends[0]], columns[ends[1]]) < overlap(columns[0], columns[1])
     return None if is_sentence and not syntax.delimiter else titles
+
+
+def counts_in(rows: list[Row], head: Head) -> Counts | None:
+    """Return the first row if it may count the vertices and edges, as `3 4` does. Only the whole file can show that."""
+    first, *below = rows
+    options = head.options
+    if options.skip is not None or options.header is not None or options.format or len(below) < 2:
+        return None
+    if len(first) > 3 or not all(cell.isdigit() and len(cell) < 13 for cell in first):
+        return None
+    index, line = head.numbered_sample[0]
+    if len(first) == 2 and _name_each_vertex(below[: int(first[0])]):
+        return Counts(index, line.decode().strip(), [sum(map(int, first))], False, names=int(first[0]))
+    numbers, names = [*map(int, first)], {cell for row in below for cell in row[:2]}
+    largest = max((int(name) for name in names if name.isdigit() and len(name) < 19), default=0)
+    is_of_a_matrix = len(numbers) == 3 and numbers[0] == numbers[1]
+    could_be_an_edge = len(below) < 3 or (names.issuperset(first[:2]) and not is_of_a_matrix)
+    is_all = head.is_whole and len(head.data_lines(len(rows) + 1)) == len(rows)
+
+    def counts_vertices(count: int) -> bool:
+        if count < max(largest, len(names)):
+            return count == len(names)
+        return not is_all or count <= largest + 1 or count == len(names) or (names.isdisjoint(first) and len(below) > 2)
+
+    sizes = [numbers[1:]] if is_of_a_matrix else []
+    sizes += [numbers[:2], numbers[1::-1]] if len(numbers) > 1 else []
+    others = [edges for vertices, edges in sizes if counts_vertices(vertices)]
+    return Counts(index, line.decode().strip(), others, could_be_an_edge) if others else None
+
+
+def _name_each_vertex(rows: list[Row]) -> bool:
+    """Tell whether the rows count up from 0 or 1, and have text beside each number."""
+    numbers = [row[0] for row in rows if len(row) > 1 and not row[1].isdigit()]
+    return len(rows) > 1 and any(numbers == [b"%d" % (first + at) for at in range(len(rows))] for first in (0, 1))
+
+
+def titles_lists(head: Head, after_vertex: str) -> bool:
+    """Tell whether adjacency lists have a header."""
+    if head.options.header is not None or not after_vertex:
+        return bool(head.options.header)
+    titles = head.first.decode(errors="replace").replace('"', "").split(after_vertex)
+    has_vertex = len(titles) in (2, 3) and (has_role(titles[0], "vertex") or has_role(titles[0], "source"))
+    return has_vertex and (has_role(titles[-1], "targets") or has_role(titles[-1], "target"))
+
+
+def starts_with_id(titles: Sequence[str]) -> bool:
+    """Tell whether the first row of a list of names starts with a title such as `id`, and has no number."""
+    return has_role(titles[0], "vertex") and not any(is_number(title.encode()) for title in titles)
+
+
+def titles_vertices(first: Sequence[str], below: Columns, known: KnownEnds | None, is_table: bool) -> bool:
+    """Tell whether any other first row of such a list has titles. `is_table` says that its file's name suggests so."""
+    ends = known.profiles[-1].values if known else set()
+    if any(cell in ends or Profile([cell]).is_of_numbers for cell in first):
+        return False
+    for cell, profile in zip(first, below.profiles, strict=False):
+        has_id = "id" in words_of(cell) and not any("id" in words_of(name) for name in profile.values | ends)
+        is_unlike = bool(profile.values) and pattern_of(cell) not in profile.patterns and not _ID_LIKE.search(cell)
+        if has_id or (known and plain(cell) and plain(cell) in known.stems):
+            return True
+        if (is_table or first[1:]) and is_unlike and all(map(_ID_LIKE.search, profile.values)):
+            return True
+    return len(first) > 1 and is_table and any(has_role(cell, "noun") or has_role(cell, "vertex") for cell in first)

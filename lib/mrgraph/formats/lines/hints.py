@@ -19,7 +19,7 @@ _TRIED_LINES = 2000
 
 
 def with_hint(error: BadLine, head: Head) -> BadLine:
-    """For an error in what was taken for an edge list."""
+    """Add a hint to an error in what was taken for an edge list."""
     lines = head.lines[: _TRIED_LINES + head.skip]
     if error.index >= len(lines):
         lines.append(error.line)
@@ -52,7 +52,7 @@ def _candidates(error: BadLine, head: Head) -> Iterator[tuple[str, dict[str, Any
 
 
 def _works(head: Head, changes: dict[str, Any]) -> bool:
-    """Whether the lines are then read, and give what looks like a graph."""
+    """Tell whether the lines are then read, and give what looks like a graph."""
     head = replace(head, options=replace(head.options, **changes), place=replace(head.place, parts=Parts()))
     try:
         layout = (adjacency if "format" in changes else edge_list).layout(head)

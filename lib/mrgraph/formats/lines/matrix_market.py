@@ -21,7 +21,7 @@ def matches(head: Head) -> bool:
         or sizes[1] != sizes[2]
     ):
         return False
-    entries = len(head.data_lines()) - 1  # an edge list under this name may start with a loop
+    entries = len(head.data_lines()) - 1  # An edge list under this name may start with a loop.
     return entries == int(sizes[3]) if head.is_whole else entries <= int(sizes[3])
 
 
@@ -45,7 +45,7 @@ def layout(head: Head) -> Layout:
         raise NoWeights(f"a {kind} {symmetry} matrix has no weights that can be used")
     index = next((n for n, line in enumerate(lines) if line.strip() and not line.lstrip().startswith(b"%")), len(lines))
     sizes = _SIZES.fullmatch(lines[index]) if index < len(lines) else None
-    if not sizes and index and (sizes := _SIZES.fullmatch(lines[index - 1])):  # it was made a comment
+    if not sizes and index and (sizes := _SIZES.fullmatch(lines[index - 1])):  # It was made a comment.
         index -= 1
     if not sizes:
         raise BadLine("expected the numbers of rows, columns and entries", index)

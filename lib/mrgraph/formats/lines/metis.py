@@ -15,7 +15,7 @@ class _Header(NamedTuple):
     line: int
     vertices: int
     edges: int
-    before_neighbours: int  # how many numbers on a line are the vertex's own size and weights
+    before_neighbours: int  # So many numbers on a line are the vertex's own size and weights.
     has_weights: bool
 
 
@@ -39,7 +39,7 @@ def matches(head: Head) -> bool:
         return False
     rows = [line.split() for line in head.lines[header.line + 1 :] if not line.lstrip().startswith(b"%")]
     lists = [row[header.before_neighbours :: 1 + header.has_weights] for row in rows]
-    pairs = {(b"%d" % vertex, other) for vertex, own in enumerate(lists, 1) for other in own}
+    pairs = {(b"%d" % vertex, other) for vertex, neighbours in enumerate(lists, 1) for other in neighbours}
     near = {(one, other) for one, other in pairs if other.isdigit() and len(other) < 19 and int(other) <= len(rows)}
     is_symmetric = bool(near) and all((other, one) in near for one, other in near)
     fits = sum(map(len, lists)) == 2 * header.edges if head.is_whole else len(rows) <= header.vertices

@@ -4,7 +4,7 @@ from mrgraph.formats.head import Head
 from mrgraph.formats.layout import Form, Layout
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import Matched, rewritten_syntax
-from mrgraph.kernels.shapes import KEPT, SKIPPED, Shape
+from mrgraph.kernels.syntax import KEPT, SKIPPED, Shape
 
 _TERM = r'[^\s"]+'
 _LITERAL = r'"(?:[^"\\]|\\.)*+"\S*?'

@@ -23,16 +23,11 @@ from mrgraph.formats.naming import Naming
 from mrgraph.formats.notations import Scalar, json_fields, printed_fields
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import NO_SHAPE, Path, Records, Span, at_path, items_of, rewritten_syntax, shape_like
-from mrgraph.kernels.shapes import FIRST, KEPT, SKIPPED, Shape
-from mrgraph.kernels.syntax import BadLine, is_number
+from mrgraph.kernels.syntax import FIRST, KEPT, SKIPPED, BadLine, Shape, is_number
 
 _NESTED = rb"\w*[(\[{].*[)\]}]"
 _KEY = rb"[^\t(\[{][^\t]*"
-_FORMS = [
-    _NESTED + rb",?",
-    _KEY + rb"\t([\d.eE-]+\t)?" + _NESTED + rb"(\t.*)?",
-    rb"[(\[].*[)\]]\t([\d.eE-]+|null)",
-]
+_FORMS = [_NESTED + rb",?", _KEY + rb"\t([\d.eE-]+\t)?" + _NESTED + rb"(\t.*)?", rb"[(\[].*[)\]]\t([\d.eE-]+|null)"]
 _MAX_EXAMPLE_BYTES = 1 << 14
 
 
@@ -63,19 +58,18 @@ def _is_nested(value: Any) -> bool:
 
 
 def _sample(head: Head) -> _Sample:
-    """Without the lines that are bad, or a header."""
     lines = [(index, line.decode(errors="replace")) for index, line in head.numbered_sample[:200]]
     parsed = [(pair, _parses(printed_fields, pair[1])) for pair in lines]
-    parsed = [(pair, own) for pair, own in parsed if own]
-    nested = [(pair, own) for pair, own in parsed if any(map(_is_nested, own))] or parsed
+    parsed = [(pair, values) for pair, values in parsed if values]
+    nested = [(pair, values) for pair, values in parsed if any(map(_is_nested, values))] or parsed
     is_json = 2 * sum(_parses(json_fields, line) is not None for (_, line), _ in nested) > len(nested)
-    return _Sample([pair for pair, _ in nested], [own for _, own in nested], is_json)
+    return _Sample([pair for pair, _ in nested], [values for _, values in nested], is_json)
 
 
 def matches(head: Head) -> bool:
     if head.options.delimiter is not None or head.place.is_sheet:
         return False
-    if b"\\" in head.text and head.mostly(rb'"([^"\\]|\\.)*"\t"([^"\\]|\\.)*"', 0.99):  # escapes are JSON's, or text
+    if b"\\" in head.text and head.mostly(rb'"([^"\\]|\\.)*"\t"([^"\\]|\\.)*"', 0.99):  # Escapes are JSON's, or text.
         return head.options.quotes is None and bool(re.search(rb'\\u[0-9a-f]{4}|\\"', head.text))
     if not head.mostly(b"|".join(_FORMS)):
         return False
@@ -85,13 +79,13 @@ def matches(head: Head) -> bool:
     if len(records[0]) == 1:
         return True
     # [1] or (0, 1) may be a name, and is one if the keys have brackets too.
-    keys, values = ([own[place] for own in records if own[1:]] for place in (0, -1))
+    keys, values = ([item[place] for item in records if item[1:]] for place in (0, -1))
     if _is_nested(keys[0]):
         return not _is_nested(values[0]) and len(keys[0]) == 2
-    listed: list[Any] = [next(filter(_is_nested, own), []) for own in records]
-    if any(isinstance(own, list) and own and own[0] in keys for own in listed):
+    listed: list[Any] = [next(filter(_is_nested, item), []) for item in records]
+    if any(isinstance(item, list) and item and item[0] in keys for item in listed):
         return True
-    return any(len(own) != 1 or isinstance(own, dict) or getattr(own[0], "is_quoted", True) for own in listed)
+    return any(len(item) != 1 or isinstance(item, dict) or getattr(item[0], "is_quoted", True) for item in listed)
 
 
 def _kind(value: Any) -> str:
@@ -113,7 +107,7 @@ class _Structure:
         self.fields: list[_Field] = []
         self.sizes: list[tuple[Path, int]] = []
         self._records, self._head, self._is_json = sample.records, head, sample.is_json
-        has_no_key = len(self._records[0]) > 1 and all(own[0] in ("null", "None") for own in self._records)
+        has_no_key = len(self._records[0]) > 1 and all(record[0] in ("null", "None") for record in self._records)
         for place in range(has_no_key, len(self._records[0])):
             self._add([place])
 
@@ -135,25 +129,25 @@ class _Structure:
                 self._add([*path, place])
 
     def _is_list(self, values: list[Any], path: Path) -> bool:
-        if not self.fields and len(path) == 1:  # the whole record, or its key
+        if not self.fields and len(path) == 1:  # It is the whole record, or its key.
             return False
         if isinstance(values[0], dict):
-            inner = [own for value in values if isinstance(value, dict) for own in value.values()]
+            inner = [item for value in values if isinstance(value, dict) for item in value.values()]
             titles = [key for value in values if isinstance(value, dict) for key in value]
             is_titled = bool(with_role(titles, "target") or with_role(titles, "weight")) and len(set(titles)) < 6
-            return not is_titled and all(_kind(own) in ("integer", "fraction") for own in inner)
+            return not is_titled and all(_kind(item) in ("integer", "fraction") for item in inner)
         if isinstance(path[-1], str) or len({len(value) for value in values}) > 1 or not values[0]:
             return True
         if isinstance(values[0], tuple) or not self.fields:
             return False
-        kinds = {_kind(own) for own in values[0]}
-        if len(kinds) > 1:  # a target and its weight, or a rank and a list. Printed names may be of any kind.
+        kinds = {_kind(item) for item in values[0]}
+        if len(kinds) > 1:  # It is a target and its weight, or a rank and a list. Printed names may be of any kind.
             return not self._is_json and "nested" not in kinds and _kind(values[0][-1]) == "text"
         if kinds != {"integer"} or len(self.fields) > 1:
             return True
         keys = self.values(self.fields[0].path)
         lines = [
-            Line(str(key).encode(), [str(own).encode() for own in value])
+            Line(str(key).encode(), [str(item).encode() for item in value])
             for key, value in zip(keys, values, strict=False)
         ]
         return not are_pairs(lines, self._head)
@@ -167,7 +161,7 @@ def _columns(sample: _Sample, fields: list[_Field], head: Head) -> tuple[Columns
         if sample.lines[0][0] == head.numbered_sample[0][0]:
             titles, rows, skip = rows[0], rows[1:], sample.lines[0][0] + 1
     if sample.lines[0][0] > head.numbered_sample[0][0] and re.fullmatch(rb"[^\W\d]+(\t[^\W\d]+)+", head.first):
-        skip = head.numbered_sample[0][0] + 1  # the titles of a key and its list
+        skip = head.numbered_sample[0][0] + 1
     return Columns(titles if any(titles) else None, len(fields), lambda: rows, head.place.address), skip
 
 
@@ -182,10 +176,8 @@ def vertex_layout(head: Head, choose_ids: Callable[[Columns], list[int]]) -> Lay
     structure = _Structure(sample, head)
     paths = [structure.fields[column].path for column in choose_ids(_columns(sample, structure.fields, head)[0])]
     rewrite = Records(NO_SHAPE, sample.is_json, paths, paths * head.options.drops_missing, structure.sizes)
-    syntax, naming = (
-        rewritten_syntax(head.comments, target=0, min_cells=1),
-        Naming.of_vertices([*range(len(paths))], head.options),
-    )
+    syntax = rewritten_syntax(head.comments, target=0, min_cells=1)
+    naming = Naming.of_vertices([*range(len(paths))], head.options)
     return Layout(Form(syntax, _shaped(rewrite, sample), naming=naming, lists_vertices=True))
 
 
@@ -200,7 +192,7 @@ def layout(head: Head) -> Layout:
     columns, skip = _columns(sample, fields, head)
     rewrite = Records(NO_SHAPE, sample.is_json, [], [], structure.sizes)
 
-    if head.place.has_siblings and not any(own.is_list and not own.title for own in fields):
+    if head.place.has_siblings and not any(field.is_list and not field.title for field in fields):
         if (column := vertex_column(columns.titles or (), head.place.is_named_as_vertices, head.options)) is not None:
             return vertex_layout(head, lambda _: [column])
     if ends := _vertex_and_list(fields, columns, head):
@@ -225,7 +217,7 @@ def _rows(
 
 
 def _vertex_and_list(fields: list[_Field], columns: Columns, head: Head) -> tuple[int, int] | None:
-    """None if each line is one edge."""
+    """Return the columns of the vertex and of its list, or None if each line is one edge."""
     lists = [column for column, field in enumerate(fields) if field.is_list]
     if head.options.columns:
         source, target = (
@@ -241,7 +233,7 @@ def _vertex_and_list(fields: list[_Field], columns: Columns, head: Head) -> tupl
     is_edge = (
         not any(columns.titles or ()) and lists[0] > 1 and not all(is_number(row[1].encode()) for row in columns.sample)
     )
-    if is_edge:  # with a list as its attribute
+    if is_edge:
         return None
     titled = [column for column in lists if any(has_role(fields[column].title, role) for role in ("target", "targets"))]
     sources = with_role(titles, "source") or with_role(titles, "vertex") if titles[0] else [0]
@@ -252,7 +244,7 @@ def _vertex_and_list(fields: list[_Field], columns: Columns, head: Head) -> tupl
 
 
 def _item_paths(items: list[Any], head: Head) -> list[Path]:
-    """Of an item's target, and of its weight if that is wanted."""
+    """Return the path of an item's target, and of its weight if that is wanted."""
     first, wanted = items[0] if items else None, head.options.weight_column
     paths: list[Path] = [[]]
     if isinstance(first, dict):
@@ -295,7 +287,7 @@ def _scalars(value: Any, path: Path) -> list[tuple[Path, Scalar]]:
     if isinstance(value, Scalar):
         return [(path, value)]
     inner = value.items() if isinstance(value, dict) else enumerate(value)
-    return [pair for step, own in inner for pair in _scalars(own, [*path, step])]
+    return [pair for step, item in inner for pair in _scalars(item, [*path, step])]
 
 
 def _spans(record: list[Any], rewrite: Records) -> list[Span]:
@@ -311,7 +303,7 @@ def _spans(record: list[Any], rewrite: Records) -> list[Span]:
 
 
 def _shaped(rewrite: Records, sample: _Sample) -> Records:
-    """With the shape of the first line that shows one, and whose cells stand in their order."""
+    """Give a rewrite the shape of the first line that shows one, and whose cells stand in their order."""
     like = Shape("", stops=",()[]{}" + (": " if rewrite.is_json else "'\\=:"), quotes=True, numbers=rewrite.is_json)
     for (_, line), record in zip(sample.lines, sample.records, strict=True):
         listed = at_path(record, rewrite.listed) if rewrite.listed else None

@@ -8,7 +8,7 @@ from mrgraph.kernels.syntax import Syntax
 
 
 def _syntax(head: Head) -> Syntax | None:
-    delimiter = next((own for own in "\t,;| " if own.encode() in head.first), "," if head.suffix == ".csv" else "\t")
+    delimiter = next((mark for mark in "\t,;| " if mark.encode() in head.first), "," if head.suffix == ".csv" else "\t")
     quotes = delimiter != "\t" or head.first.startswith(b'"')
     titles = as_text(cells_of(head.first, Syntax(delimiter.strip(" "), quotes)))
     if (column := vertex_column(titles, head.place.is_named_as_vertices, head.options)) is None:

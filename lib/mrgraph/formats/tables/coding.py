@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.formats.tables.columns import is_arrow, is_missing, values_of, without_nulls
-from mrgraph.formats.tables.names import CallersKeys, name_of
+from mrgraph.formats.tables.columns import CallersKeys, is_arrow, is_missing, name_of, values_of, without_nulls
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import DROP_HINT, MAX_NAME_BYTES, NULL, BadLine, checked_name
 
@@ -22,7 +21,7 @@ class Plain(NamedTuple):
     """A column in NumPy or Arrow, whose cells are all of one kind and none is missing."""
 
     values: Any
-    kind: type  # int, str or UUID
+    kind: type
 
 
 def as_plain(column: Any) -> Plain | None:
@@ -31,7 +30,7 @@ def as_plain(column: Any) -> Plain | None:
     if isinstance(column, np.ndarray) or (kind in ("i", "u", "f") and not getattr(column, "hasnans", False)):
         if (integers := _as_integers(np.asarray(column))) is not None:
             return Plain(integers, int)
-    if hasattr(column, "dtype") and getattr(column.dtype, "is_integer", bool)() and not column.has_nulls():  # Polars
+    if hasattr(column, "dtype") and getattr(column.dtype, "is_integer", bool)() and not column.has_nulls():
         return as_plain(column.to_numpy())
     if not arrow or (column := column if is_arrow(column) else _in_arrow(column, arrow)) is None or column.null_count:
         return None
@@ -51,7 +50,7 @@ def _as_integers(values: Array) -> Array | None:
 
 
 def _in_arrow(column: Any, arrow: Any) -> Any:
-    """Only if its library says that it holds text. Arrow would convert other objects, and lose the caller's own."""
+    """Convert a column only if its library says that it holds text. Arrow would lose the caller's other objects."""
     if hasattr(column, "to_arrow"):
         return column.to_arrow() if str(column.dtype).startswith(("String", "Categorical", "Enum")) else None
     dtype = getattr(column, "dtype", None)
@@ -66,7 +65,7 @@ def _in_arrow(column: Any, arrow: Any) -> Any:
 
 
 def _coded_at_once(column: Plain, table: loops.NameTable) -> Array | None:
-    """None if a name may be wrong. The table may then have some of the others."""
+    """Return the codes, or None if a name may be wrong. The table may then have some of the others."""
     parts = [np.empty(0, np.uint32)]
     for chunk in getattr(column.values, "chunks", [column.values]):
         for start in range(0, len(chunk), _ROWS_AT_ONCE):
@@ -83,13 +82,13 @@ def _coded_at_once(column: Plain, table: loops.NameTable) -> Array | None:
 
 def _text_codes(column: Any, table: loops.NameTable) -> Any:
     arrow = sys.modules["pyarrow"]
-    if arrow.types.is_dictionary(column.type):  # of which only the names that are used are vertices
+    if arrow.types.is_dictionary(column.type):  # Only the names that are used are vertices.
         indices = np.asarray(column.indices)
         used = np.flatnonzero(np.bincount(indices))
-        if (own := _text_codes(column.dictionary.cast(arrow.large_string()).take(used), table)) is None:
+        if (used_part := _text_codes(column.dictionary.cast(arrow.large_string()).take(used), table)) is None:
             return None
         codes = np.empty(len(column.dictionary), np.uint32)
-        codes[used] = own
+        codes[used] = used_part
         return codes[indices]
     column = column.cast(arrow.large_string())
     _, offsets, data = column.buffers()
@@ -98,8 +97,10 @@ def _text_codes(column: Any, table: loops.NameTable) -> Any:
     if column.null_count or sizes.min() <= 0 or sizes.max() > MAX_NAME_BYTES:
         return None
     text = np.frombuffer(data, np.uint8, ends[-1])
-    if (own := text[ends[0] :]).view(np.int8).min() < ord(" "):  # a control character, or more than ASCII
-        if own.min() < ord(" "):
+    if (used_part := text[ends[0] :]).view(np.int8).min() < ord(
+        " "
+    ):  # There is a control character, or more than ASCII.
+        if used_part.min() < ord(" "):
             return None
         column.validate(full=True)
     return table.string_codes(text, ends)

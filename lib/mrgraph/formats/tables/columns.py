@@ -5,6 +5,9 @@ Objects are recognized by what they offer, so that none of their libraries is im
 
 import datetime
 import itertools
+import uuid
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,6 @@ import numpy as np
 from mrgraph.arrays import Array
 from mrgraph.errors import require
 from mrgraph.formats.columns.choice import UNDIRECTED
-from mrgraph.formats.tables.names import name_of
 
 _LISTS = list | set | np.ndarray
 
@@ -22,7 +24,7 @@ def is_arrow(column: Any) -> bool:
 
 
 def values_of(column: Any) -> Any:
-    """An array or a sequence, with None for what is missing."""
+    """Return an array or a sequence, with None for what is missing."""
     if is_arrow(column):
         is_uuid = getattr(column.type, "extension_name", "") == "arrow.uuid"
         return column.to_pylist() if column.null_count or is_uuid else column.to_numpy(zero_copy_only=False)
@@ -63,16 +65,16 @@ def precision_of(column: Any) -> str:
     return {"float": "float32", "halffloat": "float16"}.get(kind, kind)
 
 
-def exploded(column: Any) -> tuple[Any, Array] | None:
-    """If its cells are lists: all their items, and how many each has. A tuple is one name, as in NetworkX."""
+def explode(column: Any) -> tuple[Any, Array] | None:
+    """If its cells are lists, return all their items and how many each has. A tuple is one name, as in NetworkX."""
     if is_arrow(column):
         if not hasattr(column.type, "value_field"):
             return None
         compute = require("pyarrow.compute", "parquet")
         return compute.list_flatten(column), compute.list_value_length(column).fill_null(0).to_numpy().astype(np.int64)
-    if not isinstance(next((own for own in values_of(first(column, 100)) if own is not None), 0), _LISTS):
+    if not isinstance(next((cell for cell in values_of(first(column, 100)) if cell is not None), 0), _LISTS):
         return None
-    lists = [own if isinstance(own, _LISTS) else () if is_missing(own) else (own,) for own in values_of(column)]
+    lists = [cell if isinstance(cell, _LISTS) else () if is_missing(cell) else (cell,) for cell in values_of(column)]
     return list(itertools.chain.from_iterable(lists)), np.array([*map(len, lists)], np.int64)
 
 
@@ -83,3 +85,31 @@ def is_missing(value: Any) -> bool:
 
 def says_undirected(column: Any) -> Array:
     return np.array([isinstance(word, str) and word.casefold() in UNDIRECTED for word in values_of(column)], bool)
+
+
+def is_text(data: bytes) -> bool:
+    try:
+        return min(data.decode(), default=" ") >= " "
+    except UnicodeDecodeError:
+        return False
+
+
+def name_of(key: Any) -> str:
+    if isinstance(key, float | np.floating) and float(key).is_integer():
+        return str(int(key))  # An array with a column of weights holds its ids as floats.
+    if isinstance(key, bytes):
+        return key.decode() if is_text(key) else key.hex()
+    return str(key)
+
+
+@dataclass
+class CallersKeys:
+    """Called with a name, it gives the caller's own object."""
+
+    known: dict[str, Hashable] = field(default_factory=dict)  # It has all but those of plain columns.
+    kinds: set[type] = field(default_factory=set)
+
+    def __call__(self, name: str) -> Hashable:
+        if name in self.known or str in self.kinds:
+            return self.known.get(name, name)
+        return int(name) if name.removeprefix("-").isdecimal() else uuid.UUID(name) if uuid.UUID in self.kinds else name

@@ -9,9 +9,8 @@ from mrgraph.formats.columns.vertex_tables import id_columns, vertex_column
 from mrgraph.formats.head import Place
 from mrgraph.formats.naming import Naming
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.tables.columns import as_texts, values_of
+from mrgraph.formats.tables.columns import as_texts, is_text, values_of
 from mrgraph.formats.tables.files import OpenTable
-from mrgraph.formats.tables.names import is_text
 from mrgraph.formats.tables.reader import TableReader, choice_among
 from mrgraph.threads import read_ahead
 

@@ -1,6 +1,5 @@
 """Tables in binary files: Parquet, ORC, Avro and Feather. A library reads each, a batch of rows at a time."""
 
-import contextlib
 import itertools
 import re
 from abc import ABC, abstractmethod
@@ -9,7 +8,7 @@ from typing import IO, Any, ClassVar
 
 import numpy as np
 
-from mrgraph.errors import InputError, MrgraphError, require
+from mrgraph.errors import InputError, damage_as_bad_input, require
 from mrgraph.formats.head import Head
 from mrgraph.formats.tables.table import Table
 from mrgraph.graph.budget import ARROW_BYTES
@@ -83,7 +82,7 @@ class Orc(TableFile):
 
 
 class Feather(TableFile):
-    """Arrow's own file and stream, and the first version of Feather."""
+    """Reads Arrow's own file and stream, and the first version of Feather."""
 
     magic = rb"(?s)ARROW1\0\0|FEA1\0|\xff{4}..\0\0"
 
@@ -152,30 +151,18 @@ def kind_of(start: bytes) -> str | None:
     return next((kind for kind, file in KINDS.items() if re.match(file.magic, start)), None)
 
 
-@contextlib.contextmanager
-def _damage_as_bad_input(kind: str) -> Iterator[None]:
-    """Each library has errors of its own for a damaged file, and also raises Python's."""
-    try:
-        yield
-    except (MrgraphError, MemoryError):
-        raise
-    except Exception as error:
-        cause = "".join(str(error).splitlines()[:1]) or type(error).__name__
-        raise InputError(f"not a readable {kind} file: {cause}") from error
-
-
 class OpenTable:
     """A file of any of those kinds, whose damage is reported as bad input."""
 
     def __init__(self, kind: str, file: IO[bytes]) -> None:
-        with _damage_as_bad_input(kind):
+        with damage_as_bad_input(f"not a readable {kind} file"):
             self.kind, self._file = kind, KINDS[kind](file)
             self.titles, self.rows, self.group_rows = self._file.titles, self._file.rows, self._file.group_rows
             self.binary_titles = self._file.binary_titles
 
     def tables(self, columns: Sequence[int], most_rows: int, groups: list[int] | None = None) -> Iterator[Table]:
         """Yield its rows as tables in which only those columns can be used."""
-        with _damage_as_bad_input(self.kind):
+        with damage_as_bad_input(f"not a readable {self.kind} file"):
             for batch in self._file.batches([self.titles[column] for column in columns], most_rows, groups):
-                own = {column: batch[self.titles[column]] for column in columns}
-                yield Table(self.kind, self.titles, len(self.titles), own.__getitem__)
+                by_place = {column: batch[self.titles[column]] for column in columns}
+                yield Table(self.kind, self.titles, len(self.titles), by_place.__getitem__)

@@ -14,13 +14,15 @@ from mrgraph.formats.tables.table import Table
 DENSE = "this is a dense matrix, and no list of edges; pass it as scipy.sparse.csr_array(matrix)"
 
 
-def computed(source: Any) -> Any:
-    """A frame in the place of what only promises one."""
+def materialize(source: Any) -> Any:
+    """Return a frame in the place of what only promises one."""
     kind = type(source)
     if is_spark_frame(source):
         return as_arrow(source)
     # Tables and columns that are whole already offer the stream too, and are read as they are.
-    if hasattr(kind, "__arrow_c_stream__") and not any(hasattr(kind, own) for own in ("to_numpy", "column_names")):
+    if hasattr(kind, "__arrow_c_stream__") and not any(
+        hasattr(kind, member) for member in ("to_numpy", "column_names")
+    ):
         if not hasattr(kind, "collect"):
             return _of_stream(source)
     for method in ("read_all", "compute", "collect", "to_table", "to_arrow_table"):
@@ -58,14 +60,14 @@ def of_frame(frame: Any, options: ReadOptions) -> Table:
 
 
 def _is_matrix(frame: Any) -> bool:
-    """With the same labels on both sides, unless those are only pandas' own numbers."""
+    """Tell whether a frame has the same labels on both sides, unless those are only pandas' own numbers."""
     if frame.shape[0] != frame.shape[1] or len(frame) < 2 or set(frame.index) != set(frame.columns):
         return False
     return not np.array_equal(frame.columns, range(len(frame))) and all(kind.kind in "biuf" for kind in frame.dtypes)
 
 
 def _levels_with_ends(index: Any, titles: list[str], options: ReadOptions) -> list[str]:
-    """The titles of an index that holds an end of the edges, as after set_index or groupby."""
+    """Return the titles of an index that holds an end of the edges, as after set_index or groupby."""
     levels = [f"level_{level}" if name is None else str(name) for level, name in enumerate(index.names)]
     if options.columns:
         wanted = {plain(title) for title in options.column_titles} - set(map(plain, titles))

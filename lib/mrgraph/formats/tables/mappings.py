@@ -24,19 +24,19 @@ def of_mapping(mapping: Mapping[Any, Any], options: ReadOptions) -> Table:
     if options.format != "adjacency" and (table := _of_rows(mapping, options)):
         return table
     if options.format != "adjacency" and _has_columns(mapping, options):
-        columns = [list(own.values()) if isinstance(own, Mapping) else own for own in mapping.values()]
+        columns = [list(value.values()) if isinstance(value, Mapping) else value for value in mapping.values()]
         return Table.of_columns("table", [*map(str, mapping)], columns)
     return _of_lists(mapping)
 
 
 def _maps_edges(mapping: Mapping[Any, Any]) -> bool:
-    """As NetworkX's G.edges does, or a Counter of pairs."""
+    """Tell whether its keys are edges, as in NetworkX's G.edges or a Counter of pairs."""
     if not mapping or not all(isinstance(key, tuple) and len(key) in (2, 3) for key in mapping):
         return False
     return not any(
-        is_collection(own)
-        and (not isinstance(own, Mapping) or any(key in mapping for key in own if isinstance(key, tuple)))
-        for own in mapping.values()
+        is_collection(value)
+        and (not isinstance(value, Mapping) or any(key in mapping for key in value if isinstance(key, tuple)))
+        for value in mapping.values()
     )
 
 
@@ -61,7 +61,9 @@ def _of_rows(mapping: Mapping[Any, Any], options: ReadOptions) -> Table | None:
 def _shared_keys(mapping: Mapping[Any, Any]) -> list[Any]:
     """Return the keys that each of its values has, if they are all mappings with the same ones."""
     first = next(iter(mapping.values()), None)
-    is_even = all(isinstance(own, Mapping) and own.keys() == getattr(first, "keys", set)() for own in mapping.values())
+    is_even = all(
+        isinstance(value, Mapping) and value.keys() == getattr(first, "keys", set)() for value in mapping.values()
+    )
     return list(first or ()) if is_even else []
 
 
@@ -69,13 +71,13 @@ def _has_columns(mapping: Mapping[Any, Any], options: ReadOptions) -> bool:
     titles, columns = list(mapping), list(mapping.values())
     if not (1 < len(titles) <= _MOST_COLUMNS and all(isinstance(title, str) for title in titles)):
         return False
-    if not all(is_collection(own) and isinstance(own, Sized) for own in columns):
+    if not all(is_collection(column) and isinstance(column, Sized) for column in columns):
         return False
-    recur = any(isinstance(name, str) and name in mapping for own in columns for name in values_of(own))
+    recur = any(isinstance(name, str) and name in mapping for column in columns for name in values_of(column))
     # The inner keys of pandas' columns are row numbers, which its default titles are too.
     keys = _shared_keys(mapping)
     recur &= not keys or (len(keys) == len(titles) and not any(isinstance(cell, str) for cell in columns[0].values()))
-    is_even = len({len(own) for own in columns}) == 1
+    is_even = len({len(column) for column in columns}) == 1
     if options.column_titles or (is_even and options.columns) or (names_ends(titles) and not recur):
         if not is_even:
             raise InputError("its columns differ in length")
@@ -89,7 +91,7 @@ def _has_columns(mapping: Mapping[Any, Any], options: ReadOptions) -> bool:
 
 def _of_lists(mapping: Mapping[Any, Any]) -> Table:
     has_tuple_names = any(isinstance(key, tuple) for key in mapping)
-    edges = [(source, *own) for source, listed in mapping.items() for own in _targets(listed, has_tuple_names)]
+    edges = [(source, *target) for source, listed in mapping.items() for target in _targets(listed, has_tuple_names)]
     sources, targets, attributes = list(zip(*edges, strict=True)) or [(), (), ()]
     table = Table.of_edges("adjacency lists", sources, targets, attributes)
     table.vertices = list(mapping)
@@ -97,9 +99,8 @@ def _of_lists(mapping: Mapping[Any, Any]) -> Table:
 
 
 def _targets(listed: Any, has_tuple_names: bool) -> Iterable[tuple[Any, Mapping[Any, Any]]]:
-    """Each with the attributes of its edge."""
     if isinstance(listed, Mapping):
-        return [(target, own) for target, value in listed.items() for own in _parallel(value)]
+        return [(target, item) for target, value in listed.items() for item in _parallel(value)]
     if is_missing(listed):
         return []
     if isinstance(listed, float):
@@ -109,7 +110,8 @@ def _targets(listed: Any, has_tuple_names: bool) -> Iterable[tuple[Any, Mapping[
     ):
         return [(listed, {})] if listed != () else []
     return [
-        (own[0], _attributes(own[1])) if _is_weighted(own, has_tuple_names) else (own, {}) for own in values_of(listed)
+        (item[0], _attributes(item[1])) if _is_weighted(item, has_tuple_names) else (item, {})
+        for item in values_of(listed)
     ]
 
 
@@ -120,5 +122,5 @@ def _is_weighted(item: Any, has_tuple_names: bool) -> bool:
 
 def _parallel(value: Any) -> list[Mapping[Any, Any]]:
     """A multigraph's adjacency maps the key of each edge to its attributes."""
-    is_keyed = isinstance(value, Mapping) and value and all(isinstance(own, Mapping) for own in value.values())
+    is_keyed = isinstance(value, Mapping) and value and all(isinstance(edge, Mapping) for edge in value.values())
     return list(value.values()) if is_keyed else [_attributes(value)]

@@ -44,8 +44,8 @@ class VertexTable(list[Any]):
 
 
 def vertices_in(vertices: Any) -> list[Any]:
-    """From a list, a series, or a frame's column of ids."""
-    vertices = frames.computed(vertices)
+    """List the vertices in a list, a series, or a frame's column of ids."""
+    vertices = frames.materialize(vertices)
     if frames.is_frame(vertices):
         titles, columns = _columns(vertices)
         listed = VertexTable(_listed(columns[_name_column(titles)]))
@@ -62,8 +62,8 @@ def vertex_columns(vertices: Any, known: KnownEnds | None) -> list[Any]:
 
 
 def as_plain(given: Any) -> Any:
-    """A series or a frame as a list of names, or as a mapping from names to numbers. Anything else stays as it is."""
-    given = frames.computed(given)
+    """Return a series or a frame as a list of names, or as a mapping from names to numbers. Other things stay."""
+    given = frames.materialize(given)
     if frames.is_frame(given):
         titles, columns = _columns(given)
         if len(titles) > 2:

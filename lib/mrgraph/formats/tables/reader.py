@@ -14,12 +14,19 @@ from mrgraph.errors import InputError
 from mrgraph.formats.columns.choice import Choice, choose
 from mrgraph.formats.columns.partitions import keys_of
 from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns, Parts
-from mrgraph.formats.naming import Naming, sighted
+from mrgraph.formats.naming import Naming, find_missing_word
 from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.formats.pieces import Piece
 from mrgraph.formats.tables.coding import Coder, in_hex
-from mrgraph.formats.tables.columns import as_texts, exploded, first, precision_of, says_undirected, values_of
-from mrgraph.formats.tables.names import CallersKeys
+from mrgraph.formats.tables.columns import (
+    CallersKeys,
+    as_texts,
+    explode,
+    first,
+    precision_of,
+    says_undirected,
+    values_of,
+)
 from mrgraph.formats.tables.table import Table
 from mrgraph.graph import scores
 from mrgraph.graph.edges import Edges
@@ -58,7 +65,7 @@ def _choice_of_attributes(table: Table, options: ReadOptions, may_lack_weights: 
     if weight or not options.uses_weights or may_lack_weights:
         return choose(columns, told, parts)
     # NetworkX gives an edge without a weight 1. That is no guess as long as no other attribute could be meant.
-    measures = [title for title, own in zip(attributes, columns.profiles[2:], strict=True) if own.is_of_numbers]
+    measures = [title for title, profile in zip(attributes, columns.profiles[2:], strict=True) if profile.is_of_numbers]
     if measures or not table.has_unit_weights:
         others = f"; name one of {', '.join(measures)} with weighted=NAME or --columns 1,2,NAME" * bool(measures)
         raise NoWeights(f"no edge has a 'weight'{others}")
@@ -88,7 +95,7 @@ class TableReader:
         else:
             self.declare([table.vertices])
         self._unit = "edge" if table.weight_titles else "row"
-        if table.width > 1 and not len(table.column(0)):  # so it lacks no weight
+        if table.width > 1 and not len(table.column(0)):  # Without edges, it lacks no weight.
             no_edges = Edges.joined([], self.options.uses_weights)
             self.pieces.append(Piece(no_edges, self._coder.table, undirected=self._direction(table)))
             return
@@ -120,10 +127,12 @@ class TableReader:
         """Read the next rows. One end may be lists, and the weights then lists of the same lengths."""
         columns = {at: table.column(at) for at in choice.name_columns}
         columns |= {at: in_hex(columns[at]) for at in choice.in_hex}
-        lists = {at: own for at, column in columns.items() if not choice.lists_vertices and (own := exploded(column))}
+        lists = {
+            at: items for at, column in columns.items() if not choice.lists_vertices and (items := explode(column))
+        }
         if len(lists) > 1:
             raise InputError("the sources and the targets are both lists")
-        sizes = next((own[1] for own in lists.values()), None)
+        sizes = next((items[1] for items in lists.values()), None)
         names = self._names() if self._names else self._coder.table
         coded_by = loops.NameTable() if choice.naming else names
         cells = {}
@@ -177,7 +186,7 @@ class TableReader:
             named = choice.naming.applied(cells, piece.lone, piece.table, names)
             piece, kept = piece.renamed(named, names), named.kept
         elif not (self.options.missing or self.missing):
-            piece.missing = sighted(piece.edges.sources, piece.edges.targets, names)
+            piece.missing = find_missing_word(piece.edges.sources, piece.edges.targets, names)
         if weights is not None and values is not None:
             is_usable = np.isfinite(weights) & (self.options.signed | (weights >= 0))
             if len(bad := np.flatnonzero(~is_usable & kept)):
@@ -200,7 +209,7 @@ class TableReader:
 
     def _weights_in(self, column: Any, sizes: Array | None) -> tuple[Array, Callable[[int], Any], str]:
         """Return a number for each edge, a way to its cell as it was given, and the type of those cells."""
-        if listed := exploded(column):
+        if listed := explode(column):
             if sizes is None or not np.array_equal(sizes, listed[1]):
                 row = 0 if sizes is None else int(np.argmax(sizes != listed[1]))
                 raise InputError(f"{self._place(row, None)}: expected one weight for each edge")

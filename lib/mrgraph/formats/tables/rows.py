@@ -14,7 +14,7 @@ from mrgraph.formats.tables.frames import DENSE
 from mrgraph.formats.tables.mappings import is_collection
 from mrgraph.formats.tables.table import Table
 
-_WIDEST_ROW = 6  # two or three rows that are longer than this are columns
+_WIDEST_ROW = 6  # Two or three rows that are longer than this are columns.
 
 
 def of_array(array: Any, options: ReadOptions) -> Table:
@@ -51,7 +51,7 @@ def of_iterable(source: Iterable[Any], options: ReadOptions) -> Table:
         columns = list(zip(*rows, strict=True)) or [(), (), ()]
     except (TypeError, ValueError):
         raise InputError("expected edges of one form: (source, target) or (source, target, weight)") from None
-    if len(columns) > 2 and rows and all(isinstance(own, Mapping) for own in columns[-1]):  # G.edges(data=True)
+    if len(columns) > 2 and rows and all(isinstance(cell, Mapping) for cell in columns[-1]):
         return Table.of_edges("rows", columns[0], columns[1], columns[-1])
     if len(columns) == 2 and rows and not options.columns and _are_scored_pairs(*columns):
         return Table.of_columns("rows", None, [*zip(*columns[0], strict=True), columns[1]])
@@ -64,22 +64,22 @@ def of_iterable(source: Iterable[Any], options: ReadOptions) -> Table:
 
 def _are_scored_pairs(firsts: tuple[Any, ...], seconds: tuple[Any, ...]) -> bool:
     """Tell whether each row is ((source, target), score), and no edge from a vertex that is a tuple."""
-    is_pair = (isinstance(own, tuple | list | np.ndarray) and len(own) == 2 for own in firsts)
-    if not (all(is_pair) and all(isinstance(own, Real) for own in seconds)):
+    is_pair = (isinstance(cell, tuple | list | np.ndarray) and len(cell) == 2 for cell in firsts)
+    if not (all(is_pair) and all(isinstance(cell, Real) for cell in seconds)):
         return False
-    if all(isinstance(own, Integral) for own in seconds):
+    if all(isinstance(cell, Integral) for cell in seconds):
         raise InputError("these could be pairs with their counts; pass dict(rows) if they are, or say columns=(1, 2)")
     return True
 
 
 def _are_columns(source: Any, rows: list[Any], options: ReadOptions) -> bool:
-    """Whether this is (sources, targets) or (sources, targets, weights)."""
-    if len(rows) not in (2, 3) or not all(is_collection(own) and isinstance(own, Sized) for own in rows):
+    """Tell whether this is (sources, targets) or (sources, targets, weights)."""
+    if len(rows) not in (2, 3) or not all(is_collection(row) and isinstance(row, Sized) for row in rows):
         return False
-    if len({len(own) for own in rows}) > 1:
+    if len({len(row) for row in rows}) > 1:
         return False
-    length, are_arrays = len(rows[0]), all(hasattr(own, "__array__") for own in rows)
-    if all(hasattr(own, "to_numpy") for own in rows) and isinstance(source, tuple):
+    length, are_arrays = len(rows[0]), all(hasattr(row, "__array__") for row in rows)
+    if all(hasattr(row, "to_numpy") for row in rows) and isinstance(source, tuple):
         return True
     if length in (2, 3):
         if are_arrays and isinstance(source, tuple):
@@ -87,7 +87,7 @@ def _are_columns(source: Any, rows: list[Any], options: ReadOptions) -> bool:
         return False
     if are_arrays or isinstance(rows[0], range):
         return not options.columns or isinstance(source, tuple)
-    is_of_one_type = all(len(set(map(type, own))) == 1 for own in rows)
+    is_of_one_type = all(len(set(map(type, row))) == 1 for row in rows)
     if options.columns or not is_of_one_type or (isinstance(rows[0], tuple) and 1 < length <= _WIDEST_ROW):
         return False
     if isinstance(source, tuple) or length > _WIDEST_ROW:

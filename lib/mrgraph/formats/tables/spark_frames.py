@@ -21,7 +21,7 @@ _FROM_TEXT: dict[str, Callable[[str], Hashable]] = {
     "string": str,
     "binary": bytes.fromhex,
     "date": datetime.date.fromisoformat,
-    "decimal": decimal.Decimal,  # of whole numbers; a fraction has many spellings, and a seed would miss it
+    "decimal": decimal.Decimal,  # It must be whole, since a fraction has many spellings, and a seed would miss it.
 }
 
 
@@ -42,7 +42,7 @@ def is_sparks(error: BaseException | None) -> bool:
 
 
 def first_line(error: BaseException) -> str:
-    """Of one of Spark's errors, which go on with the stacks of two languages."""
+    """Return the first line of one of Spark's errors, which go on with the stacks of two languages."""
     try:
         in_java = getattr(error, "java_exception", None)
         text = str(in_java or error)
@@ -96,14 +96,13 @@ class SparkNames:
         return _FROM_TEXT[self.sql_type.partition("(")[0]](name)
 
     def to_name(self, column: str) -> str:
-        """SQL for a column as the readers of tables take it. They take numbers as they are."""
+        """Return sQL for a column as the readers of tables take it. They take numbers as they are."""
         if self.sql_type == "binary":
             return f"lower(hex({column}))"
         is_number = self.sql_type in (*_INTEGERS, "float", "double")
         return f"cast({column} as {self.sql_type if is_number else 'string'})"
 
     def from_name(self, column: str) -> str:
-        """SQL for the way back."""
         return f"unhex({column})" if self.sql_type == "binary" else f"cast({column} as {self.sql_type})"
 
 
@@ -118,7 +117,7 @@ def edges_of(
     frame: Any, options: ReadOptions, first_rows: Callable[[Any], list[Any]], may_lack_weights: bool
 ) -> FrameEdges:
     """Columns go by their places, since a title could be repeated or hold a dot. `first_rows` collects a frame."""
-    from mrgraph.formats.tables.reader import choice_among  # late, for a quick start
+    from mrgraph.formats.tables.reader import choice_among
 
     checked_pyspark()
     options.pass_over_those_for_text(True, "a DataFrame")
@@ -182,7 +181,7 @@ def _names_of(fields: list[Any]) -> SparkNames:
     if set(types) <= set(_INTEGERS):
         return SparkNames(max(types, key=_INTEGERS.index))
     if types[0] != types[1]:
-        ends = " and ".join(f"{field.name!r} is {own}" for field, own in zip(fields, types, strict=True))
+        ends = " and ".join(f"{field.name!r} is {sql_type}" for field, sql_type in zip(fields, types, strict=True))
         raise InputError(f"both ends of an edge need one type, and {ends}; cast one of them")
     return SparkNames(types[0])
 

@@ -12,10 +12,11 @@ class Table:
     kind: str
     titles: list[str] | None
     width: int
-    column: Callable[[int], Any]  # gives a sequence, an array, or a column of pandas, Polars or Arrow
-    vertices: Any = ()  # those that are listed as such
-    undirected: bool | Array = False  # of all edges, or of each
-    weight_titles: Sequence[str] | None = None  # set if the first two columns are the ends, and the others attributes
+    column: Callable[[int], Any]  # It gives a sequence, an array, or a column of pandas, Polars or Arrow.
+    vertices: Any = ()
+    undirected: bool | Array = False  # It is one flag for all edges, or one for each.
+    # If it is set, the first two columns are the ends, and the others attributes.
+    weight_titles: Sequence[str] | None = None
     has_unit_weights: bool = False  # Its edges weigh 1 if they have no attribute that is a number.
 
     @classmethod
@@ -31,14 +32,14 @@ class Table:
         attributes: Sequence[Mapping[Any, Any]],
         weight_titles: Sequence[str] = ("weight",),
     ) -> "Table":
-        """Of a graph whose edges have attributes. As in graph tools, an edge without its weight has 1."""
-        keys = list({key: None for own in attributes for key in own})
+        """Make the table of a graph whose edges have attributes. As in graph tools, a missing weight is 1."""
+        keys = list({key: None for of_edge in attributes for key in of_edge})
 
         def column(index: int) -> Sequence[Any]:
             if index < 2:
                 return (sources, targets)[index]
             key = keys[index - 2]
             absent = 1 if str(key).casefold() in weight_titles else None
-            return [own.get(key, absent) for own in attributes]
+            return [of_edge.get(key, absent) for of_edge in attributes]
 
         return cls(kind, ["source", "target", *map(str, keys)], 2 + len(keys), column, weight_titles=weight_titles)

@@ -8,7 +8,7 @@ from mrgraph.runners.spark import session
 from mrgraph.storage.hadoop import files_jar
 from mrgraph.storage.spark import SERVER_CLASS
 from mrgraph.tasks.spark.served import CONTACT
-from mrgraph.threads import undisturbed
+from mrgraph.threads import uninterrupted
 
 _FUNCTION = "mrgraph_file_server"
 
@@ -45,7 +45,7 @@ class DriversLender:
         with _lock:
             if self._contact is None and (spark := session.in_users_jvm()):
                 if spark not in _drivers_contacts:
-                    _drivers_contacts[spark] = undisturbed(_serve_driver, spark)
+                    _drivers_contacts[spark] = uninterrupted(_serve_driver, spark)
                 self._contact = _drivers_contacts[spark]
         return self._contact
 

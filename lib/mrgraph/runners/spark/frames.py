@@ -17,7 +17,7 @@ _ALL_PARTITIONS = 2**31 - 1
 
 class Copied(NamedTuple):
     files: list[str]
-    hashes: int  # the same for the same rows, in any order and partitions
+    hashes: int  # It is the same for the same rows, in any order and partitions.
 
 
 def first_rows(frame: Any) -> list[Any]:

@@ -11,7 +11,7 @@ def _rotated(word: int, bits: int) -> int:
 
 
 def spark_hash(number: int) -> int:
-    """Spark's `hash` of an int: Murmur3 with the seed 42."""
+    """Return spark's `hash` of an int: Murmur3 with the seed 42."""
     word = _rotated(number * 0xCC9E2D51 & _WORD, 15) * 0x1B873593 & _WORD
     code = (_rotated(42 ^ word, 13) * 5 + 0xE6546B64 & _WORD) ^ 4
     code = (code ^ code >> 16) * 0x85EBCA6B & _WORD
@@ -22,7 +22,7 @@ def spark_hash(number: int) -> int:
 
 @functools.cache
 def keys_for(reducers: int) -> list[int]:
-    """For each i, the least number that `repartition` puts into partition i."""
+    """Return for each i, the least number that `repartition` puts into partition i."""
     found, numbers = dict[int, int](), itertools.count()
     while len(found) < reducers:
         number = next(numbers)

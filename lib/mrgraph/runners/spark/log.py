@@ -98,7 +98,7 @@ class Log(logging.Handler):
 
     def cause_of(self, error: BaseException) -> str:
         """A Python's error is the last line of its traceback, and a JVM's the first."""
-        text, headline = told(error), first_line(error)
+        text, headline = error_text(error), first_line(error)
         if isinstance(error, ConnectionError) or type(error).__name__ in ("Py4JError", "Py4JNetworkError"):
             if "Trace:" not in text:  # That would be the JVM's answer to a wrong call.
                 return "its JVM has ended"
@@ -126,7 +126,7 @@ class Log(logging.Handler):
             self._path.unlink(missing_ok=True)
 
 
-def told(error: Any) -> str:
+def error_text(error: Any) -> str:
     """py4j asks the JVM for the text of an error, and that may have ended."""
     try:
         return str(error)

@@ -13,20 +13,20 @@ from mrgraph.runners import bundle
 from mrgraph.runners.base import Job
 from mrgraph.runners.spark import file_server
 from mrgraph.runners.spark.session import is_connect
-from mrgraph.runners.spark.stage_shares import followed
+from mrgraph.runners.spark.stage_shares import tracking_stages
 from mrgraph.storage.spark import needs_hadoop
 from mrgraph.tasks.mrjob_base import STAND_INS
 from mrgraph.tasks.spark import bootstrap
 from mrgraph.tasks.spark.bootstrap import Batches
 from mrgraph.tasks.spark.served import Served
-from mrgraph.threads import on_own_thread, undisturbed
+from mrgraph.threads import on_own_thread, uninterrupted
 
 _CANCELLING_SECONDS = 20
 _SHUFFLE_METRIC = "shuffleBytesWritten"
 
 
 def mapped(frame: Any, function: Callable[[Batches], Batches], schema: str, addresses: Iterable[str]) -> Any:
-    """mapInArrow, for executors that lack mrgraph, and for a function that uses these addresses.
+    """Apply mapInArrow on executors that lack mrgraph, with a function that uses these addresses.
 
     The code travels with the function, since a file that was added to the session would stay in it.
     """
@@ -37,12 +37,11 @@ def mapped(frame: Any, function: Callable[[Batches], Batches], schema: str, addr
 
 
 def tasks(spark: Any, count: int) -> Any:
-    """The numbers below `count`, each in a task of its own."""
     return spark.range(0, count, 1, max(count, 1))
 
 
 def collected(spark: Any, query: Callable[[], Any], job: Job | None = None) -> tuple[list[Any], int | None]:
-    """The rows of the DataFrame that `query` makes, and the bytes that it shuffled if Spark says."""
+    """Return the rows of the DataFrame that `query` makes, and the bytes that it shuffled if Spark says."""
     tag, is_over = f"mrgraph-{uuid.uuid4().hex[:10]}", threading.Lock()
 
     # Without Connect, a session's own tags cancel only from the thread that added them.
@@ -50,9 +49,9 @@ def collected(spark: Any, query: Callable[[], Any], job: Job | None = None) -> t
 
     def collect() -> tuple[list[Any], int | None]:
         try:
-            add_tag(tag)  # for this thread, which ends with the query
+            add_tag(tag)  # The tag is this thread's, which ends with the query.
             frame = query()
-            with followed(spark, tag, job) if job else contextlib.nullcontext():
+            with tracking_stages(spark, tag, job) if job else contextlib.nullcontext():
                 return frame.collect(), _shuffle_bytes(frame)
         finally:
             is_over.release()
@@ -61,8 +60,8 @@ def collected(spark: Any, query: Callable[[], Any], job: Job | None = None) -> t
     try:
         return on_own_thread(_in_callers_name(spark, collect))
     except KeyboardInterrupt:
-        with contextlib.suppress(Exception):  # the same signal may have ended the JVM
-            undisturbed(_cancel, spark, tag, is_over)
+        with contextlib.suppress(Exception):  # The same signal may have ended the JVM.
+            uninterrupted(_cancel, spark, tag, is_over)
         raise
 
 
@@ -77,7 +76,7 @@ def _in_callers_name(spark: Any, call: Callable[[], Any]) -> Callable[[], Any]:
 
 
 def _cancel(spark: Any, tag: str, is_over: "threading.Lock") -> None:
-    """Again and again, since the query may not have started its next job yet."""
+    """Cancel again and again, since the query may not have started its next job yet."""
     cancel = spark.interruptTag if is_connect(spark) else spark.sparkContext.cancelJobsWithTag
     deadline = time.monotonic() + _CANCELLING_SECONDS
     while time.monotonic() < deadline:
@@ -91,7 +90,7 @@ def _shuffle_bytes(frame: Any) -> int | None:
     with contextlib.suppress(Exception):
         if is_connect(frame.sparkSession):
             _, nodes = frame.executionInfo.metrics.extract_graph()
-            counts = [own.value for node in nodes.values() for own in node.metrics if own.name == _SHUFFLE_METRIC]
+            counts = [count.value for node in nodes.values() for count in node.metrics if count.name == _SHUFFLE_METRIC]
         else:
             metrics = (
                 node.metrics().get(_SHUFFLE_METRIC) for node in _nodes(frame._jdf.queryExecution().executedPlan())
@@ -102,7 +101,7 @@ def _shuffle_bytes(frame: Any) -> int | None:
 
 
 def _nodes(plan: Any) -> Iterator[Any]:
-    """Of one of our plans in the JVM, which have no branches."""
+    """Yield the nodes of one of our plans in the JVM, which have no branches."""
     while True:
         yield plan
         name = plan.nodeName()

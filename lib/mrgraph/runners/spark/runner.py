@@ -21,7 +21,7 @@ from mrgraph.runners.local import machine_megabytes
 from mrgraph.runners.spark import frames, queries, session
 from mrgraph.runners.spark.file_server import DriversLender
 from mrgraph.runners.spark.keys import keys_for
-from mrgraph.runners.spark.log import told
+from mrgraph.runners.spark.log import error_text
 from mrgraph.storage.addresses import is_remote, joined
 from mrgraph.storage.spark import SparkStores
 from mrgraph.tasks.spark import stages
@@ -53,7 +53,7 @@ class SparkRunner(Runner):
 
     def _failure(self, error: Exception) -> JobFailed:
         assert self._session
-        return JobFailed(f"a job failed on Spark: {self._session.log.cause_of(error)}", told(error))
+        return JobFailed(f"a job failed on Spark: {self._session.log.cause_of(error)}", error_text(error))
 
     def _with_log(self, error: Exception, failure: JobFailed) -> Exception:
         if isinstance(error, InputError):
@@ -71,7 +71,7 @@ class SparkRunner(Runner):
 
     @property
     def spark(self) -> Any:
-        """Not started before it is needed, so that bad input is refused at once."""
+        """Start the session only when it is needed, so that bad input is refused at once."""
         if not self._session:
             with progress.step("starting Spark"):
                 self._session = session.opened(self.options.spark_master)
@@ -79,7 +79,7 @@ class SparkRunner(Runner):
 
     @cached_property
     def _shared(self) -> str | None:
-        """The folder for tasks to share: one that the user has named, or else one in the cluster's file system."""
+        """Return the folder for tasks to share: one that the user named, or else one in the cluster's file system."""
         options = self.options
         named = options.spark_tmp_dir or options.work_dir or session.setting(self.spark, "spark.checkpoint.dir")
         address = os.fspath(named) if named else ""
@@ -118,7 +118,7 @@ class SparkRunner(Runner):
         return is_remote(address) or not is_remote(self._shared or "")
 
     def _asks_for_more_memory(self, job: Job) -> bool:
-        return job.reducer_megabytes > 0  # Spark cannot be asked, and its cluster kills an executor that takes it
+        return job.reducer_megabytes > 0  # Spark cannot be asked, and its cluster kills an executor that takes it.
 
     def _run(self, job: Job) -> Measured:
         config, spark = job.config, self.spark

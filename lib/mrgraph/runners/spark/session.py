@@ -1,18 +1,25 @@
-"""Finds the user's Spark session, or has one started."""
+"""Finds the user's Spark session, or starts one, with a JVM for it if this process has none."""
 
 import contextlib
 import os
+import sys
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from mrgraph.errors import InputError, MrgraphError, require
 from mrgraph.formats.tables.spark_frames import checked_pyspark, first_line
-from mrgraph.runners.spark import starting
-from mrgraph.runners.spark.log import Log
-from mrgraph.threads import undisturbed
+from mrgraph.runners.spark.log import Log, error_text
+from mrgraph.storage.spark import spark_home
+from mrgraph.streams import with_variables
+from mrgraph.threads import uninterrupted
 
 _CONNECT = "sc://"
+_PYTHONS_GIGABYTES = 2  # A task on a default partition needs up to 1.6.
+
+_for_one_run = weakref.WeakSet[Any]()  # These are the gateways to JVMs that end with their run.
 
 
 def is_connect(spark: Any) -> bool:
@@ -43,31 +50,30 @@ class Session:
         self.application = None if is_connect(self.spark) else self.spark.sparkContext.applicationId
 
     def close(self) -> None:
-        for is_wanted, end in ((self.is_ours, self.spark.stop), (self.has_own_jvm, starting.end_jvm)):
+        for is_wanted, end in ((self.is_ours, self.spark.stop), (self.has_own_jvm, _end_jvm)):
             if is_wanted:
-                with contextlib.suppress(Exception):  # a signal may have ended the JVM already
-                    undisturbed(end)
+                with contextlib.suppress(Exception):  # A signal may have ended the JVM already.
+                    uninterrupted(end)
         self.log.end()
 
 
 def opened(master: str | None, for_one_run: bool = True) -> Session:
-    """The session at `master`. Without one: the active session, or spark-submit's, or one as Spark is set up."""
+    """Return the session at `master`. Without one: the active session, or spark-submit's, or one as Spark is set up."""
     pyspark = checked_pyspark()
     if master and master.startswith(_CONNECT):
-        return Session(undisturbed(_connected, master), is_ours=True)
+        return Session(uninterrupted(_connected, master), is_ours=True)
     if active := _active(pyspark):
         return theirs(active, master)
     # On some clusters, the application of spark-submit would end with its first session.
-    is_ours = not (starting.is_submitted() or "SPARK_REMOTE" in os.environ)
-    spark, has_own_jvm, log = starting.started(master, is_ours, for_one_run)
-    return Session(spark, is_ours, has_own_jvm, log)
+    is_ours = not (_is_submitted() or "SPARK_REMOTE" in os.environ)
+    return _start(master, is_ours, for_one_run)
 
 
 def in_users_jvm() -> Any:
     """Return the session in a JVM that the user has started, by hand or by spark-submit, if there is one."""
-    if not starting.has_users_jvm():
+    if not _has_users_jvm():
         return None
-    spark = opened(None).spark if starting.is_submitted() else _active(checked_pyspark())
+    spark = opened(None).spark if _is_submitted() else _active(checked_pyspark())
     return spark if spark and not is_connect(spark) else None
 
 
@@ -82,14 +88,13 @@ def theirs(spark: Any, master: str | None) -> Session:
 
 
 def lasting(earlier: Any, master: str | None) -> Any:
-    """For a DataFrame that the user will have: the `earlier` session, the active one, or one that is left running."""
+    """Return a session for the user's DataFrame: the `earlier` one, the active one, or one that is left running."""
     if earlier is not None and not is_stopped(earlier):
         return earlier
     return _active(require("pyspark", "spark")) or opened(master, for_one_run=False).spark
 
 
 def _shown(master: str) -> str:
-    """Without any token."""
     return master.partition("/;")[0]
 
 
@@ -106,7 +111,7 @@ def _active(pyspark: Any) -> Any:
 
 
 def _connected(url: str) -> Any:
-    """Not through the builder, which would turn the whole process over to Spark Connect."""
+    """Connect without the builder, which would turn the whole process over to Spark Connect."""
     sessions = require("pyspark.sql.connect.session", "spark").SparkSession
     try:
         spark = sessions(url)
@@ -127,6 +132,112 @@ def _without_retries(client: Any) -> Iterator[None]:
         yield
         client.set_retry_policies(policies)
     else:
-        policy, client._retry_policy = client._retry_policy, {**client._retry_policy, "max_retries": 1}  # Spark 3.5
+        policy, client._retry_policy = client._retry_policy, {**client._retry_policy, "max_retries": 1}
         yield
         client._retry_policy = policy
+
+
+def _is_submitted() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def _has_users_jvm() -> bool:
+    """Return whether this process has a JVM of Spark's that outlives our runs."""
+    return _is_submitted() or ("pyspark" in sys.modules and _gateway() is not None and _gateway() not in _for_one_run)
+
+
+def _gateway() -> Any:
+    """Return the gateway to this process's JVM, if it has one. PySpark keeps it after a session has stopped."""
+    return getattr(getattr(require("pyspark", "spark"), "SparkContext", None), "_gateway", None)
+
+
+def _end_jvm() -> None:
+    """End our JVM, or a session that the user starts later would have our options and no choice of memory."""
+    context = require("pyspark", "spark").SparkContext
+    gateway, context._gateway, context._jvm = context._gateway, None, None
+    gateway.shutdown()
+    gateway.proc.stdin.close()
+    gateway.proc.wait()
+
+
+def _is_set_up() -> bool:
+    """Return whether Spark has any of the settings in which a user may have named a master."""
+    folder = Path(os.environ.get("SPARK_CONF_DIR") or spark_home() / "conf")
+    has_files = any((folder / name).exists() for name in ("spark-defaults.conf", "spark-env.sh"))
+    return has_files or bool({"MASTER", "PYSPARK_SUBMIT_ARGS"} & os.environ.keys())
+
+
+def _launch_jvm(master: str | None, log: Log | None) -> None:
+    """Start it before the session, since only it knows all of the user's settings. With a log, it is for one run."""
+    pyspark, variables, streams = require("pyspark", "spark"), {"SPARK_HOME": str(spark_home())}, {}
+    settings = {"spark.app.name": "mrgraph", "spark.submit.deployMode": "client"}
+    if master:
+        settings["spark.master"] = master
+    if master and master.startswith("local"):
+        variables["SPARK_LOCAL_IP"] = "127.0.0.1"
+    with contextlib.ExitStack() as stack:
+        if log:
+            settings["spark.ui.showConsoleProgress"] = "false"
+            # Our JVM only plans and copies. Its optimizing compiler would take more time from the tasks than it saves.
+            variables["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1"
+            streams = dict.fromkeys(("stdout", "stderr"), stack.enter_context(log.sink()))
+        stack.enter_context(_with_defaults(variables))
+        launch = require("pyspark.java_gateway", "spark").launch_gateway
+        gateway = uninterrupted(launch, pyspark.SparkConf().setAll(settings.items()), streams)
+    if log:
+        _for_one_run.add(gateway)
+    pyspark.SparkContext._ensure_initialized(gateway=gateway)
+
+
+def _own_defaults(master: str, users: dict[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the settings of a session that we start, where the user has none, and defaults for its environment."""
+    settings, python = dict[str, str](), users.get("spark.pyspark.python")
+    if master.startswith("local"):
+        settings["spark.ui.enabled"], python = "false", python or sys.executable
+        if "SPARK_LOCAL_IP" not in os.environ:
+            settings |= dict.fromkeys(("spark.driver.host", "spark.driver.bindAddress"), "127.0.0.1")
+    if master == "yarn":
+        # YARN counts a JVM's virtual memory, which is more than the master's usual container allows.
+        settings["spark.yarn.am.memoryOverhead"] = "1g"
+        if not {"spark.executor.memoryOverheadFactor", "spark.executor.pyspark.memory"} & users.keys():
+            cores = int(users.get("spark.executor.cores", 1))
+            settings["spark.executor.memoryOverhead"] = f"{_PYTHONS_GIGABYTES * cores}g"
+    unset = {name: value for name, value in settings.items() if name not in users}
+    return unset, {"PYSPARK_PYTHON": python} if python else {}
+
+
+def _start(master: str | None, is_ours: bool, for_one_run: bool) -> Session:
+    """A session that is not ours gets no settings from us. Without a master, ours runs where Spark is set up to."""
+    if is_ours and not (master or _is_set_up()):
+        master = "local[*]"
+    log, has_own_jvm, where = Log(), is_ours and not _gateway(), f" on {master}" if master else ""
+    settings, variables = {"spark.master": master} if master else {}, dict[str, str]()
+    try:
+        if has_own_jvm:
+            _launch_jvm(master, log if for_one_run else None)
+        if is_ours:
+            users = dict(require("pyspark", "spark").SparkConf().getAll())
+            defaults, variables = _own_defaults(master or users.get("spark.master", "local"), users)
+            settings |= defaults
+        with _with_defaults(variables):
+            # On the main thread, it would take over Ctrl-C for good.
+            spark = uninterrupted(require("pyspark.sql", "spark").SparkSession.builder.config(map=settings).getOrCreate)
+    except KeyboardInterrupt:
+        log.end()
+        raise
+    except Exception as error:
+        cause, details = log.cause_of(error) if _gateway() else log.last_words(), error_text(error)
+        if has_own_jvm and _gateway():
+            _end_jvm()
+        message = f"Spark did not start{where}: {cause} {log.keep(details)}"
+        log.end()
+        raise MrgraphError(message) from error
+    if has_own_jvm:
+        log.give_up = spark.sparkContext.cancelAllJobs
+        if server := getattr(spark.sparkContext, "_accumulatorServer", None):
+            server.handle_error = lambda *_: None  # It would print a traceback if the JVM were killed.
+    return Session(spark, is_ours, has_own_jvm, log)
+
+
+def _with_defaults(variables: dict[str, str]) -> contextlib.AbstractContextManager[None]:
+    return with_variables({name: value for name, value in variables.items() if name not in os.environ})

@@ -10,7 +10,7 @@ from mrgraph.runners.spark.session import is_connect
 
 
 @contextlib.contextmanager
-def followed(spark: Any, tag: str, job: Job) -> Iterator[None]:
+def tracking_stages(spark: Any, tag: str, job: Job) -> Iterator[None]:
     """Keep a job's shares current, while this thread runs its query under that tag."""
     if not is_connect(spark):
         job.step.poll = lambda: _map_and_reduce(job, _asked(spark.sparkContext, tag))
@@ -22,7 +22,7 @@ def followed(spark: Any, tag: str, job: Job) -> Iterator[None]:
     own_thread = threading.get_ident()
 
     def on_report(stages: Iterable[Any] | None, **_: Any) -> None:
-        if threading.get_ident() == own_thread:  # the session's other queries report here too
+        if threading.get_ident() == own_thread:  # The session's other queries report here too.
             shares = {stage.stage_id: stage.num_completed_tasks / max(stage.num_tasks, 1) for stage in stages or ()}
             job.step.shares = _map_and_reduce(job, shares)
 

@@ -6,7 +6,7 @@ from mrgraph.arrays import Array
 from mrgraph.graph.edges import run_starts
 from mrgraph.model.program import Program
 
-MAX_TARGETS = 1 << 21  # 24 MB, and a few times that while more are merged in
+MAX_TARGETS = 1 << 21  # They take 24 MB, and a few times that while more are merged in.
 MERGED_AT_ONCE = 1 << 20
 
 

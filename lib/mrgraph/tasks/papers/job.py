@@ -175,9 +175,9 @@ class RecordJob(StrategyJob):
             yield source, edges.arrays()
 
     @classmethod
-    def assemble(cls, plan: Plan, partition: int, own: Arrays, pieces: list[Arrays]) -> Staged:
+    def assemble(cls, plan: Plan, partition: int, columns: Arrays, pieces: list[Arrays]) -> Staged:
         first, program, link = plan.bounds[partition], plan.program, link_type(plan.weighted)
-        vertices = plan.vertices(first, own["out_weight"], own["name_rank"])
+        vertices = plan.vertices(first, columns["out_weight"], columns["name_rank"])
         edges = Edges.joined(map(Edges.from_arrays, pieces), plan.weighted)
         order = np.argsort(edges.keys(), kind="stable" if plan.weighted else None)
         listed = np.empty(edges.size, link)
@@ -186,12 +186,12 @@ class RecordJob(StrategyJob):
             listed["weight"] = edges.weights[order]
         degrees = np.bincount(edges.sources - np.uint32(first), minlength=len(vertices))
         links = Records(listed.view(np.uint8), offsets_of(degrees) * link.itemsize)
-        x = operations.start(program, vertices, own.get("warm"))
+        x = operations.start(program, vertices, columns.get("warm"))
         sent = operations.send(program, x, vertices)
         if program.monotone:
             sent = np.where(x != identity(program), sent, math.nan)
         lines = VertexBatch(np.arange(first, first + len(x)), x, sent, vertices.out_weight, links).lines()
         state = {"state": {"x": x}, **({"table": links_table(links)} if cls.staged_table else {})}
         return Staged(
-            ((partition, own) for own in lines), state, RoundSummary(operations.measure(program, x, x, vertices))
+            ((partition, batch) for batch in lines), state, RoundSummary(operations.measure(program, x, x, vertices))
         )

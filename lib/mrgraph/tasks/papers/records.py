@@ -42,8 +42,8 @@ class VertexBatch(NamedTuple):
         return cls(heads["id"], heads["value"], heads["sent"], heads["out_weight"], links)
 
     def lines(self) -> Iterator[Records]:
-        for own in self.links.stretches(LINE.itemsize):
-            yield Records.of(rows(LINE, *(column[own] for column in self[:-1])), self.links[own])
+        for stretch in self.links.stretches(LINE.itemsize):
+            yield Records.of(rows(LINE, *(column[stretch] for column in self[:-1])), self.links[stretch])
 
     def take(self, chosen: Array) -> VertexBatch:
         return VertexBatch._make([*(column[chosen] for column in self[:-1]), self.links.take(chosen)])

@@ -1,4 +1,4 @@
-"""Jobs 4 and 5: adjacency lists, and an order by passes over them (graph/passes.py)."""
+"""Jobs 4 and 5: adjacency lists, and an order by passes over them (graph/clusters.py)."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ import numpy as np
 
 from mrgraph import arrays, kernels
 from mrgraph.arrays import Array, InPieces
-from mrgraph.graph import passes
+from mrgraph.graph import clusters
 from mrgraph.graph.edges import Edges
-from mrgraph.graph.lists import Lists, ListsOnDisk, listed
+from mrgraph.graph.lists import GraphLists, Lists, list_batches
 from mrgraph.graph.partitions import cut_between
 from mrgraph.graph.prepared import Manifest
 from mrgraph.graph.spool import Spool
@@ -20,12 +20,12 @@ from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed
 from mrgraph.threads import parallel_map
 
-_BASE_MEGABYTES = 900  # the task's JVM, Python, and a few batches
+_BASE_MEGABYTES = 900  # The task's JVM, Python and a few batches take this much.
 _READS_AT_ONCE = 4
 
 
 def megabytes_to_order(vertices: int) -> int:
-    return _BASE_MEGABYTES + (passes.BYTES_A_VERTEX * vertices >> 20)
+    return _BASE_MEGABYTES + (clusters.BYTES_A_VERTEX * vertices >> 20)
 
 
 @dataclass
@@ -38,7 +38,7 @@ class ListFiles:
     """Where job 4 left the lists."""
 
     folder: str
-    batches: dict[int, int]  # how many each partition has
+    batches: dict[int, int]
 
     @staticmethod
     def name(partition: int, batch: int) -> str:
@@ -54,7 +54,7 @@ class ListFiles:
 class ListNeighbours(BulkOperator[ListedRange]):
     summary_type = ListedRange
 
-    manifest: Manifest  # in name order
+    manifest: Manifest
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
         received, task.stats.summary = Received(self.manifest, partition, inbox), ListedRange(0)
@@ -62,7 +62,7 @@ class ListNeighbours(BulkOperator[ListedRange]):
         def outgoing() -> Iterator[Edges]:
             return (edges._replace(weights=None) for edges in received.starting_here())
 
-        for batch, lists in enumerate(listed(received.first, received.size, received.ending_here, outgoing)):
+        for batch, lists in enumerate(list_batches(received.first, received.size, received.ending_here, outgoing)):
             task.leave(ListFiles.name(partition, batch), arrays.dumps(lists.arrays()))
             task.stats.summary.batches += 1
         return iter(())
@@ -70,8 +70,8 @@ class ListNeighbours(BulkOperator[ListedRange]):
 
 @dataclass
 class FoundOrder:
-    bounds: list[int] | None = None  # of the new partitions
-    why_not: str | None = None  # if name order stays
+    bounds: list[int] | None = None
+    why_not: str | None = None  # It says why name order stays, if it does.
 
 
 @dataclass
@@ -80,7 +80,7 @@ class OrderByPasses(BulkOperator[FoundOrder]):
 
     summary_type = FoundOrder
 
-    manifest: Manifest  # in name order
+    manifest: Manifest
     lists: ListFiles
     may_give_up: bool
 
@@ -91,8 +91,8 @@ class OrderByPasses(BulkOperator[FoundOrder]):
     def _order(self, task: Task) -> FoundOrder:
         if not kernels.COMPILED:
             return FoundOrder(why_not="ordering needs the compiled kernels")
-        graph = ListsOnDisk(batch.unweighted() for batch in self.lists.read(task, self.manifest.occupied))
-        ordering = passes.by_passes(graph, self.manifest.partitions, self.may_give_up)
+        graph = GraphLists(batch.unweighted() for batch in self.lists.read(task, self.manifest.occupied))
+        ordering = clusters.by_passes(graph, self.manifest.partitions, self.may_give_up)
         if not ordering:
             return FoundOrder(why_not="the graph has no clusters that an order could keep together")
         batches = iter(graph)
@@ -104,8 +104,8 @@ class OrderByPasses(BulkOperator[FoundOrder]):
             return FoundOrder(why_not="it cuts no more edges than the order of the clusters")
         return FoundOrder(ordering.bounds)
 
-    def _leave_ids(self, task: Task, partition: int, batches: Iterator[Lists], ordering: passes.Ordering) -> int:
-        """Returns how many fewer of the partition's edges the new order cuts."""
+    def _leave_ids(self, task: Task, partition: int, batches: Iterator[Lists], ordering: clusters.Ordering) -> int:
+        """Leave a partition's new ids, and return how many fewer of its edges the new order cuts."""
         sources, fewer_cut = Spool[int](), 0
         for edges in map(Lists.in_edges, batches):
             renamed = edges.renamed(ordering.ids)
@@ -125,10 +125,10 @@ class Renumbering:
     """What jobs 4 and 5 left."""
 
     lists: ListFiles
-    folder: str  # of the new ids
+    folder: str
 
     def of(self, task: Task, partition: int, first: int) -> tuple[Array, Iterator[Edges]]:
-        """The new ids of the vertices of a partition in name order, and the edges that end in it under theirs."""
+        """Return the new ids of the vertices of a partition in name order, and its in-edges under those ids."""
         file = task.array_file(f"{self.folder}/{side_name('ids', partition)}")
         ids = file["ids"]
 

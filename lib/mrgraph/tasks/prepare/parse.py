@@ -20,22 +20,22 @@ from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.decode import Decoder
 from mrgraph.formats.layout import Form
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.pieces import Piece, both_ways, numbered
+from mrgraph.formats.pieces import Piece, assign_ids, both_ways
 from mrgraph.formats.tables import file_reader
 from mrgraph.formats.tables.files import OpenTable
 from mrgraph.formats.tables.reader import TableReader
-from mrgraph.formats.text import BLOCK_BYTES, TextParser, blanked, data_chunks
+from mrgraph.formats.text import BLOCK_BYTES, TextParser, blank_first_lines, data_chunks
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.serial import from_json
-from mrgraph.storage import ranged
+from mrgraph.storage.base import ranged_file
 from mrgraph.storage.stores import Stores
 from mrgraph.tasks.config import Operator
 from mrgraph.tasks.task import Task
 
-_BLOCKS_A_CHUNK = 8  # a larger chunk repeats fewer names, and makes fewer messages to the partitions
+_BLOCKS_A_CHUNK = 8  # A larger chunk repeats fewer names, and makes fewer messages to the partitions.
 
 
 def path_of(address: str) -> str:
@@ -62,7 +62,7 @@ class InputFile:
 
     form: Form
     encoding: str | None
-    skipped_offsets: list[int]  # where the lines above the data start
+    skipped_offsets: list[int]
     whole: WholeFile | None = None  # The task reads that in the place of its input.
 
 
@@ -74,30 +74,30 @@ class ParsedSplit:
     start: int
     lines: int = 0
     comments: int = 0
-    ends: int = 0  # of edges, and lone vertices
-    has_directed: bool = False  # edges
+    ends: int = 0  # It counts the ends of edges, and lone vertices.
+    has_directed: bool = False
     has_undirected: bool = False
-    edges: int = 0  # as they were read, each one way
+    edges: int = 0  # Each counts once, as it was read.
     spellings: Spellings = field(default_factory=Spellings)
-    integers: bool = True  # whether all names are
-    has_tags: bool = False  # whether any name starts with #
+    integers: bool = True
+    has_tags: bool = False  # It says whether any name starts with #.
     tag_like_comment: int | None = None
     missing: tuple[int, str] | None = None  # This is the first line with a word such as NULL for a name, and the word.
     missing_in_table: tuple[str, str] | None = None
     weight_flags: list[str] = field(default_factory=list)
     encoding: str | None = None
-    chunks: list[int] = field(default_factory=list)  # the number of names in each
-    by_edge: list[str] = field(default_factory=list)  # names drawn from the ends of edges
-    by_hash: list[str] = field(default_factory=list)  # the distinct names that hash lowest: a sample of the vertices
-    error: tuple[int, str] | None = None  # the first bad line, and why
-    bad_table: str | None = None  # the first error in a table's file
+    chunks: list[int] = field(default_factory=list)  # It has the number of names in each.
+    by_edge: list[str] = field(default_factory=list)  # These names are drawn from the ends of edges.
+    by_hash: list[str] = field(default_factory=list)  # These names hash lowest, and are a sample of the vertices.
+    error: tuple[int, str] | None = None  # It has the first bad line, and why that is bad.
+    bad_table: str | None = None  # It is the first error in a table's file.
 
 
 @dataclass
 class TableSlice:
     """Some row groups of a table's file. Hadoop cannot split those, so a task's input is a list of them in JSON."""
 
-    shown: str  # the user's name for the file
+    shown: str
     address: str
     size: int
     kind: str
@@ -114,12 +114,12 @@ class ParseText(Operator[ParsedSplit]):
     summary_type = ParsedSplit
     job_file = "parse"
 
-    files: dict[str, InputFile]  # by path_of their address; tasks pass over any other file
-    slice_lists: list[str]  # the same for the files that list slices of tables
-    samples: int  # how many names of each kind a split tallies, by which the driver cuts ranges
+    files: dict[str, InputFile]  # They go by the path_of their address. Tasks pass over any other file.
+    slice_lists: list[str]  # These are the paths of the files that list slices of tables.
+    samples: int  # A split reports this many names of each kind, by which the driver cuts ranges.
 
     def parse(self, task: Task, address: str, start: int, text: IO[bytes]) -> None:
-        """Bad input is tallied and not raised: the driver can find its line, and Hadoop would only try again."""
+        """Bad input is reported and not raised: the driver can find its line, and Hadoop would only try again."""
         blocks, split = iter(lambda: text.read(BLOCK_BYTES), b""), task.stats.partition
         seen = task.stats.summary = ParsedSplit(path_of(address), start)
         chunks, sample = iter(list[Arrays]()), _Sample(self.samples, split)
@@ -134,7 +134,7 @@ class ParseText(Operator[ParsedSplit]):
                 seen.chunks.append(len(chunk["declared"]))
                 seen.ends += sample.add(chunk)
         seen.by_edge, seen.by_hash = sample.by_edge(), sample.by_hash
-        for _ in blocks:  # Hadoop takes input that is left unread for a failure
+        for _ in blocks:  # Hadoop takes input that is left unread for a failure.
             pass
 
 
@@ -146,12 +146,14 @@ def _of_text(task: Task, file: InputFile, blocks: Iterator[bytes], seen: ParsedS
             blocks, _ = stack.enter_context(sources.opened(fetched, Stores(), BLOCK_BYTES))
             lines = data_chunks(decoder.chunks(blocks), file.form, whole.skip)
         else:
-            lines = blanked(decoder.chunks(blocks), sum(offset >= seen.start for offset in file.skipped_offsets))
+            lines = blank_first_lines(
+                decoder.chunks(blocks), sum(offset >= seen.start for offset in file.skipped_offsets)
+            )
         pieces = parser.parse(lines, file.form)
         try:
             while some := list(itertools.islice(pieces, _BLOCKS_A_CHUNK)):
                 seen.missing = seen.missing or next(
-                    ((own.missing.row, own.missing.word) for own in some if own.missing), None
+                    ((piece.missing.row, piece.missing.word) for piece in some if piece.missing), None
                 )
                 yield _chunk(some, seen)
                 parser.tables.forget()
@@ -161,29 +163,29 @@ def _of_text(task: Task, file: InputFile, blocks: Iterator[bytes], seen: ParsedS
 
 
 def _opened(task: Task, address: str, size: int) -> IO[bytes]:
-    return ranged.buffered(functools.partial(task.read, address), size)
+    return ranged_file(functools.partial(task.read, address), size)
 
 
 def _of_tables(task: Task, slices: Iterable[TableSlice], seen: ParsedSplit) -> Iterator[Arrays]:
-    for own in slices:
-        options = ReadOptions(undirected=own.undirected, missing=own.missing)
+    for part in slices:
+        options = ReadOptions(undirected=part.undirected, missing=part.missing)
         reader = TableReader(
-            options.for_scores() if own.signed else options, loops.NameTable, rows_before=own.rows_before
+            options.for_scores() if part.signed else options, loops.NameTable, rows_before=part.rows_before
         )
         try:
-            file = OpenTable(own.kind, _opened(task, own.address, own.size))
-            for table in file.tables(own.choice.used, file_reader.BATCH_ROWS, own.row_groups):
-                reader.add(table, own.choice)
+            file = OpenTable(part.kind, _opened(task, part.address, part.size))
+            for table in file.tables(part.choice.used, file_reader.BATCH_ROWS, part.row_groups):
+                reader.add(table, part.choice)
                 yield _chunk([reader.pieces.pop()], seen)
         except InputError as error:
-            seen.bad_table = f"{own.shown}: {error}"
+            seen.bad_table = f"{part.shown}: {error}"
             return
         if reader.missing and not seen.missing_in_table:
-            seen.missing_in_table = f"{own.shown}: {reader.missing[0]}", reader.missing[1]
+            seen.missing_in_table = f"{part.shown}: {reader.missing[0]}", reader.missing[1]
 
 
 def _chunk(pieces: list[Piece], seen: ParsedSplit) -> Arrays:
-    names = numbered(pieces, 1)
+    names = assign_ids(pieces, 1)
     declared = np.zeros(len(names), bool)
     for piece in pieces:
         declared[piece.lone] = True
@@ -198,12 +200,12 @@ def _chunk(pieces: list[Piece], seen: ParsedSplit) -> Arrays:
     seen.integers &= names.all_integers()
     seen.has_tags |= names.any_starts_with("#")
     seen.spellings += Spellings.of(names)
-    edges = [own for own in both_ways(pieces) if own.size]
+    edges = [chunk for chunk in both_ways(pieces) if chunk.size]
     return {**names.arrays(), **Edges.joined(edges).arrays(), "declared": declared}
 
 
 def spread_hashes(names: Names) -> Array:
-    """Even from 0 to 1. CRC-32 alone leaves names that count up in a pattern."""
+    """Hash names evenly from 0 to 1. CRC-32 alone leaves names that count up in a pattern."""
     return arrays.scrambled(loops.hash_names(names.text, names.offsets).astype(np.uint64)) / 2.0**64
 
 
@@ -212,10 +214,9 @@ class _Sample:
         self.size, self.rng = size, np.random.default_rng(seed)
         self.by_hash: list[str] = []
         self._drawn: list[str] = []
-        self._ends: list[int] = []  # in the chunk that each was drawn from
+        self._ends: list[int] = []
 
     def add(self, chunk: Arrays) -> int:
-        """Returns the chunk's number of ends."""
         names = Names.from_arrays(chunk)
         ends = np.concatenate([chunk["sources"], chunk["targets"], np.flatnonzero(chunk["declared"]).astype(np.uint32)])
         self._drawn += names.take(self.rng.choice(ends, self.size)).strings()

@@ -11,7 +11,7 @@ from mrgraph.graph.names import Names, inverse
 from mrgraph.graph.partitions import owners
 from mrgraph.graph.prepared import Manifest
 from mrgraph.graph.spool import Spool
-from mrgraph.tasks.bulk import Inbox, Mail
+from mrgraph.tasks.bulk import BulkMessages, Inbox
 
 
 class NamedVertices(NamedTuple):
@@ -28,18 +28,18 @@ class NamedVertices(NamedTuple):
         return {**self.names.arrays(), "name_rank": self.name_rank, "declared": self.declared}
 
 
-def routed_edges(chunks: Iterable[Edges], bounds: Array) -> Mail:
+def routed_edges(chunks: Iterable[Edges], bounds: Array) -> BulkMessages:
     """Each edge goes to its target's partition, and one that is cut to its source's too."""
     for edges in in_batches((chunk for chunk in chunks if chunk.size), BATCH_EDGES):
         starts, ends = owners(bounds, edges.sources), owners(bounds, edges.targets)
-        yield from ((owner, own.arrays("in_")) for owner, own in edges.grouped(ends))
+        yield from ((owner, piece.arrays("in_")) for owner, piece in edges.grouped(ends))
         is_cut = starts != ends
-        yield from ((owner, own.arrays("out_")) for owner, own in edges.take(is_cut).grouped(starts[is_cut]))
+        yield from ((owner, piece.arrays("out_")) for owner, piece in edges.take(is_cut).grouped(starts[is_cut]))
 
 
-def routed_vertices(vertices: NamedVertices, ids: Array, bounds: Array) -> Mail:
-    for owner, own in groups_of(owners(bounds, ids)):
-        yield owner, {"ids": ids[own], **vertices.take(own).arrays()}
+def routed_vertices(vertices: NamedVertices, ids: Array, bounds: Array) -> BulkMessages:
+    for owner, places in groups_of(owners(bounds, ids)):
+        yield owner, {"ids": ids[places], **vertices.take(places).arrays()}
 
 
 class Received:
@@ -51,9 +51,10 @@ class Received:
         self.first, self.size = manifest.bounds[partition], manifest.bounds[partition + 1] - manifest.bounds[partition]
 
     def vertices(self) -> NamedVertices:
-        """In the order of their ids."""
         messages = [message for message in self.inbox if "ids" in message]
-        ids, *columns = (np.concatenate([own[name] for own in messages]) for name in ("ids", "name_rank", "declared"))
+        ids, *columns = (
+            np.concatenate([arrays[name] for arrays in messages]) for name in ("ids", "name_rank", "declared")
+        )
         vertices = NamedVertices(Names.joined([Names.from_arrays(message) for message in messages]), *columns)
         return vertices.take(inverse(ids - np.uint32(self.first)))
 
@@ -72,17 +73,14 @@ class Received:
             yield edges.take(edges.sources - np.uint32(self.first) < self.size)
         yield from self.leaving()
 
-    def merging_repeats(self, edges: Edges) -> Edges:
-        """If the graph is to have none. The edges must include all repeats of each."""
-        return edges.deduped() if self.dedupe else edges
-
     def by_partition(self, chunks: Iterable[Edges], end: str) -> Iterator[tuple[int, Edges]]:
-        """All the edges whose "sources" or "targets" are in one partition at once, without repeats if so asked."""
+        """Yield all the edges whose "sources" or "targets" are in one partition at once, without repeats if asked."""
         spool = Spool[int]()
         for edges in chunks:
-            for owner, own in edges.grouped(owners(self.bounds, getattr(edges, end))):
-                spool.add_arrays(owner, own.arrays())
-        return ((owner, self.merging_repeats(spool.edges(owner, self.weighted))) for owner in spool)
+            for owner, piece in edges.grouped(owners(self.bounds, getattr(edges, end))):
+                spool.add_arrays(owner, piece.arrays())
+        groups = ((owner, spool.edges(owner, self.weighted)) for owner in spool)
+        return ((owner, edges.deduped() if self.dedupe else edges) for owner, edges in groups)
 
     def without_repeats(self, chunks: Iterable[Edges], end: str) -> Iterable[Edges]:
         return (edges for _, edges in self.by_partition(chunks, end)) if self.dedupe else chunks

@@ -17,20 +17,20 @@ from typing import Any
 
 import pyarrow
 
-Batches = Iterator[Any]  # of Arrow records
+Batches = Iterator[Any]
 
 _PREFIX = "mrgraph-code-"
 
 
 def _unpacked(code: bytes, name: str) -> str:
-    """In a folder of the executor's own, which Spark removes when the executor ends."""
+    """Unpack the code into a folder of the executor's own, which Spark removes when the executor ends."""
     parent = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or tempfile.mkdtemp()
     if not os.path.isdir(folder := os.path.join(parent, name)):
         scratch = tempfile.mkdtemp(dir=parent)
         zipfile.ZipFile(io.BytesIO(pyarrow.input_stream(pyarrow.py_buffer(code), "zstd").read())).extractall(scratch)
         try:
             os.rename(scratch, folder)
-        except OSError:  # another task was quicker
+        except OSError:  # Another task was quicker.
             shutil.rmtree(scratch)
     return folder
 
@@ -45,10 +45,10 @@ def _installed(code: bytes, stand_ins: str) -> Iterator[None]:
         shelf.modules, shelf.folder = {}, _unpacked(code, name)
         importlib.invalidate_caches()
     places = shelf.folder, os.path.join(shelf.folder, stand_ins)
-    packages = {*os.listdir(shelf.folder), *(own.partition(".")[0] for own in os.listdir(places[1]))}
+    packages = {*os.listdir(shelf.folder), *(module.partition(".")[0] for module in os.listdir(places[1]))}
 
     def take_out() -> dict[str, types.ModuleType]:
-        return {own: sys.modules.pop(own) for own in list(sys.modules) if own.partition(".")[0] in packages}
+        return {module: sys.modules.pop(module) for module in list(sys.modules) if module.partition(".")[0] in packages}
 
     users = take_out()
     sys.modules.update(shelf.modules)
@@ -62,7 +62,7 @@ def _installed(code: bytes, stand_ins: str) -> Iterator[None]:
 
 
 def with_code(code: bytes, stand_ins: str, function: bytes) -> Callable[[Batches], Batches]:
-    """A function for mapInArrow, from a pickled one that needs the `code` (runners/bundle.py) to be unpickled."""
+    """Make a function for mapInArrow from a pickled one that needs the `code` (runners/bundle.py) to be unpickled."""
 
     def mrgraph_task(batches: Batches) -> Batches:
         with _installed(code, stand_ins):

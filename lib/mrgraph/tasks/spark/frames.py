@@ -12,6 +12,7 @@ import pyarrow.parquet
 from pyspark import TaskContext
 
 from mrgraph.formats.tables.file_reader import BATCH_ROWS
+from mrgraph.graph.edges import in_groups
 from mrgraph.results.columns import Column
 from mrgraph.tasks.spark.bootstrap import Batches
 from mrgraph.tasks.spark.visibility import VisibilityCheck
@@ -36,7 +37,7 @@ class CopyEdges:
         context, hashes, writer = TaskContext.get(), np.zeros(1, np.int64), None
         assert context
         with tempfile.TemporaryFile() as file:
-            for rows in _in_row_groups(batches):
+            for rows in map(pyarrow.Table.from_batches, in_groups(batches, BATCH_ROWS, len)):
                 hashes += rows["hash"].to_numpy().sum()
                 edges = rows.drop_columns("hash")
                 writer = writer or pyarrow.parquet.ParquetWriter(file, edges.schema, use_dictionary=False)
@@ -48,18 +49,6 @@ class CopyEdges:
             address = f"{self.folder}/part-{context.partitionId():05d}-{context.taskAttemptId()}.parquet"
             spark_stores()[self.folder].write(address, file)
         yield pyarrow.record_batch({"file": [address], "hashes": hashes})
-
-
-def _in_row_groups(batches: Batches) -> Batches:
-    held, rows = [], 0
-    for batch in batches:
-        held.append(batch)
-        rows += batch.num_rows
-        if rows >= BATCH_ROWS:
-            yield pyarrow.Table.from_batches(held)
-            held, rows = [], 0
-    if rows:
-        yield pyarrow.Table.from_batches(held)
 
 
 @dataclass

@@ -10,13 +10,13 @@ from mrgraph.storage.stores import Stores
 
 SPLIT_BYTES = 1 << 26
 _BLOCK_BYTES = 1 << 22
-_LINE_END_BYTES = 1 << 16  # read at once in search of one
+_LINE_END_BYTES = 1 << 16
 
 
 class Split(NamedTuple):
     address: str
     start: int
-    end: int | None  # None for a whole file that is compressed
+    end: int | None  # It is None for a whole file that is compressed.
 
 
 def _splits(address: str, size: int) -> list[Split]:
@@ -27,20 +27,20 @@ def _splits(address: str, size: int) -> list[Split]:
 
 
 def map_inputs(sizes: Mapping[str, int], few_maps: bool) -> list[list[Split]]:
-    """What each map task reads of these files. With `few_maps`, small ones share a task."""
-    tasks, room = list[list[Split]](), 0
+    """Return what each map task reads of these files. With `few_maps`, small ones share a task."""
+    tasks, space = list[list[Split]](), 0
     for address, size in sizes.items():
-        if few_maps and tasks and size <= room:
+        if few_maps and tasks and size <= space:
             tasks[-1].append(Split(address, 0, size))
-            room -= size
+            space -= size
         else:
             tasks += [[split] for split in _splits(address, size)]
-            room = SPLIT_BYTES - size
+            space = SPLIT_BYTES - size
     return tasks
 
 
 def _line_start(address: str, position: int, stores: Stores) -> int:
-    """The first at or after the position, or else the file's end."""
+    """Return the first start of a line at or after the position, or else the file's end."""
     while position:
         data = stores[address].read(address, position - 1, _LINE_END_BYTES)
         if b"\n" in data or len(data) < _LINE_END_BYTES:

@@ -4,10 +4,8 @@ What a map task writes for one reducer is a stream of lines. It crosses the shuf
 sorts for the reducer. So Spark handles few rows however small the records are, and a retried task sees the same input.
 """
 
-import contextlib
 import io
 import itertools
-import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -16,7 +14,7 @@ from typing import Any
 import pyarrow
 
 from mrgraph.graph.spool import Spool
-from mrgraph.streams import reading
+from mrgraph.streams import reading, with_variables
 from mrgraph.tasks import wire
 from mrgraph.tasks.job import PRINTED, job_class, relay_prints
 from mrgraph.tasks.spark.bootstrap import Batches
@@ -27,9 +25,9 @@ from mrgraph.tasks.task import spark_stores
 PIECES = "reducer int, map int, place int, lines binary"
 
 _END = b""  # This piece is sorted after all others of a reducer.
-_PIECE_BYTES = 1 << 13  # Spark hands a reducer 10,000 rows at once
+_PIECE_BYTES = 1 << 13  # Spark hands a reducer 10,000 rows at once.
 _PIECES_A_BATCH = 512
-_HELD_BYTES = 1 << 22  # of a map task's output, before it is spooled
+_HELD_BYTES = 1 << 22
 
 
 @dataclass
@@ -37,9 +35,9 @@ class Stage:
     """What both halves know of their job."""
 
     job_file: str
-    config: str  # encoded
+    config: str
     output: str
-    keys: list[int]  # for each reducer, a number that Spark sends to a task of its own
+    keys: list[int]  # It has for each reducer, a number that Spark sends to a task of its own.
     visibility: VisibilityCheck
 
     def _run(self, half: str, blocks: Iterable[bytes], output: Any) -> None:
@@ -63,9 +61,9 @@ class Mapping(Stage):
         for number in (number for batch in batches for number in batch.column(0).to_pylist()):
             splits, output = self.inputs[number], _ByReducer(len(self.keys))
             blocks = (block for split in splits for block in blocks_of(split, spark_stores()))
-            with _as_under_hadoop(
-                map_input_file=splits[0].address, map_input_start=splits[0].start, task_partition=number
-            ):
+            # Streaming tells a task of its input through the environment.
+            told = {"map_input_file": splits[0].address, "map_input_start": splits[0].start, "task_partition": number}
+            with with_variables({f"mapreduce_{name}": str(value) for name, value in told.items()}):
                 self._run("--mapper", blocks, output)
             pieces = enumerate(output.pieces())
             while some := list(itertools.islice(pieces, _PIECES_A_BATCH)):
@@ -83,8 +81,8 @@ class Reducing(Stage):
         self.visibility.check()
         columns = ((batch.column("reducer").to_pylist(), batch.column("lines")) for batch in batches)
         rows = itertools.chain.from_iterable(zip(keys, lines, strict=True) for keys, lines in columns)
-        for key, own in itertools.groupby(rows, lambda row: row[0]):
-            pieces = _up_to_the_end(piece.as_py() for _, piece in own)
+        for key, group in itertools.groupby(rows, lambda row: row[0]):
+            pieces = _up_to_the_end(piece.as_py() for _, piece in group)
             if not (first := next(pieces, None)):
                 continue
             with tempfile.TemporaryFile() as output:
@@ -107,18 +105,6 @@ def _as_batch(rows: list[tuple[int, int, int, bytes]]) -> Any:
     *numbers, lines = zip(*rows, strict=True)
     columns = [*(pyarrow.array(column, pyarrow.int32()) for column in numbers), pyarrow.array(lines, pyarrow.binary())]
     return pyarrow.record_batch(columns, [field.split()[0] for field in PIECES.split(", ")])
-
-
-@contextlib.contextmanager
-def _as_under_hadoop(**plans: object) -> Iterator[None]:
-    """Streaming tells a task of its input through the environment."""
-    variables = {f"mapreduce_{name}": str(value) for name, value in plans.items()}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name in variables:
-            del os.environ[name]
 
 
 class _ByReducer:

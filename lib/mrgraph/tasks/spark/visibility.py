@@ -15,7 +15,8 @@ from mrgraph.tasks.stats import Failure
 @dataclass
 class VisibilityCheck:
     job: str
-    paths: dict[str, str]  # for each local place that the job uses, a file or folder that the driver has seen in it
+    # It has for each local place that the job uses, a file or folder that the driver has seen in it.
+    paths: dict[str, str]
 
     def check(self) -> None:
         for place, path in self.paths.items():
@@ -30,7 +31,7 @@ class VisibilityCheck:
 
 @contextlib.contextmanager
 def visibility_check(job: str, run: str, addresses: Sequence[str]) -> Iterator[VisibilityCheck]:
-    """On the driver. An empty folder has a file for a while, since an executor may have its own of that name."""
+    """Make the check on the driver. An empty folder gets a file meanwhile, since an executor may have its own."""
     paths, markers = dict[str, str](), list[Path]()
     for path in filter(None, map(local_path, addresses)):
         if os.path.isfile(path):

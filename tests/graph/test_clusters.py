@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from helpers import local_edges
-from mrgraph.graph import lists, passes, spool
+from mrgraph.graph import clusters, lists, spool
 from mrgraph.graph.edges import Edges
-from mrgraph.graph.lists import ListsOnDisk, listed
+from mrgraph.graph.lists import GraphLists, list_batches
 
 
 def as_edges(pairs):
@@ -16,7 +16,7 @@ def as_edges(pairs):
 
 def on_disk(edges):
     size = int(max(edges.sources.max(), edges.targets.max())) + 1
-    return ListsOnDisk(listed(0, size, lambda: [edges], lambda: [edges]))
+    return GraphLists(list_batches(0, size, lambda: [edges], lambda: [edges]))
 
 
 def test_batches_are_small_and_hold_every_edge_at_both_ends(monkeypatch):
@@ -24,7 +24,7 @@ def test_batches_are_small_and_hold_every_edge_at_both_ends(monkeypatch):
     pairs = [(i % 90, 7) for i in range(400)] + [(3, i) for i in range(200)] + [(i, i + 1) for i in range(300, 320)]
     chunks = [as_edges(pairs[start : start + 10]) for start in range(0, len(pairs), 10)]
     ending, starting, covered = Counter(), Counter(), set()
-    for batch in listed(0, 330, lambda: chunks, lambda: chunks):
+    for batch in list_batches(0, 330, lambda: chunks, lambda: chunks):
         assert max(len(batch.incoming.targets), len(batch.outgoing.targets)) < 60
         covered.update(range(330)[batch.rows])
         ending.update(zip(*(ends.tolist() for ends in batch.in_edges()[:2]), strict=True))
@@ -36,10 +36,10 @@ def test_batches_are_small_and_hold_every_edge_at_both_ends(monkeypatch):
 
 @pytest.mark.parametrize("partitions", [2, 7])
 def test_clusters_stay_whole_in_even_partitions(partitions, monkeypatch):
-    monkeypatch.setattr(passes, "SMALL", 100)
+    monkeypatch.setattr(clusters, "SMALL", 100)
     monkeypatch.setattr(lists, "BATCH_ENTRIES", 2000)
     edges = as_edges(local_edges(100))
-    ids, bounds = passes.by_passes(on_disk(edges), partitions)
+    ids, bounds = clusters.by_passes(on_disk(edges), partitions)
     assert sorted(ids.tolist()) == list(range(3000))
     sources, targets = (np.searchsorted(bounds, ids[ends], "right") for ends in edges[:2])
     assert np.mean(sources != targets) < 0.03  # the links between clusters are 2.6% of the edges
@@ -50,8 +50,8 @@ def test_a_border_pass_takes_a_vertex_to_its_neighbours(monkeypatch):
     edges = as_edges(local_edges(21))
 
     def cut(border_passes):
-        monkeypatch.setattr(passes, "BORDER_PASSES", border_passes)
-        ids, bounds = passes.by_passes(on_disk(edges), 4)
+        monkeypatch.setattr(clusters, "BORDER_PASSES", border_passes)
+        ids, bounds = clusters.by_passes(on_disk(edges), 4)
         return np.count_nonzero(np.diff([np.searchsorted(bounds, ids[ends], "right") for ends in edges[:2]], axis=0))
 
     assert cut(2) < cut(0)
@@ -60,14 +60,14 @@ def test_a_border_pass_takes_a_vertex_to_its_neighbours(monkeypatch):
 @pytest.mark.parametrize("shape", ["pairs", "path"])
 def test_no_more_than_its_bytes_for_each_vertex_are_held(shape, monkeypatch):
     for name in ("_STRETCH", "_BINS", "SMALL"):
-        monkeypatch.setattr(passes, name, 1 << 11)
+        monkeypatch.setattr(clusters, name, 1 << 11)
     monkeypatch.setattr(lists, "BATCH_ENTRIES", 1 << 13)
     monkeypatch.setattr(spool, "_IN_MEMORY_BYTES", 1)
     ids = np.random.default_rng(0).permutation(size := 300_000).astype(np.uint32)
     graph = on_disk(Edges(ids[:-1], ids[1:]).take(slice(None, None, 2 if shape == "pairs" else 1)))
     tracemalloc.start()
     try:
-        assert passes.by_passes(graph, 8, may_give_up=False)
-        assert 16 * size < tracemalloc.get_traced_memory()[1] < passes.BYTES_A_VERTEX * size
+        assert clusters.by_passes(graph, 8, may_give_up=False)
+        assert 16 * size < tracemalloc.get_traced_memory()[1] < clusters.BYTES_A_VERTEX * size
     finally:
         tracemalloc.stop()
