@@ -8,7 +8,7 @@ written out, and a target may then get a second record from the same task.
 from mrgraph.jobs.naive import Naive
 
 from mrgraph.tasks.batches import Records
-from mrgraph.tasks.papers.combining import CombiningBuffer
+from mrgraph.tasks.papers.job import CombiningBuffer
 from mrgraph.tasks.papers.records import VertexBatch, messages, vertex_records
 from mrgraph.tasks.wire import RoutedBatches
 

@@ -15,8 +15,8 @@ from mrgraph.model.partition import Partition
 from mrgraph.model.plan import Plan
 from mrgraph.tasks import boundary_table, wire
 from mrgraph.tasks.job import StrategyJob
+from mrgraph.tasks.protocol import RoundSummary
 from mrgraph.tasks.staging import Staged
-from mrgraph.tasks.stats import RoundSummary
 from mrgraph.tasks.wire import Routed
 
 _COORDINATORS_BYTES = COORDINATOR + 1  # A mapper leaves no stats, so a reducer counts what the coordinator fetched.

@@ -26,16 +26,15 @@ IN_PROCESS = [("memory", "packed")] + [("inline", strategy) for strategy in STRA
 EVERYWHERE = IN_PROCESS + [("local", strategy) for strategy in STRATEGIES]
 
 
-def grid_of(pairs):
-    """The quick suite compares the default strategy with published answers, and `make test-slow` the rest."""
-    cases = [
-        pytest.param(*pair, marks=[pytest.mark.slow] * (pair[0] == "local" or pair[1] != "packed")) for pair in pairs
-    ]
-    return pytest.mark.parametrize(("runner", "strategy"), cases)
-
-
-# Under `local` each round starts several Pythons, so one stands for the papers' strategies.
-published_grid = grid_of([*IN_PROCESS, ("local", "packed"), ("local", "rrsp-irs")])
+# The quick suite compares the default strategy with published answers, and `make test-slow` the rest. Under `local`
+# each round starts several Pythons, and other tests show that the papers' strategies work there.
+published_grid = pytest.mark.parametrize(
+    ("runner", "strategy"),
+    [
+        pytest.param(*pair, marks=[pytest.mark.slow] * (pair[0] == "local" or pair[1] != "packed"))
+        for pair in [*IN_PROCESS, ("local", "packed")]
+    ],
+)
 
 
 def shared(name):

@@ -159,13 +159,8 @@ def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
         A graph that can be the source of any number of calls.
     """
     reading, run_options = split_options(options)
-    loaded = loading.load(
-        source,
-        reading.for_scores(),
-        Stores(),
-        run_options.thread_count,
-        EdgeBuffer(budget_for(run_options, USUAL_NEED)),
-    )
+    buffer = EdgeBuffer(budget_for(run_options, USUAL_NEED))
+    loaded = loading.load(source, reading.for_scores(), Stores(), run_options.thread_count, buffer)
     return replace(loaded, graph=loading.order_for_runner(loaded.graph, run_options, shared=loaded is source))
 
 

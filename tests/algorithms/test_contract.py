@@ -82,3 +82,8 @@ def test_min_weight_on_the_command_line(tmp_path):
     mrgraph.prepare(text, tmp_path / "g")
     with pytest.raises(mrgraph.InputError, match="not with --weighted"):
         mrgraph.components(tmp_path / "g", min_weight=1)
+
+
+def test_labels_that_their_vertices_no_longer_hold_get_the_right_names(tmp_path):
+    text = write_edges(tmp_path / "g.tsv", itertools.pairwise("abcdef"))
+    assert "".join(as_stored(mrgraph.components, text, iterations=1, partitions=2).values()) == "aabcde"

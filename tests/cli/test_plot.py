@@ -1,4 +1,4 @@
-from mrgraph.cli.plot import figure_of
+from mrgraph.cli.comparison import figure_of
 
 
 def report(strategy, shuffled, bounds):

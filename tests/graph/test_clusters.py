@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from helpers import local_edges
-from mrgraph.graph import clusters, lists, spool
+from mrgraph.graph import clusters, lists, scratch
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.lists import GraphLists, list_batches
 
@@ -62,7 +62,7 @@ def test_no_more_than_its_bytes_for_each_vertex_are_held(shape, monkeypatch):
     for name in ("_STRETCH", "_BINS", "SMALL"):
         monkeypatch.setattr(clusters, name, 1 << 11)
     monkeypatch.setattr(lists, "BATCH_ENTRIES", 1 << 13)
-    monkeypatch.setattr(spool, "_IN_MEMORY_BYTES", 1)
+    monkeypatch.setattr(scratch, "_IN_MEMORY_BYTES", 1)
     ids = np.random.default_rng(0).permutation(size := 300_000).astype(np.uint32)
     graph = on_disk(Edges(ids[:-1], ids[1:]).take(slice(None, None, 2 if shape == "pairs" else 1)))
     tracemalloc.start()

@@ -10,7 +10,7 @@ from helpers import distance, exact_pagerank, random_edges
 from mrgraph.kernels import portable
 from mrgraph.tasks import batches, wire
 from mrgraph.tasks.job import TaggedJob
-from mrgraph.tasks.papers import combining, job
+from mrgraph.tasks.papers import job
 
 # Every vertex has five in-edges, so four edge-balanced partitions are the quarters of the ids.
 SOURCES = np.random.default_rng(0).integers(0, 200, 1000).tolist()
@@ -38,8 +38,8 @@ def test_imc_sends_a_record_for_each_map_task_and_target():
 def test_imc_stays_right_when_its_buffer_fills(monkeypatch):
     roomy = rounds("imc")[0]["messages"]
     monkeypatch.setattr(job, "LINKS_AT_ONCE", 50)
-    monkeypatch.setattr(combining, "MERGED_AT_ONCE", 40)
-    monkeypatch.setattr(combining, "MAX_TARGETS", 20)
+    monkeypatch.setattr(job, "MERGED_AT_ONCE", 40)
+    monkeypatch.setattr(job, "MAX_TARGETS", 20)
     ranks = mrgraph.pagerank(EDGES, strategy="imc", partitions=4)
     assert ranks.report["rounds"][0]["messages"] > roomy
     assert distance(ranks, exact_pagerank(EDGES)) < 1e-6
@@ -101,7 +101,7 @@ def peak_of_tasks(half, edges, strategy, monkeypatch):
 
 @pytest.mark.parametrize("strategy", PAPERS)
 def test_a_mapper_holds_a_few_copies_of_a_hubs_line_and_not_its_messages(strategy, monkeypatch):
-    monkeypatch.setattr(combining, "MERGED_AT_ONCE", 1 << 16)
+    monkeypatch.setattr(job, "MERGED_AT_ONCE", 1 << 16)
     edges = np.column_stack([np.zeros(4_000_000, np.int64), np.arange(4_000_000) % 1000])
     assert peak_of_tasks("run_mapper", edges, strategy, monkeypatch) < 8 * 4 * len(edges)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mrgraph.formats import text
 from mrgraph.formats.decode import Decoder
-from mrgraph.formats.layout import Form
+from mrgraph.formats.head import Form
 from mrgraph.formats.pieces import assign_ids
 from mrgraph.formats.text import TextParser
 from mrgraph.kernels import native, portable

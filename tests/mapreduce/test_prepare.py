@@ -28,8 +28,8 @@ from mrgraph.graph import clusters, disk_blocks, lists, partitions, prepared
 from mrgraph.mapreduce import prepare as preparing_jobs
 from mrgraph.mapreduce.chain import JobChain
 from mrgraph.runners import local
-from mrgraph.tasks import staging, staging_job
-from mrgraph.tasks.prepare import parse, routing
+from mrgraph.tasks import staging
+from mrgraph.tasks.prepare import build, parse, routing
 from mrgraph.workflows.running import Run
 
 
@@ -71,7 +71,7 @@ def test_jobs_refuse_what_cannot_be_split(tmp_path):
 
 @pytest.mark.parametrize("options", [{}, {"weighted": True, "dedupe": True}])
 def test_hubs_are_built_and_staged_in_slices(options, tmp_path, monkeypatch):
-    for module in (routing, staging, staging_job):
+    for module in (routing, staging, build):
         monkeypatch.setattr(module, "BATCH_EDGES", 64)
     monkeypatch.setattr(disk_blocks, "_HUB_EDGES", 500)
     monkeypatch.setattr(lists, "BATCH_ENTRIES", 300)

@@ -12,7 +12,7 @@ from mrgraph.mapreduce.state import ChainState
 from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.serial import from_json
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.config import RoundOperator, TaskConfig
+from mrgraph.tasks.protocol import RoundOperator, TaskConfig
 
 
 @pytest.mark.parametrize("strategy", ["packed", "rrsp-irs"])

@@ -23,7 +23,7 @@ from mrgraph.cli.main import main
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.options import RunOptions
 from mrgraph.mapreduce.chain import JobChain
-from mrgraph.runners.choice import runner_for
+from mrgraph.runners.base import runner_for
 from mrgraph.storage.s3 import S3Storage
 from mrgraph.storage.stores import Stores
 
@@ -270,7 +270,7 @@ class Outages:
             return answer
 
         monkeypatch.setattr(botocore.client.BaseClient, "_make_api_call", call)
-        monkeypatch.setattr("mrgraph.storage.aws.time", self)
+        monkeypatch.setattr("mrgraph.storage.s3.time", self)
 
     def monotonic(self):
         return self.now

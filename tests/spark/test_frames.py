@@ -11,7 +11,7 @@ import pytest
 import mrgraph
 from helpers import components_of, contents, distance, exact_pagerank, random_edges
 from mrgraph.formats.tables import spark_frames
-from mrgraph.mapreduce.runs import Runs
+from mrgraph.mapreduce.stored_parts import Runs
 
 pytestmark = pytest.mark.spark
 

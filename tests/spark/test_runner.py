@@ -30,7 +30,7 @@ from helpers import (
 )
 from mrgraph.cli.main import main
 from mrgraph.runners.spark import queries
-from mrgraph.runners.spark.keys import keys_for
+from mrgraph.runners.spark.runner import keys_for
 from mrgraph.tasks.spark import splits
 
 pytestmark = [pytest.mark.spark, pytest.mark.usefixtures("spark")]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mrgraph import algorithms, api, progress
-from mrgraph.cli import comparison, plot
+from mrgraph.cli import comparison
 from mrgraph.cli.arguments import Parser
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
@@ -148,7 +148,7 @@ def compare(arguments: list[str]) -> int:
     outputs = Outputs(options, "report", "plot", uses_stdout=True)
     report_path, plot_path = outputs.paths
     if plot_path:
-        plot.check(plot_path)
+        comparison.check_plot(plot_path)
     strategies = [name.strip() for name in options.pop("strategies", ",".join(STRATEGIES)).split(",") if name.strip()]
     spec = AlgorithmSpec(
         algorithms.COMPARED, {flag.name: options.pop(flag.name, flag.default) for flag in algorithm.flags}
@@ -170,7 +170,7 @@ def compare(arguments: list[str]) -> int:
         if reports:  # An interrupted comparison keeps what it has.
             outputs.write_json(report_path, reports)
     if plot_path:
-        plot.write(reports, plot_path, outputs.stores)
+        comparison.write_plot(reports, plot_path, outputs.stores)
     show(comparison.footer(reports, baseline))
     if not all(report["agrees"] for report in reports):
         return FAILED

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from mrgraph.arrays import Array, scrambled
-from mrgraph.formats.name_tables import NameTables
-from mrgraph.formats.pieces import EdgeFilter, Piece
+from mrgraph.formats.pieces import EdgeFilter, NameTables, Piece
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.disk_blocks import edge_bytes
 from mrgraph.graph.edges import Edges

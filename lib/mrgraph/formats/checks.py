@@ -1,19 +1,20 @@
-"""What only a whole file, or all of a graph's names, can show to have been misread."""
+"""Checks what only a whole file or all of a graph's names can show, such as the sizes that Matrix Market declares."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mrgraph.arrays import Array
+from mrgraph.arrays import Array, scrambled
 from mrgraph.errors import InputError, warn
 from mrgraph.formats import sources
-from mrgraph.formats.layout import Counts
+from mrgraph.formats.head import Counts, Declared
 from mrgraph.formats.naming import has_text, missing_end
 from mrgraph.formats.pieces import Piece
 from mrgraph.graph.names import Names
+from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine
 
 _MAX_TYPED_NAMES = 50_000
@@ -118,3 +119,47 @@ def check_id_spaces(pieces: list[Piece], names: Names) -> None:
                 if len(clashes := np.flatnonzero((earlier >= 0) & (earlier != number))):
                     raise declared.clash(list(spaces)[earlier[clashes[0]]], space, names[ids[clashes[0]]])
                 space_of[ids] = number
+
+
+def with_vertex_numbers(chunks: Iterable[bytes], skip: int, vertices: int) -> Iterator[bytes]:
+    """METIS leaves out the vertex that a line is of. An empty line is a vertex without edges."""
+    vertex = 0
+    for chunk in chunks:
+        lines = chunk.splitlines()
+        for index in range(min(skip, len(lines)), len(lines)):
+            if not lines[index].lstrip().startswith(b"%") and (vertex < vertices or lines[index].strip()):
+                vertex += 1
+                if vertex > vertices:
+                    raise BadLine(f"{vertices:,} vertices are declared, and this line is of one more", index)
+                lines[index] = b"%d %b" % (vertex, lines[index])
+        skip = max(skip - len(lines), 0)
+        yield b"\n".join([*lines, b""])
+
+
+class DeclaredSizes:
+    """Takes a file's pieces in their order."""
+
+    def __init__(self, declared: Declared) -> None:
+        if declared.vertices >= loops.TEXT_CODES:
+            raise InputError(f"a file can declare at most {loops.TEXT_CODES - 1:,} vertices")
+        self._declared, self._found, self._asymmetry = declared, 0, 0
+
+    def add(self, piece: Piece) -> None:
+        """An undirected edge that is listed at both of its ends is left at one."""
+        edges, size = piece.edges, self._declared.vertices
+        if len(
+            outside := np.flatnonzero(np.maximum(edges.sources - np.uint32(1), edges.targets - np.uint32(1)) >= size)
+        ):
+            raise InputError(f"entry {self._found + outside[0] + 1:,} has an index that is not from 1 to {size:,}")
+        self._found += edges.size
+        if self._declared.by_line:
+            self._asymmetry += int(scrambled(edges.keys()).sum()) - int(scrambled(edges.reversed().keys()).sum())
+            piece.edges = edges.take(edges.sources <= edges.targets) if piece.undirected else edges
+
+    def vertices(self) -> Piece:
+        declared, found = self._declared, self._found
+        if declared.entries not in (found, found * (1 + declared.may_count_twice)):
+            raise InputError(f"{declared.entries:,} entries are declared, but there are {found:,}")
+        if self._asymmetry % 2**64:
+            raise InputError("METIS lists each edge at both of its ends, and this file does not")
+        return Piece.of_vertices(np.arange(1, declared.vertices + 1, dtype=np.uint32), loops.NameTable())

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from mrgraph import progress
 from mrgraph.errors import InputError, warn
-from mrgraph.formats import checks, declared, recognition, sources
+from mrgraph.formats import checks, recognition, sources
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.columns.table_columns import Columns, Parts
 from mrgraph.formats.columns.vertex_tables import named_as_vertices, pointing_to_the_edges
-from mrgraph.formats.head import Head, Place
-from mrgraph.formats.kinds import Archive, Format, Lines, Whole
-from mrgraph.formats.layout import Layout
+from mrgraph.formats.head import HEAD_BYTES, Head, Layout, Place
+from mrgraph.formats.kinds import Archive, Batches, Format, Lines, Whole
 from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.formats.pieces import Piece
 from mrgraph.formats.recognition import OpenFile
 from mrgraph.formats.text import TextParser
 from mrgraph.formats.vertices import vertex_layout, with_ldbc_companions
+from mrgraph.storage.addresses import is_remote
+from mrgraph.storage.base import ranged_file
 from mrgraph.storage.stores import Stores
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 BLOCK_BYTES = 1 << 23  # It is more than a task takes at once, so that a block's edges fill whole huge pages.
 _BLOCKS_IN_A_LIMIT = 250  # A block takes many times its size while it is parsed.
 _MAX_NESTING = 2
+_MOST_FILES = 200
 
 
 class FileReader:
@@ -85,7 +88,7 @@ class FileReader:
                 reading.title = f"reading {sources.shown_name(file.address)}"
                 reading.note = f"file {number:,} of {len(files):,}" if files[1:] else ""
                 place = Place(file.address, len(files) > 1, file.address in named, are_sheets, self._layout, self.parts)
-                self.parts.look_ahead = functools.partial(_later_parts, files, options, stores)
+                self.parts.look_ahead = functools.partial(later_parts, files, options, stores)
                 with pointing_to_the_edges(file.address, files):
                     self._read_file(file._replace(step=reading), place, options, stores)
 
@@ -160,7 +163,7 @@ class FileReader:
 
         address = file.head.place.address
         layout, chunks = file.lines(layout_of)
-        pieces, edges, check = [], 0, layout.declared and declared.Check(layout.declared)
+        pieces, edges, check = [], 0, layout.declared and checks.DeclaredSizes(layout.declared)
         if layout.declared:
             self._buffer.expect(layout.declared.vertices)
         with file.hinting(found):
@@ -240,10 +243,32 @@ class FileReader:
         self.notes += [f"{'vertices' if is_list else 'names'} from {address}", *layout.notes]
 
 
-def _later_parts(
-    files: list[str], options: ReadOptions, stores: Stores, address: str, parts: Parts
+def later_parts(
+    files: Sequence[str], options: ReadOptions, stores: Stores, address: str, parts: Parts
 ) -> Iterator[Columns]:
-    if address != files[-1]:
-        from mrgraph.formats.lookahead import later_parts
+    """Yield the columns of each later table, so that a choice need not rest on a small part. Faults wait their turn."""
+    start = files.index(address) + 1 if address in files else len(files)
+    for later in files[start : start + _MOST_FILES]:
+        if is_remote(later) or os.path.isfile(later):  # A pipe can be read only once.
+            with contextlib.suppress(InputError):
+                if columns := _columns_of_file(Place(later, parts=parts), options, stores):
+                    yield columns
 
-        yield from later_parts(files, options, stores, address, parts)
+
+def _columns_of_file(place: Place, options: ReadOptions, stores: Stores) -> Columns | None:
+    address = place.address
+    with recognition.opened(sources.Fetched(address), place, options, stores, HEAD_BYTES) as file:
+        head = replace(file.head, is_trial=True)
+        reader, storage = recognition.recognize(head).reader, stores[address]
+        if isinstance(reader, Lines) and reader.columns and head.sample:
+            columns = reader.columns(head)
+        elif isinstance(reader, Batches) and not file.codec:
+            from mrgraph.formats.tables import file_reader
+            from mrgraph.formats.tables.files import OpenTable
+
+            stream = ranged_file(functools.partial(storage.read, address), storage.size(address))
+            columns = file_reader.columns_of(OpenTable(reader.kind, stream), address)
+        else:
+            return None
+        _ = columns.sample  # It is read while the file is open.
+        return columns

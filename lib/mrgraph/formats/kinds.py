@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import IO, NamedTuple
 
 from mrgraph.formats.columns.table_columns import Columns
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Layout
+from mrgraph.formats.head import Head, Layout
 from mrgraph.formats.lines import edge_list
 from mrgraph.formats.tables.table import Table
 

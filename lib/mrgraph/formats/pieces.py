@@ -1,6 +1,8 @@
-"""Edges as they were read, before their names are numbered."""
+"""Edges as they were read, and the tables that hold their names until those are numbered."""
 
-from collections.abc import Sequence
+import contextlib
+import queue
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -10,7 +12,7 @@ from mrgraph.arrays import Array
 from mrgraph.formats.columns.id_spaces import IdSpaces
 from mrgraph.formats.naming import MissingWord, Named
 from mrgraph.graph.edges import Edges
-from mrgraph.graph.names import Limits, Names, Renumber, numbering
+from mrgraph.graph.names import Limits, Names, Renumber, move_names, numbering
 from mrgraph.kernels import loops
 from mrgraph.mapping import is_streamed, release
 from mrgraph.threads import parallel_map
@@ -108,3 +110,39 @@ def assign_ids(pieces: Sequence[Piece], threads: int, limits: Limits | None = No
 def both_ways(pieces: list[Piece]) -> list[Edges]:
     """Return their edges, and then the mirror images of the undirected ones."""
     return [piece.edges for piece in pieces] + [piece.backward() for piece in pieces if piece.has_undirected]
+
+
+class NameTables:
+    """Each thread has a table, so a name may be in all of them. Where memory is short, they take turns with one."""
+
+    def __init__(self, threads: int = 1) -> None:
+        self.threads, self.are_kept = threads, True
+        self.forget()
+
+    def forget(self) -> None:
+        """Start on new tables. None may be in use."""
+        self.all = [loops.NameTable() for _ in range(self.threads)]
+        self._free = queue.LifoQueue[loops.NameTable]()
+        for table in self.all:
+            self._free.put(table)
+
+    @contextlib.contextmanager
+    def borrowed(self) -> Iterator[loops.NameTable]:
+        table = self._free.get()
+        try:
+            yield table if self.are_kept else loops.NameTable()
+        finally:
+            self._free.put(table)
+
+    def idle(self) -> loops.NameTable:
+        """Return a table for a reader that has no threads."""
+        with self.borrowed() as table:
+            return table
+
+    def merge(self, keeps_names: bool = True) -> None:
+        """Wait for the threads, and move all names into one table. It takes later ones only if it `keeps_names`."""
+        first, *others = sorted((self._free.get() for _ in self.all), key=lambda table: -table.size)
+        for table in others:
+            move_names(table, first)
+        self.all, self.are_kept = [first], keeps_names
+        self._free.put(first)

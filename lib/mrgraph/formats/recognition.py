@@ -10,11 +10,10 @@ from dataclasses import dataclass, replace
 from typing import IO
 
 from mrgraph.errors import InputError
-from mrgraph.formats import declared, sources
+from mrgraph.formats import checks, sources
 from mrgraph.formats.decode import Decoder, leniently_decoded
-from mrgraph.formats.head import HEAD_BYTES, Head, Place
+from mrgraph.formats.head import HEAD_BYTES, Head, Layout, Place
 from mrgraph.formats.kinds import EDGE_LIST, Format, Refused
-from mrgraph.formats.layout import Layout
 from mrgraph.formats.lines.delimiters import with_whole_records
 from mrgraph.formats.naming import Naming
 from mrgraph.formats.options import ReadOptions
@@ -89,7 +88,7 @@ class OpenFile:
         layout = _as_told(layout_of(self.head), self.head.options)
         chunks = data_chunks(itertools.chain([text], chunks), layout.form, layout.skip)
         if layout.declared and layout.declared.by_line:
-            chunks = declared.with_vertex_numbers(chunks, layout.skip, layout.declared.vertices)
+            chunks = checks.with_vertex_numbers(chunks, layout.skip, layout.declared.vertices)
         return layout, chunks
 
     @contextlib.contextmanager
@@ -127,9 +126,6 @@ def opened(
         start = _head_of(text)
         is_whole = len(first) <= 2 * HEAD_BYTES and not text[len(start) :].strip()
         head = with_whole_records(Head(start, is_whole, place, options, raw))
-        path = (
-            file.address
-            if not (codec or file.stream) and file.address != "-" and os.path.isfile(file.address)
-            else None
-        )
+        is_plain = not (codec or file.stream) and file.address != "-" and os.path.isfile(file.address)
+        path = file.address if is_plain else None
         yield OpenFile(head, itertools.chain([first], blocks), codec, Decoder(options.encoding), path)

@@ -106,12 +106,8 @@ def listing(address: str, stores: Stores, logs: table_logs.Logs) -> Listing:
 def data_in(by_root: Mapping[str, Iterable[str]], storage: Storage, logs: table_logs.Logs | None = None) -> list[str]:
     """Return those of the files below some folders that hold data."""
     logs = logs or table_logs.Logs()
-    return [
-        file
-        for root, files in by_root.items()
-        for file in logs.current(root, list(files), storage)
-        if _is_data(_below(root, file)) or isinstance(file, PartitionFile)
-    ]
+    current = ((root, file) for root, files in by_root.items() for file in logs.current(root, list(files), storage))
+    return [file for root, file in current if _is_data(_below(root, file)) or isinstance(file, PartitionFile)]
 
 
 def _below(folder: str, file: str) -> str:

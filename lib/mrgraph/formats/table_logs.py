@@ -1,12 +1,16 @@
-"""Folders that hold files which are no part of their table. A log says which count, and may lie above the input."""
+"""Folders that hold files which are no part of their table. A log says which count, and may lie above the input.
 
+Delta's log is read by delta-io/delta's PROTOCOL.md, because the deltalake package cannot reach all of our stores.
+"""
+
+import io
 import json
 import re
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from mrgraph.errors import InputError, MrgraphError, warn
-from mrgraph.formats.columns.partitions import PartitionFile, keys_of
+from mrgraph.errors import InputError, MrgraphError, require, warn
+from mrgraph.formats.columns.partitions import NULL, PartitionFile, keys_of
 from mrgraph.storage.addresses import absolute, base_name, joined, parent_of
 from mrgraph.storage.base import Storage
 
@@ -14,6 +18,14 @@ _DELTA, _STREAM = "_delta_log", "_spark_metadata"
 _NOT_READ = {"an Iceberg": r"metadata/[^/]*\.metadata\.json(\.gz)?", "a Hudi": r"\.hoodie/hoodie\.properties"}
 _ADVICE = "pass it as a Spark DataFrame, or write it out as plain Parquet"
 _TRANSACTION = re.compile(r"-tid-(\d+)-[^/]*$")
+_ENTRY = re.compile(r"(.*/)?_delta_log/(\d{20})\.(json|checkpoint\.parquet|checkpoint\..*)")
+_NEWEST_READER = 3
+# These change nothing that is read here, or are refused below where the table makes use of them.
+_KNOWN_FEATURES = re.compile(
+    "(columnMapping|deletionVectors|v2Checkpoint|timestampNtz|vacuumProtocolCheck|typeWidening|variantType"
+    "|variantShredding)(-preview)?"
+)
+_ACTIONS = ["add.path", "add.deletionVector", "add.partitionValues", "metaData.configuration", "protocol"]
 
 
 class _Table(NamedTuple):
@@ -106,9 +118,7 @@ def _table_at(folder: str, files: list[str], storage: Storage) -> _Table | None:
     )
     try:
         if delta_log:
-            from mrgraph.formats import delta
-
-            live = delta.live_files(delta_log, storage)
+            live = live_files(delta_log, storage)
             return None if live is None else _Table(live.__contains__, live)
         return _of_a_stream(stream_log, storage)
     except (ValueError, LookupError, TypeError, AttributeError, OSError) as error:
@@ -149,3 +159,53 @@ def _commits_in(folder: str, storage: Storage) -> Callable[[str], bool]:
         return name not in removed and (name in added or not transaction or transaction[1] not in known)
 
     return counts
+
+
+def live_files(log: list[str], storage: Storage) -> dict[str, dict[str, str]] | None:
+    """Return the partition values of each file of the table, by its path there. It is None if the log is empty."""
+    from urllib.parse import unquote
+
+    if not (entries := [found for file in log if (found := _ENTRY.fullmatch(file))]):
+        return None
+    added: dict[tuple[str, bool], dict[str, str]] = {}
+    latest: dict[str, Any] = {"protocol": {}, "metaData": {}}
+    for actions in _commits(entries, storage):
+        for action in actions:
+            latest |= {kind: action[kind] for kind in latest if action.get(kind)}
+            if removal := action.get("remove"):
+                added.pop((removal["path"], bool(removal.get("deletionVector"))), None)
+        for addition in filter(None, (action.get("add") for action in actions)):
+            values = {key: value or NULL for key, value in dict(addition.get("partitionValues") or {}).items()}
+            added[addition["path"], bool(addition.get("deletionVector"))] = values
+    _check_is_readable(latest["protocol"], dict(latest["metaData"].get("configuration") or {}))
+    if any(has_deletions for _, has_deletions in added):
+        raise InputError("its deletion vectors are not read")
+    if any(re.match(r"\w+:/|/|(.*/)?\.\./", path) for path, _ in added):
+        raise InputError("its files lie outside its folder")
+    return {unquote(path): values for (path, _), values in added.items()}
+
+
+def _check_is_readable(protocol: dict[str, Any], settings: dict[str, str]) -> None:
+    if (version := protocol.get("minReaderVersion") or 1) > _NEWEST_READER:
+        raise InputError(f"it needs a reader of version {version}")
+    if unknown := [name for name in protocol.get("readerFeatures") or () if not _KNOWN_FEATURES.fullmatch(name)]:
+        raise InputError(f"its feature {unknown[0]} is not read")
+    if settings.get("delta.columnMapping.mode", "none") != "none":
+        raise InputError("its column mapping is not read")
+
+
+def _commits(logs: list[re.Match[str]], storage: Storage) -> Iterator[list[Any]]:
+    """Yield the newest checkpoint, and the commits after it."""
+    commits = {int(found[2]): found[0] for found in logs if found[3] == "json"}
+    checkpoints = {int(found[2]): found[0] for found in logs if found[3] == "checkpoint.parquet"}
+    start = max(checkpoints, default=-1)
+    versions = range(start + 1, max(int(found[2]) for found in logs) + 1)
+    if len(versions) > len(commits) or any(version not in commits for version in versions):
+        raise InputError("its log cannot be followed from its start or from a one-file checkpoint")
+    if checkpoints:
+        checkpoint = require("pyarrow.parquet", "parquet").ParquetFile(io.BytesIO(storage.read(checkpoints[start])))
+        if "sidecar" in checkpoint.schema_arrow.names and any(checkpoint.read(["sidecar"]).column(0).to_pylist()):
+            raise InputError("its checkpoint's sidecar files are not read")
+        yield checkpoint.read(_ACTIONS).to_pylist()
+    for text in storage.for_each(storage.read, [commits[version] for version in versions]):
+        yield [json.loads(line) for line in text.splitlines() if line.strip()]

@@ -8,11 +8,10 @@ import numpy as np
 
 from mrgraph.arrays import Array
 from mrgraph.formats.columns.choice import UNDIRECTED
-from mrgraph.formats.layout import Form
+from mrgraph.formats.head import Form
 from mrgraph.formats.line_breaks import folded_chunks
-from mrgraph.formats.name_tables import NameTables
 from mrgraph.formats.naming import Naming, find_missing_word
-from mrgraph.formats.pieces import Piece
+from mrgraph.formats.pieces import NameTables, Piece
 from mrgraph.graph import scores
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names

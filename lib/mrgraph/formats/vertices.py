@@ -12,8 +12,7 @@ from mrgraph.errors import InputError
 from mrgraph.formats import sources
 from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
 from mrgraph.formats.columns.vertex_tables import id_columns
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Form, Layout
+from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.lines.delimiters import as_text, delimiter_of_names
 from mrgraph.formats.lines.header import starts_with_id, titles_vertices
 from mrgraph.formats.naming import Naming

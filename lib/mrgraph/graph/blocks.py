@@ -170,11 +170,8 @@ def build_blocks(chunks: list[Edges], bounds: Array, threads: int = 1, first: in
 def finish_block(
     first: int, size: int, sources: Array, rows: Array, weights: Array | None, all_far: bool = False
 ) -> Block:
-    near: tuple[Array, Array, Array | None] = (
-        np.empty(0, np.int64),
-        rows[:0].copy(),
-        None if weights is None else np.empty(0),
-    )
+    no_weights = None if weights is None else np.empty(0)
+    near: tuple[Array, Array, Array | None] = np.empty(0, np.int64), rows[:0].copy(), no_weights
     if not all_far and loops.count_between(sources, first, size) > MIN_NEAR_SHARE * len(sources):
         near = loops.split_near(sources, rows, weights, first, size)
         far = len(sources) - len(near[1])

@@ -130,12 +130,8 @@ def _additions(stored: _Stored, change: Graph) -> tuple[Arrays, list[int]]:
                 superseded += [position] * bool(kept[index])
         edges = edges.take(kept)
     names = change.names.take(new)
-    vertices = {
-        "first": np.array([stored.size]),
-        **names.arrays(),
-        "name_index": names.index,
-        "declared": ids[change.declared],
-    }
+    vertices = {"first": np.array([stored.size]), **names.arrays(), "name_index": names.index}
+    vertices["declared"] = ids[change.declared]
     return vertices | edges.arrays(), superseded
 
 

@@ -25,7 +25,7 @@ from mrgraph.graph.edges import Adjacency, Edges, in_batches
 from mrgraph.graph.lists import GraphLists, Lists
 from mrgraph.graph.names import inverse
 from mrgraph.graph.partitions import owners
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Spool
 from mrgraph.kernels import native
 from mrgraph.threads import parallel_map
 

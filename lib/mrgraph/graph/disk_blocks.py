@@ -14,8 +14,7 @@ from mrgraph.arrays import Array
 from mrgraph.graph.blocks import MAX_COST, Block, by_block, finish_block
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.edges import Edges, in_groups
-from mrgraph.graph.scratch import Scratch, check_space
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Scratch, Spool, check_space
 from mrgraph.threads import parallel_map
 
 _TYPES = (np.uint32, np.uint16, np.float64)  # These are the types of the sources, the rows and the weights.

@@ -39,15 +39,9 @@ class Part:
         return cls(int(arrays["first"][0]), names, *vertex_columns, blocks_from_arrays(arrays))
 
     def arrays(self) -> dict[str, Array | InPieces]:
-        return {
-            "first": np.array([self.first], np.int64),
-            **self.names.arrays(),
-            "name_index": self.names.index,
-            "name_rank": self.name_rank,
-            "out_weight": self.out_weight,
-            "declared": self.declared,
-            **blocks_in_pieces(self.blocks),
-        }
+        names = {**self.names.arrays(), "name_index": self.names.index}
+        columns = {"name_rank": self.name_rank, "out_weight": self.out_weight, "declared": self.declared}
+        return {"first": np.array([self.first], np.int64), **names, **columns, **blocks_in_pieces(self.blocks)}
 
 
 class Origin(NamedTuple):
@@ -116,11 +110,8 @@ class Graph(Partitioned):
 
     @property
     def edge_count(self) -> int:
-        return (
-            sum(chunk.size for chunk in self.pending)
-            + sum(block.edge_count for block in self.blocks)
-            + self.spilled.size
-        )
+        in_blocks = sum(block.edge_count for block in self.blocks)
+        return in_blocks + sum(chunk.size for chunk in self.pending) + self.spilled.size
 
     @cached_property
     def out_weight(self) -> Array:

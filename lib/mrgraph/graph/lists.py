@@ -11,7 +11,7 @@ import numpy as np
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.edges import Adjacency, Edges, in_batches, out_degrees
 from mrgraph.graph.partitions import owners
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Spool
 from mrgraph.threads import Outcome, parallel_map
 
 BATCH_ENTRIES = 1 << 21  # An entry is a vertex or the end of an edge.

@@ -7,7 +7,7 @@ import numpy as np
 from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
-from mrgraph.graph import clusters, spool
+from mrgraph.graph import clusters, scratch
 from mrgraph.graph.blocks import balanced_bounds
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.clusters import Neighbours, Ordering, rising
@@ -100,14 +100,14 @@ def _on_disk(graph: Graph, budget: MemoryBudget, ordering: str, partitions: int,
     def chunks() -> Iterator[Edges]:
         return in_batches(graph.unweighted().edge_stream().chunks(1), BATCH_ENTRIES // 2)
 
-    token, may_give_up = spool.FOLDER.set(folder), ordering == "auto"
+    token, may_give_up = scratch.FOLDER.set(folder), ordering == "auto"
     try:
         with naming_a_full_disk(folder):
             found = clusters.by_passes(
                 GraphLists(list_batches(0, graph.size, chunks, chunks)), partitions, may_give_up, is_current
             )
     finally:
-        spool.FOLDER.reset(token)
+        scratch.FOLDER.reset(token)
     if found and not (may_give_up and found.cut(chunks()) >= _cut_evenly(graph, partitions).cut(chunks())):
         return found
     progress.say("keeping the present order: the passes found none that cuts fewer edges")

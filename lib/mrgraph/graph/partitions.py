@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.graph.edges import Edges
 
 MAX_PARTITIONS = 1 << 15
 
@@ -30,10 +29,6 @@ def partitions_for_records(edges: int) -> int:
 
 def owners(bounds: Array, ids: Array) -> Array:
     return np.searchsorted(bounds[1:], ids, "right")
-
-
-def cut_between(edges: Edges, bounds: Array) -> int:
-    return int(np.count_nonzero(owners(bounds, edges.sources) != owners(bounds, edges.targets)))
 
 
 class Partitioned:

@@ -43,11 +43,8 @@ def replay_log(graph: Graph, entries: list[Arrays]) -> Graph:
         positions - start
         for positions, start in zip(np.split(removed, np.searchsorted(removed, starts[1:])), starts, strict=True)
     )
-    blocks = list(
-        parallel_map(
-            lambda pair: changed_by(_without_edges, *pair), zip(graph.blocks, in_blocks, strict=True), core_count()
-        )
-    )
+    removals = zip(graph.blocks, in_blocks, strict=True)
+    blocks = list(parallel_map(lambda pair: changed_by(_without_edges, *pair), removals, core_count()))
     added = Edges.joined(map(Edges.from_arrays, entries))
     added = added.take(np.delete(np.arange(added.size), in_log))
     empty_rows = np.append(np.arange(0, len(names) - graph.size, MAX_ROWS), len(names) - graph.size)
@@ -66,13 +63,8 @@ def replay_log(graph: Graph, entries: list[Arrays]) -> Graph:
     bounds = np.append(graph.bounds[:-1], len(names))
     if not alive.all():  # A rebuild would not have the vertices that lost their last edge.
         ids = offsets_of(alive).astype(np.uint32)
-        blocks = [
-            block
-            for block in parallel_map(
-                lambda block: changed_by(_without_vertices, block, alive, ids), blocks, core_count()
-            )
-            if block.size
-        ]
+        renumbered = parallel_map(lambda block: changed_by(_without_vertices, block, alive, ids), blocks, core_count())
+        blocks = [block for block in renumbered if block.size]
         added, bounds, names = added.renamed(ids), ids[bounds].astype(np.int64), names.take(np.flatnonzero(alive))
     name_rank = graph.name_rank if len(alive) == graph.size and alive.all() else _name_rank(graph, names, alive)
     changed = replace(graph, names=names, name_rank=name_rank, declared=declared[alive], bounds=bounds, blocks=blocks)

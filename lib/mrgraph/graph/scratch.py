@@ -1,23 +1,34 @@
-"""Arrays in a temporary file. The file has no name, so nothing is left behind however the process ends."""
+"""Temporary files for what does not fit in memory. They have no name, so nothing is left however the process ends."""
 
 import contextlib
+import contextvars
 import mmap
 import os
 import re
 import tempfile
 import threading
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mrgraph.arrays import Array
+from mrgraph import arrays
+from mrgraph.arrays import Array, Arrays, InPieces
 from mrgraph.errors import DISK_FULL, InputError, MrgraphError
 from mrgraph.graph.budget import format_size
+from mrgraph.graph.edges import Edges
 from mrgraph.mapping import mapped
 
 _ALIGNMENT = 64
 _ADVICE = "name a folder on a larger disk with --work-dir"
+Key = TypeVar("Key", int, str, tuple[int, int])
+
+_IN_MEMORY_BYTES = 1 << 24
+
+# New spools go here, if not to the temporary folder.
+FOLDER = contextvars.ContextVar[str | None]("folder", default=None)
 
 
 def folder_for(wanted: str | None) -> str:
@@ -113,3 +124,42 @@ class Scratch:
             array if array is None else np.frombuffer(view, array.dtype, len(array), place)
             for array, place in zip(arrays, places, strict=True)
         ]
+
+
+class Spool(Generic[Key]):
+    """Pieces go in under any keys, and come out a key at a time in the order that they came."""
+
+    def __init__(self, folder: str | None = None) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder or FOLDER.get())  # noqa: SIM115
+        self._size = 0
+        self._places: dict[Key, list[tuple[int, int]]] = defaultdict(list)
+
+    def __del__(self) -> None:
+        self._file.close()
+
+    def add(self, key: Key, data: bytes | memoryview) -> None:
+        self._file.seek(self._size)
+        written = self._file.write(data)
+        self._places[key].append((self._size, written))
+        self._size += written
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(sorted(self._places))
+
+    def pieces(self, key: Key) -> Iterator[bytes]:
+        for start, size in self._places.get(key, ()):
+            self._file.seek(start)
+            yield self._file.read(size)
+
+    def column(self, key: Key, dtype: np.dtype) -> InPieces:
+        size = sum(size for _, size in self._places.get(key, ()))
+        return InPieces(dtype, size // dtype.itemsize, (np.frombuffer(piece, dtype) for piece in self.pieces(key)))
+
+    def add_arrays(self, key: Key, contents: Arrays) -> None:
+        self.add(key, arrays.dumps(contents))
+
+    def arrays(self, key: Key) -> Iterator[Arrays]:
+        return map(arrays.loads, self.pieces(key))
+
+    def edges(self, key: Key, weighted: bool) -> Edges:
+        return Edges.joined(map(Edges.from_arrays, self.arrays(key)), weighted)

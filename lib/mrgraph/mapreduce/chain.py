@@ -17,8 +17,7 @@ from mrgraph.iteration.checkpoint import Workspace
 from mrgraph.mapreduce.state import ChainState
 from mrgraph.runners.base import Job, Measured, Runner
 from mrgraph.tasks import bulk, node_cache, wire
-from mrgraph.tasks.config import Operator, TaskConfig
-from mrgraph.tasks.stats import Summary, TaskStats
+from mrgraph.tasks.protocol import Operator, Summary, TaskConfig, TaskStats
 
 _NOT_COMPILED = (
     "the compiled kernels do not load on %s, whose tasks fall back to NumPy and are slower (%s); "

@@ -21,12 +21,11 @@ from mrgraph.mapreduce.chain import Finished, JobChain
 from mrgraph.model.method import Aggregates, State
 from mrgraph.model.plan import Plan
 from mrgraph.results.report import MoveRecord, Round
-from mrgraph.runners.pins import first_pins
+from mrgraph.runners.pinning import first_pins
 from mrgraph.tasks import node_cache, wire
-from mrgraph.tasks.config import RoundOperator, StateFiles
 from mrgraph.tasks.job import job_class
+from mrgraph.tasks.protocol import RoundOperator, RoundSummary, StateFiles, TaskStats
 from mrgraph.tasks.staging import vertex_arrays
-from mrgraph.tasks.stats import RoundSummary, TaskStats
 from mrgraph.tasks.task import side_name
 
 RoundStats = list[TaskStats[RoundSummary]]

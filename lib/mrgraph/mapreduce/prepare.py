@@ -24,7 +24,7 @@ from mrgraph.tasks.prepare.build import Building, BuildParts, BuildStaged
 from mrgraph.tasks.prepare.number import JoinIds, NumberNames
 from mrgraph.tasks.prepare.order import ListFiles, ListNeighbours, OrderByPasses, Renumbering, megabytes_to_order
 from mrgraph.tasks.prepare.parse import ParsedSplit, ParseText, chunk_name, spread_hashes
-from mrgraph.tasks.stats import RoundSummary
+from mrgraph.tasks.protocol import RoundSummary
 
 _NAMES_A_MAP = 8_000_000
 _PARSE_JOBCONF: dict[str, str | int] = {
@@ -81,13 +81,8 @@ class Preparer:
     def _order(self, manifest: Manifest) -> None:
         chain, done = self.chain, self.done
         if not done.listed:
-            job = chain.run(
-                "listed",
-                "listing neighbours",
-                ListNeighbours(manifest),
-                [chain.address(str(done.joined))],
-                manifest.partitions,
-            )
+            inputs = [chain.address(str(done.joined))]
+            job = chain.run("listed", "listing neighbours", ListNeighbours(manifest), inputs, manifest.partitions)
             done.listed = Listed(job.output, {stats.partition: stats.summary.batches for stats in job.task_stats})
             chain.save({done.named, done.joined, done.listed.output})
         if not done.ordered:
@@ -99,14 +94,8 @@ class Preparer:
         chain, vertices = self.chain, manifest.bounds[-1]
         operator = OrderByPasses(manifest, self._lists(), may_give_up=chain.runner.options.order != "cluster")
         try:
-            job = chain.run(
-                "ordered",
-                "ordering the vertices",
-                operator,
-                [chain.inputs_for({0: {}})],
-                1,
-                reducer_megabytes=megabytes_to_order(vertices),
-            )
+            inputs, megabytes = [chain.inputs_for({0: {}})], megabytes_to_order(vertices)
+            job = chain.run("ordered", "ordering the vertices", operator, inputs, 1, reducer_megabytes=megabytes)
         except TooLarge as error:
             wanted = f"ordering {vertices:,} vertices takes a task of {megabytes_to_order(vertices):,} MB"
             warn("keeping name order, in which rounds may shuffle far more: %s, and %s", wanted, error)
@@ -137,14 +126,8 @@ class Preparer:
         """Write the graph's partitions into the folder at `address`, or else into the chain's own."""
         if not self.done.built:
             building, inputs = self._building(address)
-            job = self.chain.run(
-                "built",
-                "building the partitions",
-                BuildParts(building),
-                inputs,
-                self.manifest.partitions,
-                elsewhere=[building.address],
-            )
+            operator, partitions, graph = BuildParts(building), self.manifest.partitions, [building.address]
+            job = self.chain.run("built", "building the partitions", operator, inputs, partitions, elsewhere=graph)
             counts = sum(job.summaries, EdgeCounts())
             self.done.built = Built(replace(self.manifest, edges=counts.edges), building.address, counts)
             self.chain.save(set())
@@ -154,14 +137,8 @@ class Preparer:
     def build_staged(self, plan: Plan, pins: list[str] | None) -> Finished[RoundSummary]:
         """Build and stage in one job. The graph's parts, in the chain's folder, then have only vertices."""
         building, inputs = self._building(None)
-        job = self.chain.run(
-            "staged",
-            "building and staging the partitions",
-            BuildStaged(plan, building),
-            inputs,
-            self.manifest.partitions,
-            pins=pins,
-        )
+        operator, partitions = BuildStaged(plan, building), self.manifest.partitions
+        job = self.chain.run("staged", "building and staging the partitions", operator, inputs, partitions, pins=pins)
         self._finish(sum(found.edges for found in job.summaries))
         return job
 
@@ -199,11 +176,8 @@ def _parse(chain: JobChain, paths: list[str], options: ReadOptions) -> Parsed:
 
     sample, integers = NameSample(splits, operator.samples), all(split.integers for split in splits)
     first_names = sample.first_names(run.partitions or run.default_partitions(sample.edges, sample.vertices), integers)
-    chunks = {
-        chunk_name(stats.partition, index): size
-        for stats in job.task_stats
-        for index, size in enumerate(stats.summary.chunks)
-    }
+    sizes = {stats.partition: stats.summary.chunks for stats in job.task_stats}
+    chunks = {chunk_name(split, index): size for split in sizes for index, size in enumerate(sizes[split])}
     is_undirected = any(split.has_undirected for split in splits) and not any(split.has_directed for split in splits)
     reading = {"undirected": is_undirected, "dedupe": options.dedupe}
     reading |= dict.fromkeys(sorted({flag for split in splits for flag in split.weight_flags}), True)
@@ -223,13 +197,8 @@ def _number(chain: JobChain, parsed: Parsed) -> tuple[str, list[int]]:
     """Return the job's output, and the bounds of the partitions."""
     partitions, map_of_chunk = len(parsed.first_names) + 1, np.cumsum([*parsed.chunks.values()]) // _NAMES_A_MAP
     inputs = chain.inputs_for({number: {"chunks": chunks} for number, chunks in groups_of(map_of_chunk)})
-    job = chain.run(
-        "named",
-        "numbering the names",
-        NumberNames(_chunks(chain, parsed), parsed.integers, parsed.first_names),
-        [inputs],
-        partitions,
-    )
+    operator = NumberNames(_chunks(chain, parsed), parsed.integers, parsed.first_names)
+    job = chain.run("named", "numbering the names", operator, [inputs], partitions)
     sizes = {stats.partition: stats.summary.vertices for stats in job.task_stats}
     bounds = offsets_of([sizes.get(partition, 0) for partition in range(partitions)]).tolist()
     if bounds[-1] >= 1 << 32:

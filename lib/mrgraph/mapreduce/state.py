@@ -5,7 +5,7 @@ from typing import Any
 
 from mrgraph.graph.cover import EdgeCounts
 from mrgraph.graph.prepared import Manifest
-from mrgraph.tasks.config import StateFiles
+from mrgraph.tasks.protocol import StateFiles
 
 
 @dataclass

@@ -16,10 +16,9 @@ from mrgraph.formats.columns.partitions import PartitionFile
 from mrgraph.formats.columns.table_columns import Parts
 from mrgraph.formats.columns.vertex_tables import named_as_vertices, pointing_to_the_edges
 from mrgraph.formats.decode import wide_encoding
-from mrgraph.formats.head import HEAD_BYTES, Head, Place
+from mrgraph.formats.files import later_parts
+from mrgraph.formats.head import HEAD_BYTES, Counts, Form, Head, Layout, Place
 from mrgraph.formats.kinds import Batches, Lines
-from mrgraph.formats.layout import Counts, Form, Layout
-from mrgraph.formats.lookahead import later_parts
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import assign_ids
 from mrgraph.formats.reader import TAG_LIKE_COMMENT
@@ -92,12 +91,8 @@ class TextInputs:
         self._has_warned = False
 
         # A folder rather than its thousands of files. Tasks pass over those that are not described.
-        self.addresses = [
-            address
-            for path, found in zip(paths, listings, strict=True)
-            if self._is_in_place(path) and found.data
-            for address in _as_hadoop_inputs(path, found.roots)
-        ]
+        in_place = [(path, found) for path, found in zip(paths, listings, strict=True) if self._is_in_place(path)]
+        self.addresses = [one for path, found in in_place if found.data for one in _as_hadoop_inputs(path, found.roots)]
         named = set(listed)
         self.addresses += [patterns.for_hadoop(f) for f in vertex_files if self._is_in_place(f) and f not in named]
         with chain.uploading("text") as (name, self._scratch):

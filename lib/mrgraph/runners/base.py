@@ -1,7 +1,8 @@
-"""What all runners share."""
+"""What all runners share, and the way from a name after -r to its runner."""
 
 from __future__ import annotations
 
+import importlib
 import os
 import tempfile
 from collections.abc import Sequence
@@ -15,8 +16,15 @@ from mrgraph.iteration.options import RunOptions
 from mrgraph.results.report import Counters
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.config import TaskConfig
-from mrgraph.tasks.stats import FAILURE, STATS, Failure, TaskStats
+from mrgraph.tasks.protocol import FAILURE, STATS, Failure, TaskConfig, TaskStats
+
+_CLASSES = {
+    "inline": "local.LocalRunner",
+    "local": "local.LocalRunner",
+    "hadoop": "hadoop.HadoopRunner",
+    "emr": "emr.EmrRunner",
+    "spark": "spark.runner.SparkRunner",
+}
 
 
 @dataclass
@@ -138,3 +146,9 @@ class Runner:
 
     def _run(self, job: Job) -> Measured:
         raise NotImplementedError
+
+
+def runner_for(options: RunOptions) -> Runner:
+    """Import the runner only now, since mrjob takes longer to import than a small graph takes to rank."""
+    module, _, name = _CLASSES[options.where].rpartition(".")
+    return getattr(importlib.import_module(f"mrgraph.runners.{module}"), name)(options)

@@ -17,11 +17,9 @@ from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import mrjob_fixes
 from mrgraph.runners.base import Job, JobFailed, Measured
 from mrgraph.runners.streaming import StreamingRunner, job_title
-from mrgraph.storage.aws import explained, is_passing, with_retries
-from mrgraph.storage.s3 import S3Storage, requester_pays
+from mrgraph.storage.s3 import S3Storage, explained, is_passing, requester_pays, with_retries
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.config import Operator, TaskConfig
-from mrgraph.tasks.stats import NoSummary
+from mrgraph.tasks.protocol import NoSummary, Operator, TaskConfig
 from mrgraph.threads import uninterrupted
 
 log = logging.getLogger("mrgraph")
@@ -202,11 +200,8 @@ class EmrRunner(StreamingRunner):
 
     def _clusters_named(self, name: str) -> list[str]:
         active = self._listed("list_clusters", "Clusters", 0, ClusterStates=_ACTIVE)
-        return [
-            cluster["Id"]
-            for cluster in active
-            if cluster["Name"] == name and cluster["Id"] != self.configured["cluster_id"]
-        ]
+        named = [cluster["Id"] for cluster in active if cluster["Name"] == name]
+        return [cluster for cluster in named if cluster != self.configured["cluster_id"]]
 
     def stop_jobs_of(self, run: str) -> None:
         with explained("AWS"):

@@ -16,13 +16,13 @@ from mrgraph import progress
 from mrgraph.errors import MrgraphError, warn
 from mrgraph.iteration.options import RunOptions
 from mrgraph.results.report import Counters
-from mrgraph.runners import app_master
+from mrgraph.runners import pinning
 from mrgraph.runners.base import Job, JobFailed, Measured
 from mrgraph.runners.streaming import StreamingRunner, job_title
 from mrgraph.storage.addresses import is_remote, joined
 from mrgraph.storage.hadoop import HadoopStorage, check_installed
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.config import RoundOperator
+from mrgraph.tasks.protocol import RoundOperator
 
 _TASK_ERROR = re.compile(r"(?m)^(?:\w+Error: .*|.*: (?:command )?not found)$")
 _MORE_MEMORY = "raise mapreduce.map.memory.mb and mapreduce.reduce.memory.mb with -D, or --partitions"
@@ -77,9 +77,9 @@ class HadoopRunner(StreamingRunner):
         return joined(parent, f"mrgraph-{run}")
 
     @cached_property
-    def _master(self) -> app_master.Master | None:
+    def _master(self) -> pinning.Master | None:
         try:
-            return app_master.Master.build(self.hadoop, self.scratch)
+            return pinning.Master.build(self.hadoop, self.scratch)
         except MrgraphError as error:
             warn("reducers are not pinned: our application master cannot be built (%s)", error)
             return None
@@ -99,13 +99,13 @@ class HadoopRunner(StreamingRunner):
             self._command("job", "-kill", job_id)
 
     def _run(self, job: Job) -> Measured:
-        pinning = []
+        pin_arguments = []
         if job.pins and self._master:
-            pinning = self._master.arguments(job.pins, self.configured["jobconf"].get(app_master.OPTIONS))
-        arguments = self.streaming_arguments(job, pinning)
+            pin_arguments = self._master.arguments(job.pins, self.configured["jobconf"].get(pinning.OPTIONS))
+        arguments = self.streaming_arguments(job, pin_arguments)
         started = time.perf_counter()
         status, output = self._submit(job, arguments)
-        if status and pinning and "AM Container for" in output and not re.search(r"map [1-9]\d*%", output):
+        if status and pin_arguments and "AM Container for" in output and not re.search(r"map [1-9]\d*%", output):
             warn("reducers are not pinned: the cluster cannot load our application master")
             self._master = None
             self.stores[job.config.output].remove([job.config.output])

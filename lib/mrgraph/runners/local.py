@@ -24,13 +24,8 @@ class LocalRunner(MrjobRunner):
         if job.reducer_megabytes > (present := machine_megabytes()):
             raise TooLarge(f"this machine has {present:,} MB")
         inputs = [mrjob_fixes.literal(str(path)) for path in self._files(job)]
-        arguments = [
-            *self.job_arguments(job),
-            "--cleanup=LOCAL_TMP",
-            "--cleanup-on-failure=LOCAL_TMP",
-            *_QUICK_START,
-            *inputs,
-        ]
+        cleanup = "--cleanup=LOCAL_TMP", "--cleanup-on-failure=LOCAL_TMP"
+        arguments = [*self.job_arguments(job), *cleanup, *_QUICK_START, *inputs]
         with _ONE_AT_A_TIME, self.mrjob_runner(job.config.operator.job_file, arguments) as runner:
             mrjob_fixes.shuffle_in_blocks(runner, job.config.reducers)
             share_of = mrjob_fixes.count_tasks(runner)

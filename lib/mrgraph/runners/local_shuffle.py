@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import IO, NamedTuple
 
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Spool
 from mrgraph.tasks import wire
 
 _COPY_BYTES = 1 << 20

@@ -75,12 +75,9 @@ class Given(NamedTuple):
 
 def given_options(runner: str, arguments: list[str]) -> dict[str, Given]:
     """Return the last word on each option. One that is turned off or empty asks for nothing, and is left out."""
-    given = {
-        name: Given(value, file)
-        for file, options in mrjob_fixes.option_layers(runner, arguments)
-        for name, value in options.items()
-        if value not in (None, [], {})
-    }
+    given: dict[str, Given] = {}
+    for file, options in mrjob_fixes.option_layers(runner, arguments):
+        given |= {name: Given(value, file) for name, value in options.items() if value not in (None, [], {})}
     return {name: option for name, option in given.items() if option.value is not False}
 
 

@@ -1,18 +1,22 @@
-"""S3 through boto3, seen as Hadoop sees it: keys form folders at their slashes, and a folder's marker is no file."""
+"""S3 through boto3, and what all calls to AWS share: their failures as our errors, and riding out an outage.
+
+S3 is seen as Hadoop sees it: keys form folders at their slashes, and a folder's marker is no file.
+"""
 
 import contextlib
 import errno
 import io
+import itertools
 import os
 import threading
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any, NamedTuple, cast
 
-from mrgraph.errors import MrgraphError, require
+from mrgraph.errors import MrgraphError, require, warn
 from mrgraph.storage.addresses import joined, split_root
-from mrgraph.storage.aws import explained, status_of, with_retries
 from mrgraph.storage.base import Entry, Storage
-from mrgraph.threads import uninterrupted
+from mrgraph.threads import Outcome, uninterrupted
 
 SCHEMES = ("s3://", "s3a://", "s3n://")
 
@@ -20,6 +24,8 @@ OLD_MARKER = "_$folder$"  # EMR's. S3A and the console end a marker with a slash
 _PARTS_AT_ONCE = 4  # This is for each upload, and many files may be going up at once.
 _MAX_DELETES = 1000
 _NOT_FOUND, _DENIED, _PAST_THE_END = 404, 403, 416
+_LONGEST_PAUSE = 15
+_THROTTLED = {"Throttling", "ThrottlingException", "RequestLimitExceeded", "SlowDown", "RequestTimeout"}
 
 
 def is_anonymous() -> bool:
@@ -204,3 +210,39 @@ class _KeptOpen:
 
     def close(self) -> None:
         pass
+
+
+def status_of(error: BaseException | None) -> int | None:
+    return (getattr(error, "response", None) or {}).get("ResponseMetadata", {}).get("HTTPStatusCode")
+
+
+def is_passing(error: Exception) -> bool:
+    """Tell whether the network or the service failed, and not the request."""
+    failures = require("botocore.exceptions", "emr")
+    if isinstance(error, failures.ClientError):
+        return (status_of(error) or 0) >= 500 or error.response.get("Error", {}).get("Code") in _THROTTLED
+    return isinstance(error, failures.ConnectionError | failures.HTTPClientError | failures.IncompleteReadError)
+
+
+def with_retries(call: Callable[[], Outcome], seconds: float) -> Outcome:
+    """Repeat a call through an outage of up to that long."""
+    deadline = time.monotonic() + seconds
+    for attempt in itertools.count():
+        try:
+            return call()
+        except Exception as error:
+            if not is_passing(error) or time.monotonic() >= deadline:
+                raise
+            if not attempt:
+                warn("AWS does not answer (%s); trying again for up to %.0f s", error, seconds)
+        time.sleep(min(0.5 * 2 ** min(attempt, 10), _LONGEST_PAUSE))
+    raise AssertionError
+
+
+@contextlib.contextmanager
+def explained(subject: str, hint_if_denied: str = "") -> Iterator[None]:
+    failures, boto3 = require("botocore.exceptions", "emr"), require("boto3", "emr")
+    try:
+        yield
+    except (failures.BotoCoreError, failures.ClientError, boto3.exceptions.Boto3Error) as error:
+        raise MrgraphError(f"{subject}: {error}{hint_if_denied * (status_of(error) == 403)}") from error

@@ -38,11 +38,8 @@ def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple
         (receiving, target_positions) = _positions(summed.targets)
         count, offset = len(sending) + len(receiving), np.uint32(len(sending))
         weights = np.concatenate([np.bincount(source_positions, spread.weights), np.ones(len(receiving))])
-        sent = {
-            "direct": sending,
-            "slot_weight": weights,
-            **summed._replace(targets=target_positions + offset).arrays(),
-        }
+        to_partials = summed._replace(targets=target_positions + offset)
+        sent = {"direct": sending, "slot_weight": weights, **to_partials.arrays()}
         yield sender, {"about": np.array([_OUT, receiver, partition, count]), **sent}
         received = {"direct": receiving, **spread._replace(sources=source_positions).arrays()}
         yield receiver, {"about": np.array([_IN, sender, partition, count]), **received}

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 from mrgraph import arrays
 from mrgraph.arrays import Arrays
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Spool
 from mrgraph.tasks import wire
-from mrgraph.tasks.config import Operator
-from mrgraph.tasks.stats import Summary
+from mrgraph.tasks.protocol import Operator, Summary
 from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
 

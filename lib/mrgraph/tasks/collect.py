@@ -15,8 +15,7 @@ from mrgraph.results.output import tab_separated
 from mrgraph.results.parts import PartsFolder
 from mrgraph.tasks import bulk
 from mrgraph.tasks.bulk import BulkMessages, BulkOperator, Inbox
-from mrgraph.tasks.config import StatefulOperator
-from mrgraph.tasks.stats import NoSummary
+from mrgraph.tasks.protocol import NoSummary, StatefulOperator
 from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed
 

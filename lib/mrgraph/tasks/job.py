@@ -23,8 +23,8 @@ from mrgraph.model.plan import Plan, subclasses_in
 from mrgraph.streams import set_aside_stdout
 from mrgraph.tasks import wire
 from mrgraph.tasks.batches import Records
-from mrgraph.tasks.config import RoundOperator, TaskConfig
 from mrgraph.tasks.mrjob_base import MRJob
+from mrgraph.tasks.protocol import RoundOperator, TaskConfig
 from mrgraph.tasks.staging import Staged
 from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
@@ -82,11 +82,8 @@ class TaggedJob(MRJob):
 
     def run_mapper(self, step_num: int = 0) -> None:
         with self.running():
-            self.emit(
-                self.mapped(
-                    wire.partitions_of_lines(block, self.task.config.reducers) for block in wire.blocks_of(self.stdin)
-                )
-            )
+            reducers = self.task.config.reducers
+            self.emit(self.mapped(wire.partitions_of_lines(block, reducers) for block in wire.blocks_of(self.stdin)))
 
     def mapped(self, blocks: Iterator[tuple[Array, Records]]) -> Routed | RoutedBatches:
         """Map the lines of the task's input, which come with their partitions."""

@@ -13,9 +13,9 @@ import numpy as np
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.edges import BATCH_EDGES, Edges, in_batches
 from mrgraph.graph.partitions import owners
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Spool
 from mrgraph.model.plan import Plan
-from mrgraph.tasks.stats import RoundSummary
+from mrgraph.tasks.protocol import RoundSummary
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
 

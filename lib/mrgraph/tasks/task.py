@@ -27,8 +27,7 @@ from mrgraph.storage.base import Storage
 from mrgraph.storage.hadoop import COMMITTER, HadoopStorage
 from mrgraph.storage.local import LocalStorage
 from mrgraph.tasks import node_cache
-from mrgraph.tasks.config import AlgorithmOperator, StatefulOperator, TaskConfig
-from mrgraph.tasks.stats import FAILURE, STATS, Failure, TaskStats
+from mrgraph.tasks.protocol import FAILURE, STATS, AlgorithmOperator, Failure, StatefulOperator, TaskConfig, TaskStats
 
 if TYPE_CHECKING:
     from mrgraph.storage.spark import SparkStores

@@ -15,18 +15,18 @@ from mrgraph.formats.tables import spark_frames
 from mrgraph.formats.tables.spark_frames import SparkNames
 from mrgraph.results import output
 from mrgraph.results.columns import Column, Rows
+from mrgraph.runners.base import Runner
 from mrgraph.storage.addresses import is_remote
 from mrgraph.workflows.graphs import StoredInput
 
 if TYPE_CHECKING:
-    from mrgraph.mapreduce.runs import Runs
-    from mrgraph.runners.base import Runner
+    from mrgraph.mapreduce.stored_parts import Runs
 
 
 @contextlib.contextmanager
 def shared_folder(runner: Runner, title: str) -> Iterator[str]:
     """Yield a new folder as a URL, so that tasks read and write it where it lies."""
-    from mrgraph.mapreduce.runs import remove_quietly
+    from mrgraph.mapreduce.stored_parts import remove_quietly
 
     folder = str(runner.lasting_folder(title))
     try:

@@ -33,11 +33,12 @@ from mrgraph.results.columns import Rows, ordered_rows
 from mrgraph.results.parts import PartsFolder
 from mrgraph.storage import patterns
 from mrgraph.storage.stores import Stores
+from mrgraph.workflows.seeds import start_vector
 
 if TYPE_CHECKING:
     from mrgraph.mapreduce.chain import JobChain
     from mrgraph.mapreduce.engine import JobEngine
-    from mrgraph.mapreduce.runs import Runs
+    from mrgraph.mapreduce.stored_parts import Runs
 
 
 def digest(value: object) -> str:
@@ -150,8 +151,6 @@ class RunGraph(ABC):
             return None
         if not self.algorithm.takes_warm_start:
             raise InputError("--warm-start is for ranks, whose answer does not depend on where they start")
-        from mrgraph.workflows.warm_start import start_vector
-
         size = self.shape.bounds[-1]
         return start_vector(self.options.warm_start, self.find, size, self.stores, self.options.in_memory)
 
@@ -247,11 +246,8 @@ class DriverGraph(RunGraph):
         names = None if top else functools.partial(iter, [{"name": graph.names}])
 
         def verified(error_bound: float | None) -> str:
-            return self.algorithm.verify(
-                WholeGraph(replace(plan, bounds=[0, graph.size]), graph, View(), Workers(), self.warm),
-                values,
-                error_bound,
-            )
+            whole = WholeGraph(replace(plan, bounds=[0, graph.size]), graph, View(), Workers(), self.warm)
+            return self.algorithm.verify(whole, values, error_bound)
 
         return Answer(rows, verified, names=names)
 

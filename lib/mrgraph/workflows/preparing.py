@@ -1,10 +1,8 @@
 """`prepare`: read a graph once, order and partition it, and store it."""
 
-from __future__ import annotations
-
 import contextlib
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mrgraph import progress
 from mrgraph.formats.buffer import EdgeBuffer
@@ -18,6 +16,7 @@ from mrgraph.iteration.checkpoint import Identity
 from mrgraph.iteration.options import RunOptions
 from mrgraph.results.output import check_folder_writable
 from mrgraph.results.report import PrepareReport
+from mrgraph.runners.base import Runner
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
@@ -25,9 +24,6 @@ from mrgraph.workflows import frames, loading
 from mrgraph.workflows.graphs import StoredInput
 from mrgraph.workflows.loading import FOR_PREPARING, budget_for
 from mrgraph.workflows.running import chain_on, runner_of
-
-if TYPE_CHECKING:
-    from mrgraph.runners.base import Runner
 
 
 def prepare(source: Any, output: str, reading: ReadOptions, options: RunOptions) -> PrepareReport:
@@ -63,11 +59,8 @@ def _in_memory(
     for_packed = RunOptions("inline", "packed", options.partitions, options.order, options.threads)
     graph = loading.order_for_runner(loaded.graph, for_packed, loaded is source)
     manifest = prepared.store(graph, output, stores)
-    counts = parallel_map(
-        lambda p: edge_counts(graph.part(p).blocks, graph.bounds, p),
-        manifest.occupied,
-        1 if graph.budget else options.thread_count,
-    )
+    threads = 1 if graph.budget else options.thread_count
+    counts = parallel_map(lambda p: edge_counts(graph.part(p).blocks, graph.bounds, p), manifest.occupied, threads)
     with progress.step("counting the cut edges", len(manifest.occupied), "partitions") as step:
         return manifest, sum(step.counting(counts), EdgeCounts())
 
@@ -95,8 +88,5 @@ def as_jobs(runner: Runner, files: StoredInput, output: str) -> tuple[Manifest, 
 
 
 def _identity(files: StoredInput, output: str, options: RunOptions, stores: Stores) -> Identity:
-    return {
-        "input graph or order": files.fingerprint(options, stores),
-        "output": output if is_remote(output) else os.path.abspath(output),
-        "runner": options.where,
-    }
+    output = output if is_remote(output) else os.path.abspath(output)
+    return {"input graph or order": files.fingerprint(options, stores), "output": output, "runner": options.where}

@@ -1,11 +1,9 @@
 """Many personalized PageRank queries on one graph."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mrgraph import progress
 from mrgraph.errors import InputError
@@ -18,16 +16,13 @@ from mrgraph.model.partition import View, WholeGraph
 from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.report import Round
 from mrgraph.results.result import Result
+from mrgraph.runners.base import Runner
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading, preparing
 from mrgraph.workflows.graphs import DriverGraph, StoredInput
 from mrgraph.workflows.loading import FOR_QUERIES, budget_for
 from mrgraph.workflows.running import Run, runner_of
 from mrgraph.workflows.seeds import Finding, QueryFile, Seeds
-
-if TYPE_CHECKING:
-    from mrgraph.runners.base import Runner
-
 
 Queries = Mapping[Hashable, Any] | QueryFile
 

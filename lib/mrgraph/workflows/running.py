@@ -27,7 +27,7 @@ from mrgraph.results.output import integer_type
 from mrgraph.results.parts import PartsFolder
 from mrgraph.results.report import Report, Round
 from mrgraph.results.result import Result
-from mrgraph.runners.choice import runner_for
+from mrgraph.runners.base import Runner, runner_for
 from mrgraph.storage.addresses import absolute, is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading
@@ -37,7 +37,6 @@ from mrgraph.workflows.seeds import Seeds
 
 if TYPE_CHECKING:
     from mrgraph.mapreduce.chain import JobChain
-    from mrgraph.runners.base import Runner
 
 
 @contextlib.contextmanager
@@ -186,12 +185,8 @@ class Run:
         if not self.options.parts:
             return None
         address = os.fspath(self.options.parts)
-        folder = PartsFolder(
-            address.rstrip("/") if is_remote(address) else os.path.abspath(address),
-            run,
-            self._digits,
-            self.options.keep_types,
-        )
+        address = address.rstrip("/") if is_remote(address) else os.path.abspath(address)
+        folder = PartsFolder(address, run, self._digits, self.options.keep_types)
         folder.check(self.stores)
         return folder
 

@@ -1,4 +1,4 @@
-"""The vertices that a walk restarts at, or that a search starts from."""
+"""What a user gives by vertex name for a run to start from: seeds, queries of seeds, and the ranks of --warm-start."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError, warn
-from mrgraph.formats.side_files import Reading, best_fit, read_whole, readings_of
+from mrgraph.formats.side_files import Reading, best_fit, by_way, read_whole, readings_in_pieces, readings_of
 from mrgraph.formats.sources import errors_name
 from mrgraph.formats.tables.columns import name_of
 from mrgraph.graph.names import Names, name_order
@@ -51,11 +52,8 @@ def reading_of(numbers: Mapping[Any, Any]) -> Reading:
 def are_pairs(items: list[Any]) -> bool:
     """Tell whether each could be a name and its number."""
     is_pair = (isinstance(item, tuple | list) and len(item) == 2 for item in items)
-    return (
-        bool(items)
-        and all(is_pair)
-        and all(isinstance(name, Hashable) and isinstance(weight, Real) for name, weight in items)
-    )
+    is_weighted_name = (isinstance(name, Hashable) and isinstance(weight, Real) for name, weight in items)
+    return bool(items) and all(is_pair) and all(is_weighted_name)
 
 
 def _is_tag(name: str) -> bool:
@@ -197,3 +195,39 @@ def _check_query(line: _Line) -> None:
     cells = [cell.strip(" ") for cell in line.cells]
     if len(cells) > 3 or not all(cells) or not all(is_number(cell.encode()) and float(cell) >= 0 for cell in cells[2:]):
         raise BadLine("expected SEED, or QUERY, SEED and a WEIGHT of 0 or more, separated by tabs", line.number)
+
+
+def _by_name(ranks: Any) -> Mapping[Any, Any]:
+    """Numbers alone are the ranks of the vertices 0, 1 and so on."""
+    from mrgraph.formats.tables.named_values import as_plain
+
+    ranks = as_plain(ranks)
+    if isinstance(ranks, Mapping):
+        return ranks
+    if not isinstance(ranks, Iterable):
+        raise InputError(f"warm_start takes a file, or ranks by name, and not {type(ranks).__name__}")
+    listed = list(ranks)
+    return dict(listed if are_pairs(listed) else enumerate(listed))
+
+
+def start_vector(ranks: Any, find: Finding, size: int, stores: Stores, in_pieces: bool) -> Array:
+    """It changes how long a run takes, and not what it converges to. `in_pieces` is for a `find` that is cheap."""
+    pieces: Iterable[list[Reading]]
+    if not isinstance(ranks, str | os.PathLike):
+        pieces = [[reading_of(_by_name(ranks))]]
+    else:
+        pieces = readings_in_pieces(os.fspath(ranks), stores) if in_pieces else [readings_of(os.fspath(ranks), stores)]
+
+    def known(reading: Reading) -> tuple[Array, Array]:
+        ids = find(reading.names)
+        return reading.values[ids >= 0], ids[ids >= 0]
+
+    ways = by_way([[*map(known, readings)] for readings in pieces])
+    best = max(reversed(ways), key=lambda way: sum(len(ids) for _, ids in way))  # The last is the most literal.
+    values, ids = map(np.concatenate, zip(*best, strict=True))
+    if not (np.all(values >= 0) and 0 < values.sum() < np.inf):
+        raise InputError("--warm-start has no rank above 0 for any vertex of this graph, or one that is no rank")
+    start = np.full(size, min(values.min(), values.sum() / size))  # A new vertex most likely has few in-edges.
+    start[ids] = values
+    progress.say("warm start: %s of %s vertices have an earlier rank", f"{len(ids):,}", f"{size:,}")
+    return start / start.sum()

@@ -28,24 +28,15 @@ def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> Read
         raise InputError(f"{address} is undirected, so its changes cannot be --directed")
     undirected = manifest.reading["undirected"] or options.undirected
     # A negative weight would make a graph useless for PageRank, so it takes one that has some already.
-    return replace(
-        options.for_scores() if scores.NEGATIVE in manifest.reading else options,
-        undirected=undirected,
-        dedupe=manifest.reading["dedupe"],
-        weighted=options.weighted or manifest.weighted,
-    )
+    options = options.for_scores() if scores.NEGATIVE in manifest.reading else options
+    weighted = options.weighted or manifest.weighted
+    return replace(options, undirected=undirected, dedupe=manifest.reading["dedupe"], weighted=weighted)
 
 
 def _for_no_edges(options: ReadOptions) -> ReadOptions:
     """Return the options without those that are meant for the edges to remove."""
-    kept = (
-        "undirected",
-        "weighted",
-        "dedupe",
-        "vertices",
-        "missing",
-        *(("comment", "encoding") if options.vertex_file else ()),
-    )
+    kept = ["undirected", "weighted", "dedupe", "vertices", "missing"]
+    kept += ["comment", "encoding"] if options.vertex_file else []
     return ReadOptions(**{name: getattr(options, name) for name in kept})
 
 

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from mrgraph.algorithms.pagerank import coordinator
+from mrgraph.algorithms.pagerank import seam
 from mrgraph.algorithms.pagerank.anderson import Anderson
 from mrgraph.algorithms.pagerank.gauss_seidel import GaussSeidel
 from mrgraph.algorithms.pagerank.power import ROUNDING, RandomWalk
@@ -73,12 +73,9 @@ class PartitionedSolve(Method[Mixing]):
         boundary, share = part.boundary, part.vertices.share
         x = self.walk.solvers_start(part.vertices, part.warm_start)
         sent = gather.outflow(self.walk, boundary, x * share)
-        history = {
-            "sent": sent[None],
-            "received": np.empty((0, boundary.incoming.size)),
-            "residuals": np.empty((0, len(sent)), np.float32),
-        }
-        piece, totals = coordinator.piece_of(part, self.damping)
+        history = {"sent": sent[None], "received": np.empty((0, boundary.incoming.size))}
+        history["residuals"] = np.empty((0, len(sent)), np.float32)
+        piece, totals = seam.piece_of(part, self.damping)
         totals["leak"] = float(x.sum() - self.damping * x[share > 0].sum())
         return Outcome(boundary.messages(sent), {"state": history, "seam": piece}, totals)
 
@@ -86,7 +83,7 @@ class PartitionedSolve(Method[Mixing]):
         most_values = int(max(1, *(of_part["values"] for of_part in totals)))
         anderson = Anderson(min(max(_HISTORY_VALUES // most_values, 2), DEPTH), self.damping)
         whole = summed(totals)
-        return Mixing(whole, [1.0], whole["leak"], anderson, [], [], coordinator.seam_edges(whole, len(totals)))
+        return Mixing(whole, [1.0], whole["leak"], anderson, [], [], seam.seam_edges(whole, len(totals)))
 
     def needs_file(self, kind: str, aggregates: Mixing) -> bool:
         return kind != "seam" or aggregates.seam_edges > 0
@@ -94,7 +91,7 @@ class PartitionedSolve(Method[Mixing]):
     def coordinate(self, states: Mapping[int, State], number: int, aggregates: Mixing) -> Messages:
         if not aggregates.seam_edges or number == 1:
             return ()
-        return coordinator.corrections(
+        return seam.correction_messages(
             states, self.setting.partitions, aggregates.history_kind(number - 1), self.damping
         )
 
@@ -112,7 +109,7 @@ class PartitionedSolve(Method[Mixing]):
     def step(self, part: Partition, superstep: Superstep[Mixing]) -> Outcome:
         number, state, inbox, mixing = superstep
         boundary, history = part.boundary, _History(state)
-        to_sent, to_received = coordinator.split_correction(inbox.get(COORDINATOR, b""), boundary)
+        to_sent, to_received = seam.split_correction(inbox.get(COORDINATOR, b""), boundary)
         received = boundary.received(inbox) + to_received if len(to_received) else boundary.received(inbox)
         given = _mixed([*history["received"], received], mixing.weights)
         solver, local_residual = self._solve(part, given, mixing.teleported)
@@ -121,21 +118,12 @@ class PartitionedSolve(Method[Mixing]):
         assumed = _mixed(history.corrected_sent(to_sent), mixing.weights)
         residual = self.damping * boundary.weights * (sent - assumed)
         residuals = [*history["residuals"], residual.astype(np.float32)][-mixing.anderson.depth :]
-        file = {
-            "received": received[None],
-            "sent": sent[None],
-            "residuals": residuals[-1][None],
-            "correction": to_sent,
-            "round": np.array([number]),
-            "weights": np.array(mixing.weights),
-            "teleported": np.array([mixing.teleported]),
-        }
+        file = {"received": received[None], "sent": sent[None], "residuals": residuals[-1][None], "correction": to_sent}
+        numbers = {"round": [number], "weights": mixing.weights, "teleported": [mixing.teleported]}
+        file |= {name: np.array(values) for name, values in numbers.items()}
         # The final solve may run on another kind of node, and differ by as much as both local residuals again.
-        totals = {
-            "change": float(np.abs(residual).sum()) + 3 * local_residual,
-            "leak": solver.leak,
-            "mass": solver.mass,
-        }
+        change = float(np.abs(residual).sum()) + 3 * local_residual
+        totals = {"change": change, "leak": solver.leak, "mass": solver.mass}
         totals |= {f"dot{age}": float((row * residuals[-1].astype(float)).sum()) for age, row in enumerate(residuals)}
         return Outcome(boundary.messages(sent), {mixing.history_kind(number): file}, totals, len(received))
 
@@ -183,8 +171,8 @@ class _History:
     def corrected_sent(self, latest: Array) -> list[Array]:
         """Return what each round sent, with the correction that the round after it was given."""
         rows = self["sent"]
-        corrections = [*(file.get("correction", latest[:0]) for file in self.files[1:]), latest]
-        for age, correction in enumerate(reversed(corrections), 1):
+        correction_messages = [*(file.get("correction", latest[:0]) for file in self.files[1:]), latest]
+        for age, correction in enumerate(reversed(correction_messages), 1):
             rows[-age] = rows[-age] + correction if len(correction) else rows[-age]
         return rows
 

@@ -84,12 +84,8 @@ class DeviceSteps:
         self.x, self.next, self.sent = self._buffer(start), self._buffer(start), self._buffer(start)
         self.sums = self._buffer(np.zeros(2 * _SUMS))
         self._publish()
-        progress.say(
-            "on %s: %d slices of the matrix stay there, and %d are streamed",
-            device.name,
-            len(self.resident),
-            len(self.streamed),
-        )
+        slices = len(self.resident), len(self.streamed)
+        progress.say("on %s: %d slices of the matrix stay there, and %d are streamed", device.name, *slices)
 
     def _buffer(self, values: Array) -> Any:
         flags = self.cl.mem_flags.READ_WRITE | self.cl.mem_flags.COPY_HOST_PTR
@@ -110,11 +106,8 @@ class DeviceSteps:
         space = memory - (sizes.max() if sizes.sum() > memory else 0)  # This leaves space to stream.
         for (first, last), fits in zip(itertools.pairwise(bounds), np.cumsum(sizes) <= space, strict=True):
             edges = slice(offsets[first], offsets[last])
-            columns = [
-                offsets[first : last + 1] - edges.start,
-                sources[edges],
-                np.empty(0) if weights is None else weights[edges],
-            ]
+            of_edges = np.empty(0) if weights is None else weights[edges]
+            columns = [offsets[first : last + 1] - edges.start, sources[edges], of_edges]
             if fits:
                 self.resident.append((first, last, [*map(self._buffer, columns)]))
             else:
@@ -133,12 +126,8 @@ class DeviceSteps:
         return change
 
     def _multiply(self, first: int, last: int, columns: list[Any]) -> None:
-        scalars = (
-            np.uint64(first),
-            np.uint64(last - first),
-            np.float64(self.damping),
-            np.float64(1 - self.damping + self.damping * self.dangling),
-        )
+        teleported = 1 - self.damping + self.damping * self.dangling
+        scalars = np.uint64(first), np.uint64(last - first), np.float64(self.damping), np.float64(teleported)
         padded = math.ceil((last - first) / _GROUP) * _GROUP
         self.kernels["multiply"](self.queue, (padded,), None, *scalars, *columns, self.teleport, self.sent, self.next)
 

@@ -7,10 +7,8 @@ from mrgraph.errors import InputError
 from mrgraph.formats.columns import partitions
 from mrgraph.formats.columns.ends import ends_of
 from mrgraph.formats.columns.id_spaces import IdSpaces, declared_spaces, suggested_spaces
-from mrgraph.formats.columns.profiles import FRACTIONS, Profile
-from mrgraph.formats.columns.sides import side_pairs
-from mrgraph.formats.columns.table_columns import Columns, KnownEnds, Parts
-from mrgraph.formats.columns.titles import plain, with_role
+from mrgraph.formats.columns.table_columns import FRACTIONS, Columns, KnownEnds, Parts, Profile
+from mrgraph.formats.columns.titles import plain, side_pairs, with_role
 from mrgraph.formats.naming import Naming, Part
 from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.kernels.syntax import DROP_HINT, MISSING_WEIGHT, NULL, BadLine, Syntax, checked_name, read_weight

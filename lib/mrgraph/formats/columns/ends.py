@@ -8,10 +8,8 @@ import itertools
 from typing import NamedTuple
 
 from mrgraph.errors import InputError, warn
-from mrgraph.formats.columns.profiles import INTEGERS, TEXT, Profile, overlap
-from mrgraph.formats.columns.sides import Pair, Sides, mentions_direction, side_pairs
-from mrgraph.formats.columns.table_columns import Columns
-from mrgraph.formats.columns.titles import has_role, with_role
+from mrgraph.formats.columns.table_columns import INTEGERS, TEXT, Columns, Profile, overlap
+from mrgraph.formats.columns.titles import Pair, Sides, has_role, mentions_direction, side_pairs, with_role
 
 Ends = tuple[int, int]
 
@@ -207,11 +205,8 @@ def _by_values(columns: Columns, weight: int) -> Ends:
 
 
 def _is_titled_as(objection: _Objection, columns: Columns) -> bool:
-    return objection.holds == _SCORES or (
-        objection.holds == _ROW_NUMBER
-        and bool(columns.titles and columns.title(1))
-        and has_role(columns.title(objection.column), "row number")
-    )
+    is_numbering = bool(columns.titles and columns.title(1)) and has_role(columns.title(objection.column), "row number")
+    return objection.holds == _SCORES or (objection.holds == _ROW_NUMBER and is_numbering)
 
 
 def _check_no_title_is_passed_over(columns: Columns) -> None:

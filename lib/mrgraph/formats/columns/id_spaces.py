@@ -4,10 +4,8 @@ import re
 from dataclasses import dataclass
 
 from mrgraph.errors import InputError, warn
-from mrgraph.formats.columns.profiles import INTEGERS
-from mrgraph.formats.columns.sides import Pair, side_pairs
-from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
-from mrgraph.formats.columns.titles import has_role, id_space
+from mrgraph.formats.columns.table_columns import INTEGERS, SAMPLE_ROWS, Columns
+from mrgraph.formats.columns.titles import Pair, has_role, id_space, side_pairs
 
 _TABLE = "(source|data)?(table|dataset|database|source)"
 

@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 
 from mrgraph.errors import InputError, warn
-from mrgraph.formats.columns.sides import names_ends
-from mrgraph.formats.columns.titles import has_role, plain, with_role
+from mrgraph.formats.columns.titles import has_role, names_ends, plain, with_role
 from mrgraph.formats.options import ReadOptions
 
 NULL = "__HIVE_DEFAULT_PARTITION__"

@@ -6,10 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.profiles import TEXT
-from mrgraph.formats.columns.sides import names_ends
-from mrgraph.formats.columns.table_columns import Columns, KnownEnds
-from mrgraph.formats.columns.titles import describes_vertices, has_role, plain, with_role
+from mrgraph.formats.columns.table_columns import TEXT, Columns, KnownEnds
+from mrgraph.formats.columns.titles import describes_vertices, has_role, names_ends, plain, with_role
 from mrgraph.formats.options import ReadOptions
 
 _OF_VERTICES = re.compile(r"(?i)(^|[/._ -])(nodes?|vertices|vertex|verts)([/._ -]|$)")
@@ -70,11 +68,8 @@ def id_columns(columns: Columns, known: KnownEnds | None, default: int | None = 
             f"the edges' names have several parts, so the vertices need the titles {', '.join(known.stems)}"
         )
     ends, profiles = known.profiles[0] if known else None, columns.profiles
-    usable = [
-        column
-        for column, profile in enumerate(profiles)
-        if (profile.is_like(ends) if ends else profile.may_be_vertices)
-    ]
+    could_be_ids = (profile.is_like(ends) if ends else profile.may_be_vertices for profile in profiles)
+    usable = [column for column, could_be in enumerate(could_be_ids) if could_be]
 
     def rank(column: int) -> tuple[bool, ...]:
         profile, title = profiles[column], "".join(titles[column : column + 1])

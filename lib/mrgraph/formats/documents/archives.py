@@ -56,11 +56,8 @@ def _by_name(members: list[tuple[str, Any]], open_member: Callable[[Any], Any]) 
     if len(set(names)) < len(names):
         raise InputError("two members of this archive have the same name")
     is_konect = any(posixpath.basename(name).startswith("out.") for name in names)
-    return {
-        name: functools.partial(open_member, member)
-        for name, (_, member) in zip(names, members, strict=True)
-        if not (is_konect and _ABOUT_KONECT.fullmatch(name))
-    }
+    openers = {name: functools.partial(open_member, member) for name, (_, member) in zip(names, members, strict=True)}
+    return {name: opener for name, opener in openers.items() if not (is_konect and _ABOUT_KONECT.fullmatch(name))}
 
 
 class Mounted(Storage):

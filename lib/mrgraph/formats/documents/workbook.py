@@ -7,8 +7,7 @@ import warnings
 from typing import IO, Any
 
 from mrgraph.errors import InputError, damage_as_bad_input, require
-from mrgraph.formats.columns.sides import names_ends
-from mrgraph.formats.columns.titles import describes_vertices
+from mrgraph.formats.columns.titles import describes_vertices, names_ends
 from mrgraph.formats.documents.archives import Members, is_zip
 from mrgraph.formats.head import Head
 

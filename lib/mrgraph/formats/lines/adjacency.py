@@ -11,9 +11,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.profiles import pattern_of
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Form, Layout
+from mrgraph.formats.columns.table_columns import pattern_of
+from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.lines import delimiters, edge_list
 from mrgraph.formats.lines.header import titles_lists
 from mrgraph.formats.options import NoWeights

@@ -2,8 +2,7 @@
 
 import re
 
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Form, Layout
+from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import Matched, rewritten_syntax
 from mrgraph.kernels.syntax import KEPT, REST, Shape
@@ -15,11 +14,8 @@ _TWO_NAMES = r"([^{0}]+){0}([^{0}]+){0}"
 def _delimiter(head: Head) -> str | None:
     found = re.search(rb"([ \t,;|])\{('|\}$)", head.first)
     delimiter = found[1].decode() if found else None
-    return (
-        delimiter
-        if delimiter and re.match(_TWO_NAMES.format(re.escape(delimiter)).encode() + rb"\{", head.first)
-        else None
-    )
+    follows_two_names = delimiter and re.match(_TWO_NAMES.format(re.escape(delimiter)).encode() + rb"\{", head.first)
+    return delimiter if follows_two_names else None
 
 
 def matches(head: Head) -> bool:

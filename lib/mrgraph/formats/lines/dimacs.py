@@ -2,8 +2,7 @@
 
 import re
 
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Declared, Form, Layout
+from mrgraph.formats.head import Declared, Form, Head, Layout
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import Matched, rewritten_syntax
 from mrgraph.kernels.syntax import KEPT, BadLine, Shape
@@ -34,11 +33,9 @@ def layout(head: Head) -> Layout:
     if head.options.uses_weights and count == 2:
         raise NoWeights("these DIMACS edges have no weights")
     start = f"{letter} " if letter else ""
-    rewrite = Matched(
-        Shape(start + " ".join(KEPT * count), stops=" "),
-        re.escape(start).replace("\\ ", r"\s+") + r"\s+".join([r"(\S+)"] * count),
-        f"{start!r} and {count} numbers" if letter else f"{count} numbers",
-    )
+    pattern = re.escape(start).replace("\\ ", r"\s+") + r"\s+".join([r"(\S+)"] * count)
+    expected = f"{start!r} and {count} numbers" if letter else f"{count} numbers"
+    rewrite = Matched(Shape(start + " ".join(KEPT * count), stops=" "), pattern, expected)
     weight = -1 if not head.options.uses_weights else count - 1 if kind == "min" else 2  # A cost follows two bounds.
     is_undirected = letter != "a"
     form = Form(rewritten_syntax("cnv", weight=weight), rewrite, undirected=is_undirected)

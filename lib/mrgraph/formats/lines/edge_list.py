@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.choice import choose
-from mrgraph.formats.columns.profiles import is_missing_text
-from mrgraph.formats.columns.table_columns import Columns
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Form, Layout
+from mrgraph.formats.columns.table_columns import Columns, is_missing_text
+from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.lines import delimiters
 from mrgraph.formats.lines.delimiters import HIVE, Row, as_text, cells_of, padded
 from mrgraph.formats.lines.header import Header, counts_in, header_of, titles_in_comment
@@ -94,13 +92,8 @@ def layout(head: Head, ragged: bool = False) -> Layout:
     weights = [weight for weight in weights if not is_missing_text(weight.decode(errors="replace"))]
     decimal, grouped = _number_style(weights, syntax.delimiter, options.decimal)
     syntax = replace(syntax, source=choice.source, target=choice.target, weight=choice.weight)
-    syntax = replace(
-        syntax,
-        min_cells=1 if choice.source == choice.target else fewest,
-        max_cells=most,
-        decimal=decimal,
-        grouped=grouped,
-    )
+    fewest = 1 if choice.source == choice.target else fewest
+    syntax = replace(syntax, min_cells=fewest, max_cells=most, decimal=decimal, grouped=grouped)
 
     kind = "a sheet" if head.place.is_sheet else f"{delimiters.spelled(delimiter)}-separated edges"
     found = Layout.of(replace(form, syntax=syntax), choice, kind, head.skip)

@@ -12,12 +12,17 @@ from typing import NamedTuple
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.partitions import keys_of
-from mrgraph.formats.columns.profiles import TIMES, Profile, is_missing_text, overlap, pattern_of
-from mrgraph.formats.columns.sides import id_pair, names_ends
-from mrgraph.formats.columns.table_columns import Columns, KnownEnds
-from mrgraph.formats.columns.titles import has_role, names_both_ends, plain, with_role, words_of
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Counts
+from mrgraph.formats.columns.table_columns import (
+    TIMES,
+    Columns,
+    KnownEnds,
+    Profile,
+    is_missing_text,
+    overlap,
+    pattern_of,
+)
+from mrgraph.formats.columns.titles import has_role, id_pair, names_both_ends, names_ends, plain, with_role, words_of
+from mrgraph.formats.head import Counts, Head
 from mrgraph.formats.lines.delimiters import MAX_TITLE_LINES, Row, as_text, cells_of
 from mrgraph.kernels.syntax import Syntax, is_comment, is_number
 

@@ -7,8 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.profiles import overlap, pattern_of
-from mrgraph.formats.columns.table_columns import Parts
+from mrgraph.formats.columns.table_columns import Parts, overlap, pattern_of
 from mrgraph.formats.head import Head
 from mrgraph.formats.lines import adjacency, delimiters, edge_list
 from mrgraph.formats.lines.adjacency import Line

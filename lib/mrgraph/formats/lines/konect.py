@@ -4,8 +4,7 @@ import re
 from dataclasses import replace
 
 from mrgraph.errors import InputError
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Layout
+from mrgraph.formats.head import Head, Layout
 from mrgraph.formats.lines import edge_list
 
 

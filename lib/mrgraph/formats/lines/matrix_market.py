@@ -2,8 +2,7 @@
 
 import re
 
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Declared, Form, Layout
+from mrgraph.formats.head import Declared, Form, Head, Layout
 from mrgraph.formats.options import NoWeights
 from mrgraph.kernels.syntax import BadLine, Syntax
 

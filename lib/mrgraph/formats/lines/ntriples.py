@@ -1,7 +1,6 @@
 """RDF as N-Triples or N-Quads. An edge goes from the subject to the object, unless that is a literal."""
 
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Form, Layout
+from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import Matched, rewritten_syntax
 from mrgraph.kernels.syntax import KEPT, SKIPPED, Shape

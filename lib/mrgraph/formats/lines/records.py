@@ -12,12 +12,10 @@ from typing import Any, NamedTuple
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.choice import Choice, choose
 from mrgraph.formats.columns.partitions import keys_of
-from mrgraph.formats.columns.sides import names_ends
 from mrgraph.formats.columns.table_columns import Columns
-from mrgraph.formats.columns.titles import has_role, names_both_ends, with_role
+from mrgraph.formats.columns.titles import has_role, names_both_ends, names_ends, with_role
 from mrgraph.formats.columns.vertex_tables import vertex_column
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Form, Layout
+from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.lines.adjacency import Line, are_pairs
 from mrgraph.formats.naming import Naming
 from mrgraph.formats.notations import Scalar, json_fields, printed_fields
@@ -91,13 +89,9 @@ def matches(head: Head) -> bool:
 def _kind(value: Any) -> str:
     if not isinstance(value, Scalar):
         return "nested"
-    return (
-        "text"
-        if value.is_quoted or not is_number(value.encode(errors="replace"))
-        else "fraction"
-        if "." in value
-        else "integer"
-    )
+    if value.is_quoted or not is_number(value.encode(errors="replace")):
+        return "text"
+    return "fraction" if "." in value else "integer"
 
 
 class _Structure:
@@ -220,11 +214,8 @@ def _vertex_and_list(fields: list[_Field], columns: Columns, head: Head) -> tupl
     """Return the columns of the vertex and of its list, or None if each line is one edge."""
     lists = [column for column, field in enumerate(fields) if field.is_list]
     if head.options.columns:
-        source, target = (
-            (columns.named(wanted) for wanted in head.options.column_list[:2])
-            if lists and "+" not in "".join(head.options.column_list)
-            else (0, 0)
-        )
+        may_name_a_list = lists and "+" not in "".join(head.options.column_list)
+        source, target = map(columns.named, head.options.column_list[:2]) if may_name_a_list else (0, 0)
         return (source, target) if target in lists and source not in lists else None
     singles = [column for column in range(len(fields)) if column not in lists]
     titles = [fields[column].title for column in singles]
@@ -275,11 +266,8 @@ def _adjacency(
     rewrite = replace(rewrite, paths=[vertex.path], listed=listed.path, item_paths=_item_paths(items, head))
     weighted = head.options.uses_weights
     syntax = rewritten_syntax(head.comments, adjacency=True, weight=2 if weighted else -1, paired=weighted)
-    notes = [
-        f"adjacency lists in {kind}",
-        *[f"targets in {listed.title!r}"] * bool(listed.title),
-        *["weights"] * weighted,
-    ]
+    notes = [f"adjacency lists in {kind}", *[f"targets in {listed.title!r}"] * bool(listed.title)]
+    notes += ["weights"] * weighted
     return Layout(Form(syntax, _shaped(rewrite, sample)), notes, skip)
 
 

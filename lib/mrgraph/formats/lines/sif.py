@@ -1,7 +1,6 @@
 """Cytoscape's simple interaction format: a vertex, a kind of interaction, and its targets."""
 
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Form, Layout
+from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.options import NoWeights
 from mrgraph.kernels.syntax import Syntax
 

@@ -1,8 +1,7 @@
 """A table of vertices among the files of edges, such as Gephi's nodes.csv."""
 
 from mrgraph.formats.columns.vertex_tables import vertex_column
-from mrgraph.formats.head import Head
-from mrgraph.formats.layout import Form, Layout
+from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.lines.delimiters import as_text, cells_of
 from mrgraph.kernels.syntax import Syntax
 

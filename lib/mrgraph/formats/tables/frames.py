@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from mrgraph.errors import InputError, require
-from mrgraph.formats.columns.sides import names_ends
-from mrgraph.formats.columns.titles import plain, with_role
+from mrgraph.formats.columns.titles import names_ends, plain, with_role
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.spark_frames import as_arrow, is_spark_frame
 from mrgraph.formats.tables.table import Table

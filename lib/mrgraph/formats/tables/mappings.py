@@ -5,7 +5,7 @@ from numbers import Number
 from typing import Any
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.sides import names_ends
+from mrgraph.formats.columns.titles import names_ends
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.columns import is_missing, values_of
 from mrgraph.formats.tables.table import Table

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.matrices import is_dense
-from mrgraph.formats.columns.sides import names_ends
+from mrgraph.formats.columns.titles import names_ends
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.frames import DENSE
 from mrgraph.formats.tables.mappings import is_collection

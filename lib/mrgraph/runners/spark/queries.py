@@ -1,4 +1,4 @@
-"""Runs our functions on executors: with our code, under a tag by which Ctrl-C cancels them, and with Spark's count."""
+"""Runs our functions on executors: with our code, with progress, and under a tag by which Ctrl-C cancels them."""
 
 import contextlib
 import pickle
@@ -13,7 +13,6 @@ from mrgraph.runners import bundle
 from mrgraph.runners.base import Job
 from mrgraph.runners.spark import file_server
 from mrgraph.runners.spark.session import is_connect
-from mrgraph.runners.spark.stage_shares import tracking_stages
 from mrgraph.storage.spark import needs_hadoop
 from mrgraph.tasks.mrjob_base import STAND_INS
 from mrgraph.tasks.spark import bootstrap
@@ -113,3 +112,40 @@ def _nodes(plan: Any) -> Iterator[Any]:
             return
         else:
             plan = plan.children().head()
+
+
+@contextlib.contextmanager
+def tracking_stages(spark: Any, tag: str, job: Job) -> Iterator[None]:
+    """Keep a job's shares current, while this thread runs its query under that tag."""
+    if not is_connect(spark):
+        job.step.poll = lambda: _map_and_reduce(job, _asked(spark.sparkContext, tag))
+        yield
+        return
+    if not hasattr(type(spark), "registerProgressHandler"):  # It came with Spark 4.
+        yield
+        return
+    own_thread = threading.get_ident()
+
+    def on_report(stages: Iterable[Any] | None, **_: Any) -> None:
+        if threading.get_ident() == own_thread:  # The session's other queries report here too.
+            shares = {stage.stage_id: stage.num_completed_tasks / max(stage.num_tasks, 1) for stage in stages or ()}
+            job.step.shares = _map_and_reduce(job, shares)
+
+    spark.registerProgressHandler(on_report)
+    try:
+        yield
+    finally:
+        spark.removeProgressHandler(on_report)
+
+
+def _asked(context: Any, tag: str) -> dict[int, float]:
+    tracker = context.statusTracker()
+    jobs = map(tracker.getJobInfo, context._jsc.sc().statusTracker().getJobIdsForTag(tag))
+    stages = (tracker.getStageInfo(number) for job in jobs if job for number in job.stageIds)
+    return {stage.stageId: stage.numCompletedTasks / max(stage.numTasks, 1) for stage in stages if stage}
+
+
+def _map_and_reduce(job: Job, by_stage: dict[int, float]) -> dict[str, float]:
+    """Adaptive execution puts a copy of the map stage between the two, and skips it."""
+    shares = [min(by_stage[number], 1.0) for number in sorted(by_stage)]
+    return job.shares(*shares[:1], *shares[1:][-1:])

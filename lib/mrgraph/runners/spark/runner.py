@@ -3,6 +3,8 @@
 Nothing stays in Spark between two jobs. So there is no lineage and no cache, and a lost executor costs only its tasks.
 """
 
+import functools
+import itertools
 import os
 import tempfile
 import time
@@ -20,7 +22,6 @@ from mrgraph.runners.base import Job, JobFailed, Measured, Runner, TooLarge, rep
 from mrgraph.runners.local import machine_megabytes
 from mrgraph.runners.spark import frames, queries, session
 from mrgraph.runners.spark.file_server import DriversLender
-from mrgraph.runners.spark.keys import keys_for
 from mrgraph.runners.spark.log import error_text
 from mrgraph.storage.addresses import is_remote, joined
 from mrgraph.storage.spark import SparkStores
@@ -29,6 +30,7 @@ from mrgraph.tasks.spark.splits import map_inputs
 from mrgraph.tasks.spark.visibility import visibility_check
 
 _IN_HOME = "tmp/mrgraph"
+_WORD = 0xFFFFFFFF
 
 
 class SparkRunner(Runner):
@@ -156,3 +158,27 @@ class SparkRunner(Runner):
         )
         files = list(job.files or parts)
         return dict(zip(files, self.stores.for_each(lambda file: self.stores[file].size(file), files), strict=True))
+
+
+def _rotated(word: int, bits: int) -> int:
+    return (word << bits | word >> 32 - bits) & _WORD
+
+
+def spark_hash(number: int) -> int:
+    """Return spark's `hash` of an int: Murmur3 with the seed 42."""
+    word = _rotated(number * 0xCC9E2D51 & _WORD, 15) * 0x1B873593 & _WORD
+    code = (_rotated(42 ^ word, 13) * 5 + 0xE6546B64 & _WORD) ^ 4
+    code = (code ^ code >> 16) * 0x85EBCA6B & _WORD
+    code = (code ^ code >> 13) * 0xC2B2AE35 & _WORD
+    code ^= code >> 16
+    return code - (code >> 31 << 32)
+
+
+@functools.cache
+def keys_for(reducers: int) -> list[int]:
+    """Return for each i, the least key that `repartition` sends to task i. Any keys would be right, but slower."""
+    found, numbers = dict[int, int](), itertools.count()
+    while len(found) < reducers:
+        number = next(numbers)
+        found.setdefault(spark_hash(number) % reducers, number)
+    return [found[reducer] for reducer in range(reducers)]

@@ -1,29 +1,28 @@
-"""The last job: each partition writes its file of the prepared graph, or goes straight on to be staged."""
+"""The jobs that build a graph's partitions, stage them for a run, or do both at once for a graph that only it uses."""
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mrgraph import arrays
-from mrgraph.arrays import Array, Arrays
+from mrgraph.arrays import Array, Arrays, readable
+from mrgraph.graph import validation
 from mrgraph.graph.blocks import Block, block_bounds
 from mrgraph.graph.cover import EdgeCounts, edge_counts
 from mrgraph.graph.disk_blocks import blocks_on_disk
-from mrgraph.graph.edges import Edges, in_degrees
+from mrgraph.graph.edges import BATCH_EDGES, Edges, in_degrees
 from mrgraph.graph.graph import Part
 from mrgraph.graph.names import Names
 from mrgraph.graph.prepared import Manifest
 from mrgraph.model.plan import Plan
 from mrgraph.tasks.bulk import BulkMessages, BulkOperator, Inbox
-from mrgraph.tasks.config import AlgorithmOperator
 from mrgraph.tasks.job import job_class
 from mrgraph.tasks.prepare.order import Renumbering
 from mrgraph.tasks.prepare.routing import NamedVertices, Received, routed_edges, routed_vertices
+from mrgraph.tasks.protocol import AlgorithmOperator, RoundSummary, Summary
 from mrgraph.tasks.staging import vertex_arrays
-from mrgraph.tasks.staging_job import stage_partition
-from mrgraph.tasks.stats import RoundSummary, Summary
 from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
@@ -112,3 +111,38 @@ def _pieces_for_itself(plan: Plan, received: Received) -> tuple[list[Arrays], in
     of_others = (split(plan, other, [edges]) for other, edges in received.by_partition(received.leaving(), "targets"))
     messages = itertools.chain(split(plan, partition, ending()), itertools.chain.from_iterable(of_others))
     return [piece for receiver, piece in messages if receiver == partition], sum(sizes)
+
+
+@dataclass
+class Stage(BulkOperator[RoundSummary], AlgorithmOperator[RoundSummary]):
+    """An input is a partition's number, with its share of any warm start."""
+
+    summary_type = RoundSummary
+
+    parts: list[str]
+
+    def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
+        with task.copied_array_file(self.parts[number]) as part:
+            edges = part.length("near_sources") + part.length("far_sources")
+            bounds, signed = self.plan.bounds, not self.plan.weighted  # The driver has refused any other use.
+            with readable(part.address):
+                size = bounds[number + 1] - bounds[number]
+                columns = validation.out_weight_of(part, size, signed), validation.name_rank_of(part, size, bounds[-1])
+                validation.require("far_weights" in part or not self.plan.weighted)
+            yield number, {**vertex_arrays(*columns, edges), **contents}
+            chunks = validation.edges_in_file(part, bounds, number, BATCH_EDGES, signed)
+            yield from job_class(self.plan.strategy).split(self.plan, number, chunks)
+
+    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
+        pieces = list(inbox)
+        vertices = pieces.pop(next(index for index, piece in enumerate(pieces) if "name_rank" in piece))
+        return stage_partition(task, partition, vertices, pieces)
+
+
+def stage_partition(task: Task, partition: int, vertices: Arrays, pieces: list[Arrays]) -> Routed | RoutedBatches:
+    """Keep a partition's staged form and its stats, and return its share of the first round's input."""
+    staged = job_class(task.plan.strategy).assemble(task.plan, partition, vertices, pieces)
+    for kind, contents in staged.state.items():
+        task.keep(kind, partition, contents)
+    task.stats.summary = replace(staged.summary, edges=int(vertices["edges"][0]))
+    return staged.records

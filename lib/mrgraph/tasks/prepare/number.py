@@ -16,12 +16,12 @@ from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names, name_key, name_order, number
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Spool
 from mrgraph.kernels import loops
 from mrgraph.tasks import bulk
 from mrgraph.tasks.bulk import BulkMessages, BulkOperator, Inbox
 from mrgraph.tasks.prepare.routing import routed_edges
-from mrgraph.tasks.stats import NoSummary
+from mrgraph.tasks.protocol import NoSummary
 from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed
 

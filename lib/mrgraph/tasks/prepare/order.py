@@ -11,9 +11,8 @@ from mrgraph.arrays import Array, InPieces
 from mrgraph.graph import clusters
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.lists import GraphLists, Lists, list_batches
-from mrgraph.graph.partitions import cut_between
 from mrgraph.graph.prepared import Manifest
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Spool
 from mrgraph.tasks.bulk import BulkOperator, Inbox
 from mrgraph.tasks.prepare.routing import Received
 from mrgraph.tasks.task import Task, side_name
@@ -95,29 +94,22 @@ class OrderByPasses(BulkOperator[FoundOrder]):
         ordering = clusters.by_passes(graph, self.manifest.partitions, self.may_give_up)
         if not ordering:
             return FoundOrder(why_not="the graph has no clusters that an order could keep together")
-        batches = iter(graph)
-        fewer_cut = sum(
-            self._leave_ids(task, partition, itertools.islice(batches, self.lists.batches[partition]), ordering)
-            for partition in self.manifest.occupied
-        )
-        if fewer_cut <= 0 and self.may_give_up:
+        by_name = clusters.Ordering(np.arange(graph.size, dtype=np.uint32), self.manifest.bounds)
+        if self.may_give_up and ordering.cut(map(Lists.in_edges, graph)) >= by_name.cut(map(Lists.in_edges, graph)):
             return FoundOrder(why_not="it cuts no more edges than the order of the clusters")
+        batches = iter(graph)
+        for partition in self.manifest.occupied:
+            self._leave_ids(task, partition, itertools.islice(batches, self.lists.batches[partition]), ordering)
         return FoundOrder(ordering.bounds)
 
-    def _leave_ids(self, task: Task, partition: int, batches: Iterator[Lists], ordering: clusters.Ordering) -> int:
-        """Leave a partition's new ids, and return how many fewer of its edges the new order cuts."""
-        sources, fewer_cut = Spool[int](), 0
-        for edges in map(Lists.in_edges, batches):
-            renamed = edges.renamed(ordering.ids)
-            sources.add(0, renamed.sources.data)
-            fewer_cut += cut_between(edges, np.array(self.manifest.bounds)) - cut_between(
-                renamed, np.array(ordering.bounds)
-            )
+    def _leave_ids(self, task: Task, partition: int, batches: Iterator[Lists], ordering: clusters.Ordering) -> None:
+        sources = Spool[int]()
+        for batch in batches:
+            sources.add(0, ordering.ids[batch.incoming.targets].data)
         first, last = self.manifest.bounds[partition : partition + 2]
         column = sources.column(0, ordering.ids.dtype)
         contents: dict[str, Array | InPieces] = {"ids": ordering.ids[first:last], "sources": column}
         task.write_arrays(task.in_output(side_name("ids", partition)), contents)
-        return fewer_cut
 
 
 @dataclass

@@ -18,7 +18,7 @@ from mrgraph.formats import sources
 from mrgraph.formats.checks import Spellings
 from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.decode import Decoder
-from mrgraph.formats.layout import Form
+from mrgraph.formats.head import Form
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, assign_ids, both_ways
 from mrgraph.formats.tables import file_reader
@@ -32,7 +32,7 @@ from mrgraph.kernels.syntax import BadLine
 from mrgraph.serial import from_json
 from mrgraph.storage.base import ranged_file
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.config import Operator
+from mrgraph.tasks.protocol import Operator
 from mrgraph.tasks.task import Task
 
 _BLOCKS_A_CHUNK = 8  # A larger chunk repeats fewer names, and makes fewer messages to the partitions.

@@ -10,7 +10,7 @@ from mrgraph.graph.edges import BATCH_EDGES, Edges, in_batches, out_weights
 from mrgraph.graph.names import Names, inverse
 from mrgraph.graph.partitions import owners
 from mrgraph.graph.prepared import Manifest
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Spool
 from mrgraph.tasks.bulk import BulkMessages, Inbox
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import pyarrow
 
-from mrgraph.graph.spool import Spool
+from mrgraph.graph.scratch import Spool
 from mrgraph.streams import reading, with_variables
 from mrgraph.tasks import wire
 from mrgraph.tasks.job import PRINTED, job_class, relay_prints

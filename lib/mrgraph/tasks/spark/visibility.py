@@ -9,7 +9,7 @@ from pathlib import Path
 from mrgraph.errors import InputError
 from mrgraph.storage.local import local_path
 from mrgraph.tasks import node_cache
-from mrgraph.tasks.stats import Failure
+from mrgraph.tasks.protocol import Failure
 
 
 @dataclass
