@@ -92,7 +92,7 @@ class Hosts(Cluster):
         self.gateway.write_text(
             _GATEWAY.format(
                 mark=f"{marks.VARIABLE}={marks.of(self.home, CLIENT)[marks.VARIABLE]}",
-                buffer=self.network.buffer(CLIENT),
+                keeper=self.network.keeper(CLIENT),
                 programs=shlex.quote(f"{self.home}/bin:{Path(sys.executable).parent}"),
                 home=self.home,
                 spark_conf=spark_conf,

@@ -46,13 +46,13 @@ class Network:
     def __init__(self, home: Path, addresses: dict[str, str], hosts_file: Path) -> None:
         self._home, self._addresses, self._hosts_file = home, addresses, hosts_file
 
-    def buffer(self, host: str) -> int | None:
+    def keeper(self, host: str) -> int | None:
         """Return the id of the process that keeps the host in being."""
         return next((pid for pid in marks.processes(self._home, host) if marks.command_of(pid) == _SLEEPING), None)
 
     def on(self, host: str, *kinds: str) -> list[str]:
         """Return the words that run a command in these of the host's namespaces, or in all of them."""
-        if not (pid := self.buffer(host)):
+        if not (pid := self.keeper(host)):
             raise CannotStart(f"{host} is not up")
         others = [kind for kind in kinds or ("net", "uts", "mnt", "pid") if not _shares(pid, kind)]
         others += [] if _shares(pid, "user") else ["user"]
@@ -75,7 +75,7 @@ class Network:
         unshare = [*self.on(SWITCH, "net"), "unshare", "--net", "--uts", "--mount", *flags]
         self._keep(host, unshare, f"hostname {host}\n{mounts}")
         self._run(SWITCH, f"ip link del dev {host} 2>/dev/null || true")  # The link of a killed host can outlive it.
-        self._run(SWITCH, f"ip link add name {host} type veth peer name eth0 netns {self.buffer(host)}")
+        self._run(SWITCH, f"ip link add name {host} type veth peer name eth0 netns {self.keeper(host)}")
         self._run(SWITCH, f"ip link set dev {host} master bridge0 up")
         self._run(host, f"ip address add {self._addresses[host]}/24 dev eth0\nip link set eth0 up\nip link set lo up")
 
@@ -116,7 +116,7 @@ class Network:
                 cwd="/",
                 start_new_session=True,
             )
-        while not self.buffer(host):
+        while not self.keeper(host):
             if process.poll() is not None:
                 raise CannotStart(log.read_text().strip().partition("\n")[0])
             time.sleep(0.02)
@@ -146,7 +146,7 @@ class Network:
         return {row[0]: Traffic(received=int(row[9]), sent=int(row[1])) for row in rows if row[0] in self._addresses}
 
     def _switch_counters(self) -> list[str]:
-        return Path(f"/proc/{self.buffer(SWITCH)}/net/dev").read_text().splitlines()
+        return Path(f"/proc/{self.keeper(SWITCH)}/net/dev").read_text().splitlines()
 
 
 def checked_rate(rate: str) -> str:

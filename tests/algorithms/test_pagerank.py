@@ -10,6 +10,7 @@ import mrgraph
 from helpers import (
     EVERYWHERE,
     IN_PROCESS,
+    STRATEGIES,
     distance,
     exact_pagerank,
     parse_output,
@@ -85,13 +86,9 @@ def promises():
     for place, (damping, tol) in enumerate(rules):
         for index, kind in enumerate(["plain", "weighted", "seeded"]):
             yield kind, "memory", tol, damping
-            yield pytest.param(
-                kind,
-                "inline",
-                tol,
-                damping,
-                marks=[pytest.mark.slow] * (place % 3 != index or (damping == 0.99 and tol < 1e-6)),
-            )
+            if place % 3 == index or damping < 0.99:  # At 0.99, a run takes up to 30 s.
+                is_slow = place % 3 != index or (damping == 0.99 and tol < 1e-6)
+                yield pytest.param(kind, "inline", tol, damping, marks=[pytest.mark.slow] * is_slow)
 
 
 @pytest.mark.parametrize(("kind", "runner", "tol", "damping"), list(promises()))
@@ -178,3 +175,10 @@ def test_bins_change_no_bit(weighted, monkeypatch):
     monkeypatch.setattr(bins.Bins, "of", lambda self, block: used.append(own := of(self, block)) or own)
     assert mrgraph.pagerank(edges, weighted=weighted, threads=2, tol=1e-9) == plain
     assert all(own is not None for own in used[:32])
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_every_strategy_converges_at_the_default_damping_and_tolerance(strategy):
+    edges = [*random_edges(30, 300, 5), (0, 40)]
+    ranks = mrgraph.pagerank(edges, strategy=strategy, runner="inline", partitions=3)
+    assert distance(ranks, exact_pagerank(edges, 0.85)) <= ranks.report["error_bound"] < 1e-6

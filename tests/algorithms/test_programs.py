@@ -9,9 +9,9 @@ import pytest
 
 import mrgraph
 from helpers import (
-    EVERYWHERE,
     IN_PROCESS,
     ROOT,
+    STRATEGIES,
     components_of,
     distance,
     exact_pagerank,
@@ -106,10 +106,9 @@ CHECKS = [check_restart, check_components, check_bfs, check_sssp, check_katz, ch
 @pytest.mark.parametrize(
     ("check", "runner", "strategy"),
     [
-        # Each task of `local` is a new Python, so the papers' strategies take it in `make test-slow`.
-        pytest.param(check, *pair, marks=[pytest.mark.slow] * (pair[0] == "local" and pair[1] != "packed"))
-        for check in CHECKS
-        for pair in EVERYWHERE
+        *((check, *pair) for check in CHECKS for pair in [*IN_PROCESS, ("local", "packed")]),
+        # Each task of `local` is a new Python, so there each of the papers' strategies takes one program.
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in zip(CHECKS, ["local"] * 6, STRATEGIES, strict=False)),
     ],
 )
 def test_every_program_on_every_strategy(check, runner, strategy, tmp_path):
@@ -148,11 +147,11 @@ def test_only_vertices_that_changed_send(strategy):
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
-def test_a_long_path_takes_a_round_a_partition(shuffled):
+def test_the_components_of_a_long_path_take_two_rounds(shuffled):
     ids = np.random.default_rng(0).permutation(100_000) if shuffled else np.arange(100_000)[::-1]
     labels = mrgraph.components(np.column_stack([ids[:-1], ids[1:]]), runner="inline", partitions=8)
     assert set(labels.values()) == {0}
-    assert len(labels.report["rounds"]) <= 8 + 2
+    assert len(labels.report["rounds"]) == 2
 
 
 @pytest.mark.parametrize(("runner", "strategy"), IN_PROCESS)
@@ -197,9 +196,9 @@ def test_the_commands(tmp_path):
     assert (unknown.returncode, "'zz'" in unknown.stderr) == (2, True)
 
 
-def test_components_of_a_clustered_graph_take_few_rounds():
+def test_components_of_a_clustered_graph_take_two_rounds():
     edges = Edges.joined(generate.clustered(30_000, 4, 50, 0.002, seed=0))
     pairs = np.random.default_rng(0).permutation(30_000)[np.column_stack(edges[:2])]
     labels = mrgraph.components(pairs, runner="inline", partitions=8)
     assert labels.to_dict() == components_of([*map(tuple, pairs.tolist())])
-    assert len(labels.report["rounds"]) <= 10
+    assert len(labels.report["rounds"]) == 2

@@ -32,7 +32,7 @@ def test_a_node_sees_only_its_own_files(hosts, tmp_path):
         str(ROOT / "lib"),
         sys.prefix,
         str(tmp_path),
-        f"/proc/{hosts.network.buffer('gateway')}/root{ROOT}/lib",
+        f"/proc/{hosts.network.keeper('gateway')}/root{ROOT}/lib",
     ]
     seen = {host: on(hosts, host, f"ls -d {' '.join(places)}") for host in ("node1", "node2", "gateway")}
     assert set(seen["node1"]) == {"/tmp/of-node1", disks[0]}

@@ -144,6 +144,7 @@ def test_a_task_that_cannot_start_shows_its_error(cluster, hadoop, tmp_path, mon
     assert "not pinned" in caplog.text
 
 
+@pytest.mark.faults
 def test_from_hdfs_to_hdfs_without_the_driver_holding_the_graph(cluster, hdfs, tmp_path):
     named = [(f"page {source}", f"é{target}" if target % 2 else f"page {target}") for source, target in EDGES]
     (tmp_path / "in").mkdir()
@@ -176,6 +177,7 @@ def test_from_hdfs_to_hdfs_without_the_driver_holding_the_graph(cluster, hdfs, t
     assert list(ranks.values()) == sorted(ranks.values(), reverse=True)
 
 
+@pytest.mark.faults
 def test_an_order_that_no_container_fits_is_left_out(cluster, hadoop, hdfs, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(prepare, "megabytes_to_order", lambda _: 100_000)
     cluster.run("fs", "-put", write_edges(tmp_path / "g.txt", EDGES), hdfs)

@@ -6,12 +6,17 @@ import gc
 import itertools
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import mrgraph
 from helpers import components_of, contents, distance, exact_pagerank, random_edges
 from mrgraph.formats.tables import spark_frames
+from mrgraph.graph.names import Names
 from mrgraph.mapreduce.stored_parts import Runs
+from mrgraph.results.columns import Column
+from mrgraph.storage.local import LocalStorage
+from mrgraph.workflows.frames import ResultFrame
 
 pytestmark = pytest.mark.spark
 
@@ -168,3 +173,21 @@ def test_a_frame_that_cannot_come_into_the_driver(query, error, spark):
     with pytest.raises(mrgraph.MrgraphError, match=error) as raised:
         mrgraph.load(spark.sql(query))
     assert "\n" not in str(raised.value)
+
+
+@pytest.mark.oldest_spark
+def test_a_result_with_a_column_of_each_type(spark, tmp_path):
+    (tmp_path / "run").write_text("7\t9007199254740993\t0.5\t3\t0\n")
+    columns = [Column("count", "int64"), Column("share"), Column("least", holds_names=True)]
+    frame = ResultFrame(spark_frames.SparkNames("int"), columns, spark=spark)
+    rows = {
+        "name": Names.of([b"7"]),
+        "count": np.array([2**53 + 1]),
+        "share": np.array([0.5]),
+        "least": Names.of([b"3"]),
+    }
+    from_driver = frame(lambda: [rows])
+    frame.runs = Runs(LocalStorage(), str(tmp_path), ["run"], columns, None)
+    for made in (from_driver, frame(None)):
+        assert made.dtypes == [("name", "int"), ("count", "bigint"), ("share", "double"), ("least", "int")]
+        assert [*map(tuple, made.collect())] == [(7, 2**53 + 1, 0.5, 3)]

@@ -15,7 +15,7 @@ import numpy as np
 INTERFACE = 6
 
 cdef enum:
-    PREFETCH_DISTANCE = 384  # edges; a few hundred nanoseconds, which is what a miss takes under load
+    PREFETCH_DISTANCE = 384  # So many edges take a few hundred nanoseconds, as a miss does under load.
 
 cdef extern from *:
     void prefetch "__builtin_prefetch"(const void*) noexcept nogil

@@ -52,7 +52,7 @@ def scatter_by_block(edges, const uint16_t[::1] block_of, const int64_t[::1] bou
             block = block_of[targets[i]]
             place = cursors[block]
             cursors[block] = place + 1
-            prefetch(&out_sources[place] + 64)  # there are more streams than the hardware follows
+            prefetch(&out_sources[place] + 64)  # There are more streams than the hardware follows.
             prefetch(&out_rows[place] + 64)
             out_sources[place] = sources[i]
             out_rows[place] = targets[i] - bounds[block]
@@ -71,7 +71,7 @@ def count_between(const uint32_t[::1] ids, uint32_t first, uint32_t size):
 def split_near(uint32_t[::1] sources, uint16_t[::1] rows, weights, uint32_t first, uint32_t size):
     cdef double* weight = <double*>optional(weights)
     offsets = np.zeros(size + 2, np.int64)
-    cdef int64_t[::1] cursors = offsets  # shifted by one, so that filling turns cursors into offsets
+    cdef int64_t[::1] cursors = offsets  # They are shifted, so that filling turns cursors into offsets.
     cdef int64_t i, place, far = 0
     with nogil:
         for i in range(sources.shape[0]):
@@ -104,7 +104,7 @@ def sort_by_source(uint32_t[::1] sources, uint16_t[::1] rows, weights):
     cdef bint weighted = weights is not None, in_order
     with nogil:
         in_order = is_sorted(&sources[0], &sources[0] + count)
-    if in_order:  # as most files are
+    if in_order:  # Most files are so.
         return
     cdef uint64_t[:, ::1] buffers = np.empty((2, count + 1), np.uint64)
     cdef uint64_t* keys = &buffers[0, 0]

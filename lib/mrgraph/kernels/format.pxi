@@ -73,7 +73,7 @@ cdef inline int put_scientific(uint8_t* out, double value, int digits) noexcept 
     """printf's %e for 1e-99 < value < 1e99, to within the rounding of a tie, and ten times as fast."""
     cdef uint64_t bits, mantissa, limit = <uint64_t><double>POWERS_OF_TEN[350 + digits]
     memcpy(&bits, &value, 8)
-    cdef int exponent = ((<int>(bits >> 52) - 1023) * 78913) >> 18  # floor(log10(2) * the binary exponent)
+    cdef int exponent = ((<int>(bits >> 52) - 1023) * 78913) >> 18  # It is floor(log10(2) * the binary exponent).
     mantissa = <int64_t>(<double>(value * POWERS_OF_TEN[349 + digits - exponent]) + 0.5)
     if mantissa >= limit:
         exponent += 1

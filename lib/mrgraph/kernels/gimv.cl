@@ -1,5 +1,5 @@
-// One synchronous round on an OpenCL device (memory/opencl.py). The build defines WALK, or for a program that takes the
-// minimum, how it extends a path: KEEP, ADD or MAXIMUM.
+// One synchronous round on an OpenCL device (programs/opencl.py). The build defines WALK, or for a program that takes
+// the minimum, how it extends a path: KEEP, ADD or MAXIMUM.
 #pragma OPENCL EXTENSION cl_khr_fp64 : enable
 
 // Kahan's summation, so that rounding does not grow with the number of terms.

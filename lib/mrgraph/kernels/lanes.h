@@ -21,7 +21,7 @@ CLONED static void gather_lanes(const BlockView* block, double damping, const do
     }
 }
 
-// One block of memory/batch.py's sweep. Its arrays start at the block's first row.
+// One block of algorithms/pagerank/batch.py's sweep. Its arrays start at the block's first row.
 struct LaneSweep {
     const BlockView* block;
     double damping;

@@ -7,12 +7,12 @@ cdef struct Link:
     float weight
 
 cdef struct Member:
-    uint32_t parent  # union-find
-    float weight  # of the links from the cluster being merged to this one
+    uint32_t parent
+    float weight  # The links from the cluster being merged to this one weigh this much.
 
 cdef struct Cluster:
     uint32_t volume
-    float weight  # of the edges from the vertex being moved to this cluster
+    float weight  # The edges from the vertex being moved to this cluster weigh this much.
 
 
 cdef inline uint32_t find(Member* members, uint32_t vertex) noexcept nogil:

@@ -104,7 +104,7 @@ cdef class Parser:
         cdef const uint8_t* at = self.at
         cdef const uint8_t* control = self.end
         cdef uint64_t word, marks, delimiters = EACH_BYTE * <uint8_t>max(self.delimiter, 0)
-        while LITTLE_ENDIAN_HOST and self.end - at >= 8:  # on to the first space, control character or delimiter
+        while LITTLE_ENDIAN_HOST and self.end - at >= 8:  # Stop at a space, control character or delimiter.
             memcpy(&word, at, 8)
             marks = bytes_below(word, 33) | bytes_below(word ^ delimiters, 1)
             if marks:
@@ -143,7 +143,7 @@ cdef class Parser:
             cell, size = cell + 1, size - 1
         if size == 0 or size > NAME_LIMIT or self.cell_has_control:
             return BAD
-        if self.cell == self.unquoted.data():  # which the next cell overwrites
+        if self.cell == self.unquoted.data():  # The next cell overwrites it.
             code[0] = self.table.intern(cell, size)
         else:
             self.table.ask(cell, size, code)
@@ -154,7 +154,7 @@ cdef class Parser:
         cdef uint64_t mantissa = 0
         cdef uint8_t byte
         cdef char* end
-        if size > 4 and self.cell[size - 4] == b"e" and self.cell[size - 3] == b"-":  # as ranks are written
+        if size > 4 and self.cell[size - 4] == b"e" and self.cell[size - 3] == b"-":  # Ranks are written so.
             if self.cell[size - 2] == b"0" and <uint8_t>(self.cell[size - 1] - 48) < 10:
                 size, shift = size - 4, self.cell[size - 1] - 48
         for at in range(size):
@@ -323,7 +323,7 @@ cdef class Parser:
 
 def parse(const uint8_t[::1] data, syntax, NameTable table):
     cdef Parser parser = Parser(syntax, table)
-    capacity = data.shape[0] // 2 + 2  # an edge takes at least two bytes; pages that stay unwritten cost nothing
+    capacity = data.shape[0] // 2 + 2  # An edge takes two bytes or more, and unwritten pages cost nothing.
     sources, targets = np.empty(capacity, np.uint32), np.empty(capacity, np.uint32)
     weights = np.empty(capacity) if syntax.weight >= 0 else None
     cdef uint32_t[::1] source_view = sources, target_view = targets

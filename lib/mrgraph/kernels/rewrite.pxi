@@ -1,4 +1,4 @@
-# Takes apart the lines that have a Shape (shapes.py).
+# Takes apart the lines that have a Shape (syntax.py).
 
 from libcpp.string cimport string
 
@@ -40,7 +40,7 @@ cdef class Rewriter:
 
     cdef const uint8_t* at
     cdef const uint8_t* end
-    cdef string first, cells  # of this line; each of `cells` follows a tab
+    cdef string first, cells  # They are this line's. Each of `cells` follows a tab.
 
     def __cinit__(self, shape, str comments):
         self.before, self.item = shape.before.encode(), shape.item.encode()

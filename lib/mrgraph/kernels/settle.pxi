@@ -18,7 +18,7 @@ def settle(adjacencies, double[::1] x, const uint32_t[::1] frontier, int extensi
     cdef vector[Lists] lists = view_lists(adjacencies)
     cdef double[::1] first_values = np.asarray(x)[frontier]
     cdef deque[pair[double, uint32_t]] queue
-    cdef priority_queue[pair[double, uint32_t]] heap  # of negated values, since it gives its largest first
+    cdef priority_queue[pair[double, uint32_t]] heap  # It gives its largest first, so values are negated.
     cdef int64_t taken = 0, edge
     cdef double value, offer, weight
     cdef uint32_t u, v
@@ -40,7 +40,7 @@ def settle(adjacencies, double[::1] x, const uint32_t[::1] frontier, int extensi
             else:
                 value, u = first_values[taken], frontier[taken]
                 taken += 1
-            if value != x[u]:  # it has been lowered since, and has been or will be taken for that
+            if value != x[u]:  # It has been lowered since, and has been or will be taken for that.
                 continue
             for k in range(lists.size()):
                 for edge in range(lists[k].offsets[u], lists[k].offsets[u + 1]):
@@ -88,7 +88,7 @@ def flatten(uint32_t[::1] parent):
 
 
 cdef struct Forest:
-    uint32_t* small  # for each code that is an integer name: 1 + its parent, or 0 if it has not been seen
+    uint32_t* small  # Each code that is an integer name has 1 + its parent, or 0 if it has not been seen.
     uint32_t* others
     uint32_t small_count
 

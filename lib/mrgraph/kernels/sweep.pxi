@@ -213,7 +213,7 @@ def extrapolate(
     cdef int row
     with nogil:
         while first < last:
-            size = min(last - first, 2048)  # stays in the first-level cache across the passes below
+            size = min(last - first, 2048)  # It stays in the first-level cache across the passes below.
             memcpy(&x[first], &y[first], size * sizeof(double))
             for row in range(factors.shape[0]):
                 if factors[row] != 0:

@@ -4,12 +4,12 @@ from libc.string cimport memchr
 
 cdef enum:
     FIRST_TEXT_CODE = 1 << 28
-    BATCH = 64  # names whose slots are fetched from memory together
+    BATCH = 64  # The slots of so many names are fetched from memory together.
 
 cdef enum:
-    SIGNED = 0  # the key is an int64
-    UNSIGNED = 1  # it is 2^63 or more
-    TEXT = 2  # or any tag with this bit, which is then a hash
+    SIGNED = 0  # The key is an int64.
+    UNSIGNED = 1  # It is 2^63 or more.
+    TEXT = 2  # Any tag with this bit is of a text, and is a hash.
 
 TEXT_CODES = FIRST_TEXT_CODE
 
@@ -17,15 +17,15 @@ cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL
 cdef bint LITTLE_ENDIAN_HOST = sys.byteorder == "little"
 
 cdef struct Slot:
-    uint64_t key  # an integer, or where a text starts
+    uint64_t key  # It is an integer, or where a text starts.
     uint32_t tag
     uint32_t code  # 0 marks a free slot
 
 cdef struct Name:
-    uint64_t key  # an integer, or a text's size
+    uint64_t key  # It is an integer, or a text's size.
     uint32_t tag
     const uint8_t* text
-    uint32_t* code  # where its code is wanted
+    uint32_t* code  # Its code is wanted here.
 
 
 cdef inline uint32_t quick_hash(const uint8_t* name, int64_t size) noexcept nogil:
@@ -83,7 +83,7 @@ cdef class NameTable:
     cdef Slot* slots
     cdef int bits
     cdef vector[uint8_t] names
-    cdef vector[uint64_t] keys  # by code
+    cdef vector[uint64_t] keys  # They go by code.
     cdef vector[uint8_t] kinds
     cdef int64_t[3] kind_counts
     cdef Name[BATCH] waiting
@@ -279,7 +279,7 @@ cdef class NameTable:
         cdef size_t i, place, old_size = 0 if old_memory is None else <size_t>1 << self.bits
         self.slots, self.bits = <Slot*>&memory[0], bits
         with nogil:
-            for i in range(old_size):  # homes keep their order, so this writes from front to back
+            for i in range(old_size):  # Homes keep their order, so this writes from front to back.
                 if old[i].code:
                     place = self.home(old[i].key, old[i].tag)
                     while self.slots[place].code:

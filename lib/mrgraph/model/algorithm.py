@@ -54,7 +54,7 @@ class Batch(Protocol):
 
 
 class Algorithm:
-    """A subclass takes its parameters as keywords, and defines `method` and `verify`.
+    """A subclass takes its parameters as keywords with defaults, and defines `method` and `verify`.
 
     The first line of its docstring is the help of its command.
     """
