@@ -69,7 +69,7 @@ def line_values(const uint8_t[::1] text, const int64_t[::1] lines):
 
 def tagged_lines(const uint8_t[::1] data, const int64_t[::1] offsets, const uint64_t[::1] tags):
     cdef int64_t count = tags.shape[0], i, at, end, done = 0
-    lines = np.empty(2 * (offsets[count] - offsets[0]) + 10 * count, np.uint8)  # Pages that stay unwritten cost nothing.
+    lines = np.empty(2 * (offsets[count] - offsets[0]) + 10 * count, np.uint8)  # Unwritten pages cost nothing.
     cdef uint8_t[::1] out = lines
     cdef uint64_t word
     cdef uint8_t byte

@@ -72,7 +72,9 @@ cdef class Rewriter:
                 at += 1
             if not self.opens_cell[start[0]] or (at - 1)[0] == b" ":
                 return False
-            if self.numbers and not (is_json_number(start, at) or (mark == SKIPPED and is_json_word(start, at - start))):
+            if self.numbers and not (
+                is_json_number(start, at) or (mark == SKIPPED and is_json_word(start, at - start))
+            ):
                 return False
         if mark == FIRST:
             self.first.assign(<const char*>start, at - start)

@@ -116,7 +116,9 @@ cdef class NameTable:
 
     def __contains__(self, bytes text):
         cdef Name name
-        return not self.is_own_code(<const uint8_t*><const char*>text, len(text), &name) and self.slot_of(&name).code != 0
+        if self.is_own_code(<const uint8_t*><const char*>text, len(text), &name):
+            return False
+        return self.slot_of(&name).code != 0
 
     def codes(self, const uint8_t[::1] text):
         result = np.empty(np.count_nonzero(np.asarray(text) == 10), np.uint32)
