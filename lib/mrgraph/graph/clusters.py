@@ -106,9 +106,9 @@ class _Propagation:
         for some in _stretches(len(label)):
             np.add.at(self.clusters[:, 0], label[some], volume[some])
 
-    def run(self, batches: Iterable[Lists]) -> float:
-        """Make one pass, and return about the modularity that it leaves."""
-        state = self.volume, self.label, self.clusters, self.goal.scale, self.goal.cap
+    def run(self, batches: Iterable[Lists], degree: Array | None = None) -> float:
+        """Make one pass, and return about the modularity that it leaves. With `degree`, its moves save values."""
+        state = self.volume, self.label, self.clusters, self.goal.scale, self.goal.cap, degree
         inside = 0.0
         with progress.step("a pass over the edges", len(self.label), "vertices") as step:
             for batch in batches:
@@ -217,7 +217,7 @@ def _partitioned(graph: GraphLists, place: Array, partitions: int, seeks_gaps: b
 
     moving = _Propagation(owner, cost, partitions, _Goal(0, int(_IMBALANCE * by_bin.sum() / partitions)))
     for _ in range(BORDER_PASSES):
-        moving.run(graph.map(lambda batch: _by_values(batch, degree)))
+        moving.run(graph, degree)
     return owner
 
 
@@ -230,16 +230,6 @@ def _values_across(graph: GraphLists, place: Array, degree: Array, width: int) -
         np.add.at(starting, np.minimum(*bins), values)
         np.add.at(starting, np.maximum(*bins), -values)
     return np.cumsum(starting)
-
-
-def _by_values(batch: Lists, degree: Array) -> Lists:
-    """Weigh each edge by what it costs if it is cut. One value serves all the edges of its busier end."""
-
-    def weighted(side: Adjacency) -> Adjacency:
-        of_row = np.repeat(degree[batch.rows], np.diff(side.offsets))
-        return side._replace(weights=1 / np.maximum(of_row, degree.take(side.targets)))
-
-    return Lists(batch.first, weighted(batch.incoming), weighted(batch.outgoing))
 
 
 class Neighbours:

@@ -12,7 +12,7 @@ import sys
 
 import numpy as np
 
-INTERFACE = 6
+INTERFACE = 7
 
 cdef enum:
     PREFETCH_DISTANCE = 384  # So many edges take a few hundred nanoseconds, as a miss does under load.

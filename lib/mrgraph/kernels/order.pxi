@@ -123,12 +123,25 @@ def breadth_first(adjacencies, const uint32_t[::1] starts, const double[::1] deg
     return order
 
 
+cdef inline bint is_on_border(vector[Lists]& lists, const uint32_t* label, int64_t row, uint32_t ours) noexcept nogil:
+    cdef uint32_t differs = 0
+    cdef int64_t edge
+    cdef size_t k
+    for k in range(lists.size()):
+        for edge in range(lists[k].offsets[row], lists[k].offsets[row + 1]):
+            differs |= label[lists[k].targets[edge]] ^ ours
+    return differs != 0
+
+
 def propagate(adjacencies, int64_t first, const uint32_t[::1] own, uint32_t[::1] label, clusters, double scale,
-              int64_t cap):
+              int64_t cap, const uint32_t[::1] degree=None):
     """Label propagation: each vertex of the lists, from `first` on, joins the cluster that most raises modularity.
 
     `clusters` has a row for each label: its volume, which is the sum of `own` and stays within `cap`, and a zero. With
     a `scale` of 0 a vertex goes where most of its edges do. Returns the weight of the edges that are then inside.
+
+    With `degree`, only vertices on a border are visited, and an edge weighs what it costs if it is cut: one value
+    serves all the edges of its busier end.
     """
     cdef vector[Lists] lists = view_lists(adjacencies)
     cdef uint32_t[:, ::1] rows = clusters
@@ -136,11 +149,14 @@ def propagate(adjacencies, int64_t first, const uint32_t[::1] own, uint32_t[::1]
     cdef vector[uint32_t] seen
     cdef int64_t count = len(adjacencies[0].offsets) - 1, i, edge, end
     cdef double gain, best_gain, inside = 0, pull
-    cdef uint32_t v, cluster, best
+    cdef uint32_t v, u, cluster, best
+    cdef bint by_values = degree is not None
     cdef size_t k
     with nogil:
         for i in range(count):
             v = first + i
+            if by_values and not is_on_border(lists, &label[0], i, label[v]):
+                continue
             seen.clear()
             for k in range(lists.size()):
                 end = lists[k].offsets[count]
@@ -148,11 +164,15 @@ def propagate(adjacencies, int64_t first, const uint32_t[::1] own, uint32_t[::1]
                     if edge + 32 < end:
                         prefetch(&label[lists[k].targets[edge + 32]])
                         prefetch(&table[label[lists[k].targets[edge + 16]]])
-                    if lists[k].targets[edge] != v:
-                        cluster = label[lists[k].targets[edge]]
+                    u = lists[k].targets[edge]
+                    if u != v:
+                        cluster = label[u]
                         if table[cluster].weight == 0:
                             seen.push_back(cluster)
-                        table[cluster].weight += lists[k].weights[edge] if lists[k].weights else 1
+                        if by_values:
+                            table[cluster].weight += 1.0 / max(degree[v], degree[u])
+                        else:
+                            table[cluster].weight += lists[k].weights[edge] if lists[k].weights else 1
             best, pull = label[v], own[v] * scale
             table[best].volume -= own[v]
             best_gain = table[best].weight - pull * table[best].volume
