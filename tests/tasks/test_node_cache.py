@@ -1,12 +1,15 @@
 """A node's cache: where it is, and how large it gets."""
 
 import os
+import threading
 
 import pytest
 
 import mrgraph
 from helpers import distance, exact_pagerank, slow_edges
+from mrgraph.tasks import node_cache
 from mrgraph.tasks.node_cache import NodeCache, digest
+from mrgraph.threads import parallel_map
 
 
 def test_under_yarn_it_is_on_the_data_disks_and_outlives_the_job(tmp_path, monkeypatch):
@@ -47,3 +50,12 @@ def test_a_size_that_is_none_is_named(monkeypatch):
     monkeypatch.setenv("MRGRAPH_CACHE_SIZE", "lots")
     with pytest.raises(mrgraph.InputError, match="MRGRAPH_CACHE_SIZE"):
         mrgraph.pagerank([(0, 1)], runner="inline")
+
+
+def test_threads_that_open_the_cache_at_once_all_find_their_entry(tmp_path, monkeypatch):
+    monkeypatch.setenv("MRGRAPH_CACHE_DIR", str(tmp_path))
+    node_cache.NodeCache("run").put(0, "table", b"x")
+    both_are_opening, root_of = threading.Barrier(2, timeout=5), node_cache._private_root
+    monkeypatch.setattr(node_cache, "_private_root", lambda parent: (both_are_opening.wait(), root_of(parent))[1])
+    cache = node_cache.NodeCache("run")
+    assert [*parallel_map(lambda _: cache.get(0, "table", node_cache.digest(b"x")), range(2), 2)] == [b"x", b"x"]

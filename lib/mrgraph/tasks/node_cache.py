@@ -95,10 +95,10 @@ class NodeCache:
     def _disk(self, partition: int) -> _Disk | None:
         parent = self._parents[partition % len(self._parents)]
         if parent not in self._disks:
-            self._disks[parent] = None
             with contextlib.suppress(OSError):
-                root = _private_root(parent)
-                self._disks[parent] = _Disk(root, self._run) if root else None
+                if root := _private_root(parent):
+                    self._disks[parent] = _Disk(root, self._run)
+            self._disks.setdefault(parent, None)  # Any sooner, the coordinator's other threads would see a miss.
         return self._disks[parent]
 
     def get(self, partition: int, name: str, expected: str) -> bytes | None:
