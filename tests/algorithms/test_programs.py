@@ -197,7 +197,7 @@ def test_the_commands(tmp_path):
 
 
 def test_components_of_a_clustered_graph_take_two_rounds():
-    edges = Edges.joined(generate.clustered(30_000, 4, 50, 0.002, seed=0))
+    edges = Edges.joined(generate.clustered(30_000, 4, 50, 0.02, seed=0))
     pairs = np.random.default_rng(0).permutation(30_000)[np.column_stack(edges[:2])]
     labels = mrgraph.components(pairs, runner="inline", partitions=8)
     assert labels.to_dict() == components_of([*map(tuple, pairs.tolist())])
