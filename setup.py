@@ -15,7 +15,8 @@ kernels = Extension(
     define_macros=[("Py_LIMITED_API", "0x030B0000")],
     py_limited_api=True,
     # No fused multiply-add, so that every CPU rounds alike. No debug symbols: the library is shipped with each job.
-    extra_compile_args=["-O3", "-ffp-contract=off", "-g0"],
+    # Apple's clang would take the code for C++98.
+    extra_compile_args=["-std=gnu++17", "-O3", "-ffp-contract=off", "-g0"],
     extra_link_args=["-Wl,-x"],
 )
 setup(ext_modules=cythonize([kernels], build_dir="build/cython"), options={"bdist_wheel": {"py_limited_api": "cp311"}})

@@ -7,13 +7,14 @@ locally before it sends, and one mapper, the coordinator, does what is left betw
 up to the algorithm's method (model/method.py).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from mrgraph.arrays import Arrays
+from mrgraph.graph.edges import Edges
 from mrgraph.model.method import COORDINATOR, Messages, Superstep
 from mrgraph.model.partition import Partition
 from mrgraph.model.plan import Plan
-from mrgraph.tasks import boundary_table, wire
+from mrgraph.tasks import boundary_table, mirror_table, wire
 from mrgraph.tasks.job import StrategyJob
 from mrgraph.tasks.protocol import RoundSummary
 from mrgraph.tasks.staging import Staged
@@ -27,11 +28,13 @@ class Packed(StrategyJob):
 
     def mapper(self, partition: int, record: bytes) -> Routed:
         task, plan, first = self.task, self.task.plan, self.task.plan.occupied[0]
-        if plan.method.needs_messages(task.aggregates):
+        if needs_messages := plan.method.needs_messages(task.aggregates):
             yield partition, record
         if partition == first and wire.unframed(record)[:2] == (first, 0):  # Just one mapper meets this record.
             states = {number: task.state(number) for number in plan.occupied}
-            yield from _records(COORDINATOR, plan.method.coordinate(states, self.operator.round, task.aggregates))
+            messages = dict.fromkeys([] if needs_messages else plan.occupied, b"")  # Each reducer must get a record.
+            messages |= plan.method.coordinate(states, self.operator.round, task.aggregates)
+            yield from _records(COORDINATOR, messages.items())
             if fetched := task.stats.side_bytes:
                 yield from _records(_COORDINATORS_BYTES, [(first, fetched.to_bytes(8))])
 
@@ -46,11 +49,16 @@ class Packed(StrategyJob):
         task.stats.messages, task.stats.summary = outcome.values_received, RoundSummary(outcome.totals)
         return _with_one_to_itself(partition, outcome.messages)
 
-    split = staticmethod(boundary_table.split)
+    @staticmethod
+    def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:
+        return (mirror_table.split if plan.method.view.mirrors else boundary_table.split)(plan, partition, chunks)
 
     @classmethod
     def assemble(cls, plan: Plan, partition: int, columns: Arrays, pieces: list[Arrays]) -> Staged:
-        table = boundary_table.assemble(plan, columns, pieces)
+        if plan.method.view.mirrors:
+            table = mirror_table.assemble(plan, partition, pieces)
+        else:
+            table = boundary_table.assemble(plan, columns, pieces)
         outcome = plan.method.start(
             Partition(plan, partition, lambda: table, columns["name_rank"], columns.get("warm"))
         )

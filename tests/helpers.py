@@ -1,5 +1,6 @@
 """Graphs to ask about, and answers by routes that share no code with the package."""
 
+import os
 import resource
 import subprocess
 import sys
@@ -14,8 +15,8 @@ from scipy.sparse.linalg import spsolve
 
 import mrgraph
 from mrgraph.graph.prepared import Manifest, is_prepared
-from mrgraph.workflows.graphs import StoredInput
 from mrgraph.workflows.running import Run
+from mrgraph.workflows.stored_input import StoredInput
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -46,6 +47,15 @@ def shared(name):
 def mrgraph_cli(*arguments, **how):
     how = {"capture_output": True, "text": True, **how}
     return subprocess.run([*COMMAND, *map(str, arguments)], **how)
+
+
+def mrgraph_cli_on_a_small_disk(largest_file, *arguments):
+    # Python 3.11 would cache a module's bytecode cut short at the limit, and each later import of it would fail.
+    return mrgraph_cli(
+        *arguments,
+        env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file)),
+    )
 
 
 def with_few_files():
@@ -165,10 +175,10 @@ def stored_graph_of(run, source, reading):
 
 
 def as_stored(function, *arguments, **options):
-    """A run on a graph that the driver never holds. The jobs are those of a cluster."""
+    """A run on a graph that the driver never holds. The jobs are those of a cluster, in partitions."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Run, "graph_of", stored_graph_of)
-        return function(*arguments, **{"runner": "inline", **options})
+        return function(*arguments, **{"runner": "inline", "strategy": "packed", **options})
 
 
 def components_of(edges, least_weight=0):

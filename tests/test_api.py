@@ -9,7 +9,9 @@ import subprocess
 import sys
 import typing
 
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 import mrgraph
 from helpers import (
@@ -39,7 +41,14 @@ def test_help_shows_every_option_with_its_default(name):
 
 def test_update_shows_only_the_options_for_reading():
     shown = set(inspect.signature(mrgraph.update).parameters)
-    assert shown == {"graph", "add", "remove", "progress", *(field.name for field in dataclasses.fields(ReadOptions))}
+    assert shown == {
+        "graph",
+        "add",
+        "remove",
+        "memory",
+        "progress",
+        *(field.name for field in dataclasses.fields(ReadOptions)),
+    }
 
 
 def test_the_keywords_have_the_types_of_the_options():
@@ -75,4 +84,19 @@ def test_a_run_in_memory_imports_none_of_the_slow_packages():
     program = "import sys, mrgraph; mrgraph.pagerank([(0, 1)]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "mrgraph.memory.engine" in modules
-    assert not {"mrjob", "boto3", "pyarrow", "pyopencl"}.intersection(modules)
+    assert not {"mrjob", "boto3", "pyarrow", "pyopencl", "mrgraph.runners", "mrgraph.tasks"}.intersection(modules)
+
+
+@pytest.mark.parametrize("ends", [[1, 2, 3], ["a", "b", "c"]])
+def test_parquet_is_read_and_written_without_importing_pandas(ends, tmp_path):
+    parquet.write_table(pa.table({"src": ends[:2], "dst": ends[1:], "weight": [0.5, 2.0]}), tmp_path / "g.parquet")
+    call = "mrgraph.pagerank('g.parquet', weighted=True, keep_types=True).write('ranks.parquet')"
+    program = f"import sys, mrgraph; {call}; print(*sys.modules)"
+    assert "pandas" not in subprocess.check_output([sys.executable, "-c", program], text=True, cwd=tmp_path).split()
+    assert parquet.read_table(tmp_path / "ranks.parquet")["name"].to_pylist() == ends[::-1]
+
+
+@pytest.mark.parametrize("kind", ["uint8", "int32", "uint64", "double"])
+def test_a_slice_of_an_arrow_batch_has_only_its_own_rows(kind):
+    batch = pa.record_batch({"src": pa.array([9, 1, 3, 8], kind), "dst": pa.array([1, 2, 4, 3], kind)})
+    assert mrgraph.components(batch.slice(1, 2)).to_dict() == {1: 1, 2: 1, 3: 3, 4: 3}

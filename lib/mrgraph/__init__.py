@@ -4,7 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mrgraph.api import bfs, components, load, pagerank, pagerank_many, prepare, run, sssp, update
+    from mrgraph.api import (
+        bfs,
+        components,
+        load,
+        pagerank,
+        pagerank_many,
+        prepare,
+        run,
+        sssp,
+        update,
+    )
     from mrgraph.errors import InputError, MrgraphError, MrgraphWarning
     from mrgraph.formats.reader import LoadedGraph
     from mrgraph.model.program import Program

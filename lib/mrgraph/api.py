@@ -1,5 +1,6 @@
 """The Python functions. docs/python.md lists their options, which are those of the command line."""
 
+import operator
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +13,7 @@ from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.report import PrepareReport, UpdateReport
 from mrgraph.results.result import Result
 from mrgraph.storage.stores import Stores
-from mrgraph.workflows import loading, preparing, querying, running, updating
+from mrgraph.workflows import loading, running
 from mrgraph.workflows.keywords import Keywords, ReadKeywords, public, reading_options, split_options
 from mrgraph.workflows.loading import budget_for
 from mrgraph.workflows.seeds import QueryFile
@@ -59,6 +60,8 @@ def pagerank_many(
     >>> {query: list(ranks) for query, ranks in found.items()}
     {'x': ['a'], 'y': ['b']}
     """
+    from mrgraph.workflows import querying
+
     if not isinstance(queries, Mapping | QueryFile):
         queries = {seed: [seed] for seed in ([queries] if isinstance(queries, str) else queries)}
     spec = AlgorithmSpec("pagerank", {"damping": float(damping)})
@@ -166,7 +169,12 @@ def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
 
 @public
 def update(
-    graph: str | os.PathLike[str], *, add: Any = None, remove: Any = None, **options: Unpack[ReadKeywords]
+    graph: str | os.PathLike[str],
+    *,
+    add: Any = None,
+    remove: Any = None,
+    memory: int | str | None = None,
+    **options: Unpack[ReadKeywords],
 ) -> UpdateReport:
     """Remove and then add edges of a prepared graph, in one atomic step.
 
@@ -174,11 +182,14 @@ def update(
         graph: The local folder that `prepare` wrote.
         add: The edges to add, in any form that `load` takes.
         remove: The edges to remove, likewise. Each takes away one copy of its edge.
+        memory: The most memory to use, such as '8G'. The changes must fit, and the graph need not.
 
     Returns:
         The numbers "added", "removed" and "new_vertices", and as "missing" the edges that were not there to remove.
     """
-    return updating.update(os.fspath(graph), add, remove, reading_options(options))
+    from mrgraph.workflows import updating
+
+    return updating.update(os.fspath(graph), add, remove, reading_options(options), memory)
 
 
 @public
@@ -194,4 +205,6 @@ def prepare(source: Any, output: str | os.PathLike[str], **options: Unpack[Keywo
     Returns:
         Its "vertices", "edges", "partitions", "order", "cut_edges", "values_a_round", "near_share" and "jobs".
     """
+    from mrgraph.workflows import preparing
+
     return preparing.prepare(source, os.fspath(output), *split_options(options, source))

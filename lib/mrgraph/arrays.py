@@ -236,6 +236,12 @@ def scrambled(keys: Array) -> Array:
     return (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
 
 
+def hashed(labels: Array, salt: int) -> Array:
+    """Put a random key above each 32-bit label."""
+    mixed = scrambled(labels.astype(np.uint64) + np.uint64(salt << 32))
+    return mixed >> np.uint64(32) << np.uint64(32) | labels
+
+
 def groups_of(groups: Array) -> Iterator[tuple[int, Array]]:
     """Yield each group that occurs, with its positions. Groups are below 65,536, and so sort in one pass."""
     order = np.argsort(groups.astype(np.uint16), kind="stable")

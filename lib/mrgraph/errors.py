@@ -7,6 +7,8 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
 from types import FrameType, ModuleType
 
 _log = logging.getLogger("mrgraph")
@@ -35,6 +37,27 @@ class DryRun(Exception):
     """Ends a run before it starts anything. Its text says what would have been started."""
 
 
+@dataclass
+class Said:
+    """A line for the user."""
+
+    text: str
+    is_warning: bool
+
+
+HELD_BACK = ContextVar[list[Said] | None]("held_back", default=None)
+
+
+@contextlib.contextmanager
+def holding_back() -> Iterator[list[Said]]:
+    """Collect this thread's warnings and lines of progress, and show none. A task has them shown by its driver."""
+    token = HELD_BACK.set(lines := list[Said]())
+    try:
+        yield lines
+    finally:
+        HELD_BACK.reset(token)
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to get it."""
     try:
@@ -46,12 +69,16 @@ def require(module: str, extra: str) -> ModuleType:
 
 def warn(message: str, *arguments: object) -> None:
     """Log a warning, and issue it through `warnings` in the name of the code that called the package."""
+    text = message % arguments if arguments else message
+    if (held := HELD_BACK.get()) is not None:
+        held.append(Said(text, is_warning=True))
+        return
     _log.warning(message, *arguments)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("mrgraph", "contextlib"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message % arguments if arguments else message, MrgraphWarning, level)
+    warnings.warn(text, MrgraphWarning, level)
 
 
 @contextlib.contextmanager

@@ -42,3 +42,9 @@ def release(*arrays: Any) -> None:
         if is_streamed(array) and array.nbytes:
             before = array.ctypes.data % mmap.PAGESIZE
             _libc.madvise(array.ctypes.data - before, array.nbytes + before, mmap.MADV_DONTNEED)
+
+
+def trim_heap() -> None:
+    """Give back the freed memory that glibc keeps. Large blocks of changing sizes leave as much of it as is in use."""
+    if hasattr(_libc, "malloc_trim"):
+        _libc.malloc_trim(0)

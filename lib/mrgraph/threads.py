@@ -1,7 +1,6 @@
 """Threads: for the compiled kernels, which release the interpreter lock, and for calls that wait."""
 
 import functools
-import os
 import queue
 import threading
 from collections import deque
@@ -12,10 +11,6 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 READS_AT_ONCE = 16  # One task may fetch this many files side by side.
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item], threads: int) -> Iterator[Outcome]:

@@ -6,7 +6,6 @@ import importlib
 import json
 import lzma
 import os
-import resource
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +16,7 @@ from pyarrow import parquet
 
 import mrgraph
 from helpers import (
-    mrgraph_cli,
+    mrgraph_cli_on_a_small_disk,
     parse_output,
     saved,
     write_edges,
@@ -28,14 +27,7 @@ from mrgraph.results.columns import descending
 
 def test_a_full_disk(tmp_path):
     graph, output = write_edges(tmp_path / "g", [(i, i + 1) for i in range(5000)]), saved(tmp_path, "out", "earlier")
-    run = mrgraph_cli(
-        "pagerank",
-        "-q",
-        graph,
-        "-o",
-        output,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),
-    )
+    run = mrgraph_cli_on_a_small_disk(4096, "pagerank", "-q", graph, "-o", output)
     assert (run.returncode, run.stderr) == (1, f"mrgraph: error: {output}: cannot write: File too large\n")
     assert output.read_text() == "earlier"
     assert sorted(os.listdir(tmp_path)) == ["g", "out"]

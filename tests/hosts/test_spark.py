@@ -25,8 +25,9 @@ spark = SparkSession.builder.master("yarn").config(map=sizes).getOrCreate()
 spark.conf.set("fs.viewfs.mounttable.mine.link./home", "hdfs://master:9000/user/analyst")
 os.environ["PATH"] = ""  # No further JVM can be started.
 in_hdfs, in_the_driver = spark.read.csv(sys.argv[1], "a int, b int", "\\t"), spark.sql("values (1, 2), (4, 3)")
-for edges in (in_hdfs, in_the_driver):
-    labels = mrgraph.components(edges, partitions=2, order="input", spark_tmp_dir="viewfs://mine/home/tmp")
+for edges, partitions, jobs in ((in_hdfs, 2, 3), (in_the_driver, None, 1)):
+    labels = mrgraph.components(edges, partitions=partitions, spark_tmp_dir="viewfs://mine/home/tmp")
+    assert labels.report["jobs"] == jobs
     print(dict(sorted(labels.to_spark().collect())))
 """
 

@@ -49,7 +49,7 @@ syntaxes = st.builds(
     comments=st.sampled_from(["", "#", "#%"]),
     adjacency=st.booleans(),
     target=st.sampled_from([1, 0, 2]),
-    weight=st.sampled_from([-1, -1, 2]),
+    weight=st.sampled_from([-1, -1, 2, 2, 1]),
     max_cells=st.sampled_from([3, 99]),
     decimal=st.sampled_from(".,"),
     grouped=st.booleans(),
@@ -63,8 +63,10 @@ syntaxes = st.builds(
 @st.composite
 def documents(draw):
     syntax = draw(syntaxes)
-    plain = st.lists(st.integers(0, 10**9).map(str), min_size=2 + (syntax.weight > 0), max_size=3)
-    rows = draw(st.lists(plain | plain | plain | st.lists(cells, max_size=4), max_size=6))
+    integers = st.builds(lambda digits, number: str(number)[-digits:], st.integers(1, 10), st.integers(0, 10**10))
+    plain = st.lists(integers, min_size=2 + (syntax.weight > 1), max_size=3)
+    plain_at_first = st.builds(lambda start, cell: [*start, cell], st.lists(integers, min_size=1, max_size=2), cells)
+    rows = draw(st.lists(plain | plain | plain | plain_at_first | st.lists(cells, max_size=4), max_size=8))
     endings = st.sampled_from(["\n", "\r\n", "\r", " \n"])
     return syntax, "".join((syntax.delimiter or " ").join(row) + draw(endings) for row in rows).encode()[
         : draw(st.sampled_from([None, -1]))
@@ -114,10 +116,10 @@ def test_chunk_boundaries_change_nothing(document):
         assert read_in_blocks([data[:cut], data[cut:]], syntax) == whole
 
 
-@given(st.lists(st.tuples(st.floats(1e-12, 10), st.integers(0, 16)), min_size=1))
-def test_weights_in_scientific_notation_round_as_pythons_do(numbers):
-    texts = [b"%.*e" % (digits, value) for value, digits in numbers]
-    parsed = native().parse(b"".join(b"a b %b\n" % text for text in texts), Syntax(weight=2), native().NameTable())
+@given(st.lists(st.tuples(st.floats(1e-12, 10) | st.floats(0, 1e17), st.integers(0, 16)), min_size=1))
+def test_weights_round_as_pythons_do(numbers):
+    texts = [form % (digits, value) for value, digits in numbers for form in (b"%.*e", b"%.*f")]
+    parsed = native().parse(b"".join(b"1 2 %b\n" % text for text in texts), Syntax(weight=2), native().NameTable())
     assert parsed[2].tolist() == [float(text) for text in texts]
 
 

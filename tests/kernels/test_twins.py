@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import mrgraph
 from helpers import components_of, distance, exact_pagerank, parse_output, random_edges, write_edges
+from mrgraph.algorithms.pagerank import gauss_seidel
 from mrgraph.graph import blocks as block_module
 from mrgraph.graph.blocks import build_blocks
 from mrgraph.graph.edges import Edges
@@ -24,7 +25,7 @@ def test_the_extension_is_built():
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("largest_source", [150, 2**32 - 1])
+@pytest.mark.parametrize("largest_source", [2, 150, 2**22, 2**22 + 2**21, 2**32 - 1])
 def test_both_builders_give_the_same_blocks_and_lose_no_edge(weighted, largest_source, monkeypatch):
     rng = np.random.default_rng(0)
     sources, targets = rng.integers(0, largest_source, 3000, np.uint32), rng.integers(0, 150, 3000, np.uint32)
@@ -94,3 +95,47 @@ def test_a_node_of_another_platform_loads_its_own_kernels(interface, said, tmp_p
     program = "import mrgraph.kernels as kernels; print(kernels.WHY_NOT_COMPILED)"
     environment = {"PYTHONPATH": tmp_path, "MRGRAPH_KERNELS": native().__file__}
     assert said in subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("loops", [native(), portable])
+def test_a_sweep_bounds_its_own_residual(loops, weighted, monkeypatch):
+    """The bound leaves out self loops, and the edges on which the compiled loop uses new values."""
+    monkeypatch.setattr(gauss_seidel, "loops", loops)
+    monkeypatch.setattr(block_module, "MIN_COST", 300)
+    rng, size = np.random.default_rng(0), 200
+    sources = np.concatenate([np.arange(size), rng.integers(0, size - 20, 1500)])
+    targets = np.clip(sources + rng.integers(-3, 4, len(sources)), 0, size - 1)
+    targets[::9] = rng.integers(0, size, len(targets[::9]))
+    weights = rng.random(len(sources)) + 0.01 if weighted else np.ones(len(sources))
+    matrix = np.zeros((size, size))
+    np.add.at(matrix, (targets, sources), weights)
+    matrix /= matrix.sum(axis=0)
+    edges = list(zip(sources.tolist(), targets.tolist(), weights.tolist(), strict=True))
+    ratios = []
+    for sweeps in range(1, 9):
+        found = mrgraph.pagerank(edges, weighted=weighted, max_rounds=sweeps, tol=1e-12)
+        ranks = np.array([found[vertex] for vertex in range(size)])
+        residual = np.abs(0.85 * matrix @ ranks + 0.15 / size - ranks).sum()
+        ratios.append(residual / 0.15 / found.report["error_bound"])
+    assert 0.3 < max(ratios) <= 1
+
+
+@given(st.lists(st.integers(-(2**63), 2**63 - 1) | st.integers(-1001, 1001)))
+def test_integer_names_know_their_size_before_they_are_spelled(values):
+    names = Names.of_integers(np.array(values, np.int64))
+    assert names.nbytes == sum(len(str(value)) + 17 for value in values)
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=40))
+def test_marked_integers_are_listed_with_their_places(marks):
+    for loops in (native(), portable):
+        values, places = loops.list_marked(np.array(marks, np.uint8))
+        assert values.tolist() == [value for value, is_marked in enumerate(marks) if is_marked]
+        assert places.tolist() == [sum(marks[:value]) for value in range(len(marks))]
+
+
+@given(st.lists(st.text("0123456789", min_size=1, max_size=10) | st.sampled_from(["-1", "7a", "7 7"]), max_size=12))
+def test_the_twins_give_a_list_of_names_the_same_codes(names):
+    text = np.frombuffer("".join(f"{name}\n" for name in names).encode(), np.uint8)
+    assert native().NameTable().codes(text).tolist() == portable.NameTable().codes(text).tolist()

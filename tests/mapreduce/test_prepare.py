@@ -12,31 +12,36 @@ import mrgraph
 from helpers import (
     as_stored,
     contents,
+    contents_of,
     distance,
     local_edges,
     mrgraph_cli,
     parse_output,
     random_edges,
     saved,
-    stored_graph_of,
     with_few_files,
     write_edges,
 )
 from mrgraph import kernels
 from mrgraph.cli.main import main
 from mrgraph.graph import clusters, disk_blocks, lists, partitions, prepared
+from mrgraph.mapreduce import parsing
 from mrgraph.mapreduce import prepare as preparing_jobs
 from mrgraph.mapreduce.chain import JobChain
 from mrgraph.runners import local
 from mrgraph.tasks import staging
-from mrgraph.tasks.prepare import build, parse, routing
-from mrgraph.workflows.running import Run
+from mrgraph.tasks.prepare import build, chunks, parse, routing
 
 
 @pytest.mark.parametrize("options", [{"order": "input"}, {"weighted": True, "undirected": True, "dedupe": True}])
 @pytest.mark.parametrize("names", ["integers", "text", "one text"])
 def test_jobs_prepare_the_same_graph(names, options, tmp_path, monkeypatch):
     monkeypatch.setattr(parse, "BLOCK_BYTES", 200)
+    monkeypatch.setattr(parse, "_BYTES_AN_EDGE", 4_000_000)  # A chunk then has about a hundred.
+    monkeypatch.setattr(chunks, "_NAMES_A_FENCE", 7)
+    monkeypatch.setattr(parsing, "_NAMES_A_MAP", 400)
+    monkeypatch.setattr(preparing_jobs, "_IDS_A_REDUCER", 400)
+    monkeypatch.setattr(preparing_jobs, "_EDGES_A_MAP", 600)
     edges = random_edges(150, 900, 0, weighted=True)
     if names != "integers":
         edges = [(f"é {s}" if names == "text" else s, t, w) for s, t, w in edges] + [("x", 1, 1.0)]
@@ -83,15 +88,14 @@ def test_hubs_are_built_and_staged_in_slices(options, tmp_path, monkeypatch):
     assert all(np.all(np.diff(block.far_sources.astype(int)) >= 0) for block in loaded.blocks)
     assert mrgraph.update(shutil.copytree(tmp_path / "g", tmp_path / "copy"), remove=[(650, 7)])["removed"] == 1
 
-    monkeypatch.setattr(Run, "graph_of", stored_graph_of)
-    ranks = mrgraph.pagerank(tmp_path / "g", runner="inline", seeds="650", tol=1e-9)
+    ranks = mrgraph.pagerank(f"file://{tmp_path}/g", runner="inline", partitions=5, seeds="650", tol=1e-9)
     assert ranks.report["rounds"][0]["messages"] == facts["values_a_round"]
     monkeypatch.undo()
     assert distance(ranks, mrgraph.pagerank(graph, seeds="650", tol=1e-9, **options)) < 2e-9
 
 
 def test_a_hub_leaves_the_other_partitions_even_and_vertices_count(tmp_path, monkeypatch):
-    for module in (partitions, preparing_jobs):
+    for module in (partitions, parsing):
         monkeypatch.setattr(module, "FULL_VERTICES", 5000)
         monkeypatch.setattr(module, "FULL_EDGES", 40_000)
     mrgraph.prepare(
@@ -102,7 +106,7 @@ def test_a_hub_leaves_the_other_partitions_even_and_vertices_count(tmp_path, mon
     assert sizes.max() < 6000
 
 
-@pytest.mark.parametrize("jobs_done", [1, 2, 3, 4, 5, 6])
+@pytest.mark.parametrize("jobs_done", [1, 2, 3])
 def test_prepare_resumes_after_any_job(jobs_done, tmp_path, monkeypatch):
     graph, titles, run = write_edges(tmp_path / "g.tsv", random_edges(80, 300, 0)), [], JobChain.run
 
@@ -112,7 +116,7 @@ def test_prepare_resumes_after_any_job(jobs_done, tmp_path, monkeypatch):
     def counted(chain, title, *arguments, **more):
         titles.append(title)
         finished = run(chain, title, *arguments, **more)
-        return interrupt() if len(titles) == jobs_done + 1 and jobs_done < 6 else finished
+        return interrupt() if len(titles) == jobs_done + 1 and jobs_done < 3 else finished
 
     arguments = ["prepare", graph, "-r", "inline", "-o", str(tmp_path / "g"), "--work-dir", str(tmp_path / "work")]
     monkeypatch.setattr(JobChain, "run", counted)
@@ -120,11 +124,11 @@ def test_prepare_resumes_after_any_job(jobs_done, tmp_path, monkeypatch):
         patch.setattr(prepared, "move", interrupt)
         assert main(arguments) == 1
     assert main([*arguments, "--undirected"]) == 2
-    if jobs_done > 4:
+    if jobs_done > 1:
         assert main([*arguments, "--order", "input"]) == 2
     before = len(titles)
     assert main(arguments) == 0
-    assert titles[before:] == ["parsed", "named", "joined", "listed", "ordered", "built"][jobs_done:]
+    assert titles[before:] == ["parsed", "numbered", "built"][jobs_done:]
     assert contents(tmp_path / "g") == contents(graph)
     assert os.listdir(tmp_path / "work") == ["mrgraph.lock"]
 
@@ -142,10 +146,27 @@ def test_jobs_order_by_passes_and_do_so_again_alike(tmp_path, monkeypatch):
     text = write_edges(tmp_path / "g.tsv", local_edges(40))
     facts = [mrgraph.prepare(text, tmp_path / name, runner="inline", partitions=4) for name in "ab"]
     by_name = mrgraph.prepare(text, tmp_path / "c", runner="inline", partitions=4, order="input")
-    assert (facts[0]["jobs"], by_name["jobs"]) == (6, 4)
+    assert (facts[0]["jobs"], by_name["jobs"]) == (3, 3)
     assert facts[0]["values_a_round"] < by_name["values_a_round"] / 15
     assert contents(tmp_path / "a") == contents(text)
-    assert len({mrgraph.load(tmp_path / name).graph.digest() for name in "ab"}) == 1
+    monkeypatch.setattr(preparing_jobs, "lists_fit", lambda *_: False)
+    mrgraph.prepare(text, tmp_path / "on disk", runner="inline", partitions=4)
+    assert len({mrgraph.load(tmp_path / name).graph.digest() for name in ("a", "b", "on disk")}) == 1
+
+
+@pytest.mark.parametrize("order", ["input", None])
+def test_the_edges_cross_the_shuffle_once_and_packed(order, tmp_path, monkeypatch):
+    edges, shuffled, run = local_edges(400), {}, JobChain.run
+
+    def counted(chain, title, *arguments, **more):
+        finished = run(chain, title, *arguments, **more)
+        shuffled[title] = sum(stats.shuffle_bytes for stats in finished.task_stats) / len(edges)
+        return finished
+
+    monkeypatch.setattr(JobChain, "run", counted)
+    mrgraph.prepare(f"file://{write_edges(tmp_path / 'g.tsv', edges)}", tmp_path / "g", runner="inline", order=order)
+    assert contents(tmp_path / "g") == contents_of(edges)
+    assert (shuffled["parsed"], shuffled["numbered"] < 0.5, shuffled["built"] < 5) == (0, True, True)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +174,7 @@ def test_jobs_order_by_passes_and_do_so_again_alike(tmp_path, monkeypatch):
     [
         (random_edges(1000, 25_000, 0), None, "the graph has no clusters"),
         ([(i, i + 1) for i in range(99)], None, "it cuts no more edges"),
-        (local_edges(8), (local, "machine_megabytes", lambda: 800), "240 vertices takes a task of 900 MB"),
+        (local_edges(8), (local, "machine_megabytes", lambda: 400), "240 vertices takes a task of 500 MB"),
         (local_edges(8), (kernels, "COMPILED", False), "needs the compiled kernels"),
     ],
 )

@@ -37,8 +37,7 @@ def test_building_and_staging_are_one_job_where_no_name_is_looked_up(strategy, r
     held = mrgraph.pagerank(text, iterations=2, **reading)
     assert distance(ranks, held) < 1e-14
     assert [ranks.report[name] for name in ("edges", "order")] == [held.report["edges"], reading["order"]]
-    preparing = 4 if reading["order"] == "input" else 6
-    assert ranks.report["jobs"] == preparing + (4 if strategy == "gimv" else 2) + 1
+    assert ranks.report["jobs"] == 3 + (4 if strategy == "gimv" else 2) + 1
 
 
 def test_components_paths_and_a_warm_start_from_a_graph_in_cluster_order(text, tmp_path):

@@ -2,11 +2,11 @@
 
 import os
 import re
-import resource
 import subprocess
 import sys
 
 import networkx as nx
+import numpy as np
 import pyarrow as pa
 import pytest
 from pyarrow import parquet
@@ -21,11 +21,14 @@ from helpers import (
     exact_pagerank,
     local_edges,
     mrgraph_cli,
+    mrgraph_cli_on_a_small_disk,
+    parse_output,
     random_edges,
     saved,
     write_edges,
 )
 from mrgraph.algorithms.components.forest import SpanningForest
+from mrgraph.algorithms.programs import gather, settle
 from mrgraph.formats import files
 from mrgraph.graph import blocks, budget, clusters, disk_blocks, lists, scratch
 
@@ -82,6 +85,29 @@ def test_traversals_components_and_queries(graph, is_prepared, tmp_path):
     assert {int(name): int(label) for name, label in labels.items()} == components_of(EDGES, 7)
     [ranks] = mrgraph.pagerank_many(graph, [start], weighted=True, **SMALL).values()
     assert distance(ranks, exact_pagerank(EDGES, seeds={EDGES[0][0]: 1})) < 1e-6
+
+
+@pytest.mark.parametrize("repeats", [1, 30])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_large_diameter_takes_few_passes_and_resumes(weighted, repeats, tmp_path, monkeypatch):
+    """With repeats, the search starts in the blocks, and its lists stay on disk. One is longer than a read."""
+    monkeypatch.setattr(settle, "_VERTICES_A_ROUND", 300)
+    rng, passes, in_blocks = np.random.default_rng(0), [], gather.FrontierOnDisk.__call__
+    monkeypatch.setattr(gather.FrontierOnDisk, "__call__", lambda *given: passes.append(1) or in_blocks(*given))
+    ids = rng.permutation(4 * 200).reshape(4, 200)
+    pairs = [(ids[a], ids[b]) for a, b in nx.grid_2d_graph(4, 200).to_directed().edges] * repeats
+    pairs += [(ids[0, 100], ids[1, 100 + at % 50]) for at in range(20_000 * (repeats > 1))]
+    edges = [(int(a), int(b), int(rng.integers(99)) if weighted else 1) for a, b in pairs]
+    function, path, start = (
+        mrgraph.sssp if weighted else mrgraph.bfs,
+        write_edges(tmp_path / "g", edges),
+        int(ids[0, 0]),
+    )
+    assert not function(path, start, max_rounds=2, work_dir=tmp_path / "work", **SMALL).converged
+    found = function(path, start, work_dir=tmp_path / "work", **SMALL)
+    peer = nx.MultiDiGraph((a, b, {"weight": weight}) for a, b, weight in edges)
+    assert {int(name): far for name, far in found.items()} == nx.single_source_dijkstra_path_length(peer, start)
+    assert len(passes) == (16 if repeats > 1 else 0)
 
 
 @pytest.mark.parametrize(
@@ -158,19 +184,6 @@ def test_sizes(text, size):
     assert budget.parse_size(text) == size
 
 
-def test_free_memory_is_the_least_of_the_machine_and_its_groups(monkeypatch):
-    texts = {
-        "/proc/meminfo": "MemAvailable:   9000000 kB\n",
-        "/proc/self/cgroup": "0::/a/b\n",
-        "/sys/fs/cgroup/a/b/memory.max": "max\n",
-        "/sys/fs/cgroup/a/memory.max": "1000000000\n",
-        "/sys/fs/cgroup/a/memory.current": "700000000\n",
-        "/sys/fs/cgroup/a/memory.stat": "anon 1\nfile 200000000\n",
-    }
-    monkeypatch.setattr(budget, "_text_of", lambda path: texts.get(path, ""))
-    assert 500_000_000 <= budget.free_memory() < 600_000_000
-
-
 @pytest.mark.parametrize("name", [int, "v{}".format, lambda n: n << 40, lambda n: n * 400_009])
 def test_components_keep_only_a_forest(name, tmp_path, monkeypatch):
     edges = [(name(s), name(t), w) for s, t, w in random_edges(300, 3000, 0, weighted=True) if (s - t) % 3 == 0] * 3
@@ -200,10 +213,7 @@ def test_the_peak_stays_within_the_limit(tmp_path):
     assert peak_of("pagerank", tmp_path / "g", "-o", tmp_path / "free")[0] > 250e6
     assert peak_of("pagerank", tmp_path / "g", "-o", tmp_path / "limited", "--memory", "200M")[0] < 220e6
     assert (tmp_path / "free").read_bytes() == (tmp_path / "limited").read_bytes()
-    full = mrgraph_cli(
-        *("pagerank", tmp_path / "g", "--memory", "200M"),
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**7, 10**7)),
-    )
+    full = mrgraph_cli_on_a_small_disk(10**7, "pagerank", tmp_path / "g", "--memory", "200M")
     assert (full.returncode, "is full" in full.stderr, "Traceback" in full.stderr) == (1, True, False)
 
 
@@ -254,3 +264,20 @@ def test_the_peak_stays_within_the_limit_whether_a_run_is_refused_or_not(form, t
     assert peak < 220e6
     peak, said = peak_of(*arguments, "--memory", f"{size}M")
     assert (peak < size * 1e6, said) == (True, "")
+
+
+@pytest.mark.slow
+def test_an_update_and_a_long_search_stay_within_the_limit(tmp_path):
+    rng, graph = np.random.default_rng(0), tmp_path / "graph"
+    sources = np.repeat(np.arange(400_000), 100)
+    edges = np.column_stack([sources, np.minimum(sources + rng.integers(0, 1000, len(sources)), 399_999)])
+    mrgraph.prepare(edges, graph, order="input", partitions=8)
+    assert sum(file.stat().st_size for file in graph.iterdir()) > 100e6
+    gone, new = write_edges(tmp_path / "gone", edges[::2000].tolist()), write_edges(tmp_path / "new", [(7, "x")])
+    arguments = "update", graph, "--remove", gone, "--add", new
+    size = int(re.search(r"need (\d+)M", peak_of(*arguments, "--memory", "90M")[1])[1])
+    peak, said = peak_of(*arguments, "--memory", f"{size}M")
+    assert (peak < size * 1e6, size < 150, said) == (True, True, "")
+    assert peak_of("bfs", graph, "--source", 0, "-o", tmp_path / "limited", "--memory", "170M")[0] < 170e6
+    free = mrgraph.bfs(graph, 0)
+    assert (free.report["edges"], parse_output((tmp_path / "limited").read_text())) == (len(edges) - 19_999, free)

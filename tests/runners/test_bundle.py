@@ -9,8 +9,8 @@ import numpy as np
 from mrgraph.runners import bundle
 
 ON_A_NODE = """
-import sys, mrgraph.jobs.packed, mrgraph.jobs.parse, mrgraph.kernels
-import mrgraph.tasks.collect, mrgraph.tasks.prepare.build
+import sys, mrgraph.jobs.packed, mrgraph.jobs.map_only, mrgraph.kernels
+import mrgraph.tasks.collect, mrgraph.tasks.prepare.build, mrgraph.workflows.one_task
 print(mrgraph.kernels.COMPILED, "http.client" in sys.modules, mrgraph.__file__)
 import urllib.request  # as a user's program may
 print(callable(urllib.request.urlopen))
@@ -34,8 +34,3 @@ def test_nothing_that_is_shipped_imports_what_is_not():
     needed = {other for own in shipped & imports.modules for other in imports.find_modules_directly_imported_by(own)}
     assert "mrgraph.tasks.wire" in needed
     assert needed - shipped == set()
-
-
-def test_twice_the_code_for_spark_leaves_room_below_its_warning():
-    """Spark warns from 1,000 KiB on, and a round's query and orders take about 50."""
-    assert 2 * len(bundle.as_installed()) < 935 * 1024

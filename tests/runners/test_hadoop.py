@@ -26,6 +26,7 @@ from helpers import (
 )
 from mrgraph.mapreduce import prepare
 from mrgraph.runners import pinning
+from mrgraph.workflows.sizing import GraphSize
 from sandbox.settings import SUBMITTER, SUPERUSER
 
 pytestmark = pytest.mark.cluster
@@ -165,12 +166,12 @@ def test_from_hdfs_to_hdfs_without_the_driver_holding_the_graph(cluster, hdfs, t
     what = ["--iterations", 1, "--seed", "page 4", "--top", 300, "--order", "input"]
     run = mrgraph_cli("pagerank", f"{hdfs}/i?", *how, *what, "--hadoop-bin", counting, "-o", f"{hdfs}/out/ranks.tsv")
     assert run.returncode == 0, run.stderr
-    assert "job 4: building" in run.stderr
-    assert re.findall(r"(?m)^job (\d+): ", run.stderr) == [*"1234567"]
-    assert len(set(re.findall(r"track (application_\w+) at http://\S+/\1/\n", run.stderr))) == 7
-    # One for each of the 7 jobs, one to check the output, and one for all other files.
+    assert "job 3: building" in run.stderr
+    assert re.findall(r"(?m)^job (\d+): ", run.stderr) == [*"123456"]
+    assert len(set(re.findall(r"track (application_\w+) at http://\S+/\1/\n", run.stderr))) == 6
+    # One for each of the 6 jobs, one to check the output, and one for all other files.
     commands = (tmp_path / "jvms").read_text().splitlines()
-    assert [command.split()[0] for command in commands] == ["jar"] * 9
+    assert [command.split()[0] for command in commands] == ["jar"] * 8
     assert re.findall(r"mapreduce.job.reduces=(\d+)", commands[2])[-1] == "0"  # the text passes through no reducer
     ranks = parse_output(cluster.run("fs", "-cat", f"{hdfs}/out/ranks.tsv"))
     assert distance(ranks, mrgraph.pagerank(named, iterations=1, seeds="page 4", top=300)) < 1e-11
@@ -184,6 +185,24 @@ def test_an_order_that_no_container_fits_is_left_out(cluster, hadoop, hdfs, tmp_
     assert mrgraph.prepare(hdfs, tmp_path / "g", partitions=2, **hadoop)["order"] == "input"
     assert re.search(r"keeping name order.* 100,000 MB.*max", caplog.text)
     assert contents(tmp_path / "g") == contents_of(EDGES)
+
+
+def test_one_task_gets_a_larger_container_up_to_half_a_node(cluster, hadoop, hdfs, tmp_path, monkeypatch):
+    monkeypatch.setattr(GraphSize, "megabytes", lambda *_: 3000)
+    cluster.run("fs", "-put", write_edges(tmp_path / "g.txt", EDGES), hdfs)
+    noting = python_wrapper(tmp_path, cluster.python, f"echo $mapreduce_map_memory_mb >> {tmp_path}/containers")
+    assert distance(mrgraph.pagerank(hdfs, mrjob_args=noting, **hadoop), in_memory()) < 1e-14
+    assert (tmp_path / "containers").read_text() == "4096\n"
+
+
+def test_the_jobs_of_two_queries_overlap(cluster, hadoop, tmp_path):
+    """Neither reducer can end before the other has started."""
+    meet = f"""[ $phase = reduce ] && touch {tmp_path}/met-$mapreduce_job_id &&
+timeout 120 sh -c 'until [ $(ls {tmp_path}/met-* | wc -l) = 2 ]; do sleep 0.2; done' || [ $phase = map ] || exit 1"""
+    how = {"partitions": 1, "iterations": 1, "pin": False, "mrjob_args": python_wrapper(tmp_path, cluster.python, meet)}
+    how["mrjob_args"] += ["-D", "mapreduce.reduce.maxattempts=1"]
+    for seed, ranks in mrgraph.pagerank_many(EDGES, [3, 5], **how, **hadoop).items():
+        assert distance(ranks, in_memory(seeds=seed, iterations=1)) < 1e-14
 
 
 def test_the_sandbox_is_strict(cluster, hadoop, tmp_path):

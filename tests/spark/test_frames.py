@@ -4,18 +4,21 @@ import datetime
 import decimal
 import gc
 import itertools
+import re
+import types
 
 import networkx as nx
 import numpy as np
 import pytest
 
 import mrgraph
-from helpers import components_of, contents, distance, exact_pagerank, random_edges
+from helpers import components_of, contents, distance, exact_pagerank, random_edges, saved
 from mrgraph.formats.tables import spark_frames
 from mrgraph.graph.names import Names
-from mrgraph.mapreduce.stored_parts import Runs
+from mrgraph.mapreduce.runs import Runs
 from mrgraph.results.columns import Column
-from mrgraph.storage.local import LocalStorage
+from mrgraph.results.runs import encoded_run
+from mrgraph.runners.spark.runner import SparkRunner
 from mrgraph.workflows.frames import ResultFrame
 
 pytestmark = pytest.mark.spark
@@ -40,12 +43,36 @@ def past_the_driver(monkeypatch, frame):
 @pytest.mark.oldest_spark
 def test_components_keep_their_type_and_outlive_their_result(frame, past_the_driver):
     result = mrgraph.components(frame, min_weight=9, **QUICK)
-    assert (result.report["runner"], result.report["jobs"]) == ("spark", 7 + len(result.report["rounds"]))
+    assert (result.report["runner"], result.report["jobs"]) == ("spark", 3)  # the copy, the forests, and joining them
     labels = result.to_spark().where("true")
     del result
     gc.collect()
     assert labels.dtypes == [("name", "bigint"), ("value", "bigint")]
     assert dict(labels.collect()) == components_of(EDGES, 9)
+
+
+@pytest.mark.oldest_spark
+def test_a_frame_that_fits_one_task_is_one_job(frame, past_the_driver, spark):
+    computed = spark.sparkContext.accumulator(0)
+
+    def counting(batches):
+        for batch in batches:
+            computed.add(batch.num_rows)
+            yield batch
+
+    edges = frame.drop("a.note").repartition(3)
+    result = mrgraph.pagerank(edges.mapInArrow(counting, edges.schema), weighted=True, vertices=[99])
+    assert (result.report["jobs"], result.report["partitions"], computed.value) == (1, 1, len(EDGES))
+    assert result.to_spark().dtypes == [("name", "bigint"), ("value", "double")]
+    assert distance(dict(result.to_spark().collect()), exact_pagerank(EDGES, vertices=[99])) < 1e-6
+
+
+def test_a_frame_that_does_not_fit_is_not_copied_again(frame, monkeypatch):
+    monkeypatch.setattr(SparkRunner, "most_task_megabytes", lambda _: 10)
+    monkeypatch.setattr("mrgraph.runners.spark.frames.copy_edges", None)
+    ranks = mrgraph.pagerank(frame, iterations=1, order="input")
+    assert (ranks.report["jobs"], ranks.report["partitions"]) == (6, 4)
+    assert distance(ranks, mrgraph.pagerank(EDGES, iterations=1)) < 1e-12
 
 
 def test_names_that_text_could_mangle(spark):
@@ -67,19 +94,22 @@ def test_a_work_dir_resumes_the_same_rows_and_no_others(frame, tmp_path, after_r
     with pytest.raises(mrgraph.InputError, match="another input graph"):
         mrgraph.pagerank(frame.withColumn("weight", frame.weight + 1), **how)
     resumed = mrgraph.pagerank(frame.repartition(3), **how)
-    assert resumed.report["jobs"] == 8  # the copy, four to prepare, each round once, and one to write
+    assert resumed.report["jobs"] == 7  # the copy, three to prepare, each round once, and one to write
     assert distance(resumed, mrgraph.pagerank(EDGES, iterations=2, weighted=True)) < 1e-12
 
 
-def test_many_queries_share_one_preparation(frame, past_the_driver):
-    found = mrgraph.pagerank_many(frame, [-3, 5], partitions=1)
+def test_many_queries_share_one_preparation_and_their_jobs_overlap(frame, past_the_driver, caplog):
+    caplog.set_level("INFO", "mrgraph")
+    found = mrgraph.pagerank_many(frame, [-3, 5])
+    assert re.findall("job 1: one task|prepared in", caplog.text) == ["job 1: one task"] * 2 + ["prepared in"] * 2
+    assert list(found) == [-3, 5]
     for seed, ranks in found.items():
         exact = exact_pagerank([edge[:2] for edge in EDGES], seeds={seed: 1})
         assert distance(dict(ranks.to_spark().collect()), exact) < 1e-6
 
 
 def test_prepare_load_and_update(frame, tmp_path):
-    assert mrgraph.prepare(frame.where("src < 0"), tmp_path / "graph", weighted=True, **QUICK)["jobs"] == 5
+    assert mrgraph.prepare(frame.where("src < 0"), tmp_path / "graph", weighted=True, **QUICK)["jobs"] == 4
     mrgraph.update(tmp_path / "graph", add=frame.where("src >= 0"))
     assert contents(tmp_path / "graph") == contents(frame, weighted=True) == contents(EDGES, weighted=True)
 
@@ -177,7 +207,6 @@ def test_a_frame_that_cannot_come_into_the_driver(query, error, spark):
 
 @pytest.mark.oldest_spark
 def test_a_result_with_a_column_of_each_type(spark, tmp_path):
-    (tmp_path / "run").write_text("7\t9007199254740993\t0.5\t3\t0\n")
     columns = [Column("count", "int64"), Column("share"), Column("least", holds_names=True)]
     frame = ResultFrame(spark_frames.SparkNames("int"), columns, spark=spark)
     rows = {
@@ -187,7 +216,8 @@ def test_a_result_with_a_column_of_each_type(spark, tmp_path):
         "least": Names.of([b"3"]),
     }
     from_driver = frame(lambda: [rows])
-    frame.runs = Runs(LocalStorage(), str(tmp_path), ["run"], columns, None)
+    run = saved(tmp_path, "run", b"".join(encoded_run([rows])))
+    frame.runs = types.SimpleNamespace(files=[str(run)], keep_until_exit=lambda: None)
     for made in (from_driver, frame(None)):
         assert made.dtypes == [("name", "int"), ("count", "bigint"), ("share", "double"), ("least", "int")]
         assert [*map(tuple, made.collect())] == [(7, 2**53 + 1, 0.5, 3)]

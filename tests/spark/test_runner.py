@@ -32,6 +32,7 @@ from mrgraph.cli.main import main
 from mrgraph.runners.spark import queries
 from mrgraph.runners.spark.runner import keys_for
 from mrgraph.tasks.spark import splits
+from mrgraph.workflows.running import Run
 
 pytestmark = [pytest.mark.spark, pytest.mark.usefixtures("spark")]
 
@@ -100,22 +101,23 @@ def test_text_in_splits_is_prepared_and_ranked_by_tasks(tmp_path, monkeypatch, s
     folder.mkdir()
     saved(folder, "a.csv", "\ufeffsource,target\r\n" + "".join(f"{a},{b}\r\n" for a, b in edges[:7000]))
     saved(folder, "b.csv.gz", gzip.compress("\n".join(f"{a},{b}" for a, b in edges[7000:]).encode()))
-    result = mrgraph.pagerank(folder.as_uri(), runner="spark", parts=tmp_path / "ranks")
+    result = mrgraph.pagerank(folder.as_uri(), runner="spark", strategy="packed", parts=tmp_path / "ranks")
     parts = sorted((tmp_path / "ranks").iterdir())
     assert [part.name[:10] for part in parts] == ["_SUCCESS", *(f"part-0000{number}" for number in range(4))]
     assert distance(parse_output("".join(part.read_text() for part in parts)), exact_pagerank(edges)) < 1e-6
-    assert (result.report["order"], result.report["jobs"]) == ("cluster", 7 + len(result.report["rounds"]))
+    assert (result.report["order"], result.report["jobs"]) == ("cluster", 4 + len(result.report["rounds"]))
     assert (spark.sql("set").collect(), spark.catalog.listTables()) == (settings, [])
     assert not spark.sparkContext._jsc.getPersistentRDDs()
     assert not spark.sparkContext.getJobTags()
     assert not spark.sparkContext.listFiles
 
 
-def test_a_bad_line_in_a_later_split_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(splits, "SPLIT_BYTES", 2000)
-    path = saved(tmp_path, "g.tsv", "1\t2\t1\n" * 900 + "1\t2\theavy\n")
-    with pytest.raises(mrgraph.InputError, match=r"g\.tsv, line 901: .*heavy"):
-        mrgraph.pagerank(path.as_uri(), runner="spark", weighted=True)
+@pytest.mark.parametrize("partitions", [None, 2])
+def test_a_bad_line_in_a_later_split_is_named(partitions, tmp_path, monkeypatch):
+    monkeypatch.setattr(splits, "SPLIT_BYTES", 200_000)
+    path = saved(tmp_path, "g.tsv", "1\t2\t1\n" * 90_000 + "1\t2\theavy\n")
+    with pytest.raises(mrgraph.InputError, match=r"g\.tsv, line 90001: .*heavy"):
+        mrgraph.pagerank(path.as_uri(), runner="spark", weighted=True, partitions=partitions)
 
 
 def test_what_spark_writes_is_read_here_and_by_tasks(tmp_path, monkeypatch, spark):
@@ -131,7 +133,7 @@ def test_what_spark_writes_is_read_here_and_by_tasks(tmp_path, monkeypatch, spar
     folders = [(tmp_path / "in" / name).as_uri() for name in ("none", "deflate", "orc")]
     mrgraph.prepare(folders, tmp_path / "g", runner="spark", order="input", partitions=1)
     assert contents(tmp_path / "g") == contents_of(edges * 3)
-    assert mrgraph.prepare(folders[0], tmp_path / "g", runner="spark", order="input", partitions=1)["jobs"] == 5
+    assert mrgraph.prepare(folders[0], tmp_path / "g", runner="spark", order="input", partitions=1)["jobs"] == 4
     assert contents(tmp_path / "g") == contents_of(edges)
 
 
@@ -143,6 +145,8 @@ def test_all_in_s3(bucket):
     found = mrgraph.sssp(graph, "0", **how)
     peer = nx.MultiDiGraph((str(a), str(b), {"weight": w}) for a, b, w in EDGES)
     assert {name: far for name, far in found.items() if far < 1e9} == nx.single_source_dijkstra_path_length(peer, "0")
+    del how["partitions"]
+    assert mrgraph.sssp(f"{bucket.address}/edges", "0", **how) == found
     del found
     gc.collect()
     assert bucket.keys("tmp/") in ([], ["tmp/"])
@@ -201,6 +205,20 @@ def test_an_interrupt_cancels_our_jobs_and_no_others(spark, tmp_path):
             (tmp_path / "end").touch()
             signal.signal(signal.SIGUSR1, earlier)
         theirs.result()
+
+
+def test_a_query_that_fails_stops_the_jobs_of_the_others(spark, monkeypatch):
+    solve, jobs = Run.solve, spark.sparkContext.statusTracker()
+
+    def failing(run, *arguments):
+        if run.seeds.readings[0].names[0] == "1":
+            raise mrgraph.InputError("this one fails")
+        return solve(run, *arguments)
+
+    monkeypatch.setattr(Run, "solve", failing)
+    with pytest.raises(mrgraph.InputError, match="this one fails"):
+        mrgraph.pagerank_many(EDGES, [0, 1, 2], runner="spark", partitions=2, iterations=100_000)
+    wait_for(lambda: not jobs.getActiveJobsIds())
 
 
 @pytest.mark.parametrize("place", ["spark_tmp_dir", "work_dir", "source", "parts"])

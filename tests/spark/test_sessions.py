@@ -1,5 +1,6 @@
 """The ways to a session, each in a process of its own."""
 
+import contextlib
 import os
 import re
 import signal
@@ -7,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+import types
 from pathlib import Path
 
 import pytest
@@ -24,6 +26,7 @@ from helpers import (
     saved,
     write_edges,
 )
+from mrgraph.runners.spark import session
 from mrgraph.runners.spark.log import Log
 
 EDGES = random_edges(50, 200, 2)
@@ -35,6 +38,20 @@ assert pyspark.SparkContext._gateway is None and signal.getsignal(signal.SIGINT)
 frame = labels.to_spark()
 print(frame.sparkSession.sparkContext.master, sorted(map(tuple, frame.collect())))
 """
+STARTS_EARLY = """
+import time, mrgraph, pyspark
+def edges():
+    deadline = time.monotonic() + 120
+    while not pyspark.SparkContext._active_spark_context:
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    yield 1, None
+try:
+    mrgraph.pagerank(edges(), runner="spark")
+except mrgraph.InputError as error:
+    assert "missing" in str(error), error
+    print(pyspark.SparkContext._gateway)
+"""
 OVER_CONNECT = """
 import contextlib, io, sys, mrgraph
 from mrgraph.progress import board
@@ -43,9 +60,20 @@ spark = SparkSession.builder.remote(sys.argv[1]).getOrCreate()
 edges = spark.read.csv(sys.argv[2], "src int, dst int", "\\t")
 board.QUIET_SECONDS = board.FRAME_SECONDS = 0.05
 with contextlib.redirect_stderr(io.StringIO()) as said:
-    labels = mrgraph.components(edges, partitions=2, order="input", progress=True)
+    labels = mrgraph.components(edges, partitions=2, strategy="packed", progress=True)
 assert "map 100%, reduce" in said.getvalue() and not spark.client._progress_handlers
+in_one_task = mrgraph.components(edges)
+assert in_one_task == labels and in_one_task.report["jobs"] == 1
 print(dict(sorted(labels.to_spark().collect())), spark.getTags())
+"""
+NO_SERVER = """
+import gc, sys, mrgraph
+from pyspark.sql.connect.client import SparkConnectClient
+gc.disable()
+try:
+    mrgraph.pagerank([(1, 2)], runner="spark", spark_master=sys.argv[1])
+except mrgraph.MrgraphError:
+    print([client.is_closed for client in gc.get_objects() if type(client) is SparkConnectClient])
 """
 SLOW_PROGRAM = """
 import time, mrgraph, numpy as np
@@ -81,7 +109,7 @@ def free_port():
 
 
 @pytest.fixture
-def connect_url(spark_home, executors_python, tmp_path):
+def connect_server(spark_home, executors_python, tmp_path):
     port = free_port()
     settings = ["spark.connect.grpc.binding.address=127.0.0.1", f"spark.connect.grpc.binding.port={port}"]
     settings.append("spark.connect.progress.reportInterval=100ms")
@@ -96,20 +124,55 @@ def connect_url(spark_home, executors_python, tmp_path):
                     if not probe.connect_ex(("127.0.0.1", port)):
                         break
                 time.sleep(0.2)
-            yield f"sc://127.0.0.1:{port}"
+            yield f"sc://127.0.0.1:{port}", server
         finally:
             server.terminate()
 
 
-@pytest.mark.spark
-def test_over_spark_connect(connect_url, tmp_path):
-    (tmp_path / "slow.py").write_text(SLOW_PROGRAM.format(mark=str(tmp_path / "started")))
-    command = [*COMMAND, "run", tmp_path / "slow.py", write_edges(tmp_path / "one.tsv", [(1, 2)]), "-q"]
-    with subprocess.Popen([*command, "-r", "spark", "--spark-master", connect_url], stderr=subprocess.PIPE) as driver:
-        while driver.poll() is None and not (tmp_path / "started").exists():
+@contextlib.contextmanager
+def running(*arguments, **variables):
+    command = [*COMMAND, *arguments, "-r", "spark"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | variables) as driver:
+        try:
+            yield driver
+        finally:
+            driver.kill()
+
+
+@contextlib.contextmanager
+def in_a_slow_job(folder, *flags, **variables):
+    folder.mkdir()
+    program = saved(folder, "slow.py", SLOW_PROGRAM.format(mark=str(folder / "started")))
+    with running("run", program, write_edges(folder / "one.tsv", [(1, 2)]), *flags, **variables) as driver:
+        while not (folder / "started").exists():
+            assert driver.poll() is None, driver.stderr.read()
             time.sleep(0.1)
-        driver.terminate()
-        assert driver.communicate()[1] == b"mrgraph: error: interrupted\n"
+        yield driver
+
+
+def words_after_one_signal(driver):
+    """The driver must end long before PySpark's retries would."""
+    driver.terminate()
+    return driver.communicate(timeout=120)[1]
+
+
+def lose_the_server(server, drivers):
+    """Reports queue up for the paused drivers. PySpark then acknowledges each, on threads that delay an exit."""
+    for driver in drivers:
+        driver.send_signal(signal.SIGSTOP)
+    time.sleep(1)
+    server.kill()
+    server.wait()
+    for driver in drivers:
+        driver.send_signal(signal.SIGCONT)
+    time.sleep(0.2)
+
+
+@pytest.mark.spark
+def test_over_spark_connect(connect_server, tmp_path):
+    connect_url, server = connect_server
+    with in_a_slow_job(tmp_path / "cancelled", "-q", "--spark-master", connect_url) as driver:
+        assert words_after_one_signal(driver) == "mrgraph: error: interrupted\n"
     # Its tasks would still have both of the server's cores, if they had not been cancelled.
     graph = write_edges(tmp_path / "g.tsv", EDGES)
     how = ["--strategies", "rrsp-irs,packed", "--iterations", 2, "--partitions", 2]
@@ -118,6 +181,15 @@ def test_over_spark_connect(connect_url, tmp_path):
     assert "All ranks agree" in run.stdout
     assert "Spark's own count" in run.stdout
     assert python(OVER_CONNECT, connect_url, graph) == f"{dict(sorted(components_of(EDGES).items()))} set()\n"
+    queries = ["--queries", saved(tmp_path, "queries", "1\n2\n"), "--iterations", "9999", "--partitions", "2"]
+    with (
+        in_a_slow_job(tmp_path / "lost", "-q", "--partitions", "1", SPARK_REMOTE=connect_url) as one_run,
+        running("pagerank", graph, *queries, "--spark-master", connect_url) as many_runs,
+    ):
+        assert any("round 1" in line for line in many_runs.stderr)
+        lose_the_server(server, [one_run, many_runs])
+        assert words_after_one_signal(many_runs).splitlines()[-1].startswith("mrgraph: error: ")
+        assert words_after_one_signal(one_run).startswith("mrgraph: error: ")
 
 
 @pytest.mark.spark
@@ -127,7 +199,21 @@ def test_a_server_that_is_not_there():
     run = mrgraph_cli("pagerank", "-", "-r", "spark", "-q", "--spark-master", f"{url}/;user_id=secret", input="1 2")
     assert run.returncode == 1
     assert run.stderr.startswith(f"mrgraph: error: cannot reach Spark Connect at {url}: ")
+    assert "Connection refused" in run.stderr
     assert "secret" not in run.stderr
+    # PySpark calls the server at exit through any client that is open, and that call can deadlock.
+    assert python(NO_SERVER, url) == "[True]\n"
+
+
+@pytest.mark.spark
+@pytest.mark.oldest_spark
+def test_the_wait_for_the_server_of_the_environment_is_announced_and_can_be_ended(tmp_path):
+    url, graph = f"sc://127.0.0.1:{free_port()}", write_edges(tmp_path / "g.tsv", EDGES)
+    with running("pagerank", graph, "-q", SPARK_REMOTE=f"{url}/;user_id=secret") as driver:
+        warning = driver.stderr.readline()
+        assert words_after_one_signal(driver) == "mrgraph: error: interrupted\n"
+    assert warning.startswith(f"mrgraph: warning: cannot reach Spark Connect at {url}: ")
+    assert "secret" not in warning
 
 
 @pytest.mark.spark
@@ -135,6 +221,26 @@ def test_a_server_that_is_not_there():
 def test_a_session_of_our_own_ends_with_its_run(spark_home):
     script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + OWN_SESSION
     assert python(script) == "local[*] [(1, 1), (2, 1), (3, 3), (4, 3)]\n"
+
+
+@pytest.mark.spark
+def test_our_session_starts_while_the_driver_reads_and_ends_if_that_fails(spark_home):
+    assert python(STARTS_EARLY) == "None\n"
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"master": "yarn", "executor.memoryOverhead": "6g", "executor.cores": "3"}, (2048, 6144)),
+        ({"master": "k8s://a", "executor.memory": "8192m", "executor.memoryOverheadFactor": "0.5"}, (4096, 4096)),
+        ({"master": "yarn", "executor.memoryOverhead": "9g", "executor.pyspark.memory": "1000"}, (1000, 1000)),
+        ({"master": "yarn"}, (512, 512)),
+        ({"master": "spark://a", "executor.memoryOverhead": "9g"}, (1648, 1648)),
+    ],
+)
+def test_the_memory_of_an_executors_pythons(settings, expected):
+    spark = types.SimpleNamespace(conf={f"spark.{name}": value for name, value in settings.items()})
+    assert session.executors_memory(spark) == expected
 
 
 @pytest.mark.spark
@@ -177,6 +283,7 @@ def test_a_failure_is_one_message_that_names_the_log(spark_home, tmp_path, monke
     [log] = re.findall(r"\(the full log: (\S+)\)$", message)
     assert "failed 2 times" in Path(log).read_text()
     assert "\tat org.apache.spark" in Path(log).read_text()
+    assert "large task binary" not in Path(log).read_text()
 
 
 @pytest.mark.spark
@@ -212,12 +319,7 @@ def test_the_cause_is_taken_out_of_sparks_error(said, cause):
 
 @pytest.mark.spark
 def test_a_jvm_that_is_killed_is_one_message(spark_home, tmp_path):
-    program = saved(tmp_path, "slow.py", SLOW_PROGRAM.format(mark=str(tmp_path / "started")))
-    command = [*COMMAND, "run", program, write_edges(tmp_path / "one.tsv", [(1, 2)]), "-q", "-r", "spark"]
-    variables = {**os.environ, "TMPDIR": str(tmp_path)}
-    with subprocess.Popen(command, env=variables, stderr=subprocess.PIPE, text=True) as driver:
-        while driver.poll() is None and not (tmp_path / "started").exists():
-            time.sleep(0.1)
+    with in_a_slow_job(tmp_path / "killed", "-q", TMPDIR=str(tmp_path)) as driver:
         [jvm] = (pid for own in Path(f"/proc/{driver.pid}/task").glob("*/children") for pid in own.read_text().split())
         os.kill(int(jvm), signal.SIGKILL)
         assert re.fullmatch(r"mrgraph: error: a job failed on Spark: its JVM has ended .*\n", driver.communicate()[1])

@@ -16,7 +16,7 @@ from mrgraph.iteration.options import RunOptions
 from mrgraph.storage.base import is_scratch
 from mrgraph.storage.hadoop import HadoopStorage, to_the_minute
 from mrgraph.storage.stores import Stores
-from mrgraph.workflows.graphs import StoredInput
+from mrgraph.workflows.stored_input import StoredInput
 from sandbox.settings import SUPERUSER
 
 

@@ -11,7 +11,7 @@ from helpers import ROOT, as_stored, components_of, distance, exact_pagerank, sl
 from mrgraph.graph import partitions
 from mrgraph.iteration.checkpoint import FILE
 from mrgraph.workflows import preparing
-from mrgraph.workflows.graphs import StoredGraph
+from mrgraph.workflows.stored_graph import StoredGraph
 
 # An archive holds edges.tsv; `graph`, prepared from it with weights and then updated with add.tsv and remove.tsv; and
 # a work dir for each of these runs on edges.tsv, stopped after three rounds.

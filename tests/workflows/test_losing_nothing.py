@@ -2,12 +2,11 @@
 
 import os
 import pickle
-import resource
 
 import pytest
 
 import mrgraph
-from helpers import contents, contents_of, mrgraph_cli, random_edges, saved, write_edges
+from helpers import contents, contents_of, mrgraph_cli, mrgraph_cli_on_a_small_disk, random_edges, saved, write_edges
 from mrgraph.graph import prepared
 
 
@@ -29,16 +28,12 @@ def test_a_result_is_not_written_over_what_it_was_made_from(tmp_path, monkeypatc
     mrgraph.pagerank(files[0], warm_start=tmp_path / "ranks").write(tmp_path / "ranks")
 
 
-def with_a_small_disk():
-    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
-
-
 def test_a_full_disk_is_named_and_prepare_leaves_nothing(tmp_path):
     edges = write_edges(tmp_path / "g.tsv", random_edges(20_000, 60_000, 0))
     mrgraph.prepare([("a", "b")], tmp_path / "old")
     before = sorted(os.listdir(tmp_path / "old"))
     for folder in (tmp_path / "new", tmp_path / "old"):
-        run = mrgraph_cli("prepare", edges, "-o", folder, preexec_fn=with_a_small_disk)
+        run = mrgraph_cli_on_a_small_disk(50_000, "prepare", edges, "-o", folder)
         assert (run.returncode, str(folder) in run.stderr.splitlines()[-1]) == (1, True)
     assert sorted(os.listdir(tmp_path)) == ["g.tsv", "old"]
     assert sorted(os.listdir(tmp_path / "old")) == before

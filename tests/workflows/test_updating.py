@@ -1,5 +1,6 @@
 """Changing graphs: updates and warm starts."""
 
+import os
 import subprocess
 import sys
 
@@ -159,3 +160,16 @@ def test_a_name_that_changes_the_order_of_names_comes_and_goes(name, tmp_path):
     for change, now in (("add", [*edges, ("3", name)]), ("remove", edges)):
         mrgraph.update(tmp_path, **{change: [("3", name)]})
         assert list(mrgraph.components(tmp_path).items()) == list(mrgraph.components(now).items())
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_threads_limits_opening_replaying_side_files_and_writing(tmp_path, monkeypatch, threads):
+    edges = random_edges(200, 900, 1)
+    mrgraph.prepare(edges, graph := tmp_path / "g", partitions=3)
+    mrgraph.update(graph, remove=edges[:300])
+    earlier = saved(tmp_path, "earlier", "".join(f"{name} 1\n" for name in mrgraph.pagerank(graph)))
+    pools, real_pool = [], mrgraph.threads.ThreadPoolExecutor
+    monkeypatch.setattr(mrgraph.threads, "ThreadPoolExecutor", lambda size: pools.append(size) or real_pool(size))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    mrgraph.pagerank(graph, seeds=earlier, warm_start=earlier, threads=threads).write(tmp_path / "ranks.tsv")
+    assert max(pools, default=1) == threads

@@ -28,6 +28,7 @@ class FileRequest {
   /** An object appears whole or not at all there, and renaming it would copy it. */
   private static final List<String> OBJECT_STORES = Arrays.asList("s3", "s3a", "s3n", "gs");
 
+  private final Configuration conf;
   private final FileSystem files;
   private final Path path;
   private final DataInputStream in;
@@ -37,6 +38,7 @@ class FileRequest {
 
   FileRequest(String address, Configuration conf, DataInputStream in, DataOutputStream out, Progressable progress)
       throws IOException {
+    this.conf = conf;
     FileSystem named = new Path(address).getFileSystem(conf);
     // Without the .crc files, which would go stale when another program replaces what they cover.
     this.files = named instanceof LocalFileSystem ? ((LocalFileSystem) named).getRaw() : named;
@@ -75,6 +77,9 @@ class FileRequest {
         break;
       case "qualify":
         send(path.toString());
+        break;
+      case "largest_container":
+        send(Long.toString(Containers.largest(conf)));
         break;
       default:
         throw new IOException("unknown request " + verb);

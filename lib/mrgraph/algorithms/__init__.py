@@ -3,5 +3,6 @@
 Nothing outside imports one. The rest of the package loads it by its name, and knows it only as a `model.Algorithm`.
 """
 
-NAMES = ("pagerank", "components", "bfs", "sssp")  # Each is a module here, a command and a public function.
+# Each is a module here, a command and a public function.
+NAMES = ("pagerank", "components", "bfs", "sssp")
 COMPARED = "pagerank"  # `compare` runs this one, and so does a job file that is started by itself.

@@ -56,7 +56,7 @@ class Parser(argparse.ArgumentParser):
         group = self.add_argument_group("running (mrjob's runner options pass through)")
         group.add_argument("-r", "--runner", choices=RUNNERS, help="default: memory for packed, else inline")
         group.add_argument(
-            "--partitions", type=int, metavar="R", help="default: by the size of the graph, and at least 4"
+            "--partitions", type=int, metavar="R", help="default: at least 4, or one task for a URL that fits"
         )
         group.add_argument("--order", choices=ORDERS, help="how vertices are numbered")
         group.add_argument("--threads", type=int, metavar="N", help="default: one for each core")
@@ -81,8 +81,11 @@ class Parser(argparse.ArgumentParser):
         group.add_argument("--max-rounds", type=int, metavar="N", help="stop unconverged after this many")
         return group
 
-    def stopping(self) -> None:
+    def stopping(self, takes_steps: bool = True) -> None:
         rule = self.add_argument_group("stopping").add_mutually_exclusive_group()
+        if not takes_steps:
+            rule.add_argument("--tol", type=float, help="the L1 change that one more step may make (default: 1e-6)")
+            return
         rule.add_argument("--tol", type=float, help="the L1 distance to the exact answer (default: 1e-6)")
         rule.add_argument("--epsilon", type=float, metavar="E", help="stop once a step's L1 change is below E")
         rule.add_argument("--iterations", type=int, metavar="K", help="take exactly K synchronous steps")

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any
 
 from mrgraph import algorithms, api, progress
-from mrgraph.cli import comparison
 from mrgraph.cli.arguments import Parser
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
@@ -22,7 +21,6 @@ from mrgraph.model.plan import AlgorithmSpec, algorithm_class
 from mrgraph.results.output import tab_separated, writing
 from mrgraph.results.report import ComparedReport
 from mrgraph.results.result import Result, joined
-from mrgraph.workflows import comparing
 from mrgraph.workflows.keywords import split_options
 from mrgraph.workflows.seeds import QueryFile, SeedFile
 
@@ -83,7 +81,7 @@ def _algorithm_options(parser: Parser, algorithm: Algorithm) -> Any:
     for flag in algorithm.flags:
         parser.add_argument(f"--{flag.name.replace('_', '-')}", type=flag.parse, metavar=flag.metavar, help=flag.help)
     if not algorithm.is_exact:
-        parser.stopping()
+        parser.stopping(takes_steps=bool(algorithm.program))
     return _seed_options(parser) if algorithm.takes_seeds else None
 
 
@@ -133,6 +131,8 @@ def run(arguments: list[str]) -> int:
 
 def compare(arguments: list[str]) -> int:
     """Run PageRank by several strategies, and tabulate their rounds, records, bytes and time."""
+    from mrgraph.cli import comparison
+    from mrgraph.workflows import comparing
 
     parser = _parser_with_inputs(compare)
     parser.add_argument("--strategies", metavar="A,B,...", help=f"default: {','.join(STRATEGIES)}")
@@ -207,6 +207,7 @@ def update(arguments: list[str]) -> int:
     parser.add_argument(
         "--remove", action="append", metavar="FILE", help="each line removes one edge, before any is added"
     )
+    parser.add_argument("--memory", metavar="SIZE", help="such as 8G; the changes must fit, and the graph need not")
     parser.reading()
     outcome = api.update(**parser.options(arguments))
     added, removed = counted(outcome["added"], "edge"), counted(outcome["removed"], "edge")

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import os
 import signal
 import sys
 import warnings
@@ -31,13 +30,6 @@ def _terminated(*_: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
-def _die_quietly() -> None:
-    """Keep the processes that `-r local` forks from each printing a traceback when they are stopped."""
-    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if callable(signal.getsignal(stop)):
-            signal.signal(stop, signal.SIG_DFL)
-
-
 def guarded(action: Callable[[], int]) -> int:
     fill_closed_streams()
     log.handlers, log.propagate = [_Stderr(logging.WARNING)], False
@@ -47,7 +39,6 @@ def guarded(action: Callable[[], int]) -> int:
             signal.signal(stop, _terminated)
     warnings.filterwarnings("ignore", category=FutureWarning, module="pyspark")
     warnings.simplefilter("ignore", MrgraphWarning)  # The logger shows them.
-    os.register_at_fork(after_in_child=_die_quietly)
     try:
         with progress.shown():
             return action()

@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return DONE
     if name not in COMMANDS:
         asked = name in ("-h", "--help")
-        listing = "\n".join(f"  {command:<12}{description_of(command)}" for command in COMMANDS)
+        listing = "\n".join(f"  {command:<13}{description_of(command)}" for command in COMMANDS)
         complaint = "" if asked or not name else f"mrgraph: error: there is no command {name!r}\n"
         usage = f"{complaint}usage: mrgraph COMMAND [--help] ...\n\n{listing}"
         print(usage, file=sys.stdout if asked else sys.stderr)

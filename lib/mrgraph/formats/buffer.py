@@ -9,12 +9,11 @@ from mrgraph.formats.pieces import EdgeFilter, NameTables, Piece
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.disk_blocks import edge_bytes
 from mrgraph.graph.edges import Edges
-from mrgraph.graph.names import Limits, Names
+from mrgraph.graph.names import BYTES_BESIDE_TEXT, Limits, Names
 from mrgraph.graph.scratch import Scratch, check_space
 from mrgraph.kernels import loops
 from mrgraph.mapping import is_streamed, release
 
-_OFFSET_BYTES = 8  # Each name has one.
 _LABEL_BYTES = 60
 _KEPT = 1 << 16  # The estimate's standard error is 1 / sqrt(_KEPT).
 _MARGIN = 1.03
@@ -36,6 +35,7 @@ class EdgeBuffer:
         self._held: list[Piece] = []
         self._spilled: list[Piece] = []
         self._edges = self._text_bytes = self._label_bytes = 0
+        self._weighted = False
 
     @property
     def has_spilled(self) -> bool:
@@ -58,7 +58,9 @@ class EdgeBuffer:
 
     def _needed_for(self, vertices: int, text_bytes: int) -> int:
         assert self.budget
-        at_work = vertices * (self.budget.need.per_vertex + _OFFSET_BYTES) + text_bytes
+        name_bytes = vertices * BYTES_BESIDE_TEXT + text_bytes
+        # The direction of the edges may not be known yet, and an undirected one counts twice.
+        at_work = self.budget.least_for(vertices, name_bytes, 2 * self._edges, self._weighted)
         return max(at_work, _for_numbering(vertices, text_bytes))
 
     def take_labels(self, piece: Piece) -> None:
@@ -74,6 +76,7 @@ class EdgeBuffer:
         if not self.budget:
             return
         self._held.append(piece)
+        self._weighted |= piece.edges.weights is not None
         self._edges, self._text_bytes = self._edges + piece.edges.size, self._text_bytes + piece.text_bytes
         names = self._check_names()
         edges = self.budget.for_edges(self._edges, piece.edges.weights is not None)
@@ -98,7 +101,9 @@ class EdgeBuffer:
             if self._name_bytes() > self.budget.available:
                 for pool in self._pools:
                     pool.merge(keeps_names)
-                self._sketch = None if keeps_names else NameSketch()
+                if not keeps_names:
+                    self.budget.outgrown()
+                    self._sketch = NameSketch()
         return self._name_bytes() + (self.edge_filter.nbytes if self.edge_filter else 0)
 
     def _count(self, piece: Piece) -> None:
@@ -138,6 +143,7 @@ class EdgeBuffer:
 
     def spill(self, pieces: list[Piece]) -> None:
         assert self.budget
+        self.budget.outgrown()
         if not self._scratch:
             self._scratch = Scratch(self.budget.folder)
             self._check_space(self._scratch.folder, any(piece.edges.weights is not None for piece in pieces))

@@ -80,7 +80,8 @@ class Decoder:
             if len(rest) + len(block) > MAX_LINE_BYTES and len(rest) + _first_line_bytes(block) > MAX_LINE_BYTES:
                 raise BadLine(f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB")
             if end:
-                yield self.as_utf8(b"".join([rest, memoryview(block)[:end]]))
+                is_whole_lines = not rest and end == len(block)
+                yield self.as_utf8(block if is_whole_lines else b"".join([rest, memoryview(block)[:end]]))
                 rest = block[end:]
             else:
                 rest += block

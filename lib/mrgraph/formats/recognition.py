@@ -17,7 +17,8 @@ from mrgraph.formats.kinds import EDGE_LIST, Format, Refused
 from mrgraph.formats.lines.delimiters import with_whole_records
 from mrgraph.formats.naming import Naming
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.text import data_chunks
+from mrgraph.formats.pieces import Piece
+from mrgraph.formats.text import TextParser, blank_first_lines, data_chunks
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.storage.stores import Stores
 
@@ -129,3 +130,7 @@ def opened(
         is_plain = not (codec or file.stream) and file.address != "-" and os.path.isfile(file.address)
         path = file.address if is_plain else None
         yield OpenFile(head, itertools.chain([first], blocks), codec, Decoder(options.encoding), path)
+
+
+def pieces_in_head(head: Head, layout: Layout) -> list[Piece]:
+    return list(TextParser().parse(blank_first_lines([head.text], layout.skip), layout.form)) if head.text else []

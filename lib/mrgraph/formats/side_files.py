@@ -21,14 +21,16 @@ from mrgraph.formats.cells import from_cell
 from mrgraph.formats.decode import Decoder, whole_utf8, wide_encoding
 from mrgraph.formats.lines.delimiters import as_text, delimiter_of_names
 from mrgraph.formats.lines.header import starts_with_id
-from mrgraph.formats.text import BLOCK_BYTES
+from mrgraph.formats.text import BLOCK_BYTES, errors_in_turn
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine, Syntax, checked_name, read_weight, split_cells
 from mrgraph.storage.stores import Stores
+from mrgraph.threads import parallel_map
 
 Item = TypeVar("Item")
 
+_MOST_THREADS = 4
 _ROWS_AT_ONCE = 1 << 16
 _OUR_CSV = (b"name,value\n", b"name,value\r")
 _OUR_JSON = b'{"name": "'
@@ -67,12 +69,12 @@ def read_whole(file: str, stores: Stores) -> bytes:
         return whole_utf8(itertools.chain([first], blocks), None)
 
 
-def readings_in_pieces(path: str, stores: Stores) -> Iterator[list[Reading]]:
+def readings_in_pieces(path: str, stores: Stores, threads: int) -> Iterator[list[Reading]]:
     """Yield the readings of each stretch of a file or a folder of parts, so that a large one is never held whole."""
     has_names = False
     for file in sources.expand([path], stores):
         with sources.errors_name(file), sources.opened(file, stores, BLOCK_BYTES) as (blocks, _):
-            for readings in _of_blocks(blocks, sources.input_suffix(file)):
+            for readings in _of_blocks(blocks, sources.input_suffix(file), threads):
                 has_names |= any(len(reading.names) for reading in readings)
                 yield readings
     if not has_names:
@@ -84,12 +86,12 @@ def by_way(pieces: Sequence[Sequence[Item]]) -> list[list[Item]]:
     return [[piece[min(way, len(piece) - 1)] for piece in pieces] for way in range(max(map(len, pieces)))]
 
 
-def readings_of(path: str, stores: Stores) -> list[Reading]:
+def readings_of(path: str, stores: Stores, threads: int) -> list[Reading]:
     """Read a file or a folder of parts. The first reading splits at spaces and trims, and the last is literal."""
-    return [Reading.joined(pieces) for pieces in by_way(list(readings_in_pieces(path, stores)))]
+    return [Reading.joined(pieces) for pieces in by_way(list(readings_in_pieces(path, stores, threads)))]
 
 
-def _of_blocks(blocks: Iterator[bytes], suffix: str) -> Iterator[list[Reading]]:
+def _of_blocks(blocks: Iterator[bytes], suffix: str, threads: int) -> Iterator[list[Reading]]:
     from mrgraph.formats.tables.files import kind_of
 
     first = next(blocks, b"")
@@ -99,17 +101,24 @@ def _of_blocks(blocks: Iterator[bytes], suffix: str) -> Iterator[list[Reading]]:
             yield [Reading.of(names, _numbers(values))]
     else:
         check_is_text(first)
-        yield from _by_chunk(lambda chunk: _readings(chunk, suffix), blocks)
+        yield from _by_chunk(lambda chunk: _readings(chunk, suffix), blocks, min(threads, _MOST_THREADS))
 
 
-def _by_chunk(read: Callable[[bytes], Item], blocks: Iterable[bytes]) -> Iterator[Item]:
+def _by_chunk(read: Callable[[bytes], Item], blocks: Iterable[bytes], threads: int = 1) -> Iterator[Item]:
+    def outcome(chunk: bytes | BadLine) -> tuple[Item | BadLine, int]:
+        if isinstance(chunk, BadLine):
+            return chunk, 0
+        try:
+            return read(chunk), int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))) or chunk.count(b"\r")
+        except BadLine as error:
+            return error, 0
+
     lines = 0
-    try:
-        for chunk in Decoder(None).chunks(blocks):
-            yield read(chunk)
-            lines += chunk.count(b"\n") or chunk.count(b"\r")
-    except BadLine as error:
-        raise BadLine(error.cause, lines + error.index) from None
+    for item, count in parallel_map(outcome, errors_in_turn(Decoder(None).chunks(blocks)), threads):
+        if isinstance(item, BadLine):
+            raise BadLine(item.cause, lines + item.index)
+        yield item
+        lines += count
 
 
 def _readings(data: bytes, suffix: str) -> list[Reading]:
@@ -183,6 +192,8 @@ def _numbers(values: Sequence[Any]) -> Array:
 def _as_tab_separated(data: bytes) -> Reading | None:
     """Read a large result of ours with no loop over its lines. Returns None if any line needs a second look."""
     text = np.frombuffer(data, np.uint8)
+    if numbered := _of_integers(data, text):
+        return numbered
     controls = text[text < ord(" ")]
     if controls.tobytes() != b"\t\n" * (len(controls) // 2) or not data.endswith(b"\n"):
         return None
@@ -193,6 +204,18 @@ def _as_tab_separated(data: bytes) -> Reading | None:
     parsed = loops.parse(data, _NAME_AND_VALUE, loops.NameTable())
     values = parsed[2] if parsed else None
     return None if values is None else Reading.of(names, values)
+
+
+def _of_integers(data: bytes, text: Array) -> Reading | None:
+    """Read lines of a small integer, a tab and a number. Their codes are then their names."""
+    if not (data[:1].isdigit() and data.endswith(b"\n")):
+        return None
+    if not (parsed := loops.parse(data, _NAME_AND_VALUE, loops.NameTable())):
+        return None
+    codes, _, values, _, lines, _ = parsed
+    # Each line has a tab and its end, and so no space and no further cell.
+    is_plain = len(codes) == lines and np.count_nonzero(text <= ord(" ")) == 2 * lines
+    return Reading.of(Names.of_integers(codes), values) if is_plain and codes.max() < loops.TEXT_CODES else None
 
 
 def _is_comment(line: bytes) -> bool:

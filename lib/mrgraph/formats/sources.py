@@ -40,6 +40,7 @@ _NOT_DATA = re.compile(
     r"(^|/)(_(?![^/]*=[^/]*/)|\.|README|meta\.|(?i:readme|licen[cs]e)(\.(txt|md|html?))?$)|\.(properties|_COPYING_)$"
 )
 _AHEAD_BYTES = 1 << 20
+_USUAL_LINE_BYTES = 1 << 12
 FRAME_COPY = "dataframe"  # It is in the name of a folder that holds a copy of the user's DataFrame.
 
 
@@ -189,6 +190,18 @@ def codec_of(head: bytes, address: str) -> str | None:
     return next((codec for codec, (magic, _) in _CODECS.items() if re.match(magic, head)), None)
 
 
+def _blocks_to_line_ends(file: IO[bytes], start: int, block_bytes: int, step: Step | None) -> Iterator[bytes]:
+    """Where it can, a block goes on to the end of its line, and then needs no copy for parsing."""
+    while True:
+        to_line_end = os.pread(file.fileno(), min(block_bytes, _USUAL_LINE_BYTES), start + block_bytes).find(b"\n") + 1
+        if not (block := file.read(block_bytes + to_line_end)):
+            return
+        start += len(block)
+        if step:
+            step.advance(len(block))
+        yield block
+
+
 @contextlib.contextmanager
 def opened(file: str | Fetched, stores: Stores, block_bytes: int) -> Iterator[tuple[Iterator[bytes], str | None]]:
     """Yield the uncompressed contents in blocks, and the compression, which is told by content and not by name."""
@@ -202,6 +215,10 @@ def opened(file: str | Fetched, stores: Stores, block_bytes: int) -> Iterator[tu
         if head is None:
             raw = given or from_byte(0)
             head = raw.read(16)
+            is_local_file = not given and address != "-" and type(raw) is io.BufferedReader and os.path.isfile(address)
+            if is_local_file and not codec_of(head, address):
+                yield _blocks_to_line_ends(raw, raw.seek(-len(head), os.SEEK_CUR), block_bytes, step), None
+                return
             stream: Any = _Rewound(head, lambda: raw, step)
         else:
             rest = io.BytesIO if len(head) < _AHEAD_BYTES else functools.partial(from_byte, len(head))

@@ -42,7 +42,9 @@ class TextParser:
     def parse(self, chunks: Iterable[bytes], form: Form) -> Iterator[Piece]:
         """A BadLine's index counts from the start of the chunks."""
         lines, self._with_missing_words = 0, set()
-        for outcome in parallel_map(lambda chunk: self._outcome(chunk, form), _caught(chunks), self.tables.threads):
+        for outcome in parallel_map(
+            lambda chunk: self._outcome(chunk, form), errors_in_turn(chunks), self.tables.threads
+        ):
             if isinstance(outcome, BadLine):
                 raise BadLine(outcome.cause, lines + outcome.index, outcome.line)
             if outcome.tag_like_comment is not None:
@@ -146,7 +148,7 @@ def _undirected_rows(chunk: bytes, syntax: Syntax, column: int) -> Array:
     return np.array([b"".join(row[column : column + 1]).decode().casefold() in UNDIRECTED for row in rows if row], bool)
 
 
-def _caught(chunks: Iterable[bytes]) -> Iterator[bytes | BadLine]:
+def errors_in_turn(chunks: Iterable[bytes]) -> Iterator[bytes | BadLine]:
     """An error takes its turn behind the chunks before it, whose lines are not counted yet."""
     try:
         yield from chunks

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import re
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
@@ -10,17 +9,13 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from mrgraph.errors import InputError
-from mrgraph.threads import core_count
+from mrgraph.machine import core_count, free_memory
 
 _UNITS = "KMGT"
 _BASE_BYTES = 45_000_000  # Python and NumPy take this much.
 _THREAD_BYTES = 40_000_000  # A thread has a chunk or a block in hand.
 _BYTES_FOR_A_THREAD = 200_000_000  # A run takes no more threads than its memory has shares of this size.
 ARROW_BYTES = 120_000_000  # pyarrow's libraries and buffers take 100 MB, and its allocator keeps a varying amount more.
-_CGROUPS = [  # Each version has its own files for the limit, the use, and the part of that which is only cache.
-    ("", "/sys/fs/cgroup", "memory.max", "memory.current", "file"),
-    ("memory", "/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_cache"),
-]
 
 _set_aside: ContextVar[Mapping[str, int]] = ContextVar("set_aside")
 
@@ -40,37 +35,13 @@ def format_size(size: float) -> str:
     return f"{math.ceil(size / 1e8) / 10:g}G" if size > 1e9 else f"{math.ceil(size / 1e6)}M"
 
 
-def _text_of(path: str) -> str:
-    with open(path) as file:
-        return file.read()
-
-
-def _free_in_cgroups() -> Iterator[int]:
-    """Yield what is free in this process's group and each above it. In a container, only the root may be there."""
-    for line in _text_of("/proc/self/cgroup").splitlines():
-        _, controllers, group = line.split(":", 2)
-        for controller, root, limit, used, cache in _CGROUPS:
-            parts = group.rstrip("/").split("/") if controller in controllers.split(",") else []
-            for folder in (root + "/".join(parts[:depth]) for depth in range(len(parts), 0, -1)):
-                with contextlib.suppress(OSError, ValueError):  # There is no such file, or the limit is "max".
-                    if (most := int(_text_of(f"{folder}/{limit}"))) < 1 << 60:
-                        cached = re.search(rf"(?m)^{cache} (\d+)", _text_of(f"{folder}/memory.stat"))
-                        yield most - int(_text_of(f"{folder}/{used}")) + (int(cached[1]) if cached else 0)
-
-
-def free_memory() -> int:
-    """Return what is free, with what Python holds already. If the system does not say, it is most of all memory."""
-    with contextlib.suppress(OSError):
-        if available := re.search(r"MemAvailable: +(\d+) kB", _text_of("/proc/meminfo")):
-            return min([1024 * int(available[1]), *_free_in_cgroups()]) + _BASE_BYTES
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") * 3 // 4
-
-
 class MemoryNeed(NamedTuple):
     """The bytes that some work holds at its peak, beside the names."""
 
     per_vertex: int
     per_edge: int  # That is for edges in memory, without weights.
+    streams: bool = True  # If not, the edges cannot stay on disk.
+    per_vertex_and_thread: int = 0
 
 
 @contextlib.contextmanager
@@ -83,6 +54,10 @@ def setting_aside(purpose: str, size: int) -> Iterator[None]:
         _set_aside.reset(token)
 
 
+class DoesNotFit(MemoryError):
+    """A graph has outgrown a budget that `gives_up`."""
+
+
 @dataclass(frozen=True)
 class MemoryBudget:
     limit: int
@@ -91,10 +66,11 @@ class MemoryBudget:
     folder: str | None = None  # What does not fit goes here, or else to the temporary folder.
     is_given: bool = False
     reserved: Mapping[str, int] = field(default_factory=dict)  # It has the bytes for each purpose beside the graph.
+    gives_up: bool = False  # There is a better way for a larger graph, so nothing goes to disk and nothing is refused.
 
     @classmethod
     def of(cls, memory: int | str | None, need: MemoryNeed, threads: int, folder: str | None) -> "MemoryBudget":
-        limit = free_memory() if memory is None else parse_size(memory)
+        limit = free_memory() + _BASE_BYTES if memory is None else parse_size(memory)
         threads = max(min(threads, limit // _BYTES_FOR_A_THREAD), 1)
         return cls(limit, need, threads, folder, memory is not None, _set_aside.get({}))
 
@@ -109,9 +85,28 @@ class MemoryBudget:
         return edges * self.need.per_edge * (5 if weighted else 2) // 2
 
     def holds(self, vertices: int, name_bytes: int, edges: int, weighted: bool) -> bool:
-        """Tell whether the edges fit in memory too. It is an error if the vertices do not."""
-        self.require(for_vertices := vertices * self.need.per_vertex + name_bytes, f"{vertices:,} vertices need")
-        return for_vertices + self.for_edges(edges, weighted) <= self.available
+        """Tell whether the edges fit in memory too. It is an error if what cannot stay on disk does not."""
+        what = f"{vertices:,} vertices" + ("" if self.need.streams else f" and {edges:,} edges")
+        self.require(self.least_for(vertices, name_bytes, edges, weighted), f"{what} need")
+        if self.for_all(vertices, name_bytes, edges, weighted) <= self.available:
+            return True
+        self.outgrown()
+        return False
+
+    def outgrown(self) -> None:
+        """Note that not all of the graph fits in memory."""
+        if self.gives_up:
+            raise DoesNotFit
+
+    def for_all(self, vertices: int, name_bytes: int, edges: int, weighted: bool) -> int:
+        """Return the memory that a graph needs with nothing on disk."""
+        return self.least_for(vertices, name_bytes, 0, False) + self.for_edges(edges, weighted)
+
+    def least_for(self, vertices: int, name_bytes: int, edges: int, weighted: bool) -> int:
+        """Return the memory that a graph needs with as much on disk as can be."""
+        return (
+            vertices * self.need.per_vertex + name_bytes + (0 if self.need.streams else self.for_edges(edges, weighted))
+        )
 
     def require(self, size: int, what: str) -> None:
         """Refuse a graph that needs more than is available. `what` ends in its verb."""
@@ -120,8 +115,9 @@ class MemoryBudget:
 
     def refusal(self, size: int, what: str) -> InputError:
         """Return the error for a graph that needs this much, with the limit that would leave it so much."""
+        self.outgrown()
         size += _BASE_BYTES + sum(self.reserved.values())
         threads = max(min(core_count(), size // (_BYTES_FOR_A_THREAD - _THREAD_BYTES) + 1), self.threads)
         there = f"--memory is {format_size(self.limit)}" if self.is_given else f"{format_size(self.limit)} is free"
         needed = format_size(size + threads * _THREAD_BYTES)
-        return InputError(f"{what} {needed} of memory even with the edges on disk, and {there}")
+        return InputError(f"{what} {needed} of memory{' even with the edges on disk' * self.need.streams}, and {there}")

@@ -5,7 +5,7 @@ edges, then far ones) and on through the log's own edges. So `update` finds each
 follow one another can be joined into one.
 """
 
-import functools
+import itertools
 import math
 import uuid
 from bisect import bisect_right
@@ -20,13 +20,18 @@ from mrgraph.arrays import Array, Arrays, offsets_of
 from mrgraph.errors import InputError
 from mrgraph.graph import prepared, scores, validation
 from mrgraph.graph.blocks import Block, blocks_from_arrays
+from mrgraph.graph.budget import MemoryNeed
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
+from mrgraph.mapping import release
 from mrgraph.storage.local import sync
 
 ANY_WEIGHT = math.nan
 MAX_ENTRIES = 16
+NEED = MemoryNeed(per_vertex=100, per_edge=500, streams=False)  # That is for the changes, which are all in memory.
+_TARGET = (1 << 32) - 1  # These bits of an edge's key are its target.
+_LOG_COPIES = 4  # Searching the log, and joining its entries, takes so many times its size.
 
 
 @dataclass
@@ -47,28 +52,34 @@ class Copy(NamedTuple):
 class _Stored:
     """A prepared graph's files, without their log applied."""
 
-    def __init__(self, folder: Path, manifest: prepared.Manifest) -> None:
-        self.manifest, (self.parts, self.entries) = manifest, prepared.checked_contents(folder, manifest)
+    def __init__(self, folder: Path, manifest: prepared.Manifest, threads: int) -> None:
+        """Each file is released from memory after each use."""
+        self.manifest, (self.parts, self.entries) = manifest, prepared.checked_contents(folder, manifest, True, threads)
         for partition, part in zip(manifest.occupied, self.parts, strict=True):
             with arrays.readable(folder / manifest.part_name(partition)):
                 validation.index_of(part["name_index"], len(part["name_rank"]))
+            release(*part.values())
         self.blocks = [block for part in self.parts for block in blocks_from_arrays(part)]
         self.size = manifest.bounds[-1] + sum(len(Names.from_arrays(entry)) for entry in self.entries)
         self.gone = np.concatenate([np.empty(0, np.int64), *(entry["removed"] for entry in self.entries)])
 
     def find(self, names: Names) -> Array:
-        return functools.reduce(np.maximum, (prepared.find_in_part(part, names) for part in self.parts + self.entries))
+        ids = np.full(len(names), -1, np.int64)
+        for part in self.parts + self.entries:
+            np.maximum(ids, prepared.find_in_part(part, names), out=ids)
+            release(*part.values())
+        return ids
 
     def copies(self, wanted: Edges) -> dict[int, list[Copy]]:
         """Return for each wanted edge's key, the copies of it that the graph has now."""
         keys, firsts = wanted.keys(), [block.first for block in self.blocks]
         starts = offsets_of([block.edge_count for block in self.blocks]).tolist()
         found: dict[int, list[Copy]] = {key: [] for key in keys.tolist()}
-        for key in found:
-            source, target = divmod(key, 1 << 32)
-            if target < self.manifest.bounds[-1]:
-                index = bisect_right(firsts, target) - 1
-                found[key] += _in_block(self.blocks[index], starts[index], source, target)
+        in_blocks = sorted((key for key in found if key & _TARGET < self.manifest.bounds[-1]), key=_TARGET.__and__)
+        for index, of_block in itertools.groupby(in_blocks, lambda key: bisect_right(firsts, key & _TARGET) - 1):
+            for key in of_block:
+                found[key] += _in_block(self.blocks[index], starts[index], key >> 32, key & _TARGET)
+            self.blocks[index].release()
         start = starts[-1]
         for edges in map(Edges.from_arrays, self.entries):
             places = np.flatnonzero(np.isin(edges.keys(), keys))
@@ -159,13 +170,20 @@ def _how_read(manifest: prepared.Manifest) -> tuple[bool, bool, bool]:
     return manifest.weighted, manifest.reading["undirected"], manifest.reading["dedupe"]
 
 
-def append(folder: Path, add: Graph | None, remove: Graph | None, read_for: prepared.Manifest) -> Outcome:
+def bytes_to_open(folder: Path, manifest: prepared.Manifest, threads: int) -> int:
+    """Return what `append` holds of the graph itself: a part for each thread, and the log."""
+    sizes = {name: file.stat().st_size for name in manifest.files() if (file := folder / name).is_file()}
+    in_log = sum(sizes.pop(name, 0) for name in manifest.log)
+    return sum(sorted(sizes.values())[-threads:]) * 5 // 4 + _LOG_COPIES * in_log
+
+
+def append(folder: Path, add: Graph | None, remove: Graph | None, read_for: prepared.Manifest, threads: int) -> Outcome:
     """Remove, and then add, so that one update can change an edge's weight."""
     with prepared.locked(folder, exclusive=True):
         manifest = prepared.Manifest.read(str(folder))
         if _how_read(manifest) != _how_read(read_for):
             raise InputError(f"{folder} was prepared in another way while the changes were read; nothing was changed")
-        stored = _Stored(folder, manifest)
+        stored = _Stored(folder, manifest, threads)
         removed, missing = _removals(stored, remove) if remove else ([], [])
         stored.gone = np.append(stored.gone, np.array(removed, np.int64))
         entry, superseded = _additions(stored, add or Graph.of(Names.of([]), [], np.zeros(0, bool), manifest.weighted))

@@ -50,9 +50,13 @@ class Ordering(NamedTuple):
     ids: Array  # It is the new id of each vertex.
     bounds: list[int]
 
+    def owners(self) -> Array:
+        """Return the partition of each vertex, by its old id."""
+        return np.repeat(np.arange(len(self.bounds) - 1, dtype=np.uint16), np.diff(self.bounds))[self.ids]
+
     def cut(self, chunks: Iterable[Edges]) -> int:
         """Count the edges, given by their old ids, that join two partitions."""
-        owner = np.repeat(np.arange(len(self.bounds) - 1, dtype=np.uint16), np.diff(self.bounds))[self.ids]
+        owner = self.owners()
         return sum(int(np.count_nonzero(owner[chunk.sources] != owner[chunk.targets])) for chunk in chunks)
 
 

@@ -166,6 +166,17 @@ class Adjacency(NamedTuple):
             loops.scatter_by_source(chunk, cursors, lists.targets, lists.weights)
         return lists
 
+    @property
+    def degrees(self) -> Array:
+        return np.diff(self.offsets)
+
+    def edges(self, rows: slice) -> Edges:
+        """Return the entries of a range of vertices."""
+        offsets = self.offsets[rows.start : rows.stop + 1]
+        sources, entries = np.arange(rows.start, rows.stop, dtype=np.uint32), slice(offsets[0], offsets[-1])
+        weights = None if self.weights is None else self.weights[entries]
+        return Edges(np.repeat(sources, np.diff(offsets)), self.targets[entries], weights)
+
     def between(self, first: int, last: int) -> Adjacency:
         """Return the lists of a range of vertices, without any weights."""
         offsets = self.offsets[first : last + 1]

@@ -118,7 +118,7 @@ class Graph(Partitioned):
         return out_weights(self.edge_chunks(), self.size)
 
     def find(self, names: Names) -> Array:
-        return self.names.find(names, self.names.index)
+        return self.names.positions_of(names)
 
     def edge_chunks(self) -> Iterator[Edges]:
         yield from (block.released_edges() for block in self.blocks)
@@ -172,6 +172,13 @@ class Graph(Partitioned):
         else:
             chunks = list(self.edge_chunks())
             copy = replace(self, pending=chunks + [chunk.backward() for chunk in chunks if both_ways], blocks=[])
+        copy.build_blocks(threads)
+        return copy
+
+    def transposed(self, threads: int) -> Graph:
+        """Return a copy with all its edges reversed, in blocks."""
+        edges = self.edge_stream().map(Edges.reversed)
+        copy = self.with_only(edges) if self.budget else replace(self, pending=list(edges.chunks(threads)), blocks=[])
         copy.build_blocks(threads)
         return copy
 

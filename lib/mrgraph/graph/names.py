@@ -6,10 +6,12 @@ depend on the order of the lines, on the number of threads, or on how a cluster 
 
 from __future__ import annotations
 
+import operator
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cached_property, partial, reduce
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,7 +20,11 @@ from mrgraph.kernels import loops
 from mrgraph.mapping import release
 from mrgraph.threads import parallel_map
 
+BYTES_BESIDE_TEXT = 16  # A name also has an offset, and perhaps its value as an integer.
+_DENSE = 3  # An array by value may be this many times as long as the names.
+_MOST_MARKING = 4  # So many threads mark integers, each in an array of its own.
 _COMPLEMENT = bytes.maketrans(b"0123456789", b"9876543210")
+_INDEXING = threading.Lock()  # From Python 3.12 on, threads that ask for a cached_property at once each compute it.
 
 
 @dataclass(frozen=True)
@@ -44,14 +50,15 @@ class Names:
 
     @classmethod
     def of_integers(cls, values: Array) -> Names:
-        return cls(
-            *loops.format_integers(np.ascontiguousarray(values, np.uint64 if values.dtype == np.uint64 else np.int64))
-        )
+        return IntegerNames(values)
 
     @classmethod
     def joined(cls, pieces: Sequence[Names]) -> Names:
         if len(pieces) == 1:
             return pieces[0]
+        numbers = [piece.values for piece in pieces if isinstance(piece, IntegerNames)]
+        if len(numbers) == len(pieces) and len({values.dtype for values in numbers}) == 1:
+            return IntegerNames(np.concatenate(numbers))
         starts = offsets_of([len(piece.text) for piece in pieces])
         offsets = [piece.offsets[:-1] + start for piece, start in zip(pieces, starts, strict=False)]
         return cls(np.concatenate([piece.text for piece in pieces]), np.concatenate([*offsets, starts[-1:]]))
@@ -114,6 +121,37 @@ class Names:
         hashes = loops.hash_names(self.text, self.offsets).astype(np.uint64)
         return np.sort(hashes << np.uint64(32) | np.arange(len(self), dtype=np.uint64))
 
+    def _small_integers(self) -> Array | None:
+        """Return their values, if all are plain integers that are their own codes."""
+        if not (self.all_integers() and len(self.text) <= 10 * len(self)):
+            return None
+        codes = loops.NameTable().codes(self.text)
+        return codes if codes.max(initial=0) < loops.TEXT_CODES else None
+
+    def as_numbers_if_small(self) -> Names:
+        """Return the same names, in the form that is quicker to take from and to search, if they have one."""
+        return self if (values := self._small_integers()) is None else IntegerNames(values)
+
+    @cached_property
+    def _by_value(self) -> Array | None:
+        """Return the position of each integer or -1, with a -1 at the end, if the names are dense enough for that."""
+        if (values := self._small_integers()) is None or values.max(initial=0) > _DENSE * len(self):
+            return None
+        positions = np.full(int(values.max(initial=0)) + 2, -1, np.int32)
+        positions[values] = np.arange(len(self), dtype=np.int32)
+        return positions
+
+    def positions_of(self, wanted: Names) -> Array:
+        """Do as `find` does, by an index of its own, which threads share."""
+        if isinstance(wanted, IntegerNames) and wanted._small_integers() is not None:
+            with _INDEXING:
+                by_value = self._by_value
+            if by_value is not None:
+                return by_value.take(wanted.values, mode="clip").astype(np.int64)
+        with _INDEXING:
+            index = self.index
+        return self.find(wanted, index)
+
     def find(self, wanted: Names, index: Array) -> Array:
         """Return the position of each wanted name, or -1."""
         found = np.full(len(wanted), -1, np.int64)
@@ -129,6 +167,63 @@ class Names:
             found[asking[same]] = candidates[same]
             hashes, asking, places = hashes[~same], asking[~same], places[~same] + 1
         return found
+
+
+class IntegerNames(Names):
+    """Names that are plain integers, and stay numbers until their text is needed."""
+
+    def __init__(self, values: Array) -> None:
+        self.values: Array
+        object.__setattr__(self, "values", values)
+
+    @cached_property
+    def _spelled(self) -> tuple[Array, Array]:
+        kind = np.uint64 if self.values.dtype == np.uint64 else np.int64
+        return loops.format_integers(np.ascontiguousarray(self.values, kind))
+
+    @property
+    def text(self) -> Array:
+        return self._spelled[0]
+
+    @property
+    def offsets(self) -> Array:
+        return self._spelled[1]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: int) -> str:
+        return str(self.values[index])
+
+    def take(self, ids: Array) -> Names:
+        return IntegerNames(self.values.take(ids))
+
+    def between(self, first: int, last: int) -> Names:
+        return IntegerNames(self.values[first:last])
+
+    def all_integers(self) -> bool:
+        return True
+
+    def all_plain_integers(self) -> bool:
+        return True
+
+    @property
+    def nbytes(self) -> int:
+        """Count their text too, which may be made at any time."""
+        values, lowest, highest = self.values, int(self.values.min(initial=0)), int(self.values.max(initial=0))
+        more = [np.count_nonzero(values >= 10**digits) for digits in range(1, len(str(highest)))]
+        more += [np.count_nonzero(values <= -(10**digits)) for digits in range(len(str(lowest)) - 1)]
+        return values.nbytes + 10 * len(self) + int(sum(more))  # Each has an offset, a digit and a line end.
+
+    def any_starts_with(self, character: str) -> bool:
+        if character.isdigit():
+            return super().any_starts_with(character)
+        return character == "-" and bool(self.values.min(initial=0) < 0)
+
+    def _small_integers(self) -> Array | None:
+        return (
+            self.values if self.values.min(initial=0) >= 0 and self.values.max(initial=0) < loops.TEXT_CODES else None
+        )
 
 
 def _numeric_key(name: bytes) -> tuple[int, bytes, bytes]:
@@ -195,21 +290,22 @@ def numbering(
     # An array by value is the quickest map, as long as it is no larger than the edges.
     is_dense = largest < min(sum(map(len, columns)) + (1 << 22), limits.most_dense)
     sparse = None if is_dense else _table_of_small(columns, limits)
-    small = _marked_integers(columns, largest, threads, limits) if sparse is None else sparse.integers()
-    assert small is not None
+    if sparse:
+        small, by_value = cast(Array, sparse.integers()), np.empty(0, np.uint32)
+    else:
+        small, by_value = _marked_integers(columns, largest, threads, limits)
     others, places = _merged(list({table: None for _, table in coded}))
 
     if (count := others.size) or as_text or sparse:
         names, ids = _in_order(others, small, as_text, empties_tables)
         small_ids, places = ids[count:], {table: ids[of_table] for table, of_table in places.items()}
+        if is_dense and len(small):
+            loops.renumber(by_value, small_ids, small_ids)
+            small_ids = by_value
     elif len(small) == largest + 1:  # The names are 0 to n - 1, so every code is its id already.
         return Names.of_integers(small), dict.fromkeys(places, lambda _: None)
     else:
-        names, small_ids = Names.of_integers(small), np.arange(len(small), dtype=np.uint32)
-    if is_dense:
-        by_value = np.zeros(largest + 1, np.uint32)
-        by_value[small] = small_ids
-        small_ids = by_value
+        names, small_ids = Names.of_integers(small), by_value
     return names, {table: partial(_renumber, sparse, small_ids, of_table) for table, of_table in places.items()}
 
 
@@ -271,16 +367,20 @@ def _largest_integer(codes: Array) -> int:
     return largest
 
 
-def _marked_integers(columns: list[Array], largest: int, threads: int, limits: Limits) -> Array:
-    seen = np.zeros(largest + 1, np.uint8)
+def _marked_integers(columns: list[Array], largest: int, threads: int, limits: Limits) -> tuple[Array, Array]:
+    """Return the small integers among the codes, in order, and by its value each one's place among those."""
+    shares = min(threads, _MOST_MARKING)
 
-    def mark(codes: Array) -> None:
-        loops.mark_integers(codes, seen)
-        release(codes)
+    def marks_of(share: int) -> Array:
+        seen = np.zeros(largest + 1, np.uint8)  # Threads that shared one would keep taking it from each other's cache.
+        for codes in columns[share::shares]:
+            loops.mark_integers(codes, seen)
+            release(codes)
+        return seen
 
-    list(parallel_map(mark, columns, threads))
+    seen = reduce(operator.ior, parallel_map(marks_of, range(shares), shares))
     limits.check(int(np.count_nonzero(seen)))
-    return np.flatnonzero(seen.view(bool))
+    return loops.list_marked(seen)
 
 
 def _table_of_small(columns: list[Array], limits: Limits) -> loops.NameTable:

@@ -7,20 +7,19 @@ import numpy as np
 from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
-from mrgraph.graph import clusters, scratch
+from mrgraph.graph import clusters
 from mrgraph.graph.blocks import balanced_bounds
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.clusters import Neighbours, Ordering, rising
 from mrgraph.graph.edges import Edges, in_batches, in_degrees
 from mrgraph.graph.graph import Graph
-from mrgraph.graph.lists import BATCH_ENTRIES, GraphLists, list_batches
+from mrgraph.graph.lists import BATCH_ENTRIES, BYTES_AN_ENTRY, GraphLists, list_batches
 from mrgraph.graph.names import inverse
-from mrgraph.graph.scratch import check_space, folder_for, naming_a_full_disk
+from mrgraph.graph.scratch import check_space, folder_for, naming_a_full_disk, spooling_to
 from mrgraph.kernels import native
 from mrgraph.threads import parallel_map
 
 _LIST_BYTES = 24  # Each edge takes this much on disk while its lists are made.
-_BATCH_BYTES = 60  # Each entry of a batch of lists takes this much memory.
 
 
 def reorder(graph: Graph, ordering: str | None, partitions: int, threads: int, is_current: bool = True) -> Graph:
@@ -78,9 +77,8 @@ def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, is_cu
         found = (
             clusters.by_passes(GraphLists.in_memory(incoming, outgoing, threads), partitions) if is_current else None
         )
-        return found or _cut_evenly(
-            graph, partitions, clusters.aggregated_order(neighbours)
-        )  # Passes do not pay without clusters.
+        # Passes do not pay without clusters.
+        return found or _cut_evenly(graph, partitions, clusters.aggregated_order(neighbours))
 
     tried = ["cluster", "rcm"] if ordering == "auto" else [ordering]
     with progress.step(f"finding the {' and the '.join(tried)} order"):
@@ -94,20 +92,16 @@ def _on_disk(graph: Graph, budget: MemoryBudget, ordering: str, partitions: int,
     if ordering in ("degree", "rcm"):
         raise InputError(f"--order {ordering} needs the edges in memory, where they do not fit; leave it out")
     held = graph.names.nbytes + graph.size * (clusters.BYTES_A_VERTEX + 9)
-    budget.require(held + _BATCH_BYTES * min(BATCH_ENTRIES, 2 * graph.edge_count), "ordering this graph needs")
+    budget.require(held + BYTES_AN_ENTRY * min(BATCH_ENTRIES, 2 * graph.edge_count), "ordering this graph needs")
     check_space(folder := folder_for(budget.folder), _LIST_BYTES * graph.edge_count)
 
     def chunks() -> Iterator[Edges]:
         return in_batches(graph.unweighted().edge_stream().chunks(1), BATCH_ENTRIES // 2)
 
-    token, may_give_up = scratch.FOLDER.set(folder), ordering == "auto"
-    try:
-        with naming_a_full_disk(folder):
-            found = clusters.by_passes(
-                GraphLists(list_batches(0, graph.size, chunks, chunks)), partitions, may_give_up, is_current
-            )
-    finally:
-        scratch.FOLDER.reset(token)
+    may_give_up = ordering == "auto"
+    with spooling_to(folder), naming_a_full_disk(folder):
+        lists = GraphLists(list_batches(0, graph.size, chunks, chunks))
+        found = clusters.by_passes(lists, partitions, may_give_up, is_current)
     if found and not (may_give_up and found.cut(chunks()) >= _cut_evenly(graph, partitions).cut(chunks())):
         return found
     progress.say("keeping the present order: the passes found none that cuts fewer edges")

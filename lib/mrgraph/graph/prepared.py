@@ -37,7 +37,7 @@ from mrgraph.serial import checked, with_checksum
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.local import LocalStorage, replacing, sync
 from mrgraph.storage.stores import Stores
-from mrgraph.threads import core_count, parallel_map
+from mrgraph.threads import parallel_map
 
 MANIFEST = "mrgraph.json"
 VERSION = 3
@@ -133,7 +133,10 @@ def locked(folder: Path, exclusive: bool) -> Iterator[None]:
     """Writers take turns, and do not remove files that a reader is about to map."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be locked: {error.strerror}") from None
         yield
     finally:
         os.close(descriptor)
@@ -191,7 +194,7 @@ class Contents(NamedTuple):
     entries: list[arrays.Arrays]
 
 
-def checked_contents(folder: Path, manifest: Manifest, streamed: bool = False) -> Contents:
+def checked_contents(folder: Path, manifest: Manifest, streamed: bool, threads: int) -> Contents:
     weights = validation.Weights(manifest.weighted, scores.NEGATIVE in manifest.reading)
 
     def part(partition: int) -> arrays.Arrays:
@@ -200,7 +203,7 @@ def checked_contents(folder: Path, manifest: Manifest, streamed: bool = False) -
         release(*file.values())
         return file
 
-    parts, entries = list(parallel_map(part, manifest.occupied, core_count())), []
+    parts, entries = list(parallel_map(part, manifest.occupied, threads)), []
     vertices, positions = (
         manifest.bounds[-1],
         sum(len(file["near_sources"]) + len(file["far_sources"]) for file in parts),
@@ -256,15 +259,16 @@ def _name_bytes(folder: Path, manifest: Manifest) -> int:
 
 
 @progress.step("opening the graph")
-def load(folder: Path, budget: MemoryBudget | None = None) -> Graph:
+def load(folder: Path, threads: int, budget: MemoryBudget | None = None) -> Graph:
     """Map the graph into memory. If it does not fit the budget, it is streamed from its own files."""
     with locked(folder, exclusive=False):
         manifest = Manifest.read(str(folder))
         budget = budget and _budget_if_too_large(folder, manifest, budget)
-        files, entries = checked_contents(folder, manifest, streamed=bool(budget))
+        files, entries = checked_contents(folder, manifest, bool(budget), threads)
     parts = [Part.from_arrays(part) for part in files]
+    names = Names.joined([part.names for part in parts])
     graph = Graph(
-        Names.joined([part.names for part in parts]),
+        names if budget else names.as_numbers_if_small(),
         np.concatenate([part.name_rank for part in parts]),
         np.concatenate([part.declared for part in parts]),
         np.array(manifest.bounds),
@@ -280,7 +284,7 @@ def load(folder: Path, budget: MemoryBudget | None = None) -> Graph:
     release(*(array for part in files for array in part.values()))
     with arrays.readable(folder):
         validation.check_permutation(graph.name_rank)
-    return replay_log(graph, entries) if entries else graph
+    return replay_log(graph, entries, threads) if entries else graph
 
 
 def _scratch_folder(budget: MemoryBudget | None) -> str | None:
@@ -288,14 +292,13 @@ def _scratch_folder(budget: MemoryBudget | None) -> str | None:
 
 
 @progress.step("fetching the graph")
-def download(address: str, stores: Stores, budget: MemoryBudget | None = None) -> Graph:
-    with tempfile.TemporaryDirectory(
-        dir=_scratch_folder(budget)
-    ) as folder:  # Its files stay mapped after they are removed.
+def download(address: str, stores: Stores, threads: int, budget: MemoryBudget | None = None) -> Graph:
+    # Its files stay mapped after they are removed.
+    with tempfile.TemporaryDirectory(dir=_scratch_folder(budget)) as folder:
         names = [MANIFEST, *Manifest.read(address, stores).files()]
         try:
             stores[address].get([f"{address}/{name}" for name in names], Path(folder))
-            return load(Path(folder), budget)
+            return load(Path(folder), threads, budget)
         except FileNotFoundError as error:
             raise InputError(f"{error.filename}: the file is missing") from None
         except InputError as error:

@@ -20,10 +20,10 @@ from mrgraph.graph.edges import Edges, out_weights
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names, inverse, name_key, name_order
 from mrgraph.graph.scratch import Scratch
-from mrgraph.threads import core_count, parallel_map
+from mrgraph.threads import parallel_map
 
 
-def replay_log(graph: Graph, entries: list[Arrays]) -> Graph:
+def replay_log(graph: Graph, entries: list[Arrays], threads: int) -> Graph:
     scratch = Scratch(graph.budget.folder) if graph.budget else None
 
     def changed_by(change: Callable[..., Block], block: Block, *arguments: Array) -> Block:
@@ -33,7 +33,7 @@ def replay_log(graph: Graph, entries: list[Arrays]) -> Graph:
         block.release()
         return new
 
-    names = Names.joined([graph.names, *map(Names.from_arrays, entries)])
+    names = Names.joined([graph.names, *(Names.from_arrays(entry).as_numbers_if_small() for entry in entries)])
     declared = np.concatenate([graph.declared, np.zeros(len(names) - graph.size, bool)])
     declared[np.concatenate([entry["declared"] for entry in entries])] = True
 
@@ -44,7 +44,7 @@ def replay_log(graph: Graph, entries: list[Arrays]) -> Graph:
         for positions, start in zip(np.split(removed, np.searchsorted(removed, starts[1:])), starts, strict=True)
     )
     removals = zip(graph.blocks, in_blocks, strict=True)
-    blocks = list(parallel_map(lambda pair: changed_by(_without_edges, *pair), removals, core_count()))
+    blocks = list(parallel_map(lambda pair: changed_by(_without_edges, *pair), removals, threads))
     added = Edges.joined(map(Edges.from_arrays, entries))
     added = added.take(np.delete(np.arange(added.size), in_log))
     empty_rows = np.append(np.arange(0, len(names) - graph.size, MAX_ROWS), len(names) - graph.size)
@@ -63,7 +63,7 @@ def replay_log(graph: Graph, entries: list[Arrays]) -> Graph:
     bounds = np.append(graph.bounds[:-1], len(names))
     if not alive.all():  # A rebuild would not have the vertices that lost their last edge.
         ids = offsets_of(alive).astype(np.uint32)
-        renumbered = parallel_map(lambda block: changed_by(_without_vertices, block, alive, ids), blocks, core_count())
+        renumbered = parallel_map(lambda block: changed_by(_without_vertices, block, alive, ids), blocks, threads)
         blocks = [block for block in renumbered if block.size]
         added, bounds, names = added.renamed(ids), ids[bounds].astype(np.int64), names.take(np.flatnonzero(alive))
     name_rank = graph.name_rank if len(alive) == graph.size and alive.all() else _name_rank(graph, names, alive)
@@ -126,7 +126,8 @@ def _name_rank(old: Graph, names: Names, alive: Array) -> Array:
         order = name_order(names)
     else:
         by_name = inverse(old.name_rank)
-        order = (np.cumsum(alive) - 1)[by_name[alive[by_name]]]
+        ids = np.cumsum(alive, dtype=np.uint32) - np.uint32(1)
+        order = ids.take(by_name[alive.take(by_name)])
         order_key = name_key(integers)
 
         def key(vertex: int) -> Any:

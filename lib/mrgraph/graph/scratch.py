@@ -28,7 +28,16 @@ Key = TypeVar("Key", int, str, tuple[int, int])
 _IN_MEMORY_BYTES = 1 << 24
 
 # New spools go here, if not to the temporary folder.
-FOLDER = contextvars.ContextVar[str | None]("folder", default=None)
+_FOLDER = contextvars.ContextVar[str | None]("folder", default=None)
+
+
+@contextlib.contextmanager
+def spooling_to(folder: str) -> Iterator[None]:
+    token = _FOLDER.set(folder)
+    try:
+        yield
+    finally:
+        _FOLDER.reset(token)
 
 
 def folder_for(wanted: str | None) -> str:
@@ -80,6 +89,10 @@ class Scratch:
         if hasattr(self, "_file"):
             self._file.close()  # Its maps keep it.
 
+    @property
+    def descriptor(self) -> int:
+        return self._file.fileno()
+
     def reserve(self, size: int) -> int:
         """Return where a stretch starts, with room to align some arrays in it."""
         with self._reserving:
@@ -130,7 +143,7 @@ class Spool(Generic[Key]):
     """Pieces go in under any keys, and come out a key at a time in the order that they came."""
 
     def __init__(self, folder: str | None = None) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder or FOLDER.get())  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder or _FOLDER.get())  # noqa: SIM115
         self._size = 0
         self._places: dict[Key, list[tuple[int, int]]] = defaultdict(list)
 

@@ -1,6 +1,7 @@
 """The work dir: the record of the last whole round, and the folder that holds that round's files."""
 
 import contextlib
+import errno
 import fcntl
 import json
 import os
@@ -19,7 +20,7 @@ from mrgraph.storage.local import local_path, replacing
 from mrgraph.storage.stores import Stores
 
 FILE = "mrgraph-checkpoint.json"
-VERSION = 4
+VERSION = 5
 _OLDER_KEYS = {"orders": "aggregates", "kept": "files"}
 
 Identity = dict[str, object]  # It is all that the result depends on, under the words that an error would use.
@@ -46,8 +47,12 @@ def damaged(address: object) -> InputError:
     return InputError(f"{address}: the file is missing or damaged; use another --work-dir")
 
 
-def _migrated(state: Any) -> object:
-    """Give an engine's state from before version 4 the keys that it has now."""
+def _migrated(state: Any, version: int) -> object:
+    """Give an older engine's state the form that it has now."""
+    if version < 5 and "preparation" in state and (preparation := state.pop("preparation")) and preparation["parsed"]:
+        state["earlier_preparation"] = preparation
+    if version >= 4:
+        return state
     if "change" in state:  # It is the bare totals of a run in memory.
         return {"totals": state}
     state = {_OLDER_KEYS.get(key, key): value for key, value in state.items()}
@@ -78,12 +83,14 @@ class WorkDir:
         if is_remote(self.address):
             yield
             return
-        # A POSIX lock, unlike flock, does not pass to the tasks that `local` forks, which outlive a killed driver.
+        # A POSIX lock, unlike flock, does not pass to processes that the user's program forks.
         with open(os.path.join(self.address, "mrgraph.lock"), "a") as lock:
             try:
                 fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError:
-                raise InputError(f"{self.address}: another run is using this work dir") from None
+            except OSError as error:
+                is_taken = error.errno in (errno.EAGAIN, errno.EACCES)
+                cause = "another run is using this work dir" if is_taken else f"cannot be locked: {error.strerror}"
+                raise InputError(f"{self.address}: {cause}") from None
             yield
 
     def _text(self) -> bytes:
@@ -101,7 +108,7 @@ class WorkDir:
             fields = fields if version in (1, 2) else checked(fields)
             del fields["version"]
             checkpoint = Checkpoint(**{"first_version": version, **fields})
-            checkpoint.state = _migrated(checkpoint.state) if version < 4 else checkpoint.state
+            checkpoint.state = _migrated(checkpoint.state, version)
             return checkpoint if checkpoint.identity else None  # Version 1's `prepare` left one that holds nothing.
         except (FileNotFoundError, NotADirectoryError):
             return None

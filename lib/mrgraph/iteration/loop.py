@@ -42,7 +42,12 @@ def round_of(aggregated: Aggregated[Any]) -> Round:
     """Make the record of a round, with nothing counted yet."""
     if overflowed := aggregated.aggregates.totals.get(OVERFLOWED):
         return {**new_round(None, None), "overflowed": int(overflowed)}
-    return new_round(aggregated.change, aggregated.error_bound)
+    record = new_round(aggregated.change, aggregated.error_bound)
+    return {**record, "midway": True} if aggregated.is_midway else record
+
+
+def _steps(rounds: list[Round]) -> int:
+    return sum("midway" not in record for record in rounds)
 
 
 def _has_overflowed(rounds: list[Round]) -> bool:
@@ -53,7 +58,7 @@ def is_done(plan: Plan, rounds: list[Round]) -> bool:
     if _has_overflowed(rounds):
         return False
     if plan.iterations is not None:
-        return len(rounds) >= plan.iterations
+        return len(rounds) >= plan.iterations and _steps(rounds) >= plan.iterations
     if not rounds:
         return False
     if plan.algorithm.is_exact:
@@ -77,7 +82,9 @@ def iterate(
     watch: Watcher | None = None,
 ) -> bool:
     """Add rounds until the stopping rule is met or the cap is reached, and say whether it was met."""
-    cap = max_rounds or plan.iterations or plan.algorithm.round_cap(plan.epsilon or plan.tol, plan.bounds[-1])
+    cap = max_rounds or sys.maxsize
+    if not max_rounds and plan.iterations is None:
+        cap = plan.algorithm.round_cap(plan.epsilon or plan.tol, plan.bounds[-1])
     if rounds:
         progress.say("resuming after round %d", len(rounds))
     last_shown = time.perf_counter()
@@ -116,7 +123,7 @@ def _finite(number: float | None) -> float | None:
 def rounds_left(plan: Plan, rounds: list[Round]) -> int | None:
     """Estimate the rounds that are left from the latest ones. It is None unless the error is seen to shrink."""
     if plan.iterations is not None:
-        return plan.iterations - len(rounds)
+        return plan.iterations - len(rounds) if len(rounds) < plan.iterations else None
     distances = [_distance(plan, record) or 0.0 for record in rounds[-_TREND_ROUNDS:]]
     if plan.algorithm.is_exact or len(distances) < 2 or not 0 < distances[-1] < distances[0]:
         return None

@@ -5,13 +5,13 @@ import os
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from mrgraph.errors import InputError
 from mrgraph.graph.budget import parse_size
 from mrgraph.graph.partitions import MAX_PARTITIONS, partitions_for_arrays, partitions_for_records
+from mrgraph.machine import core_count
 from mrgraph.storage.addresses import is_remote
-from mrgraph.threads import core_count
 
 CLUSTER_RUNNERS = ("hadoop", "emr", "spark")
 RUNNERS = ("memory", "inline", "local", *CLUSTER_RUNNERS)
@@ -50,6 +50,8 @@ class RunOptions:
     parts: Location | None = None
     keep_types: bool = False
     memory: int | str | None = None
+
+    names_strategy: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name, known in (("runner", RUNNERS), ("strategy", STRATEGIES), ("order", ORDERS), ("device", ("opencl",))):
@@ -93,6 +95,15 @@ class RunOptions:
     def in_memory(self) -> bool:
         return self.where == "memory"
 
+    @property
+    def wants_shuffle(self) -> bool:
+        """Tell whether the options concern the rounds as jobs, so that no one task may take their place."""
+        return self.names_strategy or self.strategy != "packed" or self.balance or bool(self.pins)
+
+    @property
+    def takes_plain_steps(self) -> bool:
+        return self.strategy != "packed" or self.iterations is not None or self.epsilon is not None
+
     def default_partitions(self, edges: int, vertices: int) -> int:
         return partitions_for_arrays(edges, vertices) if self.strategy == "packed" else partitions_for_records(edges)
 
@@ -114,3 +125,9 @@ class RunOptions:
             if not os.path.isfile(path):
                 raise InputError(f"{os.fspath(path)}: no such file")
         return [*(f"--conf-path={os.path.abspath(path)}" for path in paths), *self._spark_args, *self.mrjob_args]
+
+
+class WithNamedStrategy(RunOptions):
+    """The caller has chosen the strategy, even if it is the default one."""
+
+    names_strategy = True

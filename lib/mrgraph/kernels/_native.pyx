@@ -3,7 +3,7 @@
 
 from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 from libcpp.algorithm cimport sort
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
@@ -12,10 +12,11 @@ import sys
 
 import numpy as np
 
-INTERFACE = 7
+INTERFACE = 9
 
 cdef enum:
     PREFETCH_DISTANCE = 384  # So many edges take a few hundred nanoseconds, as a miss does under load.
+    CACHED_BYTES = 1 << 23  # An array of this size mostly stays in the last level of cache.
 
 cdef extern from *:
     void prefetch "__builtin_prefetch"(const void*) noexcept nogil
@@ -26,6 +27,11 @@ cdef inline const double* optional(const double[::1] values):
     if values is None:
         return NULL
     return &values[0]
+
+
+cdef inline int64_t prefetch_distance(int64_t array_bytes) noexcept nogil:
+    """Return 0 for an array that stays in the cache, where prefetching only costs time."""
+    return PREFETCH_DISTANCE if array_bytes > CACHED_BYTES else 0
 
 
 cdef inline void add_exactly(double* total, double* lost, double term) noexcept nogil:
@@ -48,3 +54,7 @@ include "lanes.pxi"
 include "order.pxi"
 include "settle.pxi"
 include "log.pxi"
+include "lists.pxi"
+include "leiden.pxi"
+include "counters.pxi"
+include "pairs.pxi"

@@ -99,50 +99,58 @@ def split_near(uint32_t[::1] sources, uint16_t[::1] rows, weights, uint32_t firs
 
 
 def sort_by_source(uint32_t[::1] sources, uint16_t[::1] rows, weights):
-    """A radix sort of keys that hold the source above the row, or above the position if there are weights."""
-    cdef int64_t count = sources.shape[0], i, total
+    """A radix sort of keys that hold the source above the row, or above the position if there are weights.
+
+    The first pass makes the keys and the last one takes them apart. Only large ids need a pass between those.
+    """
+    cdef int64_t count = sources.shape[0], i, place
     cdef bint weighted = weights is not None, in_order
+    cdef uint32_t all_bits = 0
     with nogil:
         in_order = is_sorted(&sources[0], &sources[0] + count)
+        for i in range(0 if in_order else count):
+            all_bits |= sources[i]
     if in_order:  # Most files are so.
         return
-    cdef uint64_t[:, ::1] buffers = np.empty((2, count + 1), np.uint64)
+    cdef int bits = int(all_bits).bit_length(), passes = 2 if bits <= 2 * RADIX_BITS else 3
+    cdef int width = (bits + passes - 1) // passes, last_shift = (passes - 1) * width, digit
+    cdef uint64_t[:, ::1] buffers = np.empty((passes - 1, count), np.uint64)
+    cdef uint32_t[::1] order = np.empty(count * weighted, np.uint32)
     cdef uint64_t* keys = &buffers[0, 0]
-    cdef uint64_t* spare = &buffers[1, 0]
+    cdef uint64_t* last_keys = &buffers[passes - 2, 0]
+    cdef uint64_t key, mask = (1 << width) - 1
     cdef int64_t[3][RADIX] places
-    cdef uint32_t bits = 0, source
-    cdef int digit, shift
     with nogil:
         memset(places, 0, sizeof(places))
         for i in range(count):
-            source = sources[i]
-            keys[i] = <uint64_t>source << 32 | (<uint32_t>i if weighted else rows[i])
-            bits |= source
-            places[0][source & (RADIX - 1)] += 1
-            places[1][(source >> RADIX_BITS) & (RADIX - 1)] += 1
-        if bits >> 2 * RADIX_BITS:
-            for i in range(count):
-                places[2][sources[i] >> 2 * RADIX_BITS] += 1
-        for digit in range(3):
-            if bits >> digit * RADIX_BITS == 0:
-                break
-            total, shift = 0, 32 + digit * RADIX_BITS
-            for i in range(RADIX):
-                places[digit][i], total = total, total + places[digit][i]
-            for i in range(count):
-                source = (keys[i] >> shift) & (RADIX - 1)
-                spare[places[digit][source]] = keys[i]
-                places[digit][source] += 1
-            keys, spare = spare, keys
+            places[0][sources[i] & mask] += 1
+            places[passes - 1][sources[i] >> last_shift] += 1
+            if passes == 3:
+                places[1][sources[i] >> width & mask] += 1
+        for digit in range(passes):
+            place = 0
+            for i in range(1 << width):
+                places[digit][i], place = place, place + places[digit][i]
         for i in range(count):
-            sources[i] = keys[i] >> 32
+            key = <uint64_t>sources[i] << 32 | (<uint32_t>i if weighted else rows[i])
+            keys[next_place(places[0], sources[i] & mask)] = key
+        for i in range(count if passes == 3 else 0):
+            last_keys[next_place(places[1], keys[i] >> 32 + width & mask)] = keys[i]
+        for i in range(count):
+            key = last_keys[i]
+            place = next_place(places[passes - 1], key >> 32 + last_shift)
+            sources[place] = key >> 32
             if weighted:
-                buffers[0, i] = <uint32_t>keys[i]
+                order[place] = <uint32_t>key
             else:
-                rows[i] = <uint16_t>keys[i]
+                rows[place] = <uint16_t>key
     if weighted:
-        order = np.asarray(buffers[0, :count])
-        np.asarray(rows)[:], weights[:] = np.asarray(rows)[order], weights[order]
+        np.asarray(rows)[:], weights[:] = np.asarray(rows).take(order), weights.take(order)
+
+
+cdef inline int64_t next_place(int64_t* cursors, int64_t group) noexcept nogil:
+    cursors[group] += 1
+    return cursors[group] - 1
 
 
 def scatter_by_source(edges, int64_t[::1] cursors, uint32_t[::1] out_targets, out_weights):

@@ -2,7 +2,7 @@
 
 from cpython.conversion cimport PyOS_double_to_string
 from cpython.mem cimport PyMem_Free
-from libc.math cimport floor
+from libc.math cimport floor, signbit
 from libc.string cimport strlen
 
 cdef extern from "math.h":
@@ -70,10 +70,11 @@ def format_integers(values):
 
 
 cdef inline int put_scientific(uint8_t* out, double value, int digits) noexcept nogil:
-    """printf's %e for 1e-99 < value < 1e99, to within the rounding of a tie, and ten times as fast."""
+    """printf's %e for 0 and 1e-99 < value < 1e99, to within the rounding of a tie, and ten times as fast."""
     cdef uint64_t bits, mantissa, limit = <uint64_t><double>POWERS_OF_TEN[350 + digits]
     memcpy(&bits, &value, 8)
     cdef int exponent = ((<int>(bits >> 52) - 1023) * 78913) >> 18  # It is floor(log10(2) * the binary exponent).
+    exponent *= value != 0
     mantissa = <int64_t>(<double>(value * POWERS_OF_TEN[349 + digits - exponent]) + 0.5)
     if mantissa >= limit:
         exponent += 1
@@ -105,7 +106,7 @@ def format_numbers(const double[::1] values, int digits):
             value = values[i]
             if digits == 0 and 0 <= value < 1e15 and value == floor(value):
                 at += put_integer(&out[at], <uint64_t>value)
-            elif 1 < digits <= 14 and 1e-98 < value < 1e98:
+            elif 1 < digits <= 14 and (1e-98 < value < 1e98 or value == 0 and not signbit(value)):
                 at += put_scientific(&out[at], value, digits)
             else:
                 with gil:

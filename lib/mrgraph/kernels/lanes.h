@@ -3,11 +3,23 @@
 
 #include "vectors.h"
 
-typedef double Half __attribute__((vector_size(LANES / 2 * sizeof(double))));
-typedef int64_t HalfBits __attribute__((vector_size(sizeof(Half))));
-struct Lanes {
-    Half low, high;
-};
+// A vertex's LANES values fill PARTS vector registers.
+enum { WIDTH = VECTOR_BYTES / sizeof(double), PARTS = LANES / WIDTH };
+typedef double Part __attribute__((vector_size(VECTOR_BYTES)));
+typedef int64_t PartBits __attribute__((vector_size(VECTOR_BYTES)));
+typedef Part Lanes[PARTS];
+#define EACH_PART _Pragma("GCC unroll 8") for (int part = 0; part < PARTS; part++)
+
+// Adds up the lanes by halves, which gives the same bits for any WIDTH. It overwrites them.
+INLINED static inline double sum_by_halves(Lanes lanes) {
+    for (int half = PARTS / 2; half; half /= 2)
+        for (int part = 0; part < half; part++) lanes[part] += lanes[part + half];
+    double values[WIDTH];
+    for (int lane = 0; lane < WIDTH; lane++) values[lane] = lanes[0][lane];
+    for (int half = WIDTH / 2; half; half /= 2)
+        for (int lane = 0; lane < half; lane++) values[lane] += values[lane + half];
+    return values[0];
+}
 
 // Adds what comes over a block's far edges to its rows of `inflow`.
 CLONED static void gather_lanes(const BlockView* block, double damping, const double* sent_values,
@@ -15,9 +27,10 @@ CLONED static void gather_lanes(const BlockView* block, double damping, const do
     const Lanes* sent = (const Lanes*)sent_values;
     Lanes* inflow = (Lanes*)inflow_values;
     for (int64_t edge = 0; edge < block->far_count; edge++) {
-        double weight = block->far_weights ? damping * block->far_weights[edge] : damping;
-        inflow[block->far_rows[edge]].low += weight * sent[block->far_sources[edge]].low;
-        inflow[block->far_rows[edge]].high += weight * sent[block->far_sources[edge]].high;
+        const double weight = block->far_weights ? damping * block->far_weights[edge] : damping;
+        const Lanes& from = sent[block->far_sources[edge]];
+        Lanes& to = inflow[block->far_rows[edge]];
+        EACH_PART to[part] += weight * from[part];
     }
 }
 
@@ -33,29 +46,24 @@ struct LaneSweep {
     int64_t edges_before(int64_t row) const { return block->near_offsets ? block->near_offsets[row] : 0; }
 
     // Returns the row's change, over all lanes.
-    __attribute__((always_inline)) double update(int64_t row, bool again) {
-        Lanes near = {};
+    INLINED double update(int64_t row, bool again) {
+        Lanes near = {}, changed;
         for (int64_t edge = edges_before(row), end = edges_before(row + 1); edge < end; edge++) {
             const Lanes& from = sent[block->near_sources[edge]];
-            if (block->near_weights) {
-                near.low += block->near_weights[edge] * from.low;
-                near.high += block->near_weights[edge] * from.high;
-            } else {
-                near.low += from.low;
-                near.high += from.high;
-            }
+            EACH_PART near[part] += block->near_weights ? block->near_weights[edge] * from[part] : from[part];
         }
-        Lanes before = sent[row], y = {inflow[row].low + damping * near.low, inflow[row].high + damping * near.high};
-        sent[row] = {y.low * share[row], y.high * share[row]};
-        double out_weight = 1 / share[row];
-        Half low = out_weight * (sent[row].low - before.low), high = out_weight * (sent[row].high - before.high);
-        if (again) y = {low, high};  // the masses have its earlier value already
-        low = linked[row] * (Half)((HalfBits)low & INT64_MAX), high = linked[row] * (Half)((HalfBits)high & INT64_MAX);
-        change.low += low, change.high += high;
-        linked_mass.low += linked[row] * y.low, linked_mass.high += linked[row] * y.high;
-        mass.low += y.low, mass.high += y.high;
-        low += high;
-        return ((low[0] + low[4]) + (low[2] + low[6])) + ((low[1] + low[5]) + (low[3] + low[7]));
+        const double its_share = share[row], out_weight = 1 / its_share, is_linked = linked[row];
+        EACH_PART {
+            const Part y = inflow[row][part] + damping * near[part], sends = y * its_share;
+            const Part step = out_weight * (sends - sent[row][part]);
+            const Part added = again ? step : y;  // On a repeat, the masses have the earlier value already.
+            sent[row][part] = sends;
+            changed[part] = is_linked * (Part)((PartBits)step & INT64_MAX);
+            change[part] += changed[part];
+            linked_mass[part] += is_linked * added;
+            mass[part] += added;
+        }
+        return sum_by_halves(changed);
     }
 };
 
@@ -72,6 +80,7 @@ CLONED static void sweep_lanes(const BlockView* block, double damping, const dou
     }
     for (int repeat = 0; repeat < REPEATS; repeat++)
         for (int64_t row : repeated) sweep.update(row, true);
-    const Lanes totals[3] = {sweep.change, sweep.linked_mass, sweep.mass};
-    memcpy(sums, totals, sizeof totals);
+    memcpy(sums, sweep.change, sizeof(Lanes));
+    memcpy(sums + LANES, sweep.linked_mass, sizeof(Lanes));
+    memcpy(sums + 2 * LANES, sweep.mass, sizeof(Lanes));
 }

@@ -2,20 +2,32 @@
 
 
 def mark_integers(const uint32_t[::1] codes, uint8_t[::1] seen):
+    cdef const uint32_t* code = &codes[0]
+    cdef uint8_t* marks = &seen[0]
     cdef int64_t i
     with nogil:
         for i in range(codes.shape[0]):
-            # Reading first keeps the cache line shared between the threads that mark the same array.
-            if codes[i] < FIRST_TEXT_CODE and not seen[codes[i]]:
-                seen[codes[i]] = 1
+            if code[i] < FIRST_TEXT_CODE:
+                marks[code[i]] = 1
+
+
+def list_marked(const uint8_t[::1] seen):
+    result = np.empty(np.count_nonzero(seen) + 1, np.uint32), np.empty(seen.shape[0], np.uint32)
+    cdef uint32_t[::1] values = result[0], places = result[1]
+    cdef int64_t value, count = 0
+    with nogil:
+        for value in range(seen.shape[0]):
+            values[count], places[value] = value, count
+            count += seen[value] != 0
+    return result[0][:count], result[1]
 
 
 def renumber(uint32_t[::1] codes, const uint32_t[::1] integer_ids, const uint32_t[::1] text_ids):
-    cdef int64_t i
+    cdef int64_t i, ahead = prefetch_distance(integer_ids.shape[0] * sizeof(uint32_t))
     with nogil:
         for i in range(codes.shape[0]):
-            if i + PREFETCH_DISTANCE < codes.shape[0] and codes[i + PREFETCH_DISTANCE] < FIRST_TEXT_CODE:
-                prefetch(&integer_ids[codes[i + PREFETCH_DISTANCE]])
+            if ahead and i + ahead < codes.shape[0] and codes[i + ahead] < FIRST_TEXT_CODE:
+                prefetch(&integer_ids[codes[i + ahead]])
             codes[i] = integer_ids[codes[i]] if codes[i] < FIRST_TEXT_CODE else text_ids[codes[i] - FIRST_TEXT_CODE]
 
 

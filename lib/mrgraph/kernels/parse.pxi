@@ -14,19 +14,6 @@ cdef enum:
     NO_MORE = 2
 
 
-cdef inline int leading_integer(const uint8_t* at, uint32_t* value) noexcept nogil:
-    """Read up to 8 digits at once, without a branch on their number. Returns that number; 0 for a leading zero."""
-    cdef uint64_t word
-    memcpy(&word, at, 8)
-    word ^= 0x3030303030303030ULL
-    cdef uint64_t others = no_digits(word)
-    cdef int count = trailing_zeros(others) >> 3 if others else 8
-    if count == 0 or (at[0] == b"0" and count > 1):
-        return 0
-    value[0] = eight_digits(word << (64 - 8 * count))
-    return count
-
-
 cdef inline uint64_t bytes_below(uint64_t word, uint64_t limit) noexcept nogil:
     """The lowest bit that is set lies in the first such byte."""
     return (word - EACH_BYTE * limit) & ~word & (EACH_BYTE << 7)
@@ -37,6 +24,7 @@ cdef class Parser:
     cdef object syntax
     cdef int delimiter, source, target, weight, last_column, min_cells, max_cells, decimal
     cdef bint quotes, adjacency, paired, is_signed, lenient, indices
+    cdef uint8_t separator, other_separator  # Without a delimiter they are a space and a tab.
     cdef bint[256] comment, padding, ends_cell
 
     cdef const uint8_t* at
@@ -55,6 +43,8 @@ cdef class Parser:
     def __cinit__(self, syntax, NameTable table):
         self.table, self.syntax = table, syntax
         self.delimiter = ord(syntax.delimiter) if syntax.delimiter else -1
+        self.separator = self.delimiter if syntax.delimiter else 32
+        self.other_separator = self.delimiter if syntax.delimiter else 9
         self.source, self.target, self.weight = syntax.source, syntax.target, syntax.weight
         self.last_column = max(self.source, self.target, self.weight)
         self.min_cells, self.max_cells = syntax.min_cells, syntax.max_cells
@@ -150,24 +140,28 @@ cdef class Parser:
         return GOOD
 
     cdef int read_weight(self, double* weight) except -1 nogil:
-        cdef int64_t at, digits = 0, decimals = -1, size = self.cell_size, shift = 0
-        cdef uint64_t mantissa = 0
+        cdef int64_t at = 0, digits = 0, decimals = -1, size = self.cell_size, shift = 0, most_digits, taken
+        cdef uint64_t mantissa = 0, word
         cdef uint8_t byte
         cdef char* end
         if size > 4 and self.cell[size - 4] == b"e" and self.cell[size - 3] == b"-":  # Ranks are written so.
             if self.cell[size - 2] == b"0" and <uint8_t>(self.cell[size - 1] - 48) < 10:
                 size, shift = size - 4, self.cell[size - 1] - 48
-        for at in range(size):
+        most_digits = min(15, 22 - shift)
+        while at < size:
             byte = self.cell[at]
-            if <uint8_t>(byte - 48) < 10 and digits < min(15, 22 - shift):
-                mantissa = mantissa * 10 + byte - 48
-                digits += 1
-                decimals += decimals >= 0
-            elif byte == self.decimal and decimals < 0:
-                decimals = 0
+            if byte == self.decimal and decimals < 0:
+                at, decimals = at + 1, 0
+                continue
+            if at + 8 <= size and digits + 8 <= most_digits and are_eight_digits(self.cell + at, &word):
+                mantissa, taken = mantissa * 100000000 + eight_digits(word), 8
+            elif <uint8_t>(byte - 48) < 10 and digits < most_digits:
+                mantissa, taken = mantissa * 10 + byte - 48, 1
             else:
                 break
-        else:
+            at, digits = at + taken, digits + taken
+            decimals += taken * (decimals >= 0)
+        if at == size:
             # Both operands are exact, so the quotient is rounded as strtod would round it.
             weight[0] = mantissa / <double>POWERS_OF_TEN[350 + max(decimals, 0) + shift]
             return digits > 0
@@ -277,33 +271,59 @@ cdef class Parser:
             self.lone.push_back(head)
         return status != BAD and not weight_is_next
 
+    cdef inline bint is_separator(self, uint8_t byte) noexcept nogil:
+        return byte == self.separator or byte == self.other_separator
+
     cdef void integer_lines(self) noexcept nogil:
         """Take lines of two plain integers for as long as they last."""
         cdef const uint8_t* at = self.at
-        cdef const uint8_t* second
         cdef int64_t edges = self.edges
-        cdef int count
-        cdef uint8_t one = 32 if self.delimiter < 0 else self.delimiter
-        cdef uint8_t other = 9 if self.delimiter < 0 else self.delimiter
-        while self.end - at >= 20:
-            count = leading_integer(at, &self.sources[edges])
-            if count == 0 or (at[count] != one and at[count] != other):
+        cdef uint64_t marks
+        cdef int middle, end
+        while self.end - at >= LINE_WINDOW:
+            marks = non_digits(at)
+            middle, end = trailing_zeros(marks), trailing_zeros(marks & (marks - 1))
+            if not (
+                short_integer(at, middle, &self.sources[edges])
+                and self.is_separator(at[middle])
+                and short_integer(at + middle + 1, end - middle - 1, &self.targets[edges])
+            ):
                 break
-            second = at + count + 1
-            count = leading_integer(second, &self.targets[edges])
-            if count and second[count] == b"\n":
-                at = second + count + 1
-            elif count and second[count] == b"\r" and second[count + 1] == b"\n":
-                at = second + count + 2
+            if at[end] == b"\n":
+                at += end + 1
+            elif at[end] == b"\r" and at[end + 1] == b"\n":
+                at += end + 2
             else:
                 break
             edges += 1
         self.lines += edges - self.edges
         self.at, self.edges = at, edges
 
+    cdef int weighted_integer_line(self) except -1 nogil:
+        """Take a line of plain integers and then a weight, or else return BAD with `at` somewhere in the line."""
+        cdef uint32_t[2] ends
+        cdef int column, count
+        for column in range(self.weight):
+            count = trailing_zeros(non_digits(self.at)) if self.end - self.at >= LINE_WINDOW else 0
+            if not (short_integer(self.at, count, &ends[column]) and self.is_separator(self.at[count])):
+                return BAD
+            self.at += count + 1
+        if <uint8_t>(self.at[0] - 48) >= 10:
+            return BAD
+        self.plain_cell()
+        if not self.at_line_end() or self.read_weight(&self.weights[self.edges]) == BAD:
+            return BAD
+        self.sources[self.edges], self.targets[self.edges] = ends[0], ends[self.target]
+        self.edges += 1
+        self.finish_line()
+        return GOOD
+
     cdef int run(self) except -1 nogil:
         cdef bint first_two = self.source == 0 and self.target == 1 and self.weight < 0 and self.min_cells <= 2
         cdef bint pairs = LITTLE_ENDIAN_HOST and first_two and not self.paired
+        cdef bint weight_is_last = self.source == 0 and self.target in (0, 1) and self.weight == self.target + 1
+        cdef bint weighted = LITTLE_ENDIAN_HOST and weight_is_last and not self.adjacency
+        weighted &= self.min_cells <= self.weight + 1 <= self.max_cells
         cdef const uint8_t* first
         while self.at < self.end:
             if pairs:
@@ -311,6 +331,9 @@ cdef class Parser:
                 if self.at == self.end:
                     break
             first = self.at
+            if weighted and self.weighted_integer_line() == GOOD:
+                continue
+            self.at = first
             while first < self.end and (first[0] == b" " or first[0] == b"\t"):
                 first += 1
             if first < self.end and self.comment[first[0]]:

@@ -9,9 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from mrgraph.arrays import Array, offsets_of, spans
+from mrgraph.kernels.portable_algorithms import *  # noqa: F403
 from mrgraph.kernels.syntax import BadLine, Shape, Syntax, is_comment, parse_lines
 
-INTERFACE = 7  # It goes up, here and in _native.pyx, when a kernel changes what it takes or does.
+INTERFACE = 9  # It goes up, here and in _native.pyx, when a kernel changes what it takes or does.
 TEXT_CODES = 1 << 28
 _ESCAPE, _TAB, _LINE_FEED = 0xFE, 9, 10
 _ESCAPED = np.array([_ESCAPE, _LINE_FEED, 13], np.uint8)  # The escape byte and "0", "1" or "2" stand for these.
@@ -142,6 +143,11 @@ def rewrite_lines(text: bytes, shape: Shape, comments: str, rewrite: Callable[[b
 def mark_integers(codes: Array, seen: Array) -> None:
     """Set seen[code] for each code that is an integer name."""
     seen[codes[codes < TEXT_CODES]] = 1
+
+
+def list_marked(seen: Array) -> tuple[Array, Array]:
+    """Return the positions that are marked, and for each position how many of those come before it."""
+    return np.flatnonzero(seen).astype(np.uint32), offsets_of(seen != 0)[:-1].astype(np.uint32)
 
 
 def renumber(codes: Array, integer_ids: Array, text_ids: Array) -> None:
@@ -280,11 +286,19 @@ def multiply(block: Block, sent: Array, product: Array, careful: bool = False) -
         product[block.rows] = np.bincount(targets - block.first, terms, block.size)
 
 
+def add_fresh_weights(block: Block, loops: Array, fresh: Array) -> None:
+    """Sum the weight of each row's edges to itself, and of those on which `relax` uses its new value: none here."""
+    sources, targets, weights = block.edges()
+    is_loop = sources == targets
+    np.add.at(loops, targets[is_loop] - block.first, 1.0 if weights is None else weights[is_loop])
+
+
 def relax(
     block: Block,
     damping: float,
     teleported: float,
     teleport: Array | float,
+    factors: tuple[Array, Array],
     inflow: Array | None,
     share: Array,
     sent: Array,
@@ -297,17 +311,21 @@ def relax(
 ) -> tuple[float, float, float]:
     """Sweep the block's rows of y = teleported * teleport + damping * (inflow + A sent), where sent = x * share.
 
-    `residual` becomes y - x and `move` the change in y. Returns sums over the rows: |y - x| of the vertices that
-    have out-edges, y of those, and y of all. The compiled twin uses each new value at once within the block
-    (Gauss-Seidel); the solver's bound holds either way. It takes the far edges' values from `binned`, if given.
+    `factors` are a solver's RowFactors. `residual` becomes y - x and `move` the change in y. Returns sums over the
+    rows: the steps that are stale, y of the vertices that have out-edges, and y of all.
+
+    The compiled twin uses each new value at once within the block (Gauss-Seidel); the solver's bound holds either way.
+    It takes the far edges' values from `binned`, if given.
     """
     rows, before = block.rows, y[block.rows].copy()
     multiply(block, sent, y, careful)
     restart = teleport if isinstance(teleport, float) else teleport[rows]
     y[rows] = teleported * restart + damping * (y[rows] if inflow is None else y[rows] + inflow[rows])
-    change, linked = y[rows] - x[rows], share[rows] > 0
-    residual[rows], move[rows] = change, y[rows] - before
-    return float(np.abs(change[linked]).sum()), float(y[rows][linked].sum()), float(y[rows].sum())
+    step, linked = y[rows] - x[rows], share[rows] > 0
+    gain, stale = factors
+    y[rows] = np.maximum(y[rows] + step * gain, 0)
+    residual[rows], move[rows] = y[rows] - x[rows], y[rows] - before
+    return float((np.abs(step) * stale).sum()), float(y[rows][linked].sum()), float(y[rows].sum())
 
 
 def products(history: Array, count: int, slot: int, first: int, last: int) -> Array:

@@ -2,26 +2,72 @@
 
 from libcpp.deque cimport deque
 from libcpp.queue cimport priority_queue
+from posix.unistd cimport pread
 
 cdef enum:
     KEEP, ADD, MAXIMUM, MULTIPLY
+    EDGES_A_READ = 1 << 14  # So many edges are read from a file at once.
 
 EXTENSIONS = {"keep": KEEP, "add": ADD, "maximum": MAXIMUM, "multiply": MULTIPLY}
 
 
-def settle(adjacencies, double[::1] x, const uint32_t[::1] frontier, int extension, double sign):
-    """Lower x along the edges until nothing changes, least value first (Dijkstra). `frontier` is in that order.
+cdef class ListsFile:
+    """Reads stretches of lists from graph/lists.py's DiskLists. A map of that file would stay in memory."""
+
+    cdef int descriptor
+    cdef int64_t weights_start
+    cdef uint32_t[EDGES_A_READ] targets
+    cdef double[EDGES_A_READ] weights
+
+    def __cinit__(self, int descriptor, int64_t weights_start):
+        self.descriptor, self.weights_start = descriptor, weights_start
+
+    cdef int read(self, int64_t first, int64_t count, Lists* into) except -1 nogil:
+        cdef bint is_whole = pread(self.descriptor, self.targets, 4 * count, 4 * first) == 4 * count
+        into.targets = self.targets
+        into.weights = NULL
+        if self.weights_start >= 0:
+            is_whole &= pread(self.descriptor, self.weights, 8 * count, self.weights_start + 8 * first) == 8 * count
+            into.weights = self.weights
+        if not is_whole:
+            with gil:
+                raise OSError("a temporary file cannot be read")
+        return 0
+
+
+ctypedef pair[double, uint32_t] Reached
+
+
+cdef void drop_outdated(priority_queue[Reached]& heap, const double* x) noexcept nogil:
+    cdef priority_queue[Reached] current
+    while not heap.empty():
+        if x[heap.top().second] == -heap.top().first:
+            current.push(heap.top())
+        heap.pop()
+    heap.swap(current)
+
+
+def settle(
+    adjacencies, double[::1] x, const uint32_t[::1] frontier, int extension, double sign, int64_t most_taken,
+    ListsFile file=None,
+):
+    """Lower x along the edges, least value first (Dijkstra). `frontier` is in that order.
+
+    It ends when nothing changes or it has taken that many vertices, and returns the frontier that is left.
 
     A vertex that is reached in order joins a plain queue, and only the others pay for a heap. So where all edges are
     alike this is breadth-first search. With `extension` MAXIMUM, weights count as sign * weight.
     """
     cdef vector[Lists] lists = view_lists(adjacencies)
     cdef double[::1] first_values = np.asarray(x)[frontier]
-    cdef deque[pair[double, uint32_t]] queue
-    cdef priority_queue[pair[double, uint32_t]] heap  # It gives its largest first, so values are negated.
-    cdef int64_t taken = 0, edge
+    cdef deque[Reached] queue
+    cdef priority_queue[Reached] heap  # It gives its largest first, so values are negated.
+    cdef int64_t taken = 0, edge, start, end, count, most_waiting = x.shape[0]
+    cdef bint is_on_disk = file is not None
     cdef double value, offer, weight
     cdef uint32_t u, v
+    cdef vector[uint32_t] left
+    cdef Lists some
     cdef size_t k
     with nogil:
         while taken < frontier.shape[0] or not queue.empty() or not heap.empty():
@@ -42,22 +88,40 @@ def settle(adjacencies, double[::1] x, const uint32_t[::1] frontier, int extensi
                 taken += 1
             if value != x[u]:  # It has been lowered since, and has been or will be taken for that.
                 continue
+            most_taken -= 1
+            if most_taken < 0:
+                left.push_back(u)
+                continue
+            if is_on_disk and <int64_t>heap.size() > most_waiting:  # It could grow to an entry for each edge.
+                drop_outdated(heap, &x[0])
+                most_waiting = max(most_waiting, <int64_t>heap.size() * 5 // 4)
             for k in range(lists.size()):
-                for edge in range(lists[k].offsets[u], lists[k].offsets[u + 1]):
-                    v = lists[k].targets[edge]
-                    weight = lists[k].weights[edge] if lists[k].weights else 1.0
-                    if extension == KEEP:
-                        offer = value
-                    elif extension == ADD:
-                        offer = value + weight
+                start, end = lists[k].offsets[u], lists[k].offsets[u + 1]
+                while start < end:
+                    if is_on_disk:
+                        count = min(end - start, EDGES_A_READ)
+                        file.read(start, count, &some)
                     else:
-                        offer = value * weight if extension == MULTIPLY else max(value, sign * weight)
-                    if offer < x[v]:
-                        x[v] = offer
-                        if queue.empty() or offer >= queue.back().first:
-                            queue.push_back(pair[double, uint32_t](offer, v))
+                        count, some.targets, some.weights = end - start, lists[k].targets + start, lists[k].weights
+                        if some.weights:
+                            some.weights += start
+                    start += count
+                    for edge in range(count):
+                        v = some.targets[edge]
+                        weight = some.weights[edge] if some.weights else 1.0
+                        if extension == KEEP:
+                            offer = value
+                        elif extension == ADD:
+                            offer = value + weight
                         else:
-                            heap.push(pair[double, uint32_t](-offer, v))
+                            offer = value * weight if extension == MULTIPLY else max(value, sign * weight)
+                        if offer < x[v]:
+                            x[v] = offer
+                            if queue.empty() or offer >= queue.back().first:
+                                queue.push_back(Reached(offer, v))
+                            else:
+                                heap.push(Reached(-offer, v))
+    return np.frombuffer((<char*>left.data())[: 4 * left.size()] if left.size() else b"", np.uint32)
 
 
 def unite(uint32_t[::1] parent, const uint32_t[::1] ones, const uint32_t[::1] others):
@@ -65,9 +129,11 @@ def unite(uint32_t[::1] parent, const uint32_t[::1] ones, const uint32_t[::1] ot
     cdef uint32_t a, b
     with nogil:
         for i in range(count):
-            if i + 16 < count:
-                prefetch(&parent[ones[i + 16]])
-                prefetch(&parent[others[i + 16]])
+            if i + 64 < count:
+                prefetch(&parent[ones[i + 64]])
+                prefetch(&parent[others[i + 64]])
+                prefetch(&parent[parent[ones[i + 32]]])
+                prefetch(&parent[parent[others[i + 32]]])
             a, b = root_of(&parent[0], ones[i]), root_of(&parent[0], others[i])
             parent[max(a, b)] = min(a, b)
 
@@ -84,6 +150,8 @@ def flatten(uint32_t[::1] parent):
     cdef int64_t item
     with nogil:
         for item in range(parent.shape[0]):
+            if item + 64 < parent.shape[0]:
+                prefetch(&parent[parent[item + 64]])
             parent[item] = parent[parent[item]]
 
 
@@ -95,6 +163,10 @@ cdef struct Forest:
 
 cdef inline uint32_t* link_of(const Forest* forest, uint32_t code) noexcept nogil:
     return forest.small + code if code < FIRST_TEXT_CODE else forest.others + (code - FIRST_TEXT_CODE)
+
+
+cdef inline bint has_space(const Forest* forest, uint32_t one, uint32_t other) noexcept nogil:
+    return not (forest.small_count <= one < FIRST_TEXT_CODE or forest.small_count <= other < FIRST_TEXT_CODE)
 
 
 cdef inline uint32_t coded_root(const Forest* forest, uint32_t code) noexcept nogil:
@@ -123,11 +195,11 @@ def add_to_forest(
     cdef uint32_t a, b
     with nogil:
         for i in range(sources.shape[0]):
-            if i + 32 < sources.shape[0]:
+            if i + 32 < sources.shape[0] and has_space(&forest, sources[i + 32], targets[i + 32]):
                 prefetch(link_of(&forest, sources[i + 32]))
                 prefetch(link_of(&forest, targets[i + 32]))
             a, b = sources[i], targets[i]
-            if forest.small_count <= a < FIRST_TEXT_CODE or forest.small_count <= b < FIRST_TEXT_CODE:
+            if not has_space(&forest, a, b):
                 continue
             needed[i] = not (link_of(&forest, a)[0] and link_of(&forest, b)[0])
             a, b = coded_root(&forest, a), coded_root(&forest, b)

@@ -1,6 +1,9 @@
 # Sparse matrix times vector, one block at a time, and the vector work of Anderson acceleration.
 
 from cython cimport floating
+from libcpp.algorithm cimport lower_bound
+
+ctypedef const float* FloatRow
 
 cdef extern from "vectors.h":
     struct BlockView:
@@ -12,10 +15,31 @@ cdef extern from "vectors.h":
         const uint16_t* far_rows
         const double* far_weights
 
+    struct SolverRows:
+        const double* x
+        const double* share
+        const float* gain
+        const float* stale
+        double* y
+        float* residual
+        float* move
+
+    struct SweepSums:
+        double change, linked_mass, mass
+
+    struct Mix:
+        const float* const* moves
+        const double* factors
+        int count
+
+    void sum_far[Real](const BlockView*, const Real*, double*, int64_t) noexcept nogil
+    void sum_binned[Real](const BlockView*, const Real*, double*) noexcept nogil
+    double with_loops(double, double, float) noexcept nogil
+    SweepSums accept_rows(const double*, SolverRows, int64_t) noexcept nogil
     double sum_row(const double*, const uint16_t*, int64_t) noexcept nogil
     double dot(const float*, const float*, int64_t) noexcept nogil
-    void subtract_scaled(double*, const float*, double, int64_t) noexcept nogil
-    void clip(double*, const double*, int64_t, double*, double*) noexcept nogil
+    SweepSums mix_rows(const double*, Mix, const double*, double*, double*, int64_t, int64_t) noexcept nogil
+    SweepSums mix_rows_single(const double*, Mix, const double*, double*, float*, int64_t, int64_t) noexcept nogil
 
 
 cdef BlockView view_block(block) except *:
@@ -30,36 +54,6 @@ cdef BlockView view_block(block) except *:
     view.near_sources, view.near_weights = &near_sources[0], optional(block.near_weights)
     view.far_sources, view.far_rows, view.far_weights = &far_sources[0], &far_rows[0], optional(block.far_weights)
     return view
-
-
-cdef void sum_far(const BlockView* block, const floating* sent, double* sums) noexcept nogil:
-    cdef const uint32_t* sources = block.far_sources
-    cdef const uint16_t* rows = block.far_rows
-    cdef const double* weights = block.far_weights
-    cdef int64_t edge, count = block.far_count, ahead = max(count - PREFETCH_DISTANCE, 0)
-    memset(sums, 0, block.size * sizeof(double))
-    if weights:
-        for edge in range(count):
-            sums[rows[edge]] += weights[edge] * sent[sources[edge]]
-        return
-    for edge in range(ahead):
-        prefetch(&sent[sources[edge + PREFETCH_DISTANCE]])
-        sums[rows[edge]] += sent[sources[edge]]
-    for edge in range(ahead, count):
-        sums[rows[edge]] += sent[sources[edge]]
-
-
-cdef void sum_binned(const BlockView* block, const floating* values, double* sums) noexcept nogil:
-    cdef const uint16_t* rows = block.far_rows
-    cdef const double* weights = block.far_weights
-    cdef int64_t edge
-    memset(sums, 0, block.size * sizeof(double))
-    if weights:
-        for edge in range(block.far_count):
-            sums[rows[edge]] += weights[edge] * values[edge]
-    else:
-        for edge in range(block.far_count):
-            sums[rows[edge]] += values[edge]
 
 
 def fill_bins(blocks, const floating[::1] sent, floating[::1] bins, int64_t stretch):
@@ -136,14 +130,34 @@ def multiply(block, const double[::1] sent, double[::1] product, bint careful=Fa
         if careful:
             sum_far_carefully(&view, &sent[0], sums, &lost[0])
         else:
-            sum_far(&view, &sent[0], sums)
+            sum_far(&view, &sent[0], sums, prefetch_distance(sent.shape[0] * sizeof(double)))
         if view.near_offsets:
             for row in range(view.size):
                 sums[row] += sum_near_carefully(&view, local, row) if careful else sum_near(&view, local, row)
 
 
+def add_fresh_weights(block, double[::1] loops, double[::1] fresh):
+    cdef BlockView view = view_block(block)
+    cdef const uint32_t* far_end = view.far_sources + view.far_count
+    cdef int64_t row, edge, source
+    cdef double weight
+    with nogil:
+        edge = lower_bound(view.far_sources, far_end, <uint32_t>view.first) - view.far_sources
+        while edge < view.far_count and view.far_sources[edge] < view.first + view.size:
+            if view.far_sources[edge] == view.first + view.far_rows[edge]:
+                loops[view.far_rows[edge]] += view.far_weights[edge] if view.far_weights else 1.0
+            edge += 1
+        for row in range(view.size if view.near_offsets else 0):
+            for edge in range(view.near_offsets[row], view.near_offsets[row + 1]):
+                source, weight = view.near_sources[edge], view.near_weights[edge] if view.near_weights else 1.0
+                fresh[source] += weight
+                if source == row:
+                    loops[row] += weight
+            fresh[row] = 0  # Its edges so far end in earlier rows, or in its own.
+
+
 def relax(
-    block, double damping, double teleported, teleport, const double[::1] inflow, const double[::1] share,
+    block, double damping, double teleported, teleport, factors, const double[::1] inflow, const double[::1] share,
     const floating[::1] sent, const double[::1] x, double[::1] y, float[::1] residual, float[::1] move,
     bint careful, const floating[::1] binned=None,
 ):
@@ -156,42 +170,50 @@ def relax(
     cdef double[::1] scratch = np.empty(2 * view.size + 1)
     cdef double* sums = &scratch[0]
     cdef double* local = sums + view.size
-    cdef double value, linked, change = 0, linked_mass = 0, mass = 0
-    cdef int64_t row, vertex
+    cdef const float[::1] gain = factors[0], stale = factors[1]
+    cdef int64_t row, first = view.first
+    cdef SolverRows rows = SolverRows(
+        &x[first], &share[first], &gain[0], &stale[0], &y[first], &residual[first], &move[first]
+    )
+    cdef SweepSums totals
     with nogil:
         if careful:
             sum_far_carefully(&view, &sent[0], sums, local)
         elif binned is not None:
             sum_binned(&view, &binned[0], sums)
         else:
-            sum_far(&view, &sent[0], sums)
-        for row in range(view.size if view.near_offsets else 0):
-            local[row] = sent[view.first + row]
+            sum_far(&view, &sent[0], sums, prefetch_distance(sent.shape[0] * sizeof(floating)))
+        for row in range(view.size if inflows else 0):
+            sums[row] += inflows[first + row]
         for row in range(view.size):
-            vertex = view.first + row
-            value = sums[row] + inflows[vertex] if inflows else sums[row]
-            if view.near_offsets:
-                value += sum_near_carefully(&view, local, row) if careful else sum_near(&view, local, row)
-            value = teleported * (restarts[vertex] if restarts else restart) + damping * value
-            local[row] = value * share[vertex]
-            residual[vertex] = value - x[vertex]
-            move[vertex] = value - y[vertex]
-            y[vertex] = value
-            linked = is_linked(share[vertex])
-            change += linked * fabs(value - x[vertex])
-            linked_mass += linked * value
-            mass += value
-    if careful:  # NumPy adds in pairs
+            sums[row] = teleported * (restarts[first + row] if restarts else restart) + damping * sums[row]
+        if view.near_offsets:
+            for row in range(view.size):
+                local[row] = sent[first + row]
+            add_near(view, rows, damping, careful, sums, local)
+        totals = accept_rows(sums, rows, view.size)
+    if careful:  # NumPy adds in pairs.
         values = np.asarray(y)[block.rows]
-        return change, float((values * (np.asarray(share)[block.rows] > 0)).sum()), float(values.sum())
-    return change, linked_mass, mass
+        return totals.change, float((values * (np.asarray(share)[block.rows] > 0)).sum()), float(values.sum())
+    return totals.change, totals.linked_mass, totals.mass
 
 
-cdef inline double is_linked(double share) noexcept nogil:
-    """1 or 0, by integer arithmetic: the compiler makes a comparison a branch, and dangling vertices come at random."""
-    cdef int64_t bits
-    memcpy(&bits, &share, 8)
-    return <double><int>(<uint64_t>(-bits) >> 63)
+cdef void add_near(
+    BlockView block, SolverRows rows, double damping, bint careful, double* values, double* local
+) noexcept nogil:
+    """Add the near edges to each row's value. Later rows find in `local` what it sends now."""
+    cdef const int64_t* offsets = block.near_offsets
+    cdef int64_t row, plain_rows = 0 if careful or block.near_weights else block.size
+    cdef double near
+    while plain_rows and offsets[plain_rows] + 4 > offsets[block.size]:  # `sum_row` would read past the block's end.
+        plain_rows -= 1
+    for row in range(plain_rows):
+        values[row] += damping * sum_row(local, block.near_sources + offsets[row], offsets[row + 1] - offsets[row])
+        local[row] = with_loops(values[row], rows.x[row], rows.gain[row]) * rows.share[row]
+    for row in range(plain_rows, block.size):
+        near = sum_near_carefully(&block, local, row) if careful else sum_near(&block, local, row)
+        values[row] += damping * near
+        local[row] = with_loops(values[row], rows.x[row], rows.gain[row]) * rows.share[row]
 
 
 def products(const float[:, ::1] history, int count, int slot, int64_t first, int64_t last):
@@ -208,18 +230,18 @@ def extrapolate(
     const double[::1] y, const float[:, ::1] moves, const double[::1] factors, const double[::1] share,
     double[::1] x, floating[::1] sent, int64_t first, int64_t last,
 ):
-    cdef double linked_mass = 0, mass = 0
-    cdef int64_t size, i
+    cdef vector[FloatRow] used_moves
+    cdef vector[double] used_factors
     cdef int row
+    for row in range(factors.shape[0]):
+        if factors[row] != 0:
+            used_moves.push_back(&moves[row, 0])
+            used_factors.push_back(factors[row])
+    cdef Mix mix = Mix(used_moves.data(), used_factors.data(), used_moves.size())
+    cdef SweepSums totals
     with nogil:
-        while first < last:
-            size = min(last - first, 2048)  # It stays in the first-level cache across the passes below.
-            memcpy(&x[first], &y[first], size * sizeof(double))
-            for row in range(factors.shape[0]):
-                if factors[row] != 0:
-                    subtract_scaled(&x[first], &moves[row, first], factors[row], size)
-            clip(&x[first], &share[first], size, &linked_mass, &mass)
-            for i in range(first, first + size):
-                sent[i] = x[i] * share[i]
-            first += size
-    return linked_mass, mass
+        if floating is float:
+            totals = mix_rows_single(&y[0], mix, &share[0], &x[0], &sent[0], first, last)
+        else:
+            totals = mix_rows(&y[0], mix, &share[0], &x[0], &sent[0], first, last)
+    return totals.linked_mass, totals.mass

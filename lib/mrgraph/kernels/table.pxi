@@ -2,6 +2,10 @@
 
 from libc.string cimport memchr
 
+cdef extern from "digits.h":
+    enum: LINE_WINDOW
+    uint64_t non_digits(const uint8_t*) noexcept nogil
+
 cdef enum:
     FIRST_TEXT_CODE = 1 << 28
     BATCH = 64  # The slots of so many names are fetched from memory together.
@@ -45,14 +49,31 @@ cdef inline uint32_t quick_hash(const uint8_t* name, int64_t size) noexcept nogi
 
 cdef inline uint64_t eight_digits(uint64_t word) noexcept nogil:
     """Their value. Each byte is from 0 to 9, with the first digit in the lowest."""
-    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FFULL
-    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFFULL
-    return <uint32_t>(word * 10000 + (word >> 32))
+    word = (word * (1 + (10ULL << 8)) >> 8) & 0x00FF00FF00FF00FFULL  # Each product joins neighbouring groups of digits.
+    word = (word * (1 + (100ULL << 16)) >> 16) & 0x0000FFFF0000FFFFULL
+    return word * (1 + (10000ULL << 32)) >> 32
 
 
 cdef inline uint64_t no_digits(uint64_t word) noexcept nogil:
     """The top bit of each byte above 9, up to the first such."""
     return (word | (word + 0x7676767676767676ULL)) & 0x8080808080808080ULL
+
+
+cdef inline bint are_eight_digits(const uint8_t* text, uint64_t* word) noexcept nogil:
+    """If so, `word` is ready for `eight_digits`."""
+    memcpy(word, text, 8)
+    word[0] ^= 0x3030303030303030ULL
+    return LITTLE_ENDIAN_HOST and not no_digits(word[0])
+
+
+cdef inline bint short_integer(const uint8_t* at, int count, uint32_t* value) noexcept nogil:
+    """Convert that many digits at once, unless they are none, more than 8, or start with a needless zero."""
+    cdef uint64_t word
+    if not 0 < count <= 8 or (at[0] == b"0" and count > 1):
+        return False
+    memcpy(&word, at, 8)
+    value[0] = eight_digits((word ^ 0x3030303030303030ULL) << (64 - 8 * count))
+    return True
 
 
 cdef inline bint read_integer(const uint8_t* text, int64_t size, Name* name) noexcept nogil:
@@ -62,11 +83,7 @@ cdef inline bint read_integer(const uint8_t* text, int64_t size, Name* name) noe
     cdef uint64_t value = 0, word
     if not at < size <= 20 or (text[at] == b"0" and size > 1):
         return False
-    while LITTLE_ENDIAN_HOST and size - at >= 8:
-        memcpy(&word, text + at, 8)
-        word ^= 0x3030303030303030ULL
-        if no_digits(word):
-            return False
+    while size - at >= 8 and are_eight_digits(text + at, &word):
         value, at = value * 100000000 + eight_digits(word), at + 8
     while at < size:
         if <uint8_t>(text[at] - 48) >= 10:
@@ -126,6 +143,11 @@ cdef class NameTable:
         cdef int64_t i, start = 0, size
         with nogil:
             for i in range(codes.shape[0]):
+                if LITTLE_ENDIAN_HOST and text.shape[0] - start >= LINE_WINDOW:
+                    size = trailing_zeros(non_digits(&text[start]))
+                    if short_integer(&text[start], size, &codes[i]) and text[start + size] == b"\n":
+                        start += size + 1
+                        continue
                 size = <const uint8_t*>memchr(&text[start], 10, text.shape[0] - start) - &text[start]
                 self.ask(&text[start], size, &codes[i])
                 start += size + 1

@@ -5,10 +5,10 @@ from __future__ import annotations
 import contextlib
 import tempfile
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic
+from typing import Any, Generic
 
 from mrgraph import progress
 from mrgraph.arrays import Arrays
@@ -85,8 +85,9 @@ class JobChain:
         pins: list[str] | None = None,
         jobconf: dict[str, str | int] | None = None,
         elsewhere: Sequence[str] = (),
-        reducer_megabytes: int = 0,
+        megabytes: int = 0,
         files: Sequence[str] = (),
+        upstream: Callable[[Any], Any] | None = None,
     ) -> Finished[Summary]:
         """Run a job. `title` names its output, and `doing` tells the user what it is for.
 
@@ -99,7 +100,7 @@ class JobChain:
         with progress.step(f"job {self.state.jobs}: {doing}") as step:
             progress.say("%s", step.title, passing=not self.runner.is_cluster)
             task_stats, measured = self.runner.run(
-                Job(config, inputs, few_maps, pins, jobconf or {}, elsewhere, reducer_megabytes, files, step)
+                Job(config, inputs, few_maps, pins, jobconf or {}, elsewhere, megabytes, files, upstream, step)
             )
         slow = next((stats for stats in task_stats if stats.why_not_compiled), None)
         if slow and not self._warned:

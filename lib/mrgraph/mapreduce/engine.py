@@ -14,6 +14,7 @@ from mrgraph import arrays, progress
 from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import MrgraphError
 from mrgraph.graph.blocks import Block
+from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
 from mrgraph.iteration import balance
 from mrgraph.iteration.loop import round_of
@@ -24,6 +25,7 @@ from mrgraph.results.report import MoveRecord, Round
 from mrgraph.runners.pinning import first_pins
 from mrgraph.tasks import node_cache, wire
 from mrgraph.tasks.job import job_class
+from mrgraph.tasks.mirror_table import new_hubs
 from mrgraph.tasks.protocol import RoundOperator, RoundSummary, StateFiles, TaskStats
 from mrgraph.tasks.staging import vertex_arrays
 from mrgraph.tasks.task import side_name
@@ -59,7 +61,7 @@ class JobEngine:
     @progress.step("staging the partitions")
     def stage(self, graph: Graph, warm: Array | None) -> None:
         """Stage a graph that this process holds."""
-        plan, pieces, vertices = self.plan, defaultdict(list), {}
+        plan, vertices = self.plan, {}
         for partition in plan.occupied:
             part = graph.part(partition)
             vertices[partition] = vertex_arrays(
@@ -67,8 +69,10 @@ class JobEngine:
             )
             if warm is not None:
                 vertices[partition]["warm"] = warm[part.first : part.first + len(part.names)]
-            for receiver, piece in self.job.split(plan, partition, map(Block.edges, part.blocks)):
-                pieces[receiver].append(piece)
+        pieces = self._split(graph, plan)
+        if hubs := [hub for p in plan.occupied for hub in new_hubs(plan, p, map(Edges.from_arrays, pieces[p]))]:
+            pieces.clear()
+            pieces = self._split(graph, plan := replace(plan, hubs=hubs))
         task_stats = []
         with self.chain.uploading("staged") as (name, scratch):
             for partition in plan.occupied:
@@ -81,6 +85,14 @@ class JobEngine:
                     stats.digests[kind] = node_cache.digest(data)
                 task_stats.append(stats)
         self.begin(name, task_stats)
+
+    def _split(self, graph: Graph, plan: Plan) -> dict[int, list[Arrays]]:
+        """Return the pieces that each partition is assembled from."""
+        pieces = defaultdict(list)
+        for partition in plan.occupied:
+            for receiver, piece in self.job.split(plan, partition, map(Block.edges, graph.part(partition).blocks)):
+                pieces[receiver].append(piece)
+        return pieces
 
     def _go_on_from(self, output: str, task_stats: RoundStats, aggregates: Aggregates) -> None:
         state = self.state

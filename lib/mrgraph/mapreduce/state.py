@@ -5,6 +5,7 @@ from typing import Any
 
 from mrgraph.graph.cover import EdgeCounts
 from mrgraph.graph.prepared import Manifest
+from mrgraph.tasks.prepare.chunks import Chunk
 from mrgraph.tasks.protocol import StateFiles
 
 
@@ -13,10 +14,52 @@ class Parsed:
     """What the first job of `prepare` found."""
 
     output: str
+    chunks: list[Chunk]
+    first_names: list[str]  # It says where each partition but the first starts.
+    first_ranges: list[int]  # A task numbers the names from one of these partitions to the next.
+    vertices: int  # This and the bytes of their names are estimates.
+    name_bytes: int
+    manifest: Manifest  # So far it says only how the edges were read, and how many there are.
+    files: list[str]
+    notes: list[str]
+    is_filtered: bool  # The chunks lack the edges that the run's algorithm has no use for.
+
+
+@dataclass
+class Numbered:
+    """What the second job found."""
+
+    output: str
+    reducers: int
+    name_bounds: list[int]
+    bounds: list[int] | None  # It is None if name order stays.
+
+
+@dataclass
+class Built:
+    """A graph whose partitions have been written. Its manifest is not committed."""
+
+    manifest: Manifest
+    address: str
+    counts: EdgeCounts
+
+
+@dataclass
+class Preparation:
+    """How far a distributed `prepare` has come. Each job fills in its fields."""
+
+    parsed: Parsed | None = None
+    numbered: Numbered | None = None
+    built: Built | None = None
+
+
+@dataclass
+class ParsedBefore:
+    output: str
     chunks: dict[str, int]  # It has the files in it, with their numbers of names.
     integers: bool
-    first_names: list[str]  # It says where each partition but the first starts.
-    manifest: Manifest  # So far it says only how the edges were read.
+    first_names: list[str]
+    manifest: Manifest
     files: list[str]
     notes: list[str]
 
@@ -36,19 +79,10 @@ class Ordered:
 
 
 @dataclass
-class Built:
-    """A graph whose partitions have been written. Its manifest is not committed."""
+class EarlierPreparation:
+    """How far one has come that began under checkpoint version 4 or before (tasks/prepare/version_4.py)."""
 
-    manifest: Manifest
-    address: str
-    counts: EdgeCounts
-
-
-@dataclass
-class Preparation:
-    """How far a distributed `prepare` has come. Each job fills in its fields."""
-
-    parsed: Parsed | None = None
+    parsed: ParsedBefore
     named: str | None = None
     bounds: list[int] = field(default_factory=list)
     joined: str | None = None
@@ -62,9 +96,12 @@ class ChainState:
     """Jobs' outputs go by their names within the run's folder. The fields' names are those of the stored format."""
 
     jobs: int = 0
+    is_partitioned: bool = False  # No one task will take the whole input, now or when the run is resumed.
     preparation: Preparation | None = None
+    earlier_preparation: EarlierPreparation | None = None
     graph: str | None = None  # This output holds the graph, if this run prepared it.
     manifest: Manifest | None = None
+    dropped_edges: int = 0  # That graph lacks so many of the input's, which the run has no use for.
 
     staged: str | None = None  # This was the first round's input.
     edges: dict[int, int] = field(default_factory=dict)

@@ -17,37 +17,31 @@ from mrgraph.formats.columns.table_columns import Parts
 from mrgraph.formats.columns.vertex_tables import named_as_vertices, pointing_to_the_edges
 from mrgraph.formats.decode import wide_encoding
 from mrgraph.formats.files import later_parts
+from mrgraph.formats.hadoop_codecs import PACKAGES
 from mrgraph.formats.head import HEAD_BYTES, Counts, Form, Head, Layout, Place
 from mrgraph.formats.kinds import Batches, Lines
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import assign_ids
 from mrgraph.formats.reader import TAG_LIKE_COMMENT
-from mrgraph.formats.recognition import OpenFile
+from mrgraph.formats.recognition import OpenFile, pieces_in_head
 from mrgraph.formats.rewrites import rewritten_syntax
 from mrgraph.formats.side_files import check_is_text, is_our_text
 from mrgraph.formats.sources import errors_name
 from mrgraph.formats.tables.files import kind_of
 from mrgraph.formats.tables.named_values import vertex_columns
 from mrgraph.formats.tables.reader import TableReader
-from mrgraph.formats.text import TextParser, blank_first_lines
 from mrgraph.formats.vertices import vertex_layout, with_ldbc_companions
 from mrgraph.kernels.syntax import OPEN_QUOTE, BadLine
 from mrgraph.mapreduce.chain import JobChain
 from mrgraph.mapreduce.table_inputs import TableInput, TableInputs
 from mrgraph.storage import patterns
-from mrgraph.storage.addresses import is_remote
 from mrgraph.tasks.prepare.parse import InputFile, ParsedSplit, WholeFile, path_of
 
 FIRST_BYTES = 2 * HEAD_BYTES  # Any lines above the data lie within these.
 _COPY_BYTES = 1 << 26  # Small files are joined up to this size, since each file takes a task.
 _HADOOP_CODECS = {".gz": "gzip", ".bz2": "bzip2"}
-_UNPACKED = (
-    ".deflate",
-    ".snappy",
-    ".lz4",
-    ".zst",
-)  # Hadoop would unpack a file of such a name too, and Spark's tasks not.
-_CODEC_PACKAGES = {"snappy": "cramjam", "lz4": "cramjam"}
+# Hadoop would unpack a file of such a name too, and Spark's tasks not.
+_UNPACKED = (".deflate", ".snappy", ".lz4", ".zst")
 
 
 def _cannot_split(what: str) -> InputError:
@@ -129,7 +123,7 @@ class TextInputs:
         return {path: source.how for path, source in self._sources.items()}
 
     def _is_in_place(self, address: str) -> bool:
-        return is_remote(address) and self._runner.is_cluster
+        return self._runner.tasks_read(address)
 
     def _add_edges(self, file: OpenFile) -> None:
         found = recognition.recognize(file.head)
@@ -148,7 +142,7 @@ class TextInputs:
 
     def _try_head(self, head: Head, layout: Layout) -> None:
         """What is wrong here need not wait for a job, and can be given a hint."""
-        pieces = list(TextParser().parse(blank_first_lines([head.text], layout.skip), layout.form)) if head.text else []
+        pieces = pieces_in_head(head, layout)
         if head.is_whole:
             checks.check_counts(layout.counts, sum(piece.edges.size for piece in pieces), head.place.address)
             layout.counts = None
@@ -193,7 +187,7 @@ class TextInputs:
             how.whole = WholeFile(address, self._stores[address].size(address), layout.skip)
             self._wholes[name := f"part-whole-{len(self._wholes):05d}"] = source
             (self._scratch / name).write_text("\n")
-            self._packages |= {_CODEC_PACKAGES[file.codec]} if file.codec in _CODEC_PACKAGES else set()
+            self._packages |= {PACKAGES[file.codec]} if file.codec in PACKAGES else set()
             return
         how.skipped_offsets = offsets_of([len(line) for line in head_lines[: layout.skip]])[:-1].tolist()
         if raw and (twin := self._sources.setdefault(path_of(address), source)).how != how:
@@ -203,7 +197,8 @@ class TextInputs:
         """Tell whether its lines are those that Hadoop and Spark would give to tasks, in splits if they can."""
         address = file.head.place.address
         extension = os.path.splitext(address)[1]
-        is_named_rightly = _HADOOP_CODECS.get(extension, None if extension not in _UNPACKED else "") == file.codec
+        codecs = _HADOOP_CODECS if self._runner.is_cluster else {}  # The local runners unpack nothing.
+        is_named_rightly = codecs.get(extension, None if extension not in _UNPACKED else "") == file.codec
         has_line_breaks = file.head.has_line_breaks or (self._has_line_breaks and layout.form.syntax.quotes)
         is_wide = wide_encoding(file.head.raw) or file.decoder.is_wide
         return is_named_rightly and not (has_line_breaks or is_wide or re.search(r"/_[^/]*=", address))

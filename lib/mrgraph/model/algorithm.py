@@ -1,5 +1,7 @@
 """What an algorithm declares. The engines, the output and the command line learn all that they need from this."""
 
+import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -13,7 +15,7 @@ from mrgraph.model.partition import WholeGraph
 from mrgraph.model.program import Program
 from mrgraph.model.setting import Setting
 from mrgraph.results.columns import Column
-from mrgraph.results.report import Round
+from mrgraph.results.report import Report, Round
 
 USUAL_NEED = MemoryNeed(per_vertex=100, per_edge=18)
 
@@ -66,11 +68,13 @@ class Algorithm:
     takes_scores = False  # Its weights are only compared, so they may be negative (graph/scores.py).
     min_weight: float | None = None  # Lighter edges are taken out of the graph before the method sees it.
 
-    is_exact = True  # It ends when a round's change is 0. If not, it ends by --tol, --epsilon or --iterations.
+    is_exact = True  # It ends by itself, when a round's change is 0. If not, it ends by --tol or the like.
     needs_seeds = False  # Its command then takes --source.
     takes_seeds = False  # Its command then takes --seed and --seed-file.
     takes_warm_start = False
     queries_at_once = 0  # If it has a `batch`, its command takes --queries, and its function has a twin NAME_many.
+
+    task_cost = 1  # A task holds so many times PageRank's memory for a partition, so by default they are smaller.
 
     program: Program | None = None  # This is its form in GIM-V. The papers' strategies can run nothing else.
 
@@ -78,23 +82,39 @@ class Algorithm:
         """Return the method that every runner can use."""
         raise NotImplementedError
 
-    def verify(self, whole: WholeGraph, columns: Sequence[Array], error_bound: float | None) -> str:
+    def verify(self, whole: WholeGraph, columns: Sequence[Array], report: Report) -> str:
         """Check a result by another route, and say what that showed. Raises MrgraphError if the result is wrong."""
         raise NotImplementedError
 
     def round_cap(self, tolerance: float, vertices: int) -> int:
         """Return the number of rounds after which a run stops unconverged, unless --max-rounds says otherwise."""
-        return vertices + 1
+        return sys.maxsize
+
+    def check_stopping(self, iterations: int | None, epsilon: float | None) -> None:
+        """Refuse the stopping rules that count or measure synchronous steps, unless its rounds can be such steps."""
+        if iterations is not None or epsilon is not None:
+            flag = "--epsilon" if iterations is None else "--iterations"
+            raise InputError(f"{flag} is for algorithms that take plain steps; to stop early, use --max-rounds")
+
+    def comment(self, report: Report) -> None:
+        """Say what a user should know of a finished run, beside its values."""
 
     def digits(self, tolerance: float) -> int:
-        """Return the significant digits to write, or 0 for as many as give each float back exactly."""
-        return 0
+        """Return the significant digits to write, or 0 for as many as give each float back exactly, which is slow.
+
+        By default, rounding moves values that sum to 1 by well under a hundredth of the tolerance.
+        """
+        return min(max(12, math.ceil(-math.log10(tolerance)) + 4), 17)
 
     # The rest concerns one machine, where the method runs on one partition unless the algorithm has a quicker way.
 
     def memory_need(self, plain_steps: bool) -> MemoryNeed:
         """Return what it holds at its peak, which `make bench ONLY=memory` checks."""
         return USUAL_NEED
+
+    def need_with_verify(self, need: MemoryNeed) -> MemoryNeed:
+        """Return what it holds if `verify` runs too. By default, that sorts all the edges in memory."""
+        return need._replace(per_vertex=max(need.per_vertex, 200), per_edge=max(need.per_edge, 110), streams=False)
 
     def edge_filter(self, plain_steps: bool) -> EdgeFilter | None:
         """Return a filter that drops, as the input is read, the edges that cannot change the answer."""
@@ -105,7 +125,7 @@ class Algorithm:
         return None
 
     def device_solver(self, whole: WholeGraph) -> Solver:
-        raise InputError(f"--device has no kernel for {type(self).__name__}")
+        raise InputError("--device has no kernel for this algorithm; leave it out")
 
     def can_batch(self, setting: Setting, in_blocks: Callable[[], Graph]) -> bool:
         return False

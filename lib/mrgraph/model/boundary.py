@@ -63,27 +63,32 @@ class Boundary(NamedTuple):
         return Boundary(self.incoming.reversed(), self.outgoing.reversed(), np.empty(0))
 
     def messages(self, values: Array, missing: Any = np.nan) -> Iterator[tuple[int, bytes]]:
-        """Yield a message for each partition that is to get any of these values, which may be of any type and width.
-
-        A message holds all its values, or only those other than `missing` with their positions, whichever is shorter.
-        """
-        bounds, entry = self.outgoing.bounds, _sparse_entry(np.dtype((values.dtype, values.shape[1:])))
-        for peer in np.flatnonzero(np.diff(bounds)).tolist():
-            message = values[bounds[peer] : bounds[peer + 1]]
-            present = np.flatnonzero(is_present(message, missing))
-            if len(present) * entry.itemsize < message.nbytes:
-                dense, message = message, np.empty(len(present), entry)
-                message["position"], message["value"] = present, dense[present]
-            if len(present):
-                yield peer, message.tobytes()
+        """Yield a message for each partition that is to get any of these outgoing values."""
+        return pack(self.outgoing.bounds, values, missing)
 
     def received(self, inbox: Mapping[int, bytes], dtype: DTypeLike = float, missing: Any = np.nan) -> Array:
         """Return the incoming values, with `missing` for any that was not sent. A wide type is like ("u4", 2)."""
         return unpack(self.incoming.bounds, inbox, dtype, missing)
 
 
+def pack(bounds: Array, values: Array, missing: Any = np.nan) -> Iterator[tuple[int, bytes]]:
+    """Yield for each partition the values between its bounds, which may be of any type and width.
+
+    A message holds all its values, or only those other than `missing` with their positions, whichever is shorter.
+    """
+    entry = _sparse_entry(np.dtype((values.dtype, values.shape[1:])))
+    for peer in np.flatnonzero(np.diff(bounds)).tolist():
+        message = values[bounds[peer] : bounds[peer + 1]]
+        present = np.flatnonzero(is_present(message, missing))
+        if len(present) * entry.itemsize < message.nbytes:
+            dense, message = message, np.empty(len(present), entry)
+            message["position"], message["value"] = present, dense[present]
+        if len(present):
+            yield peer, message.tobytes()
+
+
 def unpack(bounds: Array, inbox: Mapping[int, bytes], dtype: DTypeLike = float, missing: Any = np.nan) -> Array:
-    """Do what `Boundary.received` does, for a method that has kept only the incoming side's bounds."""
+    """Return the values that each partition has packed, between its bounds."""
     values = np.empty(bounds[-1], dtype)
     values[:] = missing
     for peer in np.flatnonzero(np.diff(bounds)).tolist():

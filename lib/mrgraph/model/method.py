@@ -9,13 +9,18 @@
     result(part, state, aggregates)  each partition
 
 All of them are pure functions of their arguments. So a task that is retried or moved gives the same answer, and the
-state and the aggregates are all that a checkpoint needs.
+state and the aggregates are all that a checkpoint needs. State that came from a file is read-only. A step may change
+any other in place, since only one machine has that, and retries nothing.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
+from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.partitions import MAX_PARTITIONS
 from mrgraph.model.partition import Partition, View
@@ -88,6 +93,7 @@ class Aggregated(NamedTuple, Generic[Agg]):
     aggregates: Agg
     change: float
     error_bound: float | None
+    is_midway: bool = False  # The round has not finished one of the steps that --iterations counts.
 
 
 class Method(Generic[Agg]):
@@ -137,6 +143,20 @@ class Method(Generic[Agg]):
     def report(self, aggregates: Agg) -> Mapping[str, Any]:
         """Return the fields that the method adds to the run's report."""
         return {}
+
+
+def bundled(**kinds: Messages) -> Messages:
+    """Join messages of several kinds, so that each receiver gets one."""
+    bundles: dict[int, Arrays] = defaultdict(dict)
+    for kind, messages in kinds.items():
+        for receiver, message in messages:
+            bundles[receiver][kind] = np.frombuffer(message, np.uint8)
+    return ((receiver, arrays.dumps(bundles.pop(receiver))) for receiver in sorted(bundles))
+
+
+def unbundled(inbox: Mapping[int, bytes], kind: str) -> dict[int, bytes]:
+    bundles = ((sender, arrays.loads(message)) for sender, message in inbox.items())
+    return {sender: bundle[kind].tobytes() for sender, bundle in bundles if kind in bundle}
 
 
 def summed(totals: Sequence[Totals]) -> Totals:

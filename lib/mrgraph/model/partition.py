@@ -4,23 +4,31 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from mrgraph import progress
 from mrgraph.arrays import Array, Arrays
-from mrgraph.graph.blocks import Block, blocks_from_arrays
-from mrgraph.graph.edges import Adjacency, Edges
+from mrgraph.graph.blocks import Block, block_bounds, blocks_from_arrays, build_blocks
+from mrgraph.graph.edges import Adjacency, Edges, in_degrees
 from mrgraph.graph.graph import Graph
+from mrgraph.graph.lists import DiskLists
 from mrgraph.model.boundary import Boundary
+from mrgraph.model.mirrors import Neighbourhood
 from mrgraph.model.program import Vertices
 from mrgraph.model.setting import Setting
 from mrgraph.model.workers import Workers
 from mrgraph.threads import parallel_map
+
+_SPARE_BYTES_A_VERTEX, _SPARE_BYTES = 24, 20_000_000  # A traversal leaves this much of what --memory gives it.
 
 
 class View(NamedTuple):
     """The form in which a method needs the edges. The engine builds it."""
 
     both_ways: bool = False  # Each edge is there backward too.
-    combines: bool = True  # A sender may combine values for one target. If not, each boundary value is one vertex's.
     in_blocks: bool = True  # If not, one machine need not sort the edges into blocks.
+    mirrors: bool = False  # A partition has a `neighbourhood`, in the place of blocks and a boundary.
+    simple: bool = False  # Its neighbourhood has no loops and no repeats.
 
 
 class Partition:
@@ -56,6 +64,16 @@ class Partition:
     def blocks(self) -> list[Block]:
         return blocks_from_arrays(self._table())
 
+    @cached_property
+    def neighbourhood(self) -> Neighbourhood:
+        return Neighbourhood.from_arrays(self._table())
+
+    @cached_property
+    def transposed_blocks(self) -> list[Block]:
+        """Return the blocks of the reversed edges between its vertices, the pending ones included."""
+        chunks = [edges.reversed() for edges in self.edges()]
+        return build_blocks(chunks, block_bounds(in_degrees(chunks, self.size), np.array([0, self.size])))
+
     @property
     def pending(self) -> Sequence[Edges]:
         """Return the edges that an update has added, which are not in the blocks."""
@@ -78,7 +96,8 @@ class WholeGraph(Partition):
 
     def __init__(self, setting: Setting, graph: Graph, view: View, workers: Workers, warm_start: Array | None) -> None:
         super().__init__(setting, 0, dict, graph.name_rank, warm_start)
-        self.graph, self.workers, self._both_ways, self.is_on_disk = graph, workers, view.both_ways, bool(graph.budget)
+        self.graph, self.workers, self.is_on_disk = graph, workers, bool(graph.budget)
+        self._both_ways, self._simple = view.both_ways, view.simple
 
     @cached_property
     def vertices(self) -> Vertices:
@@ -93,6 +112,15 @@ class WholeGraph(Partition):
     @cached_property
     def blocks(self) -> list[Block]:
         return self._in_blocks.blocks
+
+    @cached_property
+    def neighbourhood(self) -> Neighbourhood:
+        with progress.step("listing neighbours"):
+            return Neighbourhood.of({0: list(self.edges())}, self.setting, 0, self._simple, self.workers.threads)
+
+    @cached_property
+    def transposed_blocks(self) -> list[Block]:
+        return self.graph.transposed(self.workers.threads).blocks
 
     @property
     def pending(self) -> Sequence[Edges]:
@@ -110,5 +138,16 @@ class WholeGraph(Partition):
         halves = [chunks, [chunk.reversed() for chunk in chunks]] if self._both_ways else [chunks[::2], chunks[1::2]]
         return list(parallel_map(lambda half: Adjacency.of(half, self.size), halves, threads))
 
+    @cached_property
+    def disk_lists(self) -> Adjacency | DiskLists:
+        """Return the out-edges of a graph that is on disk. Few of them fit in the memory that its vertices leave."""
+        budget = self.graph.budget
+        assert budget
+        spare = _SPARE_BYTES_A_VERTEX * self.size
+        with progress.step("listing neighbours on disk"):
+            lists = DiskLists(self.edges, self.size, self.graph.weighted, budget.folder, spare + _SPARE_BYTES)
+        return lists.loaded() if lists.nbytes <= spare else lists
+
     def free_lists(self) -> None:
-        vars(self).pop("out_lists", None)
+        for name in ("out_lists", "disk_lists", "neighbourhood", "transposed_blocks"):
+            vars(self).pop(name, None)

@@ -1,6 +1,6 @@
 """What an algorithm knows about the run that it is in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,12 +15,14 @@ class Setting(Partitioned):
 
     bounds: list[int]
     weighted: bool = False
+    undirected: bool = False  # The graph has each edge both ways, and each loop once.
     seeds: tuple[list[int], list[float]] | None = None  # These are their ids and their weights.
     tol: float = 1e-6
     epsilon: float | None = None
     iterations: int | None = None
     strategy: str = "packed"
     first_version: int | None = None  # A resumed run keeps the method of the checkpoint format that it began with.
+    hubs: list[int] = field(default_factory=list)  # Only staging is told these (model/mirrors.py).
 
     @property
     def takes_plain_steps(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mrgraph.graph.blocks import Block, balanced_bounds, mostly_far
+from mrgraph.graph.blocks import Block, balanced_bounds
 from mrgraph.results.report import Round
 
 Outcome = TypeVar("Outcome")
@@ -35,17 +35,17 @@ class Workers:
     def waves(self, blocks: Sequence[Block]) -> list[Sequence[Block]]:
         """Group the blocks that run together. Far edges see the new values of earlier waves.
 
-        Waves depend on the graph alone, so the result does not depend on the threads. Where most edges are near, one
-        wave loses little and saves the waiting between them.
+        Waves depend on the graph alone, so the result does not depend on the threads. Even where few edges are far,
+        a cycle of old values on them would slow all sweeps down.
         """
-        count = min(WAVES, len(blocks)) if mostly_far(blocks) else 1
+        count = min(WAVES, len(blocks))
         return [blocks[wave::count] for wave in range(count)]
 
     def annotate(self, record: Round) -> None:
         """Add to a round's record what there is to say of the workers."""
 
     def shares(self, blocks: Sequence[Block]) -> list[list[Block]]:
-        key = tuple(block.first for block in blocks)
+        key = tuple(map(id, blocks))  # A graph and its transpose may have blocks of the same rows.
         if key not in self._shares:
             bounds = balanced_bounds(np.array([block.cost for block in blocks]), self.threads)
             self._shares[key] = [list(blocks[start:end]) for start, end in itertools.pairwise(bounds)]

@@ -8,6 +8,7 @@ import logging
 from collections.abc import Iterator
 from contextvars import ContextVar
 
+from mrgraph.errors import HELD_BACK, Said
 from mrgraph.progress.board import Board
 from mrgraph.progress.steps import BYTES, Step
 
@@ -59,6 +60,9 @@ def step(title: str, total: float | None = None, unit: str = "") -> Iterator[Ste
 
 def say(message: str, *arguments: object, passing: bool = False) -> None:
     """Show and log one line of progress. A live display stands in for those that are `passing`."""
+    if (held := HELD_BACK.get()) is not None:
+        held += [] if passing else [Said(message % arguments, is_warning=False)]
+        return
     log.info(message, *arguments)
     if _call.get():
         _board.say(message % arguments, passing)

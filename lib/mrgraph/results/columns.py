@@ -1,7 +1,8 @@
 """The columns of a result, and the order of its rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,9 +28,23 @@ def value_cells(
 ) -> Rows:
     """Take some vertices' rows from each column. `names_of` gives the names at some places in name order."""
     return {
-        column.title: names_of(of_all[ids].astype(int)) if column.holds_names else of_all[ids].astype(column.dtype)
-        for column, of_all in zip(columns, values, strict=True)
+        column.title: names_of(cells.astype(int)) if column.holds_names else cells.astype(column.dtype, copy=False)
+        for column, cells in zip(columns, (of_all.take(ids) for of_all in values), strict=True)
     }
+
+
+def row_count(rows: Rows) -> int:
+    return len(rows["name"])
+
+
+def rows_at(rows: Rows, places: Array) -> Rows:
+    return {title: cells.take(places) for title, cells in rows.items()}
+
+
+def joined_rows(chunks: Iterable[Rows]) -> Rows:
+    first, *others = chunks
+    columns: dict[str, list[Any]] = {title: [rows[title] for rows in (first, *others)] for title in first}
+    return {title: (Names.joined if isinstance(c[0], Names) else np.concatenate)(c) for title, c in columns.items()}
 
 
 def descending(values: Array, name_rank: Array, top: int | None) -> Array:
@@ -46,12 +61,17 @@ def descending(values: Array, name_rank: Array, top: int | None) -> Array:
     by_name = None
     if not is_rising(name_rank):
         by_name = np.sort(name_rank.astype(np.uint64) << np.uint64(32) | positions).astype(np.uint32)
-    values = values if by_name is None else values[by_name]
-    keys = ~(values + 0.0).view(np.uint64) & ~low | positions
+    values = values if by_name is None else values.take(by_name)
+    keys = (values + 0.0).view(np.uint64)  # The sum is a copy, in which -0.0 is 0.0.
+    keys |= low
+    np.invert(keys, out=keys)
+    keys |= positions
     keys.sort()
-    order = (keys & low).view(np.int64)
-    order = order[np.argsort(-values[order], kind="stable")]
-    return order if by_name is None else by_name[order]
+    keys &= low
+    order = keys.view(np.int64)
+    nearly_sorted = values.take(order)
+    order = order.take(np.argsort(np.negative(nearly_sorted, out=nearly_sorted), kind="stable"))
+    return order if by_name is None else by_name.take(order)
 
 
 def ordered_rows(
@@ -59,8 +79,13 @@ def ordered_rows(
 ) -> Iterator[Rows]:
     """Yield the rows of a whole graph's result, a chunk at a time."""
     needs_name_order = not columns[0].descending or any(column.holds_names for column in columns)
-    by_name = inverse(name_rank) if needs_name_order and not is_rising(name_rank) else name_rank
+    is_reordered = needs_name_order and not is_rising(name_rank)
+    by_name = inverse(name_rank) if is_reordered else name_rank
+
+    def names_at(places: Array) -> Names:
+        return names.take(by_name[places] if is_reordered else places)
+
     order = descending(values[0], name_rank, top) if columns[0].descending else by_name[:top]
     for start in range(0, len(order), CHUNK_ROWS):
         ids = order[start : start + CHUNK_ROWS]
-        yield {"name": names.take(ids), **value_cells(columns, values, ids, lambda places: names.take(by_name[places]))}
+        yield {"name": names.take(ids), **value_cells(columns, values, ids, names_at)}

@@ -19,7 +19,7 @@ from mrgraph.arrays import Array
 from mrgraph.errors import InputError, MrgraphError, ReaderGone, require
 from mrgraph.formats.cells import to_cell
 from mrgraph.formats.sources import ZSTD, suffix
-from mrgraph.graph.names import Names
+from mrgraph.graph.names import IntegerNames, Names
 from mrgraph.kernels import loops
 from mrgraph.results.columns import Cells, Rows
 from mrgraph.storage.addresses import base_name, is_remote, joined, parent_of, split_root
@@ -153,6 +153,13 @@ def _arrow_strings(names: Names) -> Any:
     return arrow.LargeStringArray.from_buffers(len(names), *map(arrow.py_buffer, buffers)).cast(arrow.string())
 
 
+def _arrow_numbers(values: Array) -> Any:
+    """pyarrow's own conversion would import pandas."""
+    arrow = require("pyarrow", "parquet")
+    buffers = [None, arrow.py_buffer(np.ascontiguousarray(values))]
+    return arrow.Array.from_buffers(arrow.type_for_alias(values.dtype.name), len(values), buffers)
+
+
 def integer_type(chunks: Callable[[], Iterable[Rows]]) -> str | None:
     """Return the type that holds all the names as integers, and would give them again. The query is no name."""
     is_signed = is_beyond_signed = False
@@ -162,7 +169,9 @@ def integer_type(chunks: Callable[[], Iterable[Rows]]) -> str | None:
         if not names.all_plain_integers():
             return None
         is_signed |= names.any_starts_with("-")
-        if len(long := np.flatnonzero(np.diff(names.offsets) > 19)):
+        if isinstance(names, IntegerNames):
+            is_beyond_signed |= int(names.values.max(initial=0)) >= 1 << 63
+        elif len(long := np.flatnonzero(np.diff(names.offsets) > 19)):
             (table := loops.NameTable()).codes(names.take(long).text)
             if (values := table.integers()) is None:
                 return None
@@ -172,12 +181,17 @@ def integer_type(chunks: Callable[[], Iterable[Rows]]) -> str | None:
 
 def arrow_table(rows: Rows, name_type: str | None = None) -> Any:
     """Names are text, unless they are given a type."""
-    columns: Any = {
-        title: _arrow_strings(cells) if isinstance(cells, Names) else cells for title, cells in rows.items()
-    }
-    for title in columns if name_type else ():
-        if isinstance(rows[title], Names) and title != "query":
-            columns[title] = columns[title].cast(name_type)
+
+    def column(title: str, cells: Cells) -> Any:
+        if not isinstance(cells, Names):
+            return _arrow_numbers(cells)
+        if not name_type or title == "query":
+            return _arrow_strings(cells)
+        if isinstance(cells, IntegerNames):
+            return _arrow_numbers(cells.values.astype(name_type))
+        return _arrow_strings(cells).cast(name_type)
+
+    columns = {title: column(title, cells) for title, cells in rows.items()}
     return require("pyarrow", "parquet").table(columns)
 
 

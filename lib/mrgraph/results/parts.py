@@ -67,6 +67,11 @@ class PartsFolder:
         stores[self.address].make_folder(self.address)
         self._write(0, rows(), output.integer_type(rows) if self._is_typed else None, stores[self.address].write)
 
+    def clear(self, stores: Stores) -> None:
+        """Remove what this run has written, before it writes its result in other parts."""
+        storage = stores[self.address]
+        storage.remove([joined(self.address, name) for name in storage.entries(self.address) if self.run in name])
+
     def finish(self, stores: Stores) -> None:
         storage = stores[self.address]
         storage.remove([joined(self.address, name) for name in storage.names(self.address, ".") if is_scratch(name)])

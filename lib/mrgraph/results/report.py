@@ -21,6 +21,7 @@ class Round(TypedDict):
     error_bound: float | None
     seconds: float
     overflowed: NotRequired[int]  # So many values overflowed, which ends the run.
+    midway: NotRequired[bool]  # The round has not finished a step of --iterations.
     hosts: NotRequired[list[str | None]]  # On a cluster, each partition has one.
     counters: NotRequired[Counters]
     job_seconds: NotRequired[float]
@@ -49,6 +50,15 @@ class Report(TypedDict):
     rounds: list[Round]
     verified: NotRequired[str]  # It says what --verify has shown.
     queries: NotRequired[int]
+    # Each of the rest comes from one algorithm (docs/algorithms.md).
+    communities: NotRequired[int]
+    modularity: NotRequired[float]
+    expected_error: NotRequired[float]
+    neighbourhood_function: NotRequired[list[float]]
+    mean_distance: NotRequired[float | None]
+    effective_diameter: NotRequired[float | None]
+    residual: NotRequired[float | None]
+    unique: NotRequired[bool | None]
 
 
 class ComparedReport(Report):

@@ -10,13 +10,13 @@ from typing import Any
 from mrgraph.errors import InputError, counted, require
 from mrgraph.formats.sources import suffix
 from mrgraph.graph.names import Names
+from mrgraph.machine import core_count
 from mrgraph.progress import shown, step
 from mrgraph.results import output
 from mrgraph.results.columns import Rows
 from mrgraph.results.overwriting import check_spares
 from mrgraph.results.report import Report
 from mrgraph.storage.stores import Stores
-from mrgraph.threads import core_count
 
 
 @cache
@@ -46,8 +46,9 @@ class Result(Mapping[Any, Any]):
         spark_frame: Callable[[Callable[[], Iterator[Rows]]], Any] | None = None,
         name_type: Callable[[], str | None] | None = None,
         inputs: Sequence[str] = (),
+        threads: int | None = None,
     ) -> None:
-        self._inputs = inputs
+        self._inputs, self._threads = inputs, threads
         self.report, self._spark_frame, self._find_name_type = report, spark_frame, name_type
         self._rows, self._digits, self._key, self._stores = rows, digits, key, stores
 
@@ -121,7 +122,7 @@ class Result(Mapping[Any, Any]):
             output.writing(name, self._stores) as file,
         ):
             chunks = writing.counting(self._rows(), lambda rows: len(rows["name"]))
-            output.write(file, name, chunks, self._digits, core_count(), name_type)
+            output.write(file, name, chunks, self._digits, self._threads or core_count(), name_type)
 
 
 def joined(results: Mapping[str, Result]) -> Result:
@@ -136,4 +137,4 @@ def joined(results: Mapping[str, Result]) -> Result:
     report: Report = {**slowest.report, "queries": len(results)}
     report["seconds"] = sum(result.report["seconds"] for result in results.values())
     name_type = partial(output.integer_type, rows) if slowest._find_name_type else None
-    return Result(rows, report, slowest._digits, stores=slowest._stores, name_type=name_type)
+    return Result(rows, report, slowest._digits, stores=slowest._stores, name_type=name_type, threads=slowest._threads)

@@ -5,18 +5,22 @@ from __future__ import annotations
 import importlib
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mrgraph import progress
 from mrgraph.errors import InputError, MrgraphError
+from mrgraph.graph.partitions import FULL_TASK_MEGABYTES
 from mrgraph.iteration.options import RunOptions
 from mrgraph.results.report import Counters
+from mrgraph.runners.turns import Turns
 from mrgraph.storage.addresses import is_remote
+from mrgraph.storage.local import local_path
 from mrgraph.storage.stores import Stores
 from mrgraph.tasks.protocol import FAILURE, STATS, Failure, TaskConfig, TaskStats
+from mrgraph.threads import Outcome
 
 _CLASSES = {
     "inline": "local.LocalRunner",
@@ -37,8 +41,9 @@ class Job:
     pins: list[str] | None = None  # It has a host for each reducer.
     jobconf: dict[str, str | int] = field(default_factory=dict)
     elsewhere: Sequence[str] = ()  # Its tasks use these addresses, beside its inputs and the run's folder.
-    reducer_megabytes: int = 0  # A reducer needs this much, if that may be more than usual.
+    megabytes: int = 0  # A reducer needs this much, or a mapper if there is none. It may be more than usual.
     files: Sequence[str] = ()  # `inputs` stand for these, unless they are the outputs of earlier jobs.
+    upstream: Callable[[Any], Any] | None = None  # On Spark, it makes a query whose one row is the job's input.
     step: progress.Step = field(default_factory=lambda: progress.Step("job"))
 
     def started_as(self, name: str, address: str) -> None:
@@ -68,7 +73,7 @@ class JobFailed(MrgraphError):
 
 
 class TooLarge(MrgraphError):
-    """A job's reducer needs more memory than can be had."""
+    """A job's task needs more memory than can be had."""
 
 
 def reported_error(job: str, logs: str) -> MrgraphError | None:
@@ -84,13 +89,15 @@ def reported_error(job: str, logs: str) -> MrgraphError | None:
 class Runner:
     """Submits one MapReduce job to the place that `-r` names, and waits for it."""
 
-    is_cluster = False  # Its tasks read input that is in shared storage where it lies.
+    is_cluster = False
+    jobs_at_once = 1  # So many runs that do not depend on each other may have a job running.
 
     def __init__(self, options: RunOptions) -> None:
         self.options, self.stores = options, Stores()
         self._scratch = tempfile.TemporaryDirectory(prefix="mrgraph-")
         self.scratch = Path(self._scratch.name)
         self.cache_parent: str | None = os.environ.get("MRGRAPH_CACHE_DIR")
+        self.turns = Turns()
 
     def __enter__(self) -> Runner:
         return self
@@ -106,9 +113,32 @@ class Runner:
         """Return a new folder that tasks reach and that outlives the runner, if a result can be read in place."""
         return None
 
+    def start_early(self) -> None:
+        """Begin what the first job will wait for, so that the driver can do its own work meanwhile."""
+
+    def side_by_side(self, runs: Sequence[Callable[[], Outcome]]) -> Iterator[tuple[int, Outcome]]:
+        """Yield the place and the outcome of each of some runs that do not depend on each other, as it ends."""
+        return self.turns.side_by_side(runs, self.jobs_at_once, self._leave_lost_cluster)
+
+    def _leave_lost_cluster(self) -> None:
+        """If the cluster no longer answers, make the calls that wait for it fail, so that their runs can end."""
+
+    @property
+    def task_megabytes(self) -> int:
+        """Return the memory that a task has, beside any JVM, unless its job asks for more."""
+        return FULL_TASK_MEGABYTES
+
+    def most_task_megabytes(self) -> int:
+        """Return the most that a job of one task should ask for."""
+        return self.task_megabytes
+
     def tasks_reach(self, address: str) -> bool:
         """Tell whether tasks can write there."""
-        return is_remote(address) == self.is_cluster
+        return is_remote(address) if self.is_cluster else local_path(address) is not None
+
+    def tasks_read(self, address: str) -> bool:
+        """Tell whether tasks read this input where it lies. A plain path is always read by the driver."""
+        return is_remote(address) and self.tasks_reach(address)
 
     def nodes(self) -> list[str]:
         return []
@@ -130,9 +160,6 @@ class Runner:
         task_stats = (TaskStats.decoded(line, job.config.operator.summary_type) for line in lines)
         return sorted(task_stats, key=lambda stats: stats.partition), measured
 
-    def _asks_for_more_memory(self, job: Job) -> bool:
-        return False
-
     def _explained(self, job: Job, known: JobFailed) -> Exception:
         config = job.config
         try:
@@ -141,8 +168,8 @@ class Runner:
             reports = []
         if reported := reported_error(config.job, "\n".join([*reports, known.logs])):
             return reported
-        # Clusters refuse such a job in several ways, and EMR does not say why.
-        return (TooLarge if self._asks_for_more_memory(job) else MrgraphError)(str(known))
+        # Clusters refuse or kill such a task in several ways, and EMR does not say why.
+        return (TooLarge if job.megabytes else MrgraphError)(str(known))
 
     def _run(self, job: Job) -> Measured:
         raise NotImplementedError

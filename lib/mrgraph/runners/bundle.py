@@ -1,6 +1,5 @@
 """The code that a cluster's tasks need, in one archive. A node needs only Python and NumPy."""
 
-import ast
 import functools
 import importlib.metadata
 import importlib.util
@@ -19,9 +18,8 @@ NAME = "mrgraph-lib"
 _MODULES = "modules.zip"
 PYTHON_PATH = f"{NAME}/{_MODULES}"
 _DRIVERS_OWN = re.compile(
-    r"(__main__|api|cli|iteration|mapreduce|memory|runners|workflows|results/(overwriting|result)|graph/(changes|generate)"
-    r"|formats/(buffer|catalogue|declared|documents|files|kinds|lines|lookahead|reader|recognition|side_files|vertices"
-    r"|columns/matrices|tables/(frames|mappings|named_values|objects|rows|spark_frames)))[./]"
+    r"(__main__|api|cli|mapreduce|runners|graph/(changes|generate)|results/(overwriting|result)"
+    r"|workflows/(?!__init__|graphs|loading|one_task|problem|seeds|sizing)\w+)[./]"
 )
 # What it takes to import mrjob.job, from packages that are three times as large.
 _NEEDED = {
@@ -81,26 +79,13 @@ def build(folder: Path) -> Path:
     return path
 
 
-def _without_prose(source: bytes) -> bytes:
-    """Drop the docstrings and comments, which are half of mrjob."""
-    tree = ast.parse(source)
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            node.value.value = ""
-    return ast.unparse(tree).encode()
-
-
 @functools.cache
 def as_installed() -> bytes:
-    """Return the archive for Spark: a zip to unpack and import from, compressed as a whole by Zstandard.
-
-    It is in each job twice, and Spark warns of every job of more than a megabyte.
-    """
+    """Return the archive for Spark: a zip to unpack and import from, compressed as a whole by Zstandard."""
     files = _sources() | {f"mrgraph/kernels/{library.name}": library for library in _libraries()}
     files[f"mrgraph/java/{files_jar().name}"] = files_jar()
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
         for name, file in sorted(files.items()):  # They have no times, so that an executor knows code that it has.
-            is_own = name.startswith("mrgraph/")  # Its lines keep their numbers, for tracebacks.
-            archive.writestr(zipfile.ZipInfo(name), file.read_bytes() if is_own else _without_prose(file.read_bytes()))
-    return require("pyarrow", "spark").Codec("zstd", 19).compress(data.getvalue(), asbytes=True)
+            archive.writestr(zipfile.ZipInfo(name), file.read_bytes())
+    return require("pyarrow", "spark").Codec("zstd", 9).compress(data.getvalue(), asbytes=True)

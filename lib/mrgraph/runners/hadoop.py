@@ -58,6 +58,8 @@ def _followed(job: Job, lines: Iterable[str]) -> Iterator[str]:
 
 
 class HadoopRunner(StreamingRunner):
+    jobs_at_once = 4
+
     def __init__(self, options: RunOptions) -> None:
         super().__init__(options)
         runner = self.configure()
@@ -75,6 +77,12 @@ class HadoopRunner(StreamingRunner):
         except MrgraphError as error:
             raise MrgraphError(f"{error}; pass --hadoop-tmp-dir, or set HADOOP_USER_NAME to your account") from error
         return joined(parent, f"mrgraph-{run}")
+
+    def _largest_container(self) -> int:
+        try:
+            return self.stores.hadoop.largest_container()
+        except MrgraphError:  # The job will say what is wrong, if anything is.
+            return 0
 
     @cached_property
     def _master(self) -> pinning.Master | None:
@@ -126,8 +134,9 @@ class HadoopRunner(StreamingRunner):
         ) as client:
             try:
                 assert client.stdout
-                output = "".join(_followed(job, (line.decode(errors="replace") for line in client.stdout)))
-                client.wait()
+                with self.turns.waiting(client.kill):
+                    output = "".join(_followed(job, (line.decode(errors="replace") for line in client.stdout)))
+                    client.wait()
             except KeyboardInterrupt:
                 client.kill()
                 with contextlib.suppress(MrgraphError):

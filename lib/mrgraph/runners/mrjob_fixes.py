@@ -4,10 +4,14 @@ import argparse
 import functools
 import glob
 import importlib.util
+import subprocess
+import threading
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from mrgraph.machine import core_count
 from mrgraph.runners import local_shuffle
 from mrgraph.tasks.mrjob_base import MRJob, mrjob
 
@@ -62,29 +66,56 @@ def shuffle_in_blocks(runner: Any, reducers: int) -> None:
     runner._sort_reducer_input, runner._split_reducer_input = sort_reducer_input, split_reducer_input
 
 
+def start_tasks_from_threads(runner: Any) -> None:
+    """mrjob starts each task's process from a pool of processes. Without fork, those would import the user's script."""
+    running, starting, is_over = set[subprocess.Popen[bytes]](), threading.Lock(), threading.Event()
+
+    def invoke(command: list[str], stdin: IO[bytes], stdout: IO[bytes], stderr: IO[bytes], wd: str, env: Any) -> None:
+        with starting:
+            if is_over.is_set():
+                return
+            running.add(task := subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=stderr, cwd=wd, env=env))
+        status = task.wait()
+        with starting:
+            running.remove(task)
+        if status:
+            raise subprocess.CalledProcessError(status, command)
+
+    def run_multiple(tasks: Iterable[Callable[[], None]]) -> None:
+        with ThreadPoolExecutor(runner._opts["num_cores"] or core_count()) as pool:
+            try:
+                for future in as_completed([pool.submit(task) for task in tasks]):
+                    future.result()
+            except BaseException:
+                with starting:
+                    is_over.set()
+                    for task in running:
+                        task.kill()
+                raise
+
+    runner._invoke_task_func = lambda kind, step, _: functools.partial(invoke, runner._substep_args(step, kind))
+    runner._run_multiple = run_multiple
+
+
 def count_tasks(runner: Any) -> Callable[[str], float]:
     """Have a local runner count its tasks. Returns the way to the share of each "mapper" or "reducer" that is done."""
-    task_of = runner._run_task_func
-
-    def folder_of(kind: str) -> Path:
-        return Path(runner._task_dir(kind, 0, 0)).parent
+    task_of, done = runner._run_task_func, list[str]()
 
     def counted_task(kind: str, *more: Any, **keywords: Any) -> Callable[[], None]:
-        return functools.partial(_and_count, task_of(kind, *more, **keywords), folder_of(kind).with_suffix(".done"))
+        task = task_of(kind, *more, **keywords)
+
+        def run() -> None:
+            task()
+            done.append(kind)
+
+        return run
 
     def share(kind: str) -> float:
-        count = folder_of(kind).with_suffix(".done")
-        return count.stat().st_size / len(list(folder_of(kind).glob("*/input"))) if count.exists() else 0.0
+        tasks = len(list(Path(runner._task_dir(kind, 0, 0)).parent.glob("*/input")))
+        return done.count(kind) / tasks if tasks else 0.0
 
     runner._run_task_func = counted_task
     return share
-
-
-def _and_count(task: Callable[[], None], count: Path) -> None:
-    """Run a task and add a byte to the count, since `local` runs tasks in other processes."""
-    task()
-    with open(count, "ab") as file:
-        file.write(b".")
 
 
 def package_folder(name: str) -> Path:

@@ -2,15 +2,19 @@
 
 import contextlib
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from mrgraph.errors import InputError, MrgraphError, warn
+from mrgraph.graph.partitions import FULL_TASK_MEGABYTES
 from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import mrjob_fixes
 from mrgraph.runners.base import Job, Runner
 from mrgraph.storage.addresses import in_full
 from mrgraph.tasks.job import job_class
 
+JVM_MEGABYTES = 400  # A task's JVM takes this much of its container.
+_LEAST_TASK_MEGABYTES = 200
 _REASONS = {
     "a run has a cluster to itself; to share one, pass --cluster-id": "max_clusters_in_pool min_available_mb "
     "min_available_virtual_cores pool_clusters pool_jitter_seconds pool_name pool_timeout_minutes pool_wait_minutes",
@@ -40,6 +44,24 @@ class MrjobRunner(Runner):
         with self._as_bad_options():
             self.given = given_options(options.where, self.runner_args)
         check_honoured(options.where, self.given, mrjob_fixes.option_names(options.where))
+
+    @cached_property
+    def task_megabytes(self) -> int:
+        """It follows from the containers' size. The local runners honour that too, so that a job can be tried there."""
+        layers = mrjob_fixes.option_layers(self.options.where, self.runner_args)
+        jobconf = {name: str(size) for _, options in layers for name, size in (options.get("jobconf") or {}).items()}
+        sizes = (jobconf.get(f"mapreduce.{kind}.memory.mb", "") for kind in ("map", "reduce"))
+        beside_jvm = (int(size) - JVM_MEGABYTES for size in sizes if size.isdecimal())
+        return max(min(beside_jvm, default=FULL_TASK_MEGABYTES), _LEAST_TASK_MEGABYTES)
+
+    def most_task_megabytes(self) -> int:
+        """Containers that were made smaller than the default are taken for a limit."""
+        usual = self.task_megabytes
+        return usual if usual < FULL_TASK_MEGABYTES else max(usual, self._largest_container() - JVM_MEGABYTES)
+
+    def _largest_container(self) -> int:
+        """Return its megabytes, or 0 if there is no way to ask."""
+        return 0
 
     def mrjob_runner(self, kind: str, arguments: list[str]) -> Any:
         """`arguments` come after the user's own, and so take precedence."""

@@ -11,12 +11,11 @@ from mrgraph.errors import MrgraphError, warn
 from mrgraph.iteration.options import RunOptions
 from mrgraph.runners import bundle, mrjob_fixes
 from mrgraph.runners.base import Job
-from mrgraph.runners.mrjob_runner import MrjobRunner
+from mrgraph.runners.mrjob_runner import JVM_MEGABYTES, MrjobRunner
 from mrgraph.storage.addresses import in_full, is_remote, split_root
 from mrgraph.storage.hadoop import COMMITTER, files_jar
 
 _FEW_MAPS_SPLIT_BYTES = 1 << 26
-_REDUCER_MEMORY = "mapreduce.reduce.memory.mb"
 _TOKEN_SOURCES = "mapreduce.job.hdfs-servers"
 
 
@@ -73,10 +72,6 @@ class StreamingRunner(MrjobRunner):
             known[version] = f"{folder}/{len(known)}/{Path(path).name}"
         return known[version]
 
-    def _asks_for_more_memory(self, job: Job) -> bool:
-        usual = str(self.configured["jobconf"].get(_REDUCER_MEMORY))
-        return job.reducer_megabytes > (int(usual) if usual.isdecimal() else 0)
-
     def streaming_arguments(self, job: Job, extra: list[str]) -> list[str]:
         jobconf = {
             "mapreduce.job.name": job_title(job.config.run, job.config.job),
@@ -95,8 +90,8 @@ class StreamingRunner(MrjobRunner):
             # Under Kerberos, a job gets tokens only for the file systems of its input and output, and for these.
             known = self.configured["jobconf"].get(_TOKEN_SOURCES, "${fs.defaultFS}")
             jobconf[_TOKEN_SOURCES] = ",".join([known, *sorted(elsewhere)])
-        if self._asks_for_more_memory(job):
-            jobconf[_REDUCER_MEMORY] = job.reducer_megabytes
+        if job.megabytes > self.task_megabytes:
+            jobconf[f"mapreduce.{'reduce' if job.config.reducers else 'map'}.memory.mb"] = job.megabytes + JVM_MEGABYTES
         if job.few_maps:
             jobconf |= {
                 "stream.map.input.ignoreKey": "true",

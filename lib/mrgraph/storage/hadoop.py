@@ -201,6 +201,10 @@ class HadoopStorage(Storage):
         """Return the address that Hadoop takes a path for: in its default file system, and from its user's home."""
         return in_full(self._ask("qualify", path))
 
+    def largest_container(self) -> int:
+        """Return the megabytes that one task can count on getting from YARN, or 0 if jobs do not run there."""
+        return int(self._ask("largest_container", "file:///"))
+
     def knows(self, address: str) -> bool:
         """Return whether this client starts, and can open the address's file system."""
         root, _ = split_root(address)

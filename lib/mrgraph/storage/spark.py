@@ -49,7 +49,7 @@ class SparkStores(Stores):
         super().__init__()
         self.sparks_hadoop = _SparksHadoopStorage(lender)
 
-    def __getitem__(self, address: str) -> Storage:
+    def _store_of(self, address: str) -> Storage:
         check_has_bucket(address)
         if local_path(address) is not None:
             return LocalStorage()

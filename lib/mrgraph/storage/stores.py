@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from mrgraph.storage.addresses import check_has_bucket, is_remote
 from mrgraph.storage.base import Storage
-from mrgraph.storage.local import LocalStorage
+from mrgraph.storage.local import LocalStorage, local_path
 from mrgraph.storage.s3 import SCHEMES, S3Storage
 from mrgraph.threads import Outcome
 
@@ -24,7 +24,7 @@ class Stores:
 
     def __init__(self, hadoop: HadoopStorage | None = None, s3: S3Storage | None = None) -> None:
         self._hadoop, self.s3 = hadoop, s3 or S3Storage()
-        self._has_own_s3 = s3 is not None
+        self._has_own_hadoop, self._has_own_s3 = hadoop is not None, s3 is not None
         self._mounted: list[tuple[str, Storage]] = []
 
     @property
@@ -45,7 +45,11 @@ class Stores:
         for folder, storage in self._mounted:
             if f"{address}/".startswith(folder):
                 return storage
-        if not is_remote(address):
+        return self._store_of(address)
+
+    def _store_of(self, address: str) -> Storage:
+        # On Hadoop, checkpoints know a file:// URL by the stamps that its client gives.
+        if not is_remote(address) or (local_path(address) is not None and not self._has_own_hadoop):
             return LocalStorage()
         check_has_bucket(address)
         if not address.startswith(SCHEMES):

@@ -32,7 +32,7 @@ def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple
         if sender == receiver:
             yield partition, {"about": np.array([_INNER, partition, partition, 0]), **edges.arrays()}
             continue
-        by_source = served_by_source(edges) if plan.method.view.combines else np.ones(edges.size, bool)
+        by_source = served_by_source(edges)
         spread, summed = edges.take(by_source), edges.take(~by_source)
         (sending, source_positions) = _positions(spread.sources)
         (receiving, target_positions) = _positions(summed.targets)

@@ -1,8 +1,7 @@
 """The jobs that join a run's values back to names, for a graph in shared storage."""
 
 import functools
-import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +10,8 @@ from mrgraph.arrays import Array, Arrays, groups_of, readable
 from mrgraph.graph import validation
 from mrgraph.graph.names import Names
 from mrgraph.results.columns import CHUNK_ROWS, Rows, descending, value_cells
-from mrgraph.results.output import tab_separated
 from mrgraph.results.parts import PartsFolder
+from mrgraph.results.runs import chunk_rows, encoded_run, without_places
 from mrgraph.tasks import bulk
 from mrgraph.tasks.bulk import BulkMessages, BulkOperator, Inbox
 from mrgraph.tasks.protocol import NoSummary, StatefulOperator
@@ -71,28 +70,32 @@ class _Labels:
 
 @dataclass
 class _Writing(_Collecting):
-    def rows(self, task: Task, partition: int, inbox: Inbox, top: int | None) -> Iterator[Rows]:
+    def rows(self, task: Task, partition: int, inbox: Inbox, top: int | None, at_once: int) -> Iterator[Rows]:
         """Yield a partition's first rows in the output's order, each with its place in name order."""
         messages, columns = [message for message in inbox if "labels" in message], self.plan.algorithm.columns
         values, (names, name_rank) = self.values(task, partition), self.vertices(task, partition)
         order = descending(values[0], name_rank, top) if columns[0].descending else np.argsort(name_rank)[:top]
         labels = functools.cache(lambda: _Labels([message["labels"] for message in messages], messages))
-        for ids in (order[start : start + CHUNK_ROWS] for start in range(0, len(order), CHUNK_ROWS)):
+        for ids in (order[start : start + at_once] for start in range(0, len(order), at_once)):
             cells = value_cells(columns, values, ids, lambda places: labels().of(places))
             yield {"name": names.take(ids), **cells, "place": name_rank[ids]}
 
 
+def write_run(task: Task, folder: str | None, partition: int, chunks: Iterable[Rows]) -> None:
+    name = side_name("run", partition)
+    task.write_pieces(f"{folder}/{name}" if folder else task.in_output(name), encoded_run(chunks))
+
+
 @dataclass
 class WriteRuns(_Writing):
-    """Each partition leaves its rows as lines, for the driver to merge."""
+    """Each partition leaves its rows as a sorted run, for the driver to merge."""
 
     top: int | None
     folder: str | None  # Without one, they go to the job's output.
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        lines = (tab_separated(rows).data for rows in self.rows(task, partition, inbox, self.top))
-        name = side_name("run", partition)
-        task.write(f"{self.folder}/{name}" if self.folder else task.in_output(name), io.BytesIO(b"".join(lines)))
+        rows = self.rows(task, partition, inbox, self.top, chunk_rows(len(self.plan.occupied)))
+        write_run(task, self.folder, partition, rows)
         return iter(())
 
 
@@ -103,9 +106,6 @@ class WriteParts(_Writing):
     folder: PartsFolder
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        chunks = (
-            {title: cells for title, cells in rows.items() if title != "place"}
-            for rows in self.rows(task, partition, inbox, None)
-        )
+        chunks = map(without_places, self.rows(task, partition, inbox, None, CHUNK_ROWS))
         self.folder.write_part(partition, chunks, task.write)
         return iter(())

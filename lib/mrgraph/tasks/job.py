@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, ClassVar, NoReturn
+from typing import IO, Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -24,12 +24,22 @@ from mrgraph.streams import set_aside_stdout
 from mrgraph.tasks import wire
 from mrgraph.tasks.batches import Records
 from mrgraph.tasks.mrjob_base import MRJob
-from mrgraph.tasks.protocol import RoundOperator, TaskConfig
+from mrgraph.tasks.protocol import Operator, RoundOperator, Summary, TaskConfig
 from mrgraph.tasks.staging import Staged
 from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
 _LONGEST_PAUSE = 60.0
+
+
+class MapOperator(Operator[Summary]):
+    """Work on a split of plain text, in a job without reducers."""
+
+    job_file = "map_only"
+
+    def run(self, task: Task, address: str, start: int, text: IO[bytes]) -> None:
+        """Read all of the split that begins at that byte of that file, and set the task's summary."""
+        raise NotImplementedError
 
 
 class TaggedJob(MRJob):

@@ -90,6 +90,7 @@ class RoundSummary:
 
     totals: Totals = field(default_factory=dict)
     edges: int = 0  # After staging, this is the number that end in the partition.
+    new_hubs: list[int] = field(default_factory=list)  # It was not staged, since it has these (mirror_table.py).
 
 
 @dataclass

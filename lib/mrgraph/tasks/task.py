@@ -12,7 +12,7 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.util import find_spec
 from typing import IO, TYPE_CHECKING, Any
 
@@ -22,10 +22,11 @@ from mrgraph.errors import InputError, MrgraphError
 from mrgraph.kernels import WHY_NOT_COMPILED
 from mrgraph.model.method import Aggregates, State
 from mrgraph.model.plan import Plan
-from mrgraph.storage.addresses import is_remote, parent_of
+from mrgraph.storage.addresses import parent_of
 from mrgraph.storage.base import Storage
 from mrgraph.storage.hadoop import COMMITTER, HadoopStorage
-from mrgraph.storage.local import LocalStorage
+from mrgraph.storage.local import LocalStorage, local_path
+from mrgraph.storage.stores import Stores
 from mrgraph.tasks import node_cache
 from mrgraph.tasks.protocol import FAILURE, STATS, AlgorithmOperator, Failure, StatefulOperator, TaskConfig, TaskStats
 
@@ -47,18 +48,21 @@ def spark_stores() -> "SparkStores":
     return SparkStores()
 
 
-def _served_storage(address: str) -> Storage:
+class _ServedStores(Stores):
     """The task's JVM knows every file system that its job can use, and a node may lack boto3."""
-    if not is_remote(address):
-        return LocalStorage()
-    if not (contact := os.environ.get("mrgraph_file_server")):  # noqa: SIM112
-        raise MrgraphError(f"the cluster did not let the job set mapred.output.committer.class to {COMMITTER}")
-    return HadoopStorage(contact=contact)
+
+    def _store_of(self, address: str) -> Storage:
+        if local_path(address) is not None:
+            return LocalStorage()
+        if not (contact := os.environ.get("mrgraph_file_server")):  # noqa: SIM112
+            raise MrgraphError(f"the cluster did not let the job set mapred.output.committer.class to {COMMITTER}")
+        return HadoopStorage(contact=contact)
 
 
 class Task:
     def __init__(self, config: TaskConfig) -> None:
         self.config, self.fetch_seconds = config, 0.0
+        self.stores = spark_stores() if config.on_spark else _ServedStores()
         self.cache = node_cache.NodeCache(config.run)
         self._counting = threading.Lock()  # Files may be read side by side.
         self.begin(0)
@@ -79,12 +83,9 @@ class Task:
         assert isinstance(self.config.operator, AlgorithmOperator)
         return self.config.operator.plan
 
-    def _storage(self, address: str) -> Storage:
-        return spark_stores()[address] if self.config.on_spark else _served_storage(address)
-
     def read(self, address: str, start: int = 0, length: int | None = None) -> bytes:
         started = time.perf_counter()
-        data = self._storage(address).read(address, start, length)
+        data = self.stores[address].read(address, start, length)
         with self._counting:
             self.fetch_seconds += time.perf_counter() - started
             self.stats.side_bytes += len(data)
@@ -97,7 +98,7 @@ class Task:
     def copied_array_file(self, address: str) -> Iterator[RangeReader]:
         """Copy an array file to this node, for reading all of it a little at a time."""
         with tempfile.TemporaryFile() as copy:
-            with self._storage(address).open(address) as file:
+            with self.stores[address].open(address) as file:
                 shutil.copyfileobj(file, copy, 1 << 20)
             copy.flush()
             size = copy.tell()
@@ -153,13 +154,16 @@ class Task:
         self.write(self.in_output(name), io.BytesIO(data))
 
     def write_arrays(self, address: str, contents: Mapping[str, Array | InPieces]) -> None:
+        self.write_pieces(address, arrays.sealed(address, contents))
+
+    def write_pieces(self, address: str, pieces: Iterable[bytes | memoryview]) -> None:
         with tempfile.TemporaryFile() as file:
-            file.writelines(arrays.sealed(address, contents))
+            file.writelines(pieces)
             file.seek(0)
             self.write(address, file)
 
     def write(self, address: str, source: IO[bytes]) -> None:
-        storage = self._storage(address)
+        storage = self.stores[address]
         if isinstance(storage, LocalStorage):  # The others make a file's folder for it.
             storage.make_folder(parent_of(address))
         storage.write(address, source)

@@ -35,15 +35,16 @@ def compare(
     first = next(iter(options_of))
     baseline = _BASELINE if _BASELINE in options_of else first
     forecast = _Forecast(list(options_of), options.max_rounds)
-    with runner_of(options, first) as runner:
+    with runner_of(options, first, source) as runner:
         assert runner
         loaded = loading.load(source, reading, runner.stores, options.thread_count)
+        seeds = Seeds.of(seeds, options.thread_count)
 
         def result_of(strategy: str) -> Result:
             progress.say("%s:", strategy)
             placing = options_of[strategy]
             runner.options = replace(placing, work_dir=placing.work_dir and f"{placing.work_dir}/{strategy}")
-            run = Run(spec, Seeds.of(seeds), runner.options, runner, watch=forecast)
+            run = Run(spec, seeds, runner.options, runner, watch=forecast)
             with progress.step(strategy, len(options_of), "strategies done") as step:
                 step.reach(len(options_of) - len(forecast.waiting))
                 forecast.waiting.remove(strategy)

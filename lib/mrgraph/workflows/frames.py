@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,18 +16,18 @@ from mrgraph.formats.tables import spark_frames
 from mrgraph.formats.tables.spark_frames import SparkNames
 from mrgraph.results import output
 from mrgraph.results.columns import Column, Rows
-from mrgraph.runners.base import Runner
 from mrgraph.storage.addresses import is_remote
-from mrgraph.workflows.graphs import StoredInput
+from mrgraph.workflows.stored_input import PendingCopy, StoredInput
 
 if TYPE_CHECKING:
-    from mrgraph.mapreduce.stored_parts import Runs
+    from mrgraph.mapreduce.runs import Runs
+    from mrgraph.runners.base import Runner
 
 
 @contextlib.contextmanager
 def shared_folder(runner: Runner, title: str) -> Iterator[str]:
     """Yield a new folder as a URL, so that tasks read and write it where it lies."""
-    from mrgraph.mapreduce.stored_parts import remove_quietly
+    from mrgraph.mapreduce.runs import remove_quietly
 
     folder = str(runner.lasting_folder(title))
     try:
@@ -37,13 +38,16 @@ def shared_folder(runner: Runner, title: str) -> Iterator[str]:
 
 @contextlib.contextmanager
 def copied(
-    source: Any, reading: ReadOptions, runner: Runner | None, wanted: bool = True
+    source: Any, reading: ReadOptions, runner: Runner | None, wanted: bool = True, may_wait: bool = False
 ) -> Iterator[StoredInput | None]:
-    """Yield a DataFrame's edges as Parquet in shared storage. None for any other source or runner."""
+    """Yield a DataFrame's edges as Parquet in shared storage. None for any other source or runner.
+
+    With `may_wait` the copy is left pending, so that it can be a stage of the run's only job.
+    """
     if not (runner and runner.options.where == "spark" and spark_frames.is_spark_frame(source)):
         yield None
         return
-    from mrgraph.runners.spark.frames import copy_edges, first_rows
+    from mrgraph.runners.spark.frames import Copied, copy_edges, first_rows, listing_of_copy
     from mrgraph.runners.spark.runner import SparkRunner
 
     assert isinstance(runner, SparkRunner)
@@ -56,12 +60,21 @@ def copied(
     if edges.choice.id_spaces:
         edges.choice.id_spaces.warn_unchecked()
     with shared_folder(runner, sources.FRAME_COPY) as folder:
-        progress.say("copying the DataFrame to shared storage")
-        with progress.step("copying the DataFrame"):
-            files, hashes = copy_edges(edges.frame, folder)
-        if not files and not reading.vertices:
-            raise InputError("DataFrame: there are no edges")
-        yield StoredInput(files, edges.options, f"{edges.names.sql_type} {hashes}", edges.names)
+
+        def copy() -> Copied:
+            progress.say("copying the DataFrame to shared storage")
+            with progress.step("copying the DataFrame"):
+                made = copy_edges(edges.frame, folder)
+            if not made.files and not reading.vertices:
+                raise InputError("DataFrame: there are no edges")
+            return made
+
+        if may_wait:
+            pending = PendingCopy(folder, lambda: copy().files, functools.partial(listing_of_copy, edges.frame, folder))
+            yield StoredInput([], edges.options, None, edges.names, pending)
+        else:
+            files, hashes = copy()
+            yield StoredInput(files, edges.options, f"{edges.names.sql_type} {hashes}", edges.names)
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypedDict, TypeVar, cast, get_args
 from mrgraph import progress
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.spark_frames import is_spark_frame
-from mrgraph.iteration.options import Location, RunOptions
+from mrgraph.iteration.options import Location, RunOptions, WithNamedStrategy
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,7 +41,9 @@ class Keywords(ReadKeywords, total=False):
 
     runner: Annotated[str | None, "'memory', 'inline', 'local', 'hadoop', 'emr' or 'spark'."]
     strategy: Annotated[str, "What crosses the shuffle: 'packed', or one of the papers' six jobs."]
-    partitions: Annotated[int | None, "The number of partitions. By default it follows from the graph's size."]
+    partitions: Annotated[
+        int | None, "The number of partitions. By default the graph's size decides, or one task runs."
+    ]
     order: Annotated[str | None, "'auto', 'cluster', 'input', 'degree' or 'rcm'."]
     threads: Annotated[int | None, "The number of threads. By default there is one for each core."]
     work_dir: Annotated[Location | None, "A folder that keeps a checkpoint, from which a later call resumes."]
@@ -56,7 +58,7 @@ class Keywords(ReadKeywords, total=False):
     verify: Annotated[bool, "Check the result by another route."]
     balance: Annotated[bool, "Move subgraphs away from slow threads or nodes."]
     warm_start: Annotated[Location | Iterable[Any] | None, "Earlier ranks to start from: a file, or ranks by name."]
-    tol: Annotated[float, "The most L1 distance to the exact answer."]
+    tol: Annotated[float, "The most L1 distance to the exact answer, or for `hits` the most residual."]
     epsilon: Annotated[float | None, "Stop instead once a step's L1 change is below this."]
     iterations: Annotated[int | None, "Take instead exactly this many synchronous steps."]
     max_rounds: Annotated[int | None, "Stop unconverged after this many rounds."]
@@ -114,7 +116,6 @@ def split_options(options: Mapping[str, Any], source: Any = None) -> tuple[ReadO
         options = {**options, "runner": "spark"}
     if unknown := set(options) - set(_PARAMETERS):
         raise TypeError(f"unknown option {min(unknown)!r}")
-    return (
-        reading_options({name: value for name, value in options.items() if name in _READING}),
-        RunOptions(**{name: value for name, value in options.items() if name not in _READING}),
-    )
+    reading = reading_options({name: value for name, value in options.items() if name in _READING})
+    running = {name: value for name, value in options.items() if name not in _READING}
+    return reading, (WithNamedStrategy if "strategy" in options else RunOptions)(**running)

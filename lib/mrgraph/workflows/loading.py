@@ -50,18 +50,23 @@ def load(
 ) -> LoadedGraph:
     """Return the whole graph, in this process or on its disk."""
     budget = buffer.budget if buffer else None
+    threads = budget.threads if budget else threads
     if isinstance(source, LoadedGraph):
-        check_read_as("the graph", options, source.graph.weighted, source.graph.reading)
+        graph = source.graph
+        check_read_as("the graph", options, graph.weighted, graph.reading)
+        if budget and not budget.need.streams:
+            budget.holds(graph.size, 0, graph.edge_count, graph.weighted)
         return source
     if address := prepared_address(source, stores):
-        graph = (
-            prepared.download(address, stores, budget) if is_remote(address) else prepared.load(Path(address), budget)
-        )
+        if is_remote(address):
+            graph = prepared.download(address, stores, threads, budget)
+        else:
+            graph = prepared.load(Path(address), threads, budget)
         check_read_as(address, options, graph.weighted, graph.reading)
         facts = f"prepared in {graph.order} order; {counted(graph.size, 'vertex')}, {counted(graph.edge_count, 'edge')}"
         reading = LoadedGraph(graph, f"{address}: {facts}{', weighted' * graph.weighted}")
     else:
-        reading = Reader(options, stores, budget.threads if budget else threads, buffer=buffer).read(source)
+        reading = Reader(options, stores, threads, buffer=buffer).read(source)
     progress.say("%s", reading.summary)
     return reading
 
@@ -92,17 +97,19 @@ def budget_for(options: RunOptions, need: MemoryNeed) -> MemoryBudget | None:
     if not options.in_memory:
         return None
     if options.order not in (None, "input") or options.balance:
-        need = need._replace(per_edge=FOR_PREPARING.per_edge)
+        need = need._replace(per_edge=max(need.per_edge, FOR_PREPARING.per_edge))
     budget = MemoryBudget.of(options.memory, need, options.thread_count, os.fspath(options.work_dir or "") or None)
     files = [os.fspath(path) for path in (options.parts, options.warm_start) if isinstance(path, str | os.PathLike)]
     return budget.reserving("pyarrow", ARROW_BYTES) if ".parquet" in map(suffix, files) else budget
 
 
 def buffer_for(algorithm: Algorithm, seeds: Seeds | None, reading: ReadOptions, options: RunOptions) -> EdgeBuffer:
-    plain_steps = options.iterations is not None or options.epsilon is not None or bool(options.device)
+    plain_steps = options.takes_plain_steps or bool(options.device)
     need = algorithm.memory_need(plain_steps)
+    need = algorithm.need_with_verify(need) if options.verify else need
     vectors = (bool(seeds) and not algorithm.is_exact) + (options.warm_start is not None)
-    budget = budget_for(options, need._replace(per_vertex=need.per_vertex + _FOR_SEEDS_OR_A_START * vectors))
+    more = _FOR_SEEDS_OR_A_START * vectors + need.per_vertex_and_thread * options.thread_count
+    budget = budget_for(options, need._replace(per_vertex=need.per_vertex + more))
     budget = budget and budget.reserving("seeds", seeds.most_bytes if seeds else 0)
     # Counting distinct edges takes them all, and so do checking a result and telling a checkpoint's graph.
     needs_all_edges = reading.dedupe or options.verify or options.work_dir or options.order or options.balance

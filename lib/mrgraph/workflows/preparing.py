@@ -1,6 +1,7 @@
 """`prepare`: read a graph once, order and partition it, and store it."""
 
 import contextlib
+import functools
 import os
 from typing import Any
 
@@ -21,22 +22,22 @@ from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
 from mrgraph.workflows import frames, loading
-from mrgraph.workflows.graphs import StoredInput
 from mrgraph.workflows.loading import FOR_PREPARING, budget_for
 from mrgraph.workflows.running import chain_on, runner_of
+from mrgraph.workflows.stored_input import StoredInput
 
 
 def prepare(source: Any, output: str, reading: ReadOptions, options: RunOptions) -> PrepareReport:
     """Prepare by jobs if a runner is named, unless the order or the source needs the graph in one process."""
     output, reading = output.rstrip("/") or "/", reading.for_scores()
     wants_jobs = options.order in (None, "input")
-    with runner_of(options, "parse") as runner:
+    with runner_of(options, "map_only", source) as runner:
         stores = runner.stores if runner else Stores()
         check_folder_writable(output, stores)
         prepared.check_destination(output, stores)
         with frames.copied(source, reading, runner, wants_jobs) as copy:
             files = copy or (_as_files(source, reading, stores) if wants_jobs else None)
-            if runner and files and (runner.is_cluster or not is_remote(output)):
+            if runner and files and (runner.tasks_reach(output) or not is_remote(output)):
                 manifest, counts, jobs = as_jobs(runner, files, output)
             else:
                 (manifest, counts), jobs = _in_memory(source, output, reading, options, stores), 0
@@ -72,13 +73,14 @@ def _as_files(source: Any, reading: ReadOptions, stores: Stores) -> StoredInput 
 
 def as_jobs(runner: Runner, files: StoredInput, output: str) -> tuple[Manifest, EdgeCounts, int]:
     """Return the graph's manifest, its counts, and the number of jobs."""
-    from mrgraph.mapreduce.prepare import Preparer
+    from mrgraph.mapreduce.parsing import parsed_input
+    from mrgraph.mapreduce.prepare_version_4 import preparer_for
 
     options, stores = runner.options, runner.stores
     work_dir = None if "-" in files.paths else options.work_dir  # Standard input cannot be read again.
     identity = _identity(files, output, options, stores) if work_dir else {}
     with checkpoint.opened(work_dir, identity, stores) as workspace, chain_on(runner, workspace) as chain:
-        preparer = Preparer(chain, files.paths, files.reading)
+        preparer = preparer_for(chain, functools.partial(parsed_input, chain, files.paths, files.reading))
         # A run that resumes from a work dir may need the parts that tasks have written.
         with contextlib.nullcontext() if work_dir else prepared.removed_on_failure(preparer.manifest, output, stores):
             built = preparer.build(output if is_remote(output) else None)

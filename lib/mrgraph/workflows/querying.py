@@ -1,7 +1,8 @@
 """Many personalized PageRank queries on one graph."""
 
+import functools
 import time
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,38 +20,39 @@ from mrgraph.results.result import Result
 from mrgraph.runners.base import Runner
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading, preparing
-from mrgraph.workflows.graphs import DriverGraph, StoredInput
+from mrgraph.workflows.graphs import DriverGraph, RunGraph, Solution
 from mrgraph.workflows.loading import FOR_QUERIES, budget_for
 from mrgraph.workflows.running import Run, runner_of
 from mrgraph.workflows.seeds import Finding, QueryFile, Seeds
+from mrgraph.workflows.stored_input import StoredInput
 
 Queries = Mapping[Hashable, Any] | QueryFile
 
 
-def _seeds_of(queries: Queries, find: Finding | None) -> dict[Hashable, Seeds | None]:
+def _seeds_of(queries: Queries, find: Finding | None, threads: int) -> dict[Hashable, Seeds | None]:
     if isinstance(queries, QueryFile):
         assert find, "only the command line has a file of queries, and it has no DataFrames"
         queries = queries.in_graph(find)
     if not queries:
         raise InputError("there are no queries")
-    return {query: Seeds.of(seeds) for query, seeds in queries.items()}
+    return {query: Seeds.of(seeds, threads) for query, seeds in queries.items()}
 
 
 def run_queries(
     spec: AlgorithmSpec, source: Any, queries: Queries, reading: ReadOptions, options: RunOptions
 ) -> dict[Any, Result]:
-    """In memory, 16 queries share each pass over the graph. Any other way of running takes them in turn."""
+    """In memory, 16 queries share each pass over the graph. Any other way of running takes them one by one."""
     if options.work_dir:
         raise InputError("--work-dir holds one run, and cannot be used with many queries")
     if options.parts:
         raise InputError("--parts holds one result, and cannot be used with many queries")
     algorithm = spec.algorithm
     with (
-        runner_of(options, options.strategy) as runner,
+        runner_of(options, options.strategy, source) as runner,
         frames.copied(source, reading, runner, not options.verify) as copy,
     ):
         if runner and copy:
-            return _in_shared_storage(spec, copy, _seeds_of(queries, None), runner)
+            return _in_shared_storage(spec, copy, _seeds_of(queries, None, options.thread_count), runner)
         stores = runner.stores if runner else Stores()
         loaded = loading.load(
             source, reading, stores, options.thread_count, EdgeBuffer(budget_for(options, FOR_QUERIES))
@@ -59,13 +61,12 @@ def run_queries(
         if graph.pending and graph.blocks:
             graph = graph.rebuilt(options.thread_count)
         in_driver = DriverGraph(graph, loaded, loaded is source, graph.edge_count, algorithm, options, stores)
-        runs = {query: Run(spec, seeds, options, runner) for query, seeds in _seeds_of(queries, in_driver.find).items()}
+        seeds_by_query = _seeds_of(queries, in_driver.find, options.thread_count)
+        runs = {query: Run(spec, seeds, options, runner) for query, seeds in seeds_by_query.items()}
         plans = {query: run.plan(in_driver) for query, run in runs.items()}
         is_plain = not (runner or options.device or options.warm_start is not None)
         if not (is_plain and algorithm.can_batch(next(iter(plans.values())), in_driver.in_blocks)):
-            with progress.step("ranking", len(runs), "queries") as step:
-                in_turn = step.counting(runs.items())
-                return {query: replace(run, started=time.perf_counter()).on(in_driver) for query, run in in_turn}
+            return _one_by_one(runs, lambda _: in_driver, runner)
 
     graph = in_driver.graph
     results, waiting = {}, list(runs)
@@ -79,7 +80,7 @@ def run_queries(
             converged = iterate(batch.step, plans[group[0]], rounds, options.max_rounds)
             for query, values in zip(group, batch.columns(), strict=True):
                 answer = in_driver.answer(values, plans[query])
-                results[query] = runs[query].result(in_driver, plans[query], answer, rounds, converged)
+                results[query] = runs[query].result(in_driver, Solution(in_driver.shape, 1, answer, rounds, converged))
                 results[query].report["seconds"] = (time.perf_counter() - started) / len(group)
     return results
 
@@ -88,10 +89,21 @@ def _in_shared_storage(
     spec: AlgorithmSpec, edges: StoredInput, seeds: Mapping[Hashable, Seeds | None], runner: Runner
 ) -> dict[Any, Result]:
     """The graph is prepared once, for all queries."""
-    results = {}
-    with frames.shared_folder(runner, "graph") as folder, progress.step("ranking", len(seeds), "queries") as step:
+    with frames.shared_folder(runner, "graph") as folder:
         manifest, _, _ = preparing.as_jobs(runner, edges, folder)
-        for query, of_query in step.counting(seeds.items()):
-            run = Run(spec, of_query, runner.options, runner)
-            results[query] = run.on(run.stored(edges._replace(paths=[folder]), manifest))
-    return results
+        runs = {query: Run(spec, of_query, runner.options, runner) for query, of_query in seeds.items()}
+        return _one_by_one(runs, lambda run: run.stored(edges._replace(paths=[folder]), manifest), runner)
+
+
+def _one_by_one(
+    runs: Mapping[Hashable, Run], graph_for: Callable[[Run], RunGraph], runner: Runner | None
+) -> dict[Any, Result]:
+    """Nothing orders the jobs of two queries, so a cluster has those of several at once."""
+
+    def result_of(run: Run) -> Result:
+        return replace(run, started=time.perf_counter()).on(graph_for(run))
+
+    calls = [functools.partial(result_of, run) for run in runs.values()]
+    with progress.step("ranking", len(runs), "queries") as step:
+        results = dict(step.counting(runner.side_by_side(calls) if runner else enumerate(call() for call in calls)))
+    return {query: results[place] for place, query in enumerate(runs)}

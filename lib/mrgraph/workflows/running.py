@@ -11,42 +11,51 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, cast
 
 from mrgraph import progress
-from mrgraph.errors import DryRun, InputError, writing_to
+from mrgraph.errors import DryRun, InputError, holding_back, writing_to
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.reader import LoadedGraph, addresses
+from mrgraph.formats.reader import addresses
+from mrgraph.formats.tables.spark_frames import is_spark_frame
 from mrgraph.graph import scores
-from mrgraph.graph.graph import Graph
-from mrgraph.graph.partitions import partitions_for_records
 from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import Identity, WorkDir, Workspace
-from mrgraph.iteration.loop import Watcher, iterate
+from mrgraph.iteration.loop import Engine, Watcher
 from mrgraph.iteration.options import RunOptions
 from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.output import integer_type
 from mrgraph.results.parts import PartsFolder
-from mrgraph.results.report import Report, Round
+from mrgraph.results.report import Report
 from mrgraph.results.result import Result
-from mrgraph.runners.base import Runner, runner_for
 from mrgraph.storage.addresses import absolute, is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading
-from mrgraph.workflows.graphs import Answer, DriverGraph, RunGraph, StoredGraph, StoredInput, digest
+from mrgraph.workflows.graphs import RunGraph, Solution, digest
 from mrgraph.workflows.loading import buffer_for
-from mrgraph.workflows.seeds import Seeds
+from mrgraph.workflows.problem import Problem
+from mrgraph.workflows.seeds import Seeds, ranks_read_meanwhile
+from mrgraph.workflows.stored_input import StoredInput
 
 if TYPE_CHECKING:
     from mrgraph.mapreduce.chain import JobChain
+    from mrgraph.runners.base import Runner
+
+
+def _runner_for(options: RunOptions) -> Runner:
+    from mrgraph.runners.base import runner_for  # A run in memory has no time for the runners and their tasks.
+
+    return runner_for(options)
 
 
 @contextlib.contextmanager
-def runner_of(options: RunOptions, first_job: str) -> Iterator[Runner | None]:
+def runner_of(options: RunOptions, first_job: str, source: Any) -> Iterator[Runner | None]:
     if options.in_memory:
         yield None
         return
-    with runner_for(options) as runner, writing_to(runner.scratch):
+    with _runner_for(options) as runner, writing_to(runner.scratch):
         if options.dry_run:
             raise DryRun(runner.plan(first_job))
+        if not is_spark_frame(source):  # That has a session of its own.
+            runner.start_early()
         yield runner
 
 
@@ -54,7 +63,7 @@ def stores_of(options: RunOptions) -> Stores:
     """Return the stores as the runner would configure them, for use before it starts and after it ends."""
     if options.in_memory:
         return Stores()
-    with runner_for(options) as runner:
+    with _runner_for(options) as runner:
         return runner.stores
 
 
@@ -66,23 +75,24 @@ def chain_on(runner: Runner, workspace: Workspace) -> JobChain:
 
 def run(spec: AlgorithmSpec, source: Any, seeds: Any, reading: ReadOptions, options: RunOptions) -> Result:
     try:
-        algorithm, seeds, started = spec.algorithm, Seeds.of(seeds), time.perf_counter()
+        algorithm, seeds, started = spec.algorithm, Seeds.of(seeds, options.thread_count), time.perf_counter()
         if algorithm.needs_seeds and not seeds:
             raise InputError("this program needs a vertex to start from: pass --source")
         if options.strategy != "packed" and not algorithm.program:
             raise InputError(
                 f"{options.strategy} runs only GIM-V programs, and {spec.name} is none; use --strategy packed"
             )
+        algorithm.check_stopping(options.iterations, options.epsilon)
         if algorithm.weighted or algorithm.min_weight is not None:
             reading = replace(reading, weighted=reading.weighted or True)
         reading = reading.for_scores() if algorithm.takes_scores else reading
         with (
-            runner_of(options, options.strategy) as runner,
-            frames.copied(source, reading, runner, not options.verify) as copy,
+            runner_of(options, options.strategy, source) as runner,
+            frames.copied(source, reading, runner, not options.verify, may_wait=not options.work_dir) as copy,
         ):
             this = Run(spec, seeds, options, runner, started)
             result = this.on(this.stored(copy, None) if copy else this.graph_of(source, reading))
-        result.report["jobs"] += bool(copy)
+        result.report["jobs"] += bool(copy and not copy.pending)
         return result
     except Exception as error:
         if blamed := spec.blamed(error):
@@ -91,71 +101,55 @@ def run(spec: AlgorithmSpec, source: Any, seeds: Any, reading: ReadOptions, opti
 
 
 @dataclass
-class Run:
-    spec: AlgorithmSpec
-    seeds: Seeds | None
-    options: RunOptions
-    runner: Runner | None
+class Run(Problem):
     started: float = field(default_factory=time.perf_counter)
     watch: Watcher | None = None
 
-    @property
-    def stores(self) -> Stores:
-        return self.runner.stores if self.runner else Stores()
-
     def graph_of(self, source: Any, reading: ReadOptions) -> RunGraph:
-        """A cluster takes input that is in shared storage where it lies. Anything else is read by this process."""
+        """Tasks take input that is in shared storage where it lies. Anything else is read by this process."""
         paths, options = addresses(source), self.options
-        if self.runner and self.runner.is_cluster and paths and all(map(is_remote, paths)) and not options.verify:
+        if paths and self._is_for_tasks(paths):
             address = loading.prepared_address(paths, self.stores)
             manifest = Manifest.read(address, self.stores) if address else None
             if manifest:
                 loading.check_read_as(paths[0], reading, manifest.weighted, manifest.reading)
-            if not manifest or self._can_use_as_it_is(manifest):
+            if self._can_use_as_it_is(manifest) if manifest else not self._only_driver_can_cut(paths, reading):
                 return self.stored(StoredInput(paths, reading), manifest)
         buffer = buffer_for(self.spec.algorithm, self.seeds, reading, options)
-        loaded = loading.load(source, reading, self.stores, options.thread_count, buffer)
-        return self.in_driver(loaded, shared=loaded is source)
+        with ranks_read_meanwhile(options) as ranks:
+            loaded = loading.load(source, reading, self.stores, options.thread_count, buffer)
+            graph = self.in_driver(loaded, shared=loaded is source)
+        graph.ranks_read_ahead = ranks
+        return graph
 
-    def stored(self, source: StoredInput, manifest: Manifest | None) -> StoredGraph:
-        return StoredGraph(source, manifest, self.spec.algorithm, self.options, self.stores)
+    def _is_for_tasks(self, paths: list[str]) -> bool:
+        runner, work_dir = self.runner, self.options.work_dir
+        if not runner or self.options.verify or not all(map(runner.tasks_read, paths)):
+            return False
+        # Before version 5, the driver of a local runner read a URL too.
+        earlier = WorkDir(os.fspath(work_dir), self.stores).read() if work_dir and not runner.is_cluster else None
+        return not (earlier and earlier.first_version < 5)
+
+    def _only_driver_can_cut(self, paths: list[str], reading: ReadOptions) -> bool:
+        """Tell whether partitions are wanted that tasks could not make. A cluster refuses that, as it may not fit."""
+        from mrgraph.workflows import sizing
+
+        options = self.options
+        if not self.runner or self.runner.is_cluster or not (options.partitions or options.wants_shuffle):
+            return False
+        with holding_back():  # Whoever reads it will warn of the same things.
+            return options.order in ("rcm", "degree") or not sizing.guess(paths, reading, self.stores).can_be_split
+
+    def stored(self, source: StoredInput, manifest: Manifest | None) -> RunGraph:
+        from mrgraph.workflows.stored_graph import StoredGraph
+
+        return StoredGraph(source, manifest, self)
 
     def _can_use_as_it_is(self, manifest: Manifest) -> bool:
         order, partitions = self.options.order, self.options.partitions
         if scores.NEGATIVE in manifest.reading and self.spec.algorithm.weighted is not False:
             return False  # The driver will look for the edge, to name it.
         return not manifest.log and order in (None, manifest.order) and partitions in (None, manifest.partitions)
-
-    def in_driver(self, loaded: LoadedGraph, shared: bool) -> DriverGraph:
-        """Unless the graph is `shared`, it may give up its edges to be ordered."""
-        algorithm, options, graph = self.spec.algorithm, self.options, loaded.graph
-        edges = graph.edge_count + loaded.dropped_edges
-        if algorithm.min_weight is not None:
-            graph = graph.without_edges_below(
-                scores.threshold(algorithm.min_weight, graph.reading), options.thread_count
-            )
-        earlier = WorkDir(os.fspath(options.work_dir), self.stores).read() if options.work_dir else None
-        first_version = earlier.first_version if earlier else checkpoint.VERSION
-        if not (options.partitions or graph.is_prepared):
-            options = replace(options, partitions=self._default_partitions(graph, first_version))
-        graph = graph.unweighted() if algorithm.weighted is False else graph
-        # A run from before version 4 may have begun in the order of that time, which its fingerprint then shows.
-        shaped = loading.order_for_runner(graph, options, shared or first_version < 4, is_current=first_version >= 4)
-        if earlier and first_version < 4 and shaped.digest() not in earlier.identity.values():
-            shaped = loading.order_for_runner(graph, options, shared)
-        return DriverGraph(shaped, loaded, shared, edges, algorithm, options, self.stores)
-
-    def _default_partitions(self, graph: Graph, first_version: int) -> int:
-        options = self.options
-        if first_version == 1:
-            partitions = partitions_for_records(graph.edge_count)
-        else:
-            partitions = options.default_partitions(graph.edge_count, graph.size)
-        if options.balance and self.runner:
-            from mrgraph.iteration.balance import SUBGRAPHS_A_NODE
-
-            return max(partitions, SUBGRAPHS_A_NODE * len(self.runner.nodes()))
-        return partitions
 
     def on(self, graph: RunGraph) -> Result:
         identity = self._identity(graph) if self.options.work_dir else {}
@@ -164,18 +158,23 @@ class Run:
             chain_on(self.runner, workspace) if self.runner else contextlib.nullcontext() as chain,
         ):
             parts = self._parts_folder(workspace.checkpoint.run)
-            graph.open(chain, parts)
-            plan, rounds = self.plan(graph, workspace.checkpoint.first_version), workspace.checkpoint.rounds
-            with graph.engine(plan, workspace) as engine:
-                converged = iterate(engine.step, plan, rounds, self.options.max_rounds, engine.save, self.watch)
-                answer = graph.write_parts(engine, plan, parts) if parts else graph.collect(engine, plan)
-        engines_fields = engine.report()
-        del engine  # This frees its vectors before --verify needs the memory.
-        result = self.result(graph, plan, answer, rounds, converged)
-        result.report.update(cast(Any, engines_fields))
+            solution = graph.in_one_task(chain, parts) if chain else None
+            solution = solution or self.solve(graph, workspace, chain, parts, self.watch)
+        result = self.result(graph, solution)
         if parts:
             parts.finish(self.stores)
         return result
+
+    def _engine(
+        self, graph: RunGraph, plan: Plan, workspace: Workspace, chain: JobChain | None
+    ) -> contextlib.AbstractContextManager[Engine]:
+        if not chain:
+            return super()._engine(graph, plan, workspace, chain)
+        from mrgraph.mapreduce.engine import JobEngine
+
+        if not (engine := JobEngine(chain, plan)).is_staged:
+            graph.stage(engine)
+        return contextlib.nullcontext(engine)
 
     @property
     def _digits(self) -> int:
@@ -202,29 +201,14 @@ class Run:
             "runner": options.device or options.where,
         }
 
-    def plan(self, graph: RunGraph, first_version: int = checkpoint.VERSION) -> Plan:
-        options, shape, least = self.options, graph.shape, self.spec.algorithm.min_weight
-        return Plan(
-            spec=self.spec,
-            bounds=shape.bounds if self.runner else [0, shape.bounds[-1]],
-            weighted=shape.weighted,
-            seeds=self.seeds.placed(graph.find) if self.seeds else None,
-            tol=options.tol,
-            epsilon=options.epsilon,
-            iterations=options.iterations,
-            strategy=options.strategy,
-            first_version=first_version,
-            min_weight=None if least is None else scores.threshold(least, shape.reading),
-        )
-
-    def result(self, graph: RunGraph, plan: Plan, answer: Answer, rounds: list[Round], converged: bool) -> Result:
-        options, shape = self.options, graph.shape
+    def result(self, graph: RunGraph, solution: Solution) -> Result:
+        options, (shape, partitions, answer, rounds, converged, fields) = self.options, solution
         report = Report(
             vertices=shape.bounds[-1],
             edges=shape.edges,
-            strategy=plan.strategy,
+            strategy=options.strategy,
             runner=options.where,
-            partitions=plan.partitions,
+            partitions=partitions,
             order=shape.order,
             converged=converged,
             error_bound=rounds[-1]["error_bound"] if rounds else None,
@@ -233,10 +217,12 @@ class Run:
             seam_edges=0,
             rounds=rounds,
         )
+        report.update(cast(Any, fields))
+        self.spec.algorithm.comment(report)
         if options.verify and converged:
             assert answer.verified
             with progress.step("verifying"):
-                report["verified"] = answer.verified(report["error_bound"])
+                report["verified"] = answer.verified(report)
             progress.say("verified: %s", report["verified"])
         spark, is_in_place = getattr(self.runner, "spark", None), options.where == "spark" and not options.top
         frame = frames.ResultFrame(
@@ -245,4 +231,5 @@ class Run:
         name_type = functools.partial(integer_type, answer.names or answer.rows) if options.keep_types else None
         side_files = [self.seeds and self.seeds.file, self.spec.source and self.spec.name]
         inputs = [absolute(address) for address in (*graph.inputs, *side_files) if address]
-        return Result(answer.rows, report, self._digits, graph.key, self.stores, frame, name_type, inputs)
+        threads = self.options.thread_count
+        return Result(answer.rows, report, self._digits, graph.key, self.stores, frame, name_type, inputs, threads)

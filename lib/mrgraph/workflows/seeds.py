@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, KeysView, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -18,12 +20,16 @@ from mrgraph.formats.side_files import Reading, best_fit, by_way, read_whole, re
 from mrgraph.formats.sources import errors_name
 from mrgraph.formats.tables.columns import name_of
 from mrgraph.graph.names import Names, name_order
+from mrgraph.iteration.options import RunOptions
 from mrgraph.kernels.syntax import BadLine, is_number
+from mrgraph.machine import free_memory
 from mrgraph.storage.stores import Stores
+from mrgraph.threads import parallel_map
 
 Finding = Callable[[Names], Array]  # It gives the id of each name, or -1.
 
 _BYTES_FOR_A_SEED = 160
+_SHARE_TO_READ_AHEAD = 0.01  # A compressed file may hold ten times its size.
 _SEVERAL = list | set | frozenset | range | np.ndarray | tuple | KeysView
 
 
@@ -71,12 +77,12 @@ class Seeds:
     file: str | None = None
 
     @classmethod
-    def of(cls, seeds: Any) -> Seeds | None:
+    def of(cls, seeds: Any, threads: int = 1) -> Seeds | None:
         """Take seeds from one name, several, a mapping from names to weights, or the Path of a file of them."""
         if seeds is None or isinstance(seeds, Seeds):
             return seeds
         if isinstance(seeds, os.PathLike):
-            return cls(readings_of(os.fspath(seeds), Stores()), os.fspath(seeds))
+            return cls(readings_of(os.fspath(seeds), Stores(), threads), os.fspath(seeds))
         from mrgraph.formats.tables.named_values import as_plain
 
         seeds = as_plain(seeds)
@@ -210,24 +216,61 @@ def _by_name(ranks: Any) -> Mapping[Any, Any]:
     return dict(listed if are_pairs(listed) else enumerate(listed))
 
 
-def start_vector(ranks: Any, find: Finding, size: int, stores: Stores, in_pieces: bool) -> Array:
-    """It changes how long a run takes, and not what it converges to. `in_pieces` is for a `find` that is cheap."""
-    pieces: Iterable[list[Reading]]
-    if not isinstance(ranks, str | os.PathLike):
-        pieces = [[reading_of(_by_name(ranks))]]
+@dataclass
+class EarlierRanks:
+    """All of --warm-start, in each way that it can be read."""
+
+    readings: list[Reading]
+
+    @classmethod
+    def of(cls, ranks: Any, stores: Stores, threads: int) -> EarlierRanks:
+        return cls([Reading.joined(pieces) for pieces in by_way(list(pieces_of_ranks(ranks, stores, threads)))])
+
+
+def pieces_of_ranks(ranks: Any, stores: Stores, threads: int) -> Iterable[list[Reading]]:
+    if isinstance(ranks, EarlierRanks):
+        return [ranks.readings]
+    if isinstance(ranks, str | os.PathLike):
+        return readings_in_pieces(os.fspath(ranks), stores, threads)
+    return [[reading_of(_by_name(ranks))]]
+
+
+@contextlib.contextmanager
+def ranks_read_meanwhile(options: RunOptions) -> Iterator[Future[list[list[Reading]]] | None]:
+    """Read a file of --warm-start on another thread, while the graph is opened, if there is memory to spare."""
+    path = os.fspath(options.warm_start) if isinstance(options.warm_start, str | os.PathLike) else ""
+    is_wanted = os.path.isfile(path) and options.in_memory and options.memory is None and options.thread_count > 1
+    if is_wanted and os.path.getsize(path) <= _SHARE_TO_READ_AHEAD * free_memory():
+        with ThreadPoolExecutor(1) as pool:
+            yield pool.submit(list, readings_in_pieces(path, Stores(), options.thread_count - 1))
     else:
-        pieces = readings_in_pieces(os.fspath(ranks), stores) if in_pieces else [readings_of(os.fspath(ranks), stores)]
+        yield None
 
-    def known(reading: Reading) -> tuple[Array, Array]:
-        ids = find(reading.names)
-        return reading.values[ids >= 0], ids[ids >= 0]
 
-    ways = by_way([[*map(known, readings)] for readings in pieces])
-    best = max(reversed(ways), key=lambda way: sum(len(ids) for _, ids in way))  # The last is the most literal.
-    values, ids = map(np.concatenate, zip(*best, strict=True))
-    if not (np.all(values >= 0) and 0 < values.sum() < np.inf):
+class _KnownRanks(NamedTuple):
+    """The rows of a reading whose names are vertices."""
+
+    ids: Array
+    values: Array
+
+
+def start_vector(pieces: Iterable[list[Reading]], find: Finding, size: int, threads: int) -> Array:
+    """It changes how long a run takes, and not what it converges to. A checkpoint knows its run by these very bits."""
+
+    def known(reading: Reading) -> _KnownRanks:
+        is_known = (ids := find(reading.names)) >= 0
+        rows = slice(None) if is_known.all() else is_known
+        return _KnownRanks(ids[rows], reading.values[rows])
+
+    ways = by_way(list(parallel_map(lambda readings: [*map(known, readings)], pieces, threads)))
+    best = max(reversed(ways), key=lambda way: sum(len(piece.ids) for piece in way))  # The last is the most literal.
+    values = np.concatenate([piece.values for piece in best])
+    lowest, total = values.min(initial=np.inf), values.sum()
+    if not (lowest >= 0 and 0 < total < np.inf):
         raise InputError("--warm-start has no rank above 0 for any vertex of this graph, or one that is no rank")
-    start = np.full(size, min(values.min(), values.sum() / size))  # A new vertex most likely has few in-edges.
-    start[ids] = values
-    progress.say("warm start: %s of %s vertices have an earlier rank", f"{len(ids):,}", f"{size:,}")
-    return start / start.sum()
+    start = np.full(size, min(lowest, total / size))  # A new vertex most likely has few in-edges.
+    for piece in best:
+        start[piece.ids] = piece.values
+    progress.say("warm start: %s of %s vertices have an earlier rank", f"{len(values):,}", f"{size:,}")
+    start /= start.sum()
+    return start

@@ -6,15 +6,17 @@ from typing import Any
 
 from mrgraph import progress
 from mrgraph.errors import InputError, warn
+from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import Reader, addresses
 from mrgraph.graph import changes, scores
+from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.prepared import Manifest
+from mrgraph.machine import core_count
 from mrgraph.results.report import UpdateReport
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
-from mrgraph.threads import core_count
 
 
 def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> ReadOptions:
@@ -40,7 +42,7 @@ def _for_no_edges(options: ReadOptions) -> ReadOptions:
     return ReadOptions(**{name: getattr(options, name) for name in kept})
 
 
-def update(address: str, add: Any, remove: Any, options: ReadOptions) -> UpdateReport:
+def update(address: str, add: Any, remove: Any, options: ReadOptions, memory: int | str | None) -> UpdateReport:
     """Changes are read as the graph was: with or without weights, directions and repeats."""
     if add is None and remove is None:
         raise InputError("there is nothing to do: pass --add, --remove or both")
@@ -50,11 +52,20 @@ def update(address: str, add: Any, remove: Any, options: ReadOptions) -> UpdateR
         raise InputError(f"{address}: update needs the graph in a local folder, where it can lock it")
     manifest = Manifest.read(address)
     options = _as_prepared(address, manifest, options)
+    threads = 1 if memory else core_count()
+    budget = MemoryBudget.of(memory, changes.NEED, threads, None)
+    budget = budget.reserving("the graph", changes.bytes_to_open(Path(address), manifest, threads))
 
     def read(source: Any, how: ReadOptions, absent_weight: float | None = None) -> Graph:
-        reading = Reader(how, Stores(), core_count(), absent_weight).read(source, allow_empty=True)
+        nonlocal budget
+        buffer = EdgeBuffer(budget) if memory else None  # Without a limit, changes of any size are tried.
+        reading = Reader(how, Stores(), threads, absent_weight, buffer).read(source, allow_empty=True)
         progress.say("%s", reading.summary)
-        return reading.graph
+        graph = reading.graph
+        budget = budget.reserving(
+            "changes", budget.for_all(graph.size, graph.names.nbytes, graph.edge_count, graph.weighted)
+        )
+        return graph
 
     removals = additions = None
     if remove is not None:
@@ -62,7 +73,7 @@ def update(address: str, add: Any, remove: Any, options: ReadOptions) -> UpdateR
     if add is not None or options.vertices:
         additions = read(add, options) if add is not None else read([], _for_no_edges(options))
     with progress.step("updating the graph"):
-        outcome = changes.append(Path(address), additions, removals, manifest)
+        outcome = changes.append(Path(address), additions, removals, manifest, threads)
     if outcome.missing:
         listed = ", ".join(f"{source} -> {target}" for source, target in outcome.missing[:5])
         warn("not in the graph, so not removed: %s (%s in all)", listed, f"{len(outcome.missing):,}")

@@ -20,7 +20,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mrgraph import arrays, kernels
-from mrgraph.arrays import Array, Arrays, groups_of
+from mrgraph.arrays import Array, Arrays, groups_of, hashed
 from mrgraph.graph.edges import Edges, distinct, is_rising
 from mrgraph.kernels import loops
 from mrgraph.model.boundary import unpack
@@ -55,10 +55,13 @@ def _least_by(places: Array, values: Array, start: Array) -> Array:
     return least
 
 
-def _hashed(labels: Array, salt: int) -> Array:
-    """Put a random key above each label."""
-    mixed = arrays.scrambled(labels.astype(np.uint64) + np.uint64(salt << 32))
-    return mixed >> np.uint64(32) << np.uint64(32) | labels
+def _least_names(roots: Array, name_rank: Array) -> Array:
+    """Return the least name rank in each item's tree. The first items are the vertices, and every root is one."""
+    size = len(name_rank)
+    if not is_rising(name_rank):
+        return _least_by(roots[:size], name_rank, name_rank).take(roots)
+    are_consecutive = size and name_rank[-1] - name_rank[0] == size - 1  # That saves a cache miss for each vertex.
+    return roots + name_rank[0] if are_consecutive else name_rank.take(roots)
 
 
 class _Answers(NamedTuple):
@@ -122,9 +125,7 @@ class Contraction(Method[Phase]):
         for leaving, entering in ((outgoing.edges, incoming.edges), (outgoing.copies, incoming.copies)):
             forest.join(Edges(leaving.sources, leaving.targets + np.uint32(size)))
             forest.join(Edges(entering.sources + np.uint32(first_in), entering.targets))
-        roots = forest.roots()
-        least = name_rank if is_rising(name_rank) else _least_by(roots[:size], name_rank, name_rank)
-        labels = least.take(roots)
+        labels = _least_names(forest.roots(), name_rank)
         touching = {"members": distinct(labels[size:]), "labels": labels[first_in:], "bounds": incoming.bounds}
         messages = part.boundary.messages(labels[size:first_in].astype(float))
         return Outcome(messages, {"state": {"x": labels[:size]}, "slots": touching}, {})
@@ -165,13 +166,13 @@ class Contraction(Method[Phase]):
     def _ask(self, border: _Border, salt: int, values_received: int) -> Outcome:
         """Tell each open label's owner what this partition knows of it, in case the border does not fit one task."""
         labels, least = border.open_labels()
-        choice, is_linked = _hashed(labels, salt), np.zeros(len(labels), bool)
+        choice, is_linked = hashed(labels, salt), np.zeros(len(labels), bool)
         for ends, others, _ in (border.pairs, border.pairs.reversed()):
             places = np.searchsorted(labels, ends)
-            choice, is_linked[places] = _least_by(places, _hashed(others, salt), choice), True
+            choice, is_linked[places] = _least_by(places, hashed(others, salt), choice), True
         asks = {"labels": labels, "least": least, "choice": choice, "is_linked": is_linked}
         occupied = self.setting.occupied
-        owners = (_hashed(labels, 0) >> np.uint64(32)).astype(np.int64) % len(occupied)
+        owners = (hashed(labels, 0) >> np.uint64(32)).astype(np.int64) % len(occupied)
         messages = (
             (occupied[owner], arrays.dumps({name: column[places] for name, column in asks.items()}))
             for owner, places in groups_of(owners)

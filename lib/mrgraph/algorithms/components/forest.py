@@ -42,11 +42,11 @@ class SpanningForest:
             self.dropped -= piece.edge_count()
 
     def _forest_codes(self, codes: Array, table: loops.NameTable) -> Array:
-        """Make space for these codes. Sparse integers get that once enough edges have come to be worth it."""
+        """Make space for these codes. Sparse integers get that once it takes no more than the edges so far."""
         largest = int(codes.max(initial=0))
         is_other = codes >= loops.TEXT_CODES if largest >= loops.TEXT_CODES else None
         small = largest if is_other is None else int(codes[~is_other].max(initial=0))
-        if len(self._small) <= small < 16 * self._ends + _SLACK:
+        if len(self._small) <= small < self._ends + _SLACK:
             self._small = _grown(self._small, min(small + 1 + small // 8, loops.TEXT_CODES))
         if is_other is None:
             return codes

@@ -7,7 +7,6 @@ partitioned.py   those sweeps in each partition, with seam.py for what crosses b
 batch.py         16 personalized queries in the same sweeps
 """
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,10 +22,11 @@ from mrgraph.arrays import Array
 from mrgraph.errors import MrgraphError
 from mrgraph.graph.graph import Graph
 from mrgraph.model import operations
-from mrgraph.model.algorithm import Batch, Flag, Solver
+from mrgraph.model.algorithm import Algorithm, Batch, Flag, Solver
 from mrgraph.model.method import Method
 from mrgraph.model.partition import WholeGraph
 from mrgraph.model.setting import Setting
+from mrgraph.results.report import Report
 
 
 class PageRank(ProgramAlgorithm):
@@ -44,12 +44,12 @@ class PageRank(ProgramAlgorithm):
         return (PowerSteps if setting.takes_plain_steps else PartitionedSolve)(setting, self.program)
 
     def digits(self, tolerance: float) -> int:
-        """At these digits, rounding moves ranks that sum to 1 by well under a hundredth of the tolerance."""
-        return min(max(12, math.ceil(-math.log10(tolerance)) + 4), 17)
+        return Algorithm.digits(self, tolerance)
 
-    def verify(self, whole: WholeGraph, columns: Sequence[Array], error_bound: float | None) -> str:
+    def verify(self, whole: WholeGraph, columns: Sequence[Array], report: Report) -> str:
+        error_bound = report["error_bound"]
         if whole.setting.iterations is not None or not error_bound:
-            return super().verify(whole, columns, error_bound)
+            return super().verify(whole, columns, report)
         [ranks] = columns
         if ranks.min() < 0 or abs(ranks.sum() - 1) > 1e-9:
             raise MrgraphError("verification failed: the ranks are not a probability distribution")

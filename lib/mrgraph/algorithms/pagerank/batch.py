@@ -1,7 +1,7 @@
 """Many personalized walks in one pass over the graph.
 
 The sweep and its bound are those of gauss_seidel.py, for 16 vectors side by side: an edge is decoded once and moves
-16 values with a vector instruction or two. Anderson mixing is left out, since its passes over memory would not be
+16 values with a few vector instructions. Anderson mixing is left out, since its passes over memory would not be
 shared.
 
 What converges slowly is a few small, nearly closed cycles. So each block sweeps again over just its restless rows,

@@ -12,7 +12,11 @@ come from outside and are fixed.
 A sweep from x to y uses the new value on some edges and the old one on the others, U. So the residual of y is
 d U (y - x) + (c(y) - c(x)) v, whose L1 norm is at most
 
-    d * |y - x| over the vertices that have out-edges  +  |c(y) - c(x)|.
+    d * sum(|y - x| times each vertex's share of out-weight in U)  +  |c(y) - c(x)|.
+
+Self loops are not in U, since each row is solved for its own. With l the share of a vertex's weight that is in its
+loops, that takes its step 1 / (1 - d l) times as far. A crawl has many pages that link only to themselves, whose errors
+would shrink only by d a sweep. Near edges to later rows are not in U either. The bound takes all others to be in it.
 
 A power step contracts by d, so y / sum(y) is within residual / sum(y) / (1 - d) of the answer.
 
@@ -21,8 +25,9 @@ large, that is kept in single precision, and its rounding is added to the bound.
 lose to rounding, until the residual is so small that this matters. From then on, sums are careful and lose nothing.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +43,8 @@ from mrgraph.model.partition import Partition
 DEPTH = 5  # Each more saves a little on sweeps, and costs 8 bytes a vertex in memory and in every sweep.
 SINGLE_FROM = 1 << 20  # Fewer vertices fit the cache in double precision.
 SINGLE_ROUNDING = 2.0**-24
+_FACTOR_ROUNDING = 2.0**-20  # This covers the single precision of both factors.
+_ROWS_FOR_THREADS = 1 << 18  # One thread multiplies fewer in less time than it takes to share them out.
 
 
 @dataclass
@@ -48,6 +55,21 @@ class SweepNumbers:
     weights: list[float]
     sweeps: int
     mass: float
+
+
+class RowFactors(NamedTuple):
+    """The steps of a block's rows are multiplied by these."""
+
+    gain: Array  # A row goes on by this many steps, which solves for its self loops.
+    stale: Array  # This much of its step counts in the residual.
+
+
+def _row_factors(block: Block, share: Array, damping: float) -> RowFactors:
+    looped, fresh, share = np.zeros(block.size), np.zeros(block.size), share[block.rows]
+    loops.add_fresh_weights(block, looped, fresh)
+    kept = damping * np.minimum(looped * share, 1)
+    stale = (np.maximum(1 - (looped + fresh) * share, 0) + _FACTOR_ROUNDING) / (1 - kept) * (share > 0)
+    return RowFactors((kept / (1 - kept)).astype(np.float32), stale.astype(np.float32))
 
 
 class GaussSeidel:
@@ -62,7 +84,11 @@ class GaussSeidel:
         """For one partition of several, `teleported` is c and `inflow` is what its edges from the others bring."""
         blocks, workers, share, damping = part.blocks, part.workers, part.vertices.share, walk.damping
         self._rounding = plain_rounding(blocks, sum(edges.size for edges in part.pending))
-        self.blocks, self.waves, self.workers = blocks, workers.waves(blocks), workers
+        # A partition has one thread, so each block can have the new values of all before it.
+        self.waves = workers.waves(blocks) if teleported is None else [[block] for block in blocks]
+        self.blocks, self.workers = blocks, workers
+        factors = workers.map(lambda block: _row_factors(block, share, damping), blocks)
+        self._factors = {block.first: of_block for block, of_block in zip(blocks, factors, strict=True)}
         self.share, self.damping, self.teleport = share, damping, walk.teleport(part.vertices)
         self.teleported, self.inflow = teleported, inflow
         self._bins = Bins(workers.spare_bytes)
@@ -71,7 +97,7 @@ class GaussSeidel:
         # The latest sweeps, in a ring. They are small differences, so single precision is enough.
         self.residuals, self.moves = np.zeros((2, depth, size), np.float32)
         self.anderson, self.weights, self.sweeps = Anderson(depth, damping), [1.0], 0
-        self.mass = self.leak = 0.0
+        self.mass = self.leak = self._mixed_mass = 0.0
         # With weights or a given c, the values could be too small for single precision.
         in_range = teleported is None and all(block.far_weights is None for block in blocks)
         self._may_round = in_range and size >= SINGLE_FROM and mostly_far(blocks)
@@ -101,6 +127,7 @@ class GaussSeidel:
             return loops.extrapolate(self.y, self.moves, factors, self.share, self.x, self.sent, *rows)
 
         linked, mass = np.sum(self.workers.map(extrapolate, self.blocks), axis=0)
+        self._mixed_mass = float(mass)
         return float(mass - self.damping * linked)
 
     def _relax(self, leak: float) -> float:
@@ -112,27 +139,35 @@ class GaussSeidel:
         vectors = self.inflow, self.share, self.sent, self.x, self.y, self.residuals[slot], self.moves[slot]
 
         def relax(block: Block) -> tuple[float, ...]:
-            sums = loops.relax(
-                block, self.damping, c, self.teleport, *vectors, careful, None if careful else self._bins.of(block)
-            )
+            factors, binned = self._factors[block.first], None if careful else self._bins.of(block)
+            sums = loops.relax(block, self.damping, c, self.teleport, factors, *vectors, careful, binned)
             return *sums, *loops.products(self.residuals, count, slot, block.first, block.first + block.size)
-
-        def publish(block: Block) -> None:
-            np.multiply(self.y[block.rows], self.share[block.rows], out=self.sent[block.rows])
 
         sums = []
         for wave in self.waves:
             self._bins.start_wave(self.workers.shares(wave), self.sent)
             sums += self.workers.sweep(relax, wave)
             if wave is not self.waves[-1]:
-                self.workers.map(publish, wave)
+                self._publish(wave)
         change, linked, self.mass, *products = np.sum(sums, axis=0).tolist()
         self.leak = self.mass - self.damping * linked
         residual = self.damping * change + (abs(self.leak - c) if self.teleported is None else 0)
         if self.sent.dtype == np.float32:
-            residual += SINGLE_ROUNDING * (linked + change)
+            residual += SINGLE_ROUNDING * (linked + self._mixed_mass)
         self.weights = self.anderson.weights([products[slot] for slot in self._latest_slots(count)], residual)
         return residual if careful else residual + self._rounding * self.mass
+
+    def _publish(self, wave: Sequence[Block]) -> None:
+        """Let the later waves see this one's new values."""
+
+        def publish(block: Block) -> None:
+            np.multiply(self.y[block.rows], self.share[block.rows], out=self.sent[block.rows])
+
+        if sum(block.size for block in wave) >= _ROWS_FOR_THREADS:
+            self.workers.map(publish, wave)
+        else:
+            for block in wave:
+                publish(block)
 
     @property
     def is_careful(self) -> bool:

@@ -43,6 +43,7 @@ from mrgraph.model.setting import Setting
 
 DEPTH = 12  # This many rounds are mixed.
 _HISTORY_VALUES = 8_000_000  # Each of a partition's three histories holds at most this many.
+_ROUGH_RESIDUAL = 1e-3
 _LOCAL_SHARE = 0.02  # This share of --tol is for the error of the local solves.
 
 
@@ -72,6 +73,12 @@ class PartitionedSolve(Method[Mixing]):
     def start(self, part: Partition) -> Outcome:
         boundary, share = part.boundary, part.vertices.share
         x = self.walk.solvers_start(part.vertices, part.warm_start)
+        if part.warm_start is None and not self.setting.weighted:
+            # A rough solve does much of a first round's work, and costs no job. It takes the values that come in to be
+            # like those that go out, which with weights could be of any scale.
+            outgoing = gather.outflow(self.walk, boundary, x * share)
+            guess = np.full(boundary.incoming.size, np.median(outgoing) if len(outgoing) else 0.0)
+            x = self._solve(part, guess, 1 - self.damping, _ROUGH_RESIDUAL)[0].y
         sent = gather.outflow(self.walk, boundary, x * share)
         history = {"sent": sent[None], "received": np.empty((0, boundary.incoming.size))}
         history["residuals"] = np.empty((0, len(sent)), np.float32)
@@ -95,12 +102,12 @@ class PartitionedSolve(Method[Mixing]):
             states, self.setting.partitions, aggregates.history_kind(number - 1), self.damping
         )
 
-    def _solve(self, part: Partition, received: Array, teleported: float) -> tuple[GaussSeidel, float]:
+    def _solve(self, part: Partition, received: Array, teleported: float, goal: float = 0) -> tuple[GaussSeidel, float]:
         """Solve the partition's own system. Returns the solver and a bound on its residual."""
         inflow = gather.inflow(self.walk, part.boundary, received, part.size)
         start = teleported * self.walk.teleport(part.vertices) + self.damping * inflow
         solver = GaussSeidel(self.walk, part, start, teleported, inflow)
-        goal = max(_LOCAL_SHARE * self.setting.tol * (1 - self.damping), 2 * ROUNDING)
+        goal = max(goal, _LOCAL_SHARE * self.setting.tol * (1 - self.damping), 2 * ROUNDING)
         for _ in range(self.walk.round_cap(goal, part.size)):
             if (residual := solver.sweep()) <= goal * solver.mass:
                 break

@@ -16,6 +16,7 @@ from mrgraph.algorithms.programs.steps import Steps
 from mrgraph.algorithms.programs.verify import Verifier
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
+from mrgraph.graph.budget import MemoryNeed
 from mrgraph.model import operations
 from mrgraph.model.algorithm import Algorithm, Solver
 from mrgraph.model.method import Method
@@ -24,6 +25,7 @@ from mrgraph.model.plan import AlgorithmSpec, subclasses_in
 from mrgraph.model.program import Program
 from mrgraph.model.setting import Setting
 from mrgraph.results.columns import Column
+from mrgraph.results.report import Report
 
 _USERS_MODULE = "mrgraph_user_program"
 
@@ -43,7 +45,16 @@ class ProgramAlgorithm(Algorithm):
     def round_cap(self, tolerance: float, vertices: int) -> int:
         return self.program.round_cap(tolerance, vertices)
 
-    def verify(self, whole: WholeGraph, columns: Sequence[Array], error_bound: float | None) -> str:
+    def digits(self, tolerance: float) -> int:
+        return 0
+
+    def check_stopping(self, iterations: int | None, epsilon: float | None) -> None:
+        """Any program can take plain steps."""
+
+    def need_with_verify(self, need: MemoryNeed) -> MemoryNeed:
+        return need
+
+    def verify(self, whole: WholeGraph, columns: Sequence[Array], report: Report) -> str:
         allowed_change = 2 * (whole.setting.epsilon or whole.setting.tol)
         return Verifier(self.program, whole).check(np.asarray(columns[0], float), allowed_change)
 

@@ -4,8 +4,9 @@ So a round takes a value across one border, however far it then goes. Only the *
 whose values have changed since they last sent them. The run ends when nothing is left to send.
 """
 
+import sys
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from mrgraph.model import operations
 from mrgraph.model.boundary import is_present
 from mrgraph.model.method import Aggregates, Outcome, Superstep
 from mrgraph.model.operations import identity
-from mrgraph.model.partition import Partition
+from mrgraph.model.partition import Partition, WholeGraph
 from mrgraph.model.program import Program, Totals, Vertices
 from mrgraph.model.setting import Setting
 
@@ -27,6 +28,8 @@ from mrgraph.model.setting import Setting
 _BEST_FIRST = {(np.minimum, np.add): "add", (np.minimum, np.maximum): "maximum", (np.maximum, np.minimum): "maximum"}
 _SURELY_IN_RANGE = 1e290  # No path of weights below this adds up to more than a float holds.
 _PASSES, _LEAST_BUDGET, _LEVEL_COST = 4, 1_000_000, 100  # The last two are in edges.
+_SPARSE_DEGREE, _LEVELS_IN_BLOCKS = 6, 16
+_VERTICES_A_ROUND = 1 << 22  # On disk, a round ends after so many, for a checkpoint.
 
 # It is called with a frontier in order, what that sends, and an array into which to combine that along its out-edges.
 # It returns the vertices that it reached, in order, and how many edges that took.
@@ -89,19 +92,16 @@ def _settle(program: Program, part: Partition, search: Search) -> Search:
     """Do one round's work. A kernel reaches the fixed point in that, and NumPy may stop before it."""
     vertices = part.vertices
     if part.is_on_disk:
-        edge_count = sum(block.edge_count for block in part.blocks)
-        return _by_levels(program, gather.FrontierOnDisk(program, part), edge_count, search, vertices)
+        assert isinstance(part, WholeGraph)
+        return _on_disk(program, part, search)
 
     lists = part.out_lists
     extension = extension_of(program, any(some.weights is not None for some in lists))
     if kernels.COMPILED and (extension := extension or _as_product(program, lists, search)):
-        native, sign = kernels.native(), 1.0 if program.combine_all is np.minimum else -1.0
-        x, frontier = sign * search.x, search.frontier
-        frontier = frontier[np.argsort(x[frontier], kind="stable")].astype(np.uint32)
-        native.settle(lists, x, frontier, native.EXTENSIONS[extension], sign)
+        search = _best_first(program, extension, lists, search, sys.maxsize)
         if extension == "add" and vertices.out_weight.max(initial=0) > _SURELY_IN_RANGE:
-            _offers(program, lists, np.arange(len(x)), x)  # This refuses a sum that overflows.
-        return Search(sign * x, search.frontier[:0])
+            _offers(program, lists, np.arange(len(search.x)), search.x)  # This refuses a sum that overflows.
+        return search
 
     def in_lists(frontier: Array, sent: Array, combined: Array) -> tuple[Array, int]:
         targets, values = _offers(program, lists, frontier, sent)
@@ -109,6 +109,39 @@ def _settle(program: Program, part: Partition, search: Search) -> Search:
         return distinct(targets), len(targets)
 
     return _by_levels(program, in_lists, sum(len(some.targets) for some in lists), search, vertices)
+
+
+def _best_first(
+    program: Program, extension: str, lists: Sequence[Adjacency], search: Search, most_vertices: int, file: Any = None
+) -> Search:
+    native, sign = kernels.native(), 1.0 if program.combine_all is np.minimum else -1.0
+    x, frontier = sign * search.x, search.frontier
+    frontier = frontier[np.argsort(x[frontier], kind="stable")].astype(np.uint32)
+    left = native.settle(lists, x, frontier, native.EXTENSIONS[extension], sign, most_vertices, file)
+    x *= sign
+    return Search(x, np.sort(left).astype(np.int64), search.levels)
+
+
+def _on_disk(program: Program, whole: WholeGraph, search: Search) -> Search:
+    """A graph of small diameter is done after a few levels, each of which reads its blocks in order.
+
+    Any other gets lists of its out-edges, of which each vertex's is read once. So the diameter does not matter.
+    """
+    extension, vertices = extension_of(program, whole.graph.weighted), whole.vertices
+    may_overflow = extension == "add" and whole.graph.weighted and vertices.out_weight.max() > _SURELY_IN_RANGE
+    has_kernel = kernels.COMPILED and not may_overflow
+    # With few edges for each vertex, the lists are the quicker way from the start.
+    is_sparse = whole.graph.edge_count <= _SPARSE_DEGREE * whole.size
+    if not (extension and has_kernel and (is_sparse or search.levels >= _LEVELS_IN_BLOCKS)):
+        edge_count = sum(block.edge_count for block in whole.blocks)
+        most_levels = _LEVELS_IN_BLOCKS if extension and has_kernel else sys.maxsize
+        return _by_levels(program, gather.FrontierOnDisk(program, whole), edge_count, search, vertices, most_levels)
+    if isinstance(lists := whole.disk_lists, Adjacency):
+        return _best_first(program, extension, [lists], search, _VERTICES_A_ROUND)
+    offsets, file = Adjacency(lists.offsets, np.empty(0, np.uint32), None), kernels.native().ListsFile
+    return _best_first(
+        program, extension, [offsets], search, _VERTICES_A_ROUND, file(lists.descriptor, lists.weights_start)
+    )
 
 
 def _as_product(program: Program, lists: Sequence[Adjacency], search: Search) -> str | None:
@@ -127,12 +160,19 @@ def _offers(program: Program, lists: Sequence[Adjacency], frontier: Array, sent:
     return edges.targets, operations.combine2(program, edges.weights, sent[edges.sources])
 
 
-def _by_levels(program: Program, gather_from: Gather, edges: int, search: Search, vertices: Vertices) -> Search:
+def _by_levels(
+    program: Program,
+    gather_from: Gather,
+    edges: int,
+    search: Search,
+    vertices: Vertices,
+    most_levels: int = sys.maxsize,
+) -> Search:
     """Follow the frontier a level at a time. The round ends after a few passes' worth of edges, for a checkpoint."""
     x, frontier, levels = search
     combined = np.full(len(x), identity(program))
     x, budget = x.copy(), _LEAST_BUDGET + _PASSES * edges
-    while len(frontier) and budget > 0:
+    while len(frontier) and budget > 0 and levels < most_levels:
         if levels > len(x):
             raise InputError("the program says that it is monotone, but its values keep changing around a cycle")
         reached, work = gather_from(frontier, operations.send(program, x[frontier], vertices.take(frontier)), combined)

@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrgraph.arrays import Array
-from mrgraph.formats.tables.columns import CallersKeys, is_arrow, is_missing, name_of, values_of, without_nulls
+from mrgraph.formats.tables.columns import (
+    ARROW_TEXTS,
+    CallersKeys,
+    is_arrow,
+    is_missing,
+    name_of,
+    values_of,
+    without_nulls,
+)
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import DROP_HINT, MAX_NAME_BYTES, NULL, BadLine, checked_name
 
@@ -36,8 +44,8 @@ def as_plain(column: Any) -> Plain | None:
         return None
     values = column.type.value_type if arrow.types.is_dictionary(column.type) else column.type
     if arrow.types.is_integer(values) or arrow.types.is_floating(values):
-        return as_plain(np.asarray(column.cast(values)))
-    if str(values) in ("string", "large_string", "string_view"):
+        return as_plain(values_of(column if values == column.type else column.cast(values)))
+    if str(values) in ARROW_TEXTS:
         return Plain(column, str)
     return Plain(column, uuid.UUID) if getattr(values, "extension_name", "") == "arrow.uuid" else None
 
@@ -85,10 +93,10 @@ def _text_codes(column: Any, table: loops.NameTable) -> Any:
     if arrow.types.is_dictionary(column.type):  # Only the names that are used are vertices.
         indices = np.asarray(column.indices)
         used = np.flatnonzero(np.bincount(indices))
-        if (used_part := _text_codes(column.dictionary.cast(arrow.large_string()).take(used), table)) is None:
+        if (of_used := _text_codes(column.dictionary.cast(arrow.large_string()).take(used), table)) is None:
             return None
         codes = np.empty(len(column.dictionary), np.uint32)
-        codes[used] = used_part
+        codes[used] = of_used
         return codes[indices]
     column = column.cast(arrow.large_string())
     _, offsets, data = column.buffers()
@@ -97,10 +105,9 @@ def _text_codes(column: Any, table: loops.NameTable) -> Any:
     if column.null_count or sizes.min() <= 0 or sizes.max() > MAX_NAME_BYTES:
         return None
     text = np.frombuffer(data, np.uint8, ends[-1])
-    if (used_part := text[ends[0] :]).view(np.int8).min() < ord(
-        " "
-    ):  # There is a control character, or more than ASCII.
-        if used_part.min() < ord(" "):
+    used_text = text[ends[0] :]
+    if used_text.view(np.int8).min() < ord(" "):  # There is a control character, or more than ASCII.
+        if used_text.min() < ord(" "):
             return None
         column.validate(full=True)
     return table.string_codes(text, ends)

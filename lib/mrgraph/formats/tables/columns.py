@@ -5,6 +5,7 @@ Objects are recognized by what they offer, so that none of their libraries is im
 
 import datetime
 import itertools
+import re
 import uuid
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -17,6 +18,8 @@ from mrgraph.errors import require
 from mrgraph.formats.columns.choice import UNDIRECTED
 
 _LISTS = list | set | np.ndarray
+ARROW_TEXTS = ("string", "large_string", "string_view")
+_NUMPY_NUMBERS = re.compile(r"u?int\d+|double")  # These types have the same names in Arrow and NumPy.
 
 
 def is_arrow(column: Any) -> bool:
@@ -25,10 +28,15 @@ def is_arrow(column: Any) -> bool:
 
 def values_of(column: Any) -> Any:
     """Return an array or a sequence, with None for what is missing."""
-    if is_arrow(column):
-        is_uuid = getattr(column.type, "extension_name", "") == "arrow.uuid"
-        return column.to_pylist() if column.null_count or is_uuid else column.to_numpy(zero_copy_only=False)
-    return column.to_numpy() if hasattr(column, "to_numpy") else column
+    if not is_arrow(column):
+        return column.to_numpy() if hasattr(column, "to_numpy") else column
+    kind = str(column.type)
+    if column.null_count or kind in ARROW_TEXTS or getattr(column.type, "extension_name", "") == "arrow.uuid":
+        return column.to_pylist()
+    # to_numpy imports pandas if that is installed, which takes longer than ranking a small graph does.
+    if _NUMPY_NUMBERS.fullmatch(kind) and hasattr(column, "buffers") and len(column):
+        return np.frombuffer(column.buffers()[1], kind, column.offset + len(column))[column.offset :]
+    return column.to_numpy(zero_copy_only=False)
 
 
 def first(column: Any, count: int) -> Any:

@@ -1,5 +1,6 @@
 """Names, perhaps with a number each, in a series or a frame: seeds, vertices and ranks to start from."""
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from mrgraph.formats.columns.table_columns import KnownEnds
 from mrgraph.formats.columns.titles import has_role
 from mrgraph.formats.columns.vertex_tables import default_id_column, id_columns
 from mrgraph.formats.tables import frames
-from mrgraph.formats.tables.columns import values_of
+from mrgraph.formats.tables.columns import as_texts, values_of
 from mrgraph.formats.tables.reader import columns_of
 from mrgraph.formats.tables.table import Table
 
@@ -39,6 +40,12 @@ class VertexTable(list[Any]):
 
     table: Table
 
+    @classmethod
+    def of(cls, titles: list[str], columns: list[Any]) -> "VertexTable":
+        listed = cls(_listed(columns[_name_column(titles)]))
+        listed.table = Table.of_columns("table", titles, columns)
+        return listed
+
     def columns_for(self, known: KnownEnds | None) -> list[Any]:
         return [self.table.column(column) for column in id_columns(columns_of(self.table), known)]
 
@@ -47,13 +54,22 @@ def vertices_in(vertices: Any) -> list[Any]:
     """List the vertices in a list, a series, or a frame's column of ids."""
     vertices = frames.materialize(vertices)
     if frames.is_frame(vertices):
-        titles, columns = _columns(vertices)
-        listed = VertexTable(_listed(columns[_name_column(titles)]))
-        listed.table = Table.of_columns("table", titles, columns)
-        return listed
+        return VertexTable.of(*_columns(vertices))
     if not isinstance(vertices, Iterable):
         raise InputError(f"expected a file or a list of vertices, and not {type(vertices).__name__}")
     return _listed(vertices)
+
+
+def vertices_as_json(vertices: Any) -> bytes:
+    """Return what `vertices_in` gave with each cell as its name, for a task that lacks the caller's libraries."""
+    table = vertices.table if isinstance(vertices, VertexTable) else Table.of_columns("list", None, [vertices])
+    return json.dumps([table.titles, [as_texts(table.column(at)) for at in range(table.width)]]).encode()
+
+
+def vertices_of_json(text: bytes) -> list[Any]:
+    titles, texts = json.loads(text)
+    columns = [[cell or None for cell in column] for column in texts]
+    return VertexTable.of(titles, columns) if titles else columns[0]
 
 
 def vertex_columns(vertices: Any, known: KnownEnds | None) -> list[Any]:

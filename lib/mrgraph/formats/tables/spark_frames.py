@@ -48,6 +48,8 @@ def first_line(error: BaseException) -> str:
         text = str(in_java or error)
         if in_java and "Exception thrown in awaitResult" in text:
             text = str(in_java.getCause())
+        if "of RPC that terminated with:" in text.partition("\n")[0]:  # gRPC gives its cause on a later line.
+            text = text.partition('details = "')[2].partition('"\n')[0]
     except Exception:  # py4j asks the JVM for the text, and that may have ended.
         text = ""
     return text.strip().partition("\n")[0][:600] or type(error).__name__

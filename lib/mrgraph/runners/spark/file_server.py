@@ -5,6 +5,7 @@ import weakref
 from typing import Any
 
 from mrgraph.runners.spark import session
+from mrgraph.runners.spark.connect import is_connect
 from mrgraph.storage.hadoop import files_jar
 from mrgraph.storage.spark import SERVER_CLASS
 from mrgraph.tasks.spark.served import CONTACT
@@ -28,7 +29,7 @@ def with_contact(frame: Any) -> Any:
 
 
 def _register(spark: Any) -> None:
-    if session.is_connect(spark):
+    if is_connect(spark):
         spark.addArtifacts(str(files_jar()))
     else:
         spark.sql(f'ADD JAR "{files_jar().as_uri()}"')

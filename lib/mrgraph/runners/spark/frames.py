@@ -9,7 +9,7 @@ from mrgraph.results.columns import Column
 from mrgraph.runners.spark import queries
 from mrgraph.storage.spark import needs_hadoop
 from mrgraph.tasks.spark.frames import CopyEdges, ReadRuns
-from mrgraph.tasks.spark.visibility import visibility_check
+from mrgraph.tasks.spark.visibility import VisibilityCheck, visibility_check
 
 JOB = "dataframe"
 _ALL_PARTITIONS = 2**31 - 1
@@ -25,19 +25,23 @@ def first_rows(frame: Any) -> list[Any]:
     return queries.collected(frame.sparkSession, lambda: frame)[0]
 
 
+def _copying(edges: Any, folder: str, visibility: VisibilityCheck) -> Any:
+    hashed = edges if "hash" in edges.columns else edges.selectExpr("*", "xxhash64(*) as hash")
+    # Spark would compute the columns of a small frame on the driver, unless something stands between.
+    in_tasks = hashed.coalesce(_ALL_PARTITIONS) if needs_hadoop(folder) else hashed
+    return queries.mapped(in_tasks, CopyEdges(folder, visibility), CopyEdges.SCHEMA, [folder])
+
+
 def copy_edges(edges: Any, folder: str) -> Copied:
     """The DataFrame is computed once, so all later jobs agree on it even if it is random."""
-    hashed = edges if "hash" in edges.columns else edges.selectExpr("*", "xxhash64(*) as hash")
     with visibility_check(JOB, JOB, [folder]) as visibility:
-        copy = CopyEdges(folder, visibility)
-
-        def query() -> Any:
-            # Spark would compute the columns of a small frame on the driver, unless something stands between.
-            in_tasks = hashed.coalesce(_ALL_PARTITIONS) if needs_hadoop(folder) else hashed
-            return queries.mapped(in_tasks, copy, copy.SCHEMA, [folder])
-
-        rows, _ = queries.collected(edges.sparkSession, query)
+        rows, _ = queries.collected(edges.sparkSession, lambda: _copying(edges, folder, visibility))
     return Copied(sorted(row.file for row in rows), sum(row.hashes for row in rows) % (1 << 64))
+
+
+def listing_of_copy(edges: Any, folder: str, visibility: VisibilityCheck) -> Any:
+    """Return a query that makes the same copy. It lists the files in one row, so no task can get only some."""
+    return _copying(edges, folder, visibility).selectExpr("to_json(sort_array(collect_list(file))) as files")
 
 
 def frame_of_runs(spark: Any, files: list[str], columns: Sequence[Column]) -> Any:

@@ -1,6 +1,7 @@
 """Runs our functions on executors: with our code, with progress, and under a tag by which Ctrl-C cancels them."""
 
 import contextlib
+import functools
 import pickle
 import threading
 import time
@@ -12,7 +13,8 @@ from mrgraph.errors import require
 from mrgraph.runners import bundle
 from mrgraph.runners.base import Job
 from mrgraph.runners.spark import file_server
-from mrgraph.runners.spark.session import is_connect
+from mrgraph.runners.spark.connect import is_connect, without_retries
+from mrgraph.runners.turns import Turns
 from mrgraph.storage.spark import needs_hadoop
 from mrgraph.tasks.mrjob_base import STAND_INS
 from mrgraph.tasks.spark import bootstrap
@@ -24,6 +26,12 @@ _CANCELLING_SECONDS = 20
 _SHUFFLE_METRIC = "shuffleBytesWritten"
 
 
+@functools.lru_cache(1)
+def _broadcast_code(context: Any) -> Any:
+    """Keep the code out of the stages, since Spark warns of every one that has over a megabyte."""
+    return context.broadcast(bundle.as_installed())
+
+
 def mapped(frame: Any, function: Callable[[Batches], Batches], schema: str, addresses: Iterable[str]) -> Any:
     """Apply mapInArrow on executors that lack mrgraph, with a function that uses these addresses.
 
@@ -32,16 +40,20 @@ def mapped(frame: Any, function: Callable[[Batches], Batches], schema: str, addr
     if any(map(needs_hadoop, addresses)):
         frame, function = file_server.with_contact(frame), Served(function)
     require("pyspark.cloudpickle", "spark").register_pickle_by_value(bootstrap)
-    return frame.mapInArrow(bootstrap.with_code(bundle.as_installed(), STAND_INS, pickle.dumps(function)), schema)
+    spark = frame.sparkSession
+    code = bundle.as_installed() if is_connect(spark) else _broadcast_code(spark.sparkContext)
+    return frame.mapInArrow(bootstrap.with_code(code, STAND_INS, pickle.dumps(function)), schema)
 
 
 def tasks(spark: Any, count: int) -> Any:
     return spark.range(0, count, 1, max(count, 1))
 
 
-def collected(spark: Any, query: Callable[[], Any], job: Job | None = None) -> tuple[list[Any], int | None]:
+def collected(
+    spark: Any, query: Callable[[], Any], job: Job | None = None, turns: Turns | None = None
+) -> tuple[list[Any], int | None]:
     """Return the rows of the DataFrame that `query` makes, and the bytes that it shuffled if Spark says."""
-    tag, is_over = f"mrgraph-{uuid.uuid4().hex[:10]}", threading.Lock()
+    tag, is_over = f"mrgraph-{uuid.uuid4().hex[:10]}", threading.Event()
 
     # Without Connect, a session's own tags cancel only from the thread that added them.
     add_tag = spark.addTag if is_connect(spark) else spark.sparkContext.addJobTag
@@ -53,18 +65,19 @@ def collected(spark: Any, query: Callable[[], Any], job: Job | None = None) -> t
             with tracking_stages(spark, tag, job) if job else contextlib.nullcontext():
                 return frame.collect(), _shuffle_bytes(frame)
         finally:
-            is_over.release()
+            is_over.set()
 
-    is_over.acquire()
-    try:
-        return on_own_thread(_in_callers_name(spark, collect))
-    except KeyboardInterrupt:
-        with contextlib.suppress(Exception):  # The same signal may have ended the JVM.
-            uninterrupted(_cancel, spark, tag, is_over)
-        raise
+    cancel = functools.partial(_cancel, spark, tag, is_over)
+    with (turns or Turns()).waiting(cancel):
+        try:
+            return on_own_thread(in_callers_name(spark, collect))
+        except KeyboardInterrupt:
+            with contextlib.suppress(Exception):  # The same signal may have ended the JVM, or a server may be gone.
+                uninterrupted(cancel)
+            raise
 
 
-def _in_callers_name(spark: Any, call: Callable[[], Any]) -> Callable[[], Any]:
+def in_callers_name(spark: Any, call: Callable[[], Any]) -> Callable[[], Any]:
     """On another thread, it has this one's job group, pool and tags. So a notebook's own button cancels it too."""
     if is_connect(spark) != require("pyspark.sql.utils", "spark").is_remote():  # Our own session has none.
         return call
@@ -74,13 +87,14 @@ def _in_callers_name(spark: Any, call: Callable[[], Any]) -> Callable[[], Any]:
     return pyspark.inheritable_thread_target(spark)(call)
 
 
-def _cancel(spark: Any, tag: str, is_over: "threading.Lock") -> None:
+def _cancel(spark: Any, tag: str, is_over: threading.Event) -> None:
     """Cancel again and again, since the query may not have started its next job yet."""
     cancel = spark.interruptTag if is_connect(spark) else spark.sparkContext.cancelJobsWithTag
     deadline = time.monotonic() + _CANCELLING_SECONDS
     while time.monotonic() < deadline:
-        cancel(tag)
-        if is_over.acquire(timeout=0.2):
+        with without_retries(spark):
+            cancel(tag)
+        if is_over.wait(0.2):
             return
 
 

@@ -9,6 +9,7 @@ import os
 import tempfile
 import time
 import uuid
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +22,7 @@ from mrgraph.results.report import SPARK_COUNTERS
 from mrgraph.runners.base import Job, JobFailed, Measured, Runner, TooLarge, reported_error
 from mrgraph.runners.local import machine_megabytes
 from mrgraph.runners.spark import frames, queries, session
+from mrgraph.runners.spark.connect import is_connect
 from mrgraph.runners.spark.file_server import DriversLender
 from mrgraph.runners.spark.log import error_text
 from mrgraph.storage.addresses import is_remote, joined
@@ -28,6 +30,7 @@ from mrgraph.storage.spark import SparkStores
 from mrgraph.tasks.spark import stages
 from mrgraph.tasks.spark.splits import map_inputs
 from mrgraph.tasks.spark.visibility import visibility_check
+from mrgraph.threads import Outcome
 
 _IN_HOME = "tmp/mrgraph"
 _WORD = 0xFFFFFFFF
@@ -35,11 +38,13 @@ _WORD = 0xFFFFFFFF
 
 class SparkRunner(Runner):
     is_cluster = True
+    jobs_at_once = 4
 
     def __init__(self, options: RunOptions) -> None:
         super().__init__(options)
         self.stores: SparkStores = SparkStores(DriversLender())
         self._session: session.Session | None = None
+        self._early: session.EarlyStart | None = None
 
     def __exit__(self, *raised: object) -> None:
         """Spark's errors become ours here too, since any call on a session or a DataFrame may raise one."""
@@ -49,6 +54,8 @@ class SparkRunner(Runner):
                 failure = self._failure(error)
                 raise self._with_log(reported_error(frames.JOB, failure.logs) or failure, failure) from error
         finally:
+            if self._early:
+                self._early.abandon(waits=not isinstance(error, KeyboardInterrupt))
             if self._session:
                 self._session.close()
             super().__exit__()
@@ -71,13 +78,31 @@ class SparkRunner(Runner):
         """Run in this session, which is that of a DataFrame."""
         self._session = session.theirs(spark, self.options.spark_master)
 
+    def start_early(self) -> None:
+        if session.has_to_start(self.options.spark_master):
+            self._early = session.EarlyStart(self.options.spark_master)
+
     @property
     def spark(self) -> Any:
-        """Start the session only when it is needed, so that bad input is refused at once."""
         if not self._session:
             with progress.step("starting Spark"):
-                self._session = session.opened(self.options.spark_master)
+                self._session = self._early.session() if self._early else session.opened(self.options.spark_master)
+            self._early = None
         return self._session.spark
+
+    def side_by_side(self, runs: Sequence[Callable[[], Outcome]]) -> Iterator[tuple[int, Outcome]]:
+        return super().side_by_side([queries.in_callers_name(self.spark, run) for run in runs])
+
+    def _leave_lost_cluster(self) -> None:
+        if self._session and self._session.is_lost():
+            self._session.spark.client.close()
+
+    @property
+    def task_megabytes(self) -> int:
+        return session.executors_memory(self.spark).for_each_task
+
+    def most_task_megabytes(self) -> int:
+        return session.executors_memory(self.spark).for_one_task
 
     @cached_property
     def _shared(self) -> str | None:
@@ -95,7 +120,7 @@ class SparkRunner(Runner):
     def _in_default_file_system(self) -> str | None:
         """Return a folder in the user's home there, if executors may be on other machines and that is shared."""
         spark = self.spark
-        if session.is_connect(spark) or spark.sparkContext.master.startswith("local"):
+        if is_connect(spark) or spark.sparkContext.master.startswith("local"):
             return None
         if spark.sparkContext._jsc.hadoopConfiguration().get("fs.defaultFS").startswith("file:"):
             return None
@@ -119,24 +144,23 @@ class SparkRunner(Runner):
         """Executors that share one local folder with the driver are taken to share others, and each task checks."""
         return is_remote(address) or not is_remote(self._shared or "")
 
-    def _asks_for_more_memory(self, job: Job) -> bool:
-        return job.reducer_megabytes > 0  # Spark cannot be asked, and its cluster kills an executor that takes it.
-
     def _run(self, job: Job) -> Measured:
         config, spark = job.config, self.spark
         is_local = session.setting(spark, "spark.master").startswith("local")
-        if is_local and job.reducer_megabytes > machine_megabytes():
+        if is_local and job.megabytes > machine_megabytes():
             raise TooLarge(f"this machine has {machine_megabytes():,} MB")
-        if not session.is_connect(spark) and (address := spark.sparkContext.uiWebUrl):
+        if not is_connect(spark) and (address := spark.sparkContext.uiWebUrl):
             job.started_as(spark.sparkContext.applicationId, address)
         config.publish_to, config.on_spark = config.output, True
         self.stores[config.output].make_folder(config.output)
-        inputs = map_inputs(self._sizes(job), job.few_maps)
+        inputs = [] if job.upstream else map_inputs(self._sizes(job), job.few_maps)
         used = [config.output, *job.files, *job.elsewhere]
         with visibility_check(config.job, config.run, used) as seen:
             common = config.operator.job_file, config.encoded(), config.output, keys_for(config.reducers), seen
 
             def query() -> Any:
+                if job.upstream:
+                    return queries.mapped(job.upstream(seen), stages.Following(*common), stages.PIECES, used)
                 numbers = queries.tasks(spark, len(inputs))
                 frame = queries.mapped(numbers, stages.Mapping(*common, inputs), stages.PIECES, used)
                 if not config.reducers:
@@ -146,7 +170,7 @@ class SparkRunner(Runner):
 
             started = time.perf_counter()
             try:
-                _, shuffled = queries.collected(spark, query, job)
+                _, shuffled = queries.collected(spark, query, job, self.turns)
             except Exception as error:
                 raise self._failure(error) from error
         counters = None if shuffled is None else {SPARK_COUNTERS: {"Shuffle bytes written": shuffled}}

@@ -2,28 +2,31 @@
 
 import contextlib
 import os
+import re
 import sys
+import threading
 import weakref
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mrgraph.errors import InputError, MrgraphError, require
-from mrgraph.formats.tables.spark_frames import checked_pyspark, first_line
+from mrgraph.formats.tables.spark_frames import checked_pyspark
+from mrgraph.graph.partitions import FULL_TASK_MEGABYTES
+from mrgraph.machine import free_memory
+from mrgraph.runners.spark import connect
+from mrgraph.runners.spark.connect import is_connect
 from mrgraph.runners.spark.log import Log, error_text
 from mrgraph.storage.spark import spark_home
 from mrgraph.streams import with_variables
 from mrgraph.threads import uninterrupted
 
-_CONNECT = "sc://"
 _PYTHONS_GIGABYTES = 2  # A task on a default partition needs up to 1.6.
+_LEAST_TASK_MEGABYTES = 512  # Spark's default overhead is less, but a JVM seldom fills its heap.
+_HEAD_START_SECONDS = 0.3  # Most bad input is refused within this time, and then no JVM has started in vain.
 
 _for_one_run = weakref.WeakSet[Any]()  # These are the gateways to JVMs that end with their run.
-
-
-def is_connect(spark: Any) -> bool:
-    return ".connect." in type(spark).__module__
 
 
 def is_stopped(spark: Any) -> bool:
@@ -44,15 +47,22 @@ class Session:
     is_ours: bool
     has_own_jvm: bool = False
     log: Log = field(default_factory=Log)
+    ends_if_lost: bool = False  # PySpark's calls to a server that is gone would keep the process from exiting.
 
     def __post_init__(self) -> None:
         # It is read now, since a failure may end the JVM.
         self.application = None if is_connect(self.spark) else self.spark.sparkContext.applicationId
 
+    def is_lost(self) -> bool:
+        """Tell whether we opened it on a Spark Connect server that no longer answers."""
+        return (self.is_ours or self.ends_if_lost) and is_connect(self.spark) and connect.is_lost(self.spark)
+
     def close(self) -> None:
-        for is_wanted, end in ((self.is_ours, self.spark.stop), (self.has_own_jvm, _end_jvm)):
+        must_stop = self.is_ours or self.is_lost()
+        for is_wanted, end in ((must_stop, self.spark.stop), (self.has_own_jvm, _end_jvm)):
             if is_wanted:
-                with contextlib.suppress(Exception):  # A signal may have ended the JVM already.
+                # A signal may have ended the JVM already, and a server may be gone.
+                with contextlib.suppress(Exception), connect.without_retries(self.spark):
                     uninterrupted(end)
         self.log.end()
 
@@ -60,13 +70,80 @@ class Session:
 def opened(master: str | None, for_one_run: bool = True) -> Session:
     """Return the session at `master`. Without one: the active session, or spark-submit's, or one as Spark is set up."""
     pyspark = checked_pyspark()
-    if master and master.startswith(_CONNECT):
-        return Session(uninterrupted(_connected, master), is_ours=True)
+    if master and master.startswith(connect.SCHEME):
+        return Session(connect.connected(master), is_ours=True)
     if active := _active(pyspark):
         return theirs(active, master)
     # On some clusters, the application of spark-submit would end with its first session.
     is_ours = not (_is_submitted() or "SPARK_REMOTE" in os.environ)
+    if (url := os.environ.get("SPARK_REMOTE", "")).startswith(connect.SCHEME):
+        connect.await_server(url)
+        return replace(_start(master, is_ours, for_one_run), ends_if_lost=True)
     return _start(master, is_ours, for_one_run)
+
+
+def has_to_start(master: str | None) -> bool:
+    """Tell whether `opened` would start a JVM and a session of our own."""
+    is_elsewhere = (master or "").startswith(connect.SCHEME) or "SPARK_REMOTE" in os.environ or _is_submitted()
+    return not (is_elsewhere or _active(checked_pyspark()) or _gateway())
+
+
+class EarlyStart:
+    """Starts our own session on another thread, while the driver reads and orders the graph."""
+
+    def __init__(self, master: str | None) -> None:
+        self._started, self._may_begin = Future[Session](), threading.Event()
+        threading.Thread(target=self._start, args=[master], daemon=True).start()
+
+    def _start(self, master: str | None) -> None:
+        self._may_begin.wait(_HEAD_START_SECONDS)
+        if self._started.set_running_or_notify_cancel():
+            try:
+                self._started.set_result(_start(master, is_ours=True, for_one_run=True))
+            except BaseException as error:
+                self._started.set_exception(error)
+
+    def session(self) -> Session:
+        self._may_begin.set()
+        return uninterrupted(self._started.result)
+
+    def abandon(self, waits: bool) -> None:
+        """End the session, which no job has used, or see that it never starts."""
+
+        def close() -> None:
+            if not self._started.exception():
+                self._started.result().close()
+
+        if not self._started.cancel():
+            close() if waits else threading.Thread(target=close, daemon=True).start()
+
+
+class ExecutorsMemory(NamedTuple):
+    """The megabytes that Python has in an executor."""
+
+    for_each_task: int = FULL_TASK_MEGABYTES
+    for_one_task: int = FULL_TASK_MEGABYTES  # That is while no other task runs there.
+
+
+def executors_memory(spark: Any) -> ExecutorsMemory:
+    """Where Spark sets no limit or does not say, it is what the manual asks executors to have."""
+    master, cores = setting(spark, "spark.master"), int(setting(spark, "spark.executor.cores") or 1)
+    if is_connect(spark) or not master.startswith(("local", "yarn", "k8s")):
+        return ExecutorsMemory()
+    if limit := _megabytes(spark, "spark.executor.pyspark.memory"):
+        return ExecutorsMemory(*[max(limit // cores, _LEAST_TASK_MEGABYTES)] * 2)
+    if master.startswith("local"):
+        return ExecutorsMemory(for_one_task=max(free_memory() * 3 // 4 >> 20, _LEAST_TASK_MEGABYTES))
+    factor = float(setting(spark, "spark.executor.memoryOverheadFactor") or 0.1)
+    by_factor = round(factor * _megabytes(spark, "spark.executor.memory"))
+    overhead = _megabytes(spark, "spark.executor.memoryOverhead") or by_factor
+    return ExecutorsMemory(max(overhead // cores, _LEAST_TASK_MEGABYTES), max(overhead, _LEAST_TASK_MEGABYTES))
+
+
+def _megabytes(spark: Any, name: str) -> int:
+    """Return a size among Spark's settings, or 0 if it is not set."""
+    size = re.fullmatch(r"(\d+)([kmgt]?)b?", setting(spark, name).strip().lower())
+    return int(size[1]) << 10 * "kmgt".index(size[2] or "m") >> 10 if size else 0
 
 
 def in_users_jvm() -> Any:
@@ -80,10 +157,9 @@ def in_users_jvm() -> Any:
 def theirs(spark: Any, master: str | None) -> Session:
     checked_pyspark()
     where = "Spark Connect" if is_connect(spark) else spark.sparkContext.master
-    if master and master != where and not (is_connect(spark) and master.startswith(_CONNECT)):
-        raise InputError(
-            f"the session of this process is on {where}, and not {_shown(master)}; leave out --spark-master"
-        )
+    if master and master != where and not (is_connect(spark) and master.startswith(connect.SCHEME)):
+        wanted = connect.without_secrets(master)
+        raise InputError(f"the session of this process is on {where}, and not {wanted}; leave out --spark-master")
     return Session(spark, is_ours=False)
 
 
@@ -92,10 +168,6 @@ def lasting(earlier: Any, master: str | None) -> Any:
     if earlier is not None and not is_stopped(earlier):
         return earlier
     return _active(require("pyspark", "spark")) or opened(master, for_one_run=False).spark
-
-
-def _shown(master: str) -> str:
-    return master.partition("/;")[0]
 
 
 def _sessions() -> Any:
@@ -108,33 +180,6 @@ def _active(pyspark: Any) -> Any:
             return spark
     context = getattr(getattr(pyspark, "SparkContext", None), "_active_spark_context", None)
     return _sessions()(context) if context else None
-
-
-def _connected(url: str) -> Any:
-    """Connect without the builder, which would turn the whole process over to Spark Connect."""
-    sessions = require("pyspark.sql.connect.session", "spark").SparkSession
-    try:
-        spark = sessions(url)
-        with _without_retries(spark.client):
-            spark.conf.get("spark.sql.shuffle.partitions")
-    except Exception as error:
-        cause = error.details() if hasattr(error, "details") else first_line(error)
-        raise MrgraphError(f"cannot reach Spark Connect at {_shown(url)}: {cause}") from error
-    return spark
-
-
-@contextlib.contextmanager
-def _without_retries(client: Any) -> Iterator[None]:
-    """A mistyped address would be tried for ten minutes."""
-    if hasattr(client, "set_retry_policies"):
-        policies = client.get_retry_policies()
-        client.set_retry_policies([])
-        yield
-        client.set_retry_policies(policies)
-    else:
-        policy, client._retry_policy = client._retry_policy, {**client._retry_policy, "max_retries": 1}
-        yield
-        client._retry_policy = policy
 
 
 def _is_submitted() -> bool:

@@ -1,4 +1,4 @@
-"""The jobs that build a graph's partitions, stage them for a run, or do both at once for a graph that only it uses."""
+"""Job 3 builds a graph's partitions. Staging them for a run is the same job, if only that run uses them."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,63 +6,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrgraph import arrays
-from mrgraph.arrays import Array, Arrays, readable
+from mrgraph.arrays import Arrays, readable
 from mrgraph.graph import validation
-from mrgraph.graph.blocks import Block, block_bounds
+from mrgraph.graph.blocks import block_bounds
 from mrgraph.graph.cover import EdgeCounts, edge_counts
 from mrgraph.graph.disk_blocks import blocks_on_disk
 from mrgraph.graph.edges import BATCH_EDGES, Edges, in_degrees
-from mrgraph.graph.graph import Part
-from mrgraph.graph.names import Names
-from mrgraph.graph.prepared import Manifest
 from mrgraph.model.plan import Plan
 from mrgraph.tasks.bulk import BulkMessages, BulkOperator, Inbox
 from mrgraph.tasks.job import job_class
-from mrgraph.tasks.prepare.order import Renumbering
-from mrgraph.tasks.prepare.routing import NamedVertices, Received, routed_edges, routed_vertices
+from mrgraph.tasks.mirror_table import new_hubs
+from mrgraph.tasks.prepare.building import FromChunks
+from mrgraph.tasks.prepare.routing import Received
+from mrgraph.tasks.prepare.version_4 import FromLists
 from mrgraph.tasks.protocol import AlgorithmOperator, RoundSummary, Summary
 from mrgraph.tasks.staging import vertex_arrays
-from mrgraph.tasks.task import Task, side_name
+from mrgraph.tasks.task import Task
 from mrgraph.tasks.wire import Routed, RoutedBatches
 
 
 @dataclass
-class Building:
-    """What a graph is built from, and where."""
-
-    manifest: Manifest
-    address: str
-    names: str  # This is the output of the job that numbered them.
-    name_bounds: list[int]
-    renumbering: Renumbering | None  # If there is one, an input is the number of such a partition.
-
-    def _named(self, task: Task, partition: int) -> NamedVertices:
-        file = arrays.loads(task.read(f"{self.names}/{side_name('names', partition)}"))
-        name_rank = np.arange(*self.name_bounds[partition : partition + 2], dtype=np.uint32)
-        return NamedVertices(Names.from_arrays(file), name_rank, file["declared"])
-
-    def renumbered(self, task: Task, partition: int) -> BulkMessages:
-        assert self.renumbering
-        ids, edges = self.renumbering.of(task, partition, self.name_bounds[partition])
-        yield from routed_vertices(self._named(task, partition), ids, np.array(self.manifest.bounds))
-        yield from routed_edges(edges, np.array(self.manifest.bounds))
-
-    def write_part(self, task: Task, received: Received, blocks: list[Block]) -> tuple[Array, Array]:
-        """Write a partition's file, and return its vertices' out-weights and their places in name order."""
-        out_weight = received.out_weight()
-        vertices = received.vertices() if self.renumbering else self._named(task, received.partition)
-        part = Part(received.first, vertices.names, vertices.name_rank, out_weight, vertices.declared, blocks)
-        task.write_arrays(f"{self.address}/{self.manifest.part_name(received.partition)}", part.arrays())
-        return out_weight, vertices.name_rank
-
-
-@dataclass
 class _Build(BulkOperator[Summary]):
-    building: Building
+    building: FromChunks | FromLists
 
     def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
-        return self.building.renumbered(task, number)
+        return self.building.messages(task, number, contents)
 
 
 @dataclass
@@ -94,6 +62,8 @@ class BuildStaged(_Build[RoundSummary], AlgorithmOperator[RoundSummary]):
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
         received = Received(self.building.manifest, partition, inbox)
+        if hubs := new_hubs(self.plan, partition, itertools.chain(received.ending_here(), received.leaving())):
+            return _not_staged(task, hubs)
         out_weight, name_rank = self.building.write_part(task, received, [])
         pieces, edges = _pieces_for_itself(self.plan, received)
         return stage_partition(task, partition, vertex_arrays(out_weight, name_rank, edges), pieces)
@@ -134,9 +104,16 @@ class Stage(BulkOperator[RoundSummary], AlgorithmOperator[RoundSummary]):
             yield from job_class(self.plan.strategy).split(self.plan, number, chunks)
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
+        if hubs := new_hubs(self.plan, partition, (Edges.from_arrays(piece) for piece in inbox if "sources" in piece)):
+            return _not_staged(task, hubs)
         pieces = list(inbox)
         vertices = pieces.pop(next(index for index, piece in enumerate(pieces) if "name_rank" in piece))
         return stage_partition(task, partition, vertices, pieces)
+
+
+def _not_staged(task: Task, hubs: list[int]) -> Routed:
+    task.stats.summary = RoundSummary(new_hubs=hubs)
+    return iter(())
 
 
 def stage_partition(task: Task, partition: int, vertices: Arrays, pieces: list[Arrays]) -> Routed | RoutedBatches:

@@ -1,120 +1,130 @@
-"""Jobs 2 and 3 replace names by ids.
+"""Job 2 replaces names by ids.
 
-Names go to the partition whose range of names they are in, which numbers them and answers with the ids. Then each chunk
-meets its answers, and its edges go to the partitions at their two ends.
+Each map task numbers the names in some consecutive ranges, one range for each partition in name order. A reducer then
+has the size of every range, and so the id of each name in its chunks.
 """
 
-import functools
-from bisect import bisect_left, bisect_right
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mrgraph import arrays
-from mrgraph.arrays import Array, Arrays
+from mrgraph.arrays import Array, Arrays, InPieces, offsets_of
 from mrgraph.graph.edges import Edges
-from mrgraph.graph.names import Names, name_key, name_order, number
+from mrgraph.graph.names import Names, number
 from mrgraph.graph.scratch import Spool
 from mrgraph.kernels import loops
-from mrgraph.tasks import bulk
 from mrgraph.tasks.bulk import BulkMessages, BulkOperator, Inbox
-from mrgraph.tasks.prepare.routing import routed_edges
-from mrgraph.tasks.protocol import NoSummary
+from mrgraph.tasks.prepare.chunks import Chunk, NameRange, edges_of
+from mrgraph.tasks.prepare.order import OrderByPasses
+from mrgraph.tasks.prepare.packing import packed, unpacked
 from mrgraph.tasks.task import Task, side_name
 from mrgraph.tasks.wire import Routed
+from mrgraph.threads import parallel_map
+
+MAX_VERTICES = (1 << 32) - 1
+_READS_AT_ONCE = 4
 
 
 @dataclass
-class NumberedRange:
-    vertices: int
+class FoundIds:
+    name_bounds: list[int]  # These are the bounds of the partitions in name order.
+    bounds: list[int] | None = None  # It has them if the ids are in cluster order.
+    why_not: str | None = None  # It says why name order stays, if another was tried.
 
 
 @dataclass
-class NumberNames(BulkOperator[NumberedRange]):
-    """An input lists some chunks, by their places in `chunks`."""
+class NumberNames(BulkOperator[FoundIds]):
+    """An input is the first of some partitions, with their "end".
 
-    summary_type = NumberedRange
+    Each partition's names go into a file. So do the ids of each reducer's chunks, one after another. A chunk's reducer
+    is its place among the chunks, modulo their number.
+    """
 
-    chunks: list[str]
-    integers: bool
+    summary_type = FoundIds
+
+    folder: str  # The chunks are in it.
+    chunks: list[Chunk]
     first_names: list[str]  # Each range of names but the first starts at one of these.
+    order: OrderByPasses | None  # With one, the job has a single reducer.
 
-    @functools.cached_property
-    def _first_keys(self) -> list[Any]:
-        return [name_key(self.integers)(name.encode()) for name in self.first_names]
+    def _range(self, first: int, end: int) -> NameRange:
+        limits = [None, *self.first_names, None]
+        return NameRange(limits[first], limits[end], all(chunk.integers for chunk in self.chunks))
 
     def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
-        for chunk in contents["chunks"].tolist():
-            file = task.array_file(self.chunks[chunk])
-            names, declared = Names(file["names"], file["name_offsets"]), file["declared"]
-            for partition, positions in self._by_range(names):
-                about = {"chunk": np.array([chunk]), "positions": positions, "declared": declared[positions]}
-                yield partition, {**about, "names": names.take(positions).text}
+        first, end = number, int(contents["end"][0])
+        names, declared, answers = self._numbered(task, self._range(first, end))
+        starts = [*(self._range(partition, end).within(names)[0] for partition in range(first, end)), len(names)]
+        for partition, (start, stop) in enumerate(itertools.pairwise(starts), first):
+            if start < stop:
+                file = {"names": names.between(start, stop).text, "declared": declared[start:stop]}
+                task.leave(side_name("names", partition), arrays.dumps(file))
+        for reducer in range(task.config.reducers):
+            yield reducer, {"first": np.array([first]), "sizes": np.diff(starts)}
+        for chunk, positions, ids in answers:
+            about = {"first": np.array([first]), "chunk": np.array([chunk]), "ids": packed(ids)}
+            # Positions count up, unless the chunk's names are in another order than the graph's.
+            counts_up = bool(np.all(np.diff(positions) == 1))
+            yield chunk % task.config.reducers, {**about, "positions": positions[:1] if counts_up else positions}
 
-    def _by_range(self, names: Names) -> Iterator[tuple[int, Array]]:
-        """Return the positions of a chunk's names in each range that has any. A search finds where one ends."""
-        order, key_of_name = np.arange(len(names), dtype=np.uint32), name_key(self.integers)
-        if not self.integers and names.all_integers():  # These are in numeric order, and the graph's are not.
-            order = name_order(names, as_text=True)
+    def _numbered(self, task: Task, wanted: NameRange) -> tuple[Names, Array, list[tuple[int, Array, Array]]]:
+        """Return a range's names, which of them were declared, and for each chunk their positions and their ids."""
 
-        def key(position: int) -> Any:
-            return key_of_name(names[position].encode())
+        def fetch(chunk: Chunk) -> tuple[Names, Array, Array]:
+            file = task.array_file(f"{self.folder}/{chunk.name}")
+            names, positions = wanted.fetch(file, chunk)
+            return names, positions, np.flatnonzero(np.isin(positions, file["declared"]))
 
-        start, firsts = 0, self._first_keys
-        while start < len(order):
-            partition = bisect_right(firsts, key(order[start]))
-            end = bisect_left(order, firsts[partition], start, key=key) if partition < len(firsts) else len(order)
-            yield partition, order[start:end]
-            start = end
-
-    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        table = loops.NameTable()
-        ids = [table.codes(message["names"]) for message in inbox]
-        names = number([(codes, table) for codes in ids], 1, as_text=not self.integers)
+        table, answers, lone = loops.NameTable(), [], []
+        for chunk, (names, positions, of_lone) in enumerate(parallel_map(fetch, self.chunks, _READS_AT_ONCE)):
+            if len(names):
+                answers.append((chunk, positions, table.codes(names.text)))
+                lone.append(of_lone)
+        if not answers:
+            return Names.of([]), np.zeros(0, bool), []
+        names = number([(codes, table) for _, _, codes in answers], 1, as_text=not wanted.integers)
         declared = np.zeros(len(names), bool)
-        for message, of_message in zip(inbox, ids, strict=True):
-            declared[of_message[message["declared"]]] = True
-        task.leave(side_name("names", partition), arrays.dumps({**names.arrays(), "declared": declared}))
-        task.stats.summary = NumberedRange(len(names))
-
-        def answers() -> BulkMessages:
-            yield partition, {}  # This has the partition built even if it has no edges.
-            for message, of_message in zip(inbox, ids, strict=True):
-                about = {"chunk": message["chunk"], "partition": np.array([partition])}
-                yield (
-                    int(message["chunk"][0]) % task.config.reducers,
-                    {**about, "positions": message["positions"], "ids": of_message},
-                )
-
-        return bulk.records(partition, answers())
-
-
-@dataclass
-class JoinIds(BulkOperator[NoSummary]):
-    summary_type = NoSummary
-
-    chunks: list[str]
-    bounds: list[int]
+        for (_, _, ids), of_lone in zip(answers, lone, strict=True):
+            declared[ids[of_lone]] = True
+        return names, declared, answers
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        bounds, answers = np.array(self.bounds), Spool[int]()
+        sizes, answers = np.zeros(len(self.first_names) + 1, np.int64), Spool[int]()
         for message in inbox:
-            if "chunk" in message:
+            if "sizes" in message:
+                sizes[message["first"][0] :][: len(message["sizes"])] = message["sizes"]
+            else:
                 answers.add_arrays(int(message["chunk"][0]), message)
+        found = task.stats.summary = FoundIds(offsets_of(sizes).tolist())
+        if found.name_bounds[-1] > MAX_VERTICES:  # The driver will refuse the graph.
+            return iter(())
 
-        def messages() -> BulkMessages:
-            if bounds[partition + 1] > bounds[partition]:
-                yield partition, {}
-            chunks = (self._with_ids(task, chunk, answers.arrays(chunk)) for chunk in answers)
-            yield from routed_edges(chunks, bounds)
+        def name_ids() -> Iterator[Array]:
+            return (_ids_of(self.chunks[chunk], answers.arrays(chunk), found.name_bounds) for chunk in answers)
 
-        return bulk.records(partition, messages())
+        ids, by_name = name_ids(), {}
+        if self.order:
+            ordering, found.why_not = self.order.find(self._edges(task, name_ids()), found.name_bounds)
+            if ordering:
+                ids, by_name, found.bounds = map(ordering.ids.take, ids), {"by_name": ordering.ids}, ordering.bounds
+        column = InPieces(np.dtype(np.uint32), sum(self.chunks[chunk].names for chunk in answers), ids)
+        task.write_arrays(task.in_output(side_name("ids", partition)), {"ids": column, **by_name})
+        return iter(())
 
-    def _with_ids(self, task: Task, chunk: int, answers: Iterable[Arrays]) -> Edges:
-        file = task.array_file(self.chunks[chunk])
-        ids = np.empty(file.length("declared"), np.uint32)
-        for answer in answers:
-            ids[answer["positions"]] = answer["ids"] + self.bounds[answer["partition"][0]]
-        return Edges(ids[file["sources"]], ids[file["targets"]], file.get("weights"))
+    def _edges(self, task: Task, ids: Iterable[Array]) -> Iterator[Edges]:
+        def fetch(pair: tuple[Chunk, Array]) -> Edges:
+            return edges_of(task.array_file(f"{self.folder}/{pair[0].name}"), pair[1], weighted=False)
+
+        return parallel_map(fetch, zip(self.chunks, ids, strict=True), 2)
+
+
+def _ids_of(chunk: Chunk, answers: Iterable[Arrays], name_bounds: list[int]) -> Array:
+    ids = np.empty(chunk.names, np.uint32)
+    for answer in answers:
+        in_range, positions = unpacked(answer["ids"]), answer["positions"]
+        places = slice(positions[0], positions[0] + len(in_range)) if len(positions) == 1 else positions
+        ids[places] = in_range + np.uint64(name_bounds[answer["first"][0]])
+    return ids

@@ -1,9 +1,9 @@
-"""Job 1: each chunk of input becomes a file of its distinct names, and its edges between positions in that list."""
+"""Job 1: each split of the input becomes one or more chunks (chunks.py)."""
 
 import contextlib
 import functools
-import itertools
 import json
+import posixpath
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 from mrgraph import arrays
-from mrgraph.arrays import Array, Arrays
+from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.formats import sources
 from mrgraph.formats.checks import Spellings
@@ -20,7 +20,7 @@ from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.decode import Decoder
 from mrgraph.formats.head import Form
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.pieces import Piece, assign_ids, both_ways
+from mrgraph.formats.pieces import NameTables, Piece, assign_ids, both_ways
 from mrgraph.formats.tables import file_reader
 from mrgraph.formats.tables.files import OpenTable
 from mrgraph.formats.tables.reader import TableReader
@@ -29,22 +29,22 @@ from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine
+from mrgraph.mapping import trim_heap
+from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.serial import from_json
 from mrgraph.storage.base import ranged_file
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks.protocol import Operator
+from mrgraph.tasks.job import MapOperator
+from mrgraph.tasks.prepare.chunks import Chunk, chunk_arrays
 from mrgraph.tasks.task import Task
 
-_BLOCKS_A_CHUNK = 8  # A larger chunk repeats fewer names, and makes fewer messages to the partitions.
+_BYTES_AN_EDGE = 100  # An edge takes this much while its names are numbered, if each of them is new.
+_MOST_DRAWS = 16  # The samples of more chunks than this become one, so that a long split takes no more memory.
 
 
 def path_of(address: str) -> str:
     """Hadoop may spell a file's scheme and host differently than the user did."""
-    return re.sub(r"^\w+:(//[^/]*)?", "", address)
-
-
-def chunk_name(split: int, index: int) -> str:
-    return f"_chunk-{split:05d}-{index}"
+    return posixpath.normpath(re.sub(r"^\w+:(//[^/]*)?", "", address))
 
 
 @dataclass
@@ -79,14 +79,14 @@ class ParsedSplit:
     has_undirected: bool = False
     edges: int = 0  # Each counts once, as it was read.
     spellings: Spellings = field(default_factory=Spellings)
-    integers: bool = True
     has_tags: bool = False  # It says whether any name starts with #.
     tag_like_comment: int | None = None
     missing: tuple[int, str] | None = None  # This is the first line with a word such as NULL for a name, and the word.
     missing_in_table: tuple[str, str] | None = None
     weight_flags: list[str] = field(default_factory=list)
     encoding: str | None = None
-    chunks: list[int] = field(default_factory=list)  # It has the number of names in each.
+    dropped: int = 0  # The algorithm has no use for so many edges. One that is undirected counts both ways.
+    chunks: list[Chunk] = field(default_factory=list)
     by_edge: list[str] = field(default_factory=list)  # These names are drawn from the ends of edges.
     by_hash: list[str] = field(default_factory=list)  # These names hash lowest, and are a sample of the vertices.
     error: tuple[int, str] | None = None  # It has the first bad line, and why that is bad.
@@ -110,36 +110,52 @@ class TableSlice:
 
 
 @dataclass
-class ParseText(Operator[ParsedSplit]):
+class ParseText(MapOperator[ParsedSplit]):
     summary_type = ParsedSplit
-    job_file = "parse"
 
     files: dict[str, InputFile]  # They go by the path_of their address. Tasks pass over any other file.
     slice_lists: list[str]  # These are the paths of the files that list slices of tables.
     samples: int  # A split reports this many names of each kind, by which the driver cuts ranges.
+    chunk_bytes: int  # A larger chunk repeats fewer names, and takes more memory.
+    filtered_for: AlgorithmSpec | None  # A chunk keeps only the edges that pass this algorithm's `edge_filter`.
 
-    def parse(self, task: Task, address: str, start: int, text: IO[bytes]) -> None:
+    def run(self, task: Task, address: str, start: int, text: IO[bytes]) -> None:
         """Bad input is reported and not raised: the driver can find its line, and Hadoop would only try again."""
         blocks, split = iter(lambda: text.read(BLOCK_BYTES), b""), task.stats.partition
         seen = task.stats.summary = ParsedSplit(path_of(address), start)
-        chunks, sample = iter(list[Arrays]()), _Sample(self.samples, split)
+        pieces, tables, sample = iter(list[Piece]()), NameTables(), _Sample(self.samples, split)
         if file := self.files.get(seen.file):
-            chunks = _of_text(task, file, blocks, seen)
+            pieces = _of_text(task, file, blocks, tables, seen)
         elif seen.file in self.slice_lists:
             slices = (from_json(TableSlice, json.loads(line)) for line in b"".join(blocks).splitlines())
-            chunks = _of_tables(task, slices, seen)
-        for chunk in chunks:
-            if len(chunk["declared"]):
-                task.leave(chunk_name(split, len(seen.chunks)), arrays.dumps(chunk))
-                seen.chunks.append(len(chunk["declared"]))
-                seen.ends += sample.add(chunk)
+            pieces = _of_tables(task, slices, tables, seen)
+        while some := self._next_chunk(pieces, seen):
+            _leave_chunk(task, some, seen, sample)
+            tables.forget()
+            trim_heap()
         seen.by_edge, seen.by_hash = sample.by_edge(), sample.by_hash
         for _ in blocks:  # Hadoop takes input that is left unread for a failure.
             pass
 
+    def _next_chunk(self, pieces: Iterator[Piece], seen: ParsedSplit) -> list[Piece]:
+        edge_filter = self.filtered_for.algorithm.edge_filter(plain_steps=False) if self.filtered_for else None
+        held, edge_bytes = [], 0
+        for piece in pieces:
+            _note(piece, seen)
+            if edge_filter:
+                edge_filter.thin(piece)
+            held.append(piece)
+            edge_bytes += _BYTES_AN_EDGE * (piece.edges.size + len(piece.lone))
+            if edge_bytes + 3 * piece.table.text_bytes + (edge_filter.nbytes if edge_filter else 0) > self.chunk_bytes:
+                break
+        seen.dropped += edge_filter.dropped if edge_filter else 0
+        return held
 
-def _of_text(task: Task, file: InputFile, blocks: Iterator[bytes], seen: ParsedSplit) -> Iterator[Arrays]:
-    decoder, parser = Decoder(file.encoding), TextParser()
+
+def _of_text(
+    task: Task, file: InputFile, blocks: Iterator[bytes], tables: NameTables, seen: ParsedSplit
+) -> Iterator[Piece]:
+    decoder = Decoder(file.encoding)
     with contextlib.ExitStack() as stack:
         if whole := file.whole:
             fetched = sources.Fetched(whole.address, stream=_opened(task, whole.address, whole.size))
@@ -149,14 +165,11 @@ def _of_text(task: Task, file: InputFile, blocks: Iterator[bytes], seen: ParsedS
             lines = blank_first_lines(
                 decoder.chunks(blocks), sum(offset >= seen.start for offset in file.skipped_offsets)
             )
-        pieces = parser.parse(lines, file.form)
         try:
-            while some := list(itertools.islice(pieces, _BLOCKS_A_CHUNK)):
-                seen.missing = seen.missing or next(
-                    ((piece.missing.row, piece.missing.word) for piece in some if piece.missing), None
-                )
-                yield _chunk(some, seen)
-                parser.tables.forget()
+            for piece in TextParser(tables).parse(lines, file.form):
+                if piece.missing and not seen.missing:
+                    seen.missing = piece.missing.row, piece.missing.word
+                yield piece
         except BadLine as error:
             seen.error = int(error.index), error.cause
     seen.encoding = decoder.encoding
@@ -166,17 +179,17 @@ def _opened(task: Task, address: str, size: int) -> IO[bytes]:
     return ranged_file(functools.partial(task.read, address), size)
 
 
-def _of_tables(task: Task, slices: Iterable[TableSlice], seen: ParsedSplit) -> Iterator[Arrays]:
+def _of_tables(task: Task, slices: Iterable[TableSlice], tables: NameTables, seen: ParsedSplit) -> Iterator[Piece]:
     for part in slices:
         options = ReadOptions(undirected=part.undirected, missing=part.missing)
         reader = TableReader(
-            options.for_scores() if part.signed else options, loops.NameTable, rows_before=part.rows_before
+            options.for_scores() if part.signed else options, tables.idle, rows_before=part.rows_before
         )
         try:
             file = OpenTable(part.kind, _opened(task, part.address, part.size))
             for table in file.tables(part.choice.used, file_reader.BATCH_ROWS, part.row_groups):
                 reader.add(table, part.choice)
-                yield _chunk([reader.pieces.pop()], seen)
+                yield reader.pieces.pop()
         except InputError as error:
             seen.bad_table = f"{part.shown}: {error}"
             return
@@ -184,24 +197,35 @@ def _of_tables(task: Task, slices: Iterable[TableSlice], seen: ParsedSplit) -> I
             seen.missing_in_table = f"{part.shown}: {reader.missing[0]}", reader.missing[1]
 
 
-def _chunk(pieces: list[Piece], seen: ParsedSplit) -> Arrays:
+def _note(piece: Piece, seen: ParsedSplit) -> None:
+    seen.lines += piece.lines
+    seen.comments += piece.comments
+    seen.edges += piece.edges.size
+    seen.has_directed |= piece.has_directed
+    seen.has_undirected |= piece.has_undirected
+    seen.weight_flags = sorted({*seen.weight_flags, *piece.weight_flags})
+    if seen.tag_like_comment is None:
+        seen.tag_like_comment = piece.tag_like_comment
+
+
+def _numbered(pieces: list[Piece], seen: ParsedSplit) -> tuple[Names, Array, Edges]:
+    """Return their names in order, which of those were declared, and their edges."""
     names = assign_ids(pieces, 1)
     declared = np.zeros(len(names), bool)
     for piece in pieces:
         declared[piece.lone] = True
-        seen.lines += piece.lines
-        seen.comments += piece.comments
-        seen.edges += piece.edges.size
-        seen.has_directed |= piece.has_directed
-        seen.has_undirected |= piece.has_undirected
-        seen.weight_flags = sorted({*seen.weight_flags, *piece.weight_flags})
-        if seen.tag_like_comment is None:
-            seen.tag_like_comment = piece.tag_like_comment
-    seen.integers &= names.all_integers()
     seen.has_tags |= names.any_starts_with("#")
     seen.spellings += Spellings.of(names)
-    edges = [chunk for chunk in both_ways(pieces) if chunk.size]
-    return {**names.arrays(), **Edges.joined(edges).arrays(), "declared": declared}
+    return names, declared, Edges.joined(chunk for chunk in both_ways(pieces) if chunk.size)
+
+
+def _leave_chunk(task: Task, pieces: list[Piece], seen: ParsedSplit, sample: "_Sample") -> None:
+    names, declared, edges = _numbered(pieces, seen)
+    if len(names):
+        name = f"_chunk-{task.stats.partition:05d}-{len(seen.chunks)}"
+        task.leave(name, arrays.dumps(chunk_arrays(names, declared, edges)))
+        seen.chunks.append(Chunk(name, len(names), edges.size, names.all_integers()))
+        seen.ends += sample.add(names, [edges.sources, edges.targets, np.flatnonzero(declared)])
 
 
 def spread_hashes(names: Names) -> Array:
@@ -216,11 +240,13 @@ class _Sample:
         self._drawn: list[str] = []
         self._ends: list[int] = []
 
-    def add(self, chunk: Arrays) -> int:
-        names = Names.from_arrays(chunk)
-        ends = np.concatenate([chunk["sources"], chunk["targets"], np.flatnonzero(chunk["declared"]).astype(np.uint32)])
+    def add(self, names: Names, columns: list[Array]) -> int:
+        """Draw from a chunk's names, and from the columns in which they are used. Returns the number of uses."""
+        ends = np.concatenate(columns, dtype=np.uint32, casting="unsafe")
         self._drawn += names.take(self.rng.choice(ends, self.size)).strings()
         self._ends += [len(ends)] * self.size
+        if len(self._drawn) > _MOST_DRAWS * self.size:
+            self._drawn, self._ends = self.by_edge(), [sum(self._ends) // self.size] * self.size
         candidates = {*self.by_hash, *self._lowest(names)}
         self.by_hash = self._lowest(Names.of(name.encode() for name in sorted(candidates)))
         return len(ends)

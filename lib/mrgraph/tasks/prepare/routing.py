@@ -12,6 +12,7 @@ from mrgraph.graph.partitions import owners
 from mrgraph.graph.prepared import Manifest
 from mrgraph.graph.scratch import Spool
 from mrgraph.tasks.bulk import BulkMessages, Inbox
+from mrgraph.tasks.prepare.packing import SortedEdges, unpacked_edges
 
 
 class NamedVertices(NamedTuple):
@@ -25,16 +26,25 @@ class NamedVertices(NamedTuple):
         return NamedVertices(self.names.take(chosen), self.name_rank[chosen], self.declared[chosen])
 
     def arrays(self) -> Arrays:
-        return {**self.names.arrays(), "name_rank": self.name_rank, "declared": self.declared}
+        return {"names": self.names.text, "name_rank": self.name_rank, "declared": self.declared}
 
 
 def routed_edges(chunks: Iterable[Edges], bounds: Array) -> BulkMessages:
     """Each edge goes to its target's partition, and one that is cut to its source's too."""
     for edges in in_batches((chunk for chunk in chunks if chunk.size), BATCH_EDGES):
-        starts, ends = owners(bounds, edges.sources), owners(bounds, edges.targets)
-        yield from ((owner, piece.arrays("in_")) for owner, piece in edges.grouped(ends))
-        is_cut = starts != ends
-        yield from ((owner, piece.arrays("out_")) for owner, piece in edges.take(is_cut).grouped(starts[is_cut]))
+        by_target, cut = SortedEdges(edges), []
+        for owner, places in _by_owner(by_target, bounds):
+            yield owner, by_target.packed(places)
+            ending, (first, last) = by_target.edges(places), bounds[owner : owner + 2]
+            cut.append(ending.take(np.flatnonzero((ending.sources < first) | (ending.sources >= last))))
+        by_source = SortedEdges(Edges.joined(cut).reversed())
+        for owner, places in _by_owner(by_source, bounds):
+            yield owner, {**by_source.packed(places), "reversed": np.empty(0, bool)}
+
+
+def _by_owner(edges: SortedEdges, bounds: Array) -> Iterator[tuple[int, slice]]:
+    starts = edges.starts(bounds)
+    return ((owner, slice(*starts[owner : owner + 2])) for owner in np.flatnonzero(np.diff(starts)).tolist())
 
 
 def routed_vertices(vertices: NamedVertices, ids: Array, bounds: Array) -> BulkMessages:
@@ -46,27 +56,37 @@ class Received:
     """What was routed to one partition. It waits on disk, and can be gone through again."""
 
     def __init__(self, manifest: Manifest, partition: int, inbox: Inbox) -> None:
-        self.partition, self.inbox, self.bounds = partition, inbox, np.array(manifest.bounds)
+        self.partition, self.bounds = partition, np.array(manifest.bounds)
         self.weighted, self.dedupe = manifest.weighted, manifest.reading["dedupe"]
         self.first, self.size = manifest.bounds[partition], manifest.bounds[partition + 1] - manifest.bounds[partition]
+        self._spool = Spool[str]()
+        for message in inbox:
+            if "reversed" in message:
+                self._spool.add_arrays("leaving", unpacked_edges(message).reversed().arrays())
+            elif "gaps" in message:
+                self._spool.add_arrays("ending", unpacked_edges(message).arrays())
+            elif "ids" in message:
+                self._spool.add_arrays("vertices", message)
+            elif "in_sources" in message or "out_sources" in message:  # A checkpoint before version 5 holds these.
+                kind, prefix = ("ending", "in_") if "in_sources" in message else ("leaving", "out_")
+                self._spool.add_arrays(kind, Edges.from_arrays(message, prefix).arrays())
 
     def vertices(self) -> NamedVertices:
-        messages = [message for message in self.inbox if "ids" in message]
+        messages = list(self._spool.arrays("vertices"))
         ids, *columns = (
             np.concatenate([arrays[name] for arrays in messages]) for name in ("ids", "name_rank", "declared")
         )
-        vertices = NamedVertices(Names.joined([Names.from_arrays(message) for message in messages]), *columns)
+        vertices = NamedVertices(Names.joined([Names.from_text(message["names"]) for message in messages]), *columns)
         return vertices.take(inverse(ids - np.uint32(self.first)))
 
-    def _batches(self, prefix: str) -> Iterator[Edges]:
-        chunks = (Edges.from_arrays(message, prefix) for message in self.inbox if f"{prefix}sources" in message)
-        return in_batches(chunks, BATCH_EDGES)
+    def _batches(self, kind: str) -> Iterator[Edges]:
+        return in_batches(map(Edges.from_arrays, self._spool.arrays(kind)), BATCH_EDGES)
 
     def ending_here(self) -> Iterator[Edges]:
-        return self._batches("in_")
+        return self._batches("ending")
 
     def leaving(self) -> Iterator[Edges]:
-        return self._batches("out_")
+        return self._batches("leaving")
 
     def starting_here(self) -> Iterator[Edges]:
         for edges in self.ending_here():

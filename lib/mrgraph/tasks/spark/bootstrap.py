@@ -61,11 +61,14 @@ def _installed(code: bytes, stand_ins: str) -> Iterator[None]:
         sys.path[:] = [path for path in sys.path if path not in places]
 
 
-def with_code(code: bytes, stand_ins: str, function: bytes) -> Callable[[Batches], Batches]:
-    """Make a function for mapInArrow from a pickled one that needs the `code` (runners/bundle.py) to be unpickled."""
+def with_code(code: Any, stand_ins: str, function: bytes) -> Callable[[Batches], Batches]:
+    """Make a function for mapInArrow from a pickled one that needs the `code` (runners/bundle.py) to be unpickled.
+
+    The code is bytes under Spark Connect, and elsewhere a broadcast of them.
+    """
 
     def mrgraph_task(batches: Batches) -> Batches:
-        with _installed(code, stand_ins):
+        with _installed(code if isinstance(code, bytes) else code.value, stand_ins):
             modules = len(sys.modules)
             yield from pickle.loads(function)(batches)
             has_imported = len(sys.modules) > modules

@@ -1,19 +1,20 @@
 """Tasks that take a user's DataFrame into shared storage, and a result out of it."""
 
-import io
+import functools
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow
-import pyarrow.csv
 import pyarrow.parquet
 from pyspark import TaskContext
 
 from mrgraph.formats.tables.file_reader import BATCH_ROWS
 from mrgraph.graph.edges import in_groups
 from mrgraph.results.columns import Column
+from mrgraph.results.output import arrow_table
+from mrgraph.results.runs import chunks_of_run, without_places
 from mrgraph.tasks.spark.bootstrap import Batches
 from mrgraph.tasks.spark.visibility import VisibilityCheck
 from mrgraph.tasks.task import spark_stores
@@ -53,30 +54,19 @@ class CopyEdges:
 
 @dataclass
 class ReadRuns:
-    """Reads what tasks/collect.py's WriteRuns left. A row of its input is the place of a file."""
+    """Reads the runs of a result (results/runs.py). A row of its input is the place of a file."""
 
     files: list[str]
     columns: Sequence[Column]
     visibility: VisibilityCheck
 
     @property
-    def _types(self) -> dict[str, str]:
-        """Return each column's type, by a name that Arrow and Spark both know, but for Spark's "bigint"."""
-        types = {c.title: "string" if c.holds_names else c.dtype.replace("float64", "double") for c in self.columns}
-        return {"name": "string", **types}
-
-    @property
     def schema(self) -> str:
-        return ", ".join(f"{title} {name.replace('int64', 'bigint')}" for title, name in self._types.items())
+        types = ("string" if c.holds_names else {"float64": "double", "int64": "bigint"}[c.dtype] for c in self.columns)
+        return ", ".join(["name string", *(f"{c.title} {name}" for c, name in zip(self.columns, types, strict=True))])
 
     def __call__(self, batches: Batches) -> Batches:
         self.visibility.check()
-        types = {title: pyarrow.type_for_alias(name) for title, name in self._types.items()}
-        header = "\t".join([*types, "place\n"]).encode()
         for file in (self.files[place] for batch in batches for place in batch.column(0).to_pylist()):
-            yield from pyarrow.csv.open_csv(
-                io.BytesIO(header + spark_stores()[file].read(file)),
-                pyarrow.csv.ReadOptions(use_threads=False),
-                pyarrow.csv.ParseOptions(delimiter="\t", quote_char=False),
-                pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[]),
-            )
+            for rows in chunks_of_run(functools.partial(spark_stores()[file].read, file)):
+                yield from arrow_table(without_places(rows)).to_batches()

@@ -49,6 +49,23 @@ class Stage:
             job.sandbox(reading(blocks), output, log).execute()
         relay_prints(log.getvalue(), PRINTED)
 
+    def _map(self, number: int, split: Split, blocks: Iterable[bytes], output: Any) -> None:
+        """Streaming tells a task of its input through the environment."""
+        told = {"map_input_file": split.address, "map_input_start": split.start, "task_partition": number}
+        with with_variables({f"mapreduce_{name}": str(value) for name, value in told.items()}):
+            self._run("--mapper", blocks, output)
+
+
+@dataclass
+class Following(Stage):
+    """The only task of a job whose input is the one row of a query."""
+
+    def __call__(self, batches: Batches) -> Batches:
+        self.visibility.check()
+        for line in (line for batch in batches for line in batch.column(0).to_pylist()):
+            self._map(0, Split("", 0, None), [f"{line}\n".encode()], io.BytesIO())
+        yield from ()
+
 
 @dataclass
 class Mapping(Stage):
@@ -61,10 +78,7 @@ class Mapping(Stage):
         for number in (number for batch in batches for number in batch.column(0).to_pylist()):
             splits, output = self.inputs[number], _ByReducer(len(self.keys))
             blocks = (block for split in splits for block in blocks_of(split, spark_stores()))
-            # Streaming tells a task of its input through the environment.
-            told = {"map_input_file": splits[0].address, "map_input_start": splits[0].start, "task_partition": number}
-            with with_variables({f"mapreduce_{name}": str(value) for name, value in told.items()}):
-                self._run("--mapper", blocks, output)
+            self._map(number, splits[0], blocks, output)
             pieces = enumerate(output.pieces())
             while some := list(itertools.islice(pieces, _PIECES_A_BATCH)):
                 rows = [(self.keys[reducer], number, place, lines) for place, (reducer, lines) in some]

@@ -1,12 +1,11 @@
-"""The first job of a distributed `prepare`. Each map task parses a split of the user's text; there is no reducer."""
+"""The job of every step that has no reducer. The operator in its config reads each split of plain text as a whole."""
 
 import os
 
-from mrgraph.tasks.job import TaggedJob
-from mrgraph.tasks.prepare.parse import ParseText
+from mrgraph.tasks.job import MapOperator, TaggedJob
 
 
-class Parse(TaggedJob):
+class MapOnly(TaggedJob):
     def mapper(self, partition: int, record: bytes) -> None:
         raise NotImplementedError("run_mapper reads whole blocks of lines")
 
@@ -16,11 +15,11 @@ class Parse(TaggedJob):
         )
         with self.running():
             operator = self.task.config.operator
-            assert isinstance(operator, ParseText)
+            assert isinstance(operator, MapOperator)
             self.task.begin(int(number))
-            operator.parse(self.task, file, int(start), self.stdin)
+            operator.run(self.task, file, int(start), self.stdin)
             self.task.publish()
 
 
 if __name__ == "__main__":
-    Parse.run()
+    MapOnly.run()
