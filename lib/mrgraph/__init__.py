@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         pagerank_many,
         prepare,
         run,
+        scc,
         sssp,
         update,
     )
@@ -35,6 +36,7 @@ __all__ = [
     "pagerank_many",
     "prepare",
     "run",
+    "scc",
     "sssp",
     "update",
 ]

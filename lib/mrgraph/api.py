@@ -127,6 +127,23 @@ def sssp(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
 
 
 @public
+def scc(source: Any, **options: Unpack[Keywords]) -> Result:
+    """Find the strongly connected components, by Tarjan, "Depth-First Search and Linear Graph Algorithms".
+
+    Args:
+        source: The graph, in any form that `load` takes.
+
+    Returns:
+        The smallest name in each vertex's component, in name order.
+
+    >>> import mrgraph
+    >>> mrgraph.scc([("a", "b"), ("b", "a"), ("b", "c")]).to_dict()
+    {'a': 'a', 'b': 'a', 'c': 'c'}
+    """
+    return running.run(AlgorithmSpec("scc"), source, None, *split_options(options, source))
+
+
+@public
 def run(
     program: str | os.PathLike[str],
     source: Any,

@@ -1,0 +1,265 @@
+"""Strongly connected components. Returns for each vertex the smallest name among those that reach it back.
+
+Each partition starts by finding its own components, by Tarjan, "Depth-First Search and Linear Graph Algorithms". On one
+machine, that is all. Otherwise a *border* is left: the components that lie on a path from an incoming boundary value to
+an outgoing one, and those values, which count as vertices here. Each round is then in one of these phases.
+
+join    If the whole border fits one task, the coordinator finds its components, and answers with their labels.
+seed    Otherwise each component of the border takes a key, and the least key spreads along the edges and against them,
+spread  until nothing changes (after Orzan, "On Distributed Verification and Verified Distribution").
+split   An edge is on no cycle if its ends got different keys, and is dropped. Every other time the keys are the labels,
+        and a component that got the same one from both sides has found its final label. Between those times they are
+        random, so that no order of the names can keep the border from shrinking.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mrgraph import arrays
+from mrgraph.algorithms import checks
+from mrgraph.arrays import Array, Arrays, hashed, offsets_of
+from mrgraph.graph.budget import MemoryNeed
+from mrgraph.graph.edges import Edges, distinct
+from mrgraph.graph.neighbours import out_lists
+from mrgraph.graph.partitions import owners
+from mrgraph.kernels import loops
+from mrgraph.model.algorithm import Algorithm
+from mrgraph.model.boundary import pack, unpack
+from mrgraph.model.method import (
+    COORDINATOR,
+    Aggregated,
+    Aggregates,
+    Messages,
+    Method,
+    Outcome,
+    State,
+    Superstep,
+    bundled,
+    exact,
+    summed,
+    unbundled,
+)
+from mrgraph.model.partition import Partition, View, WholeGraph
+from mrgraph.model.program import Totals
+from mrgraph.model.setting import Setting
+from mrgraph.results.columns import Column
+from mrgraph.results.report import Report
+from mrgraph.threads import READS_AT_ONCE, parallel_map
+
+MAX_BORDER = 8_000_000  # One task joins this many vertices and edges, in an estimated 600 MB.
+_NO_KEY = np.iinfo(np.uint64).max
+_NO_LABEL = np.iinfo(np.uint32).max
+
+
+def _components(chunks: Sequence[Edges], labels: Array, threads: int = 1) -> tuple[Array, Array]:
+    """Return each vertex's component, and each component's least label. No edge goes to an earlier component."""
+    component = loops.strong_components(out_lists(chunks, len(labels), threads))
+    least = np.full(int(component.max(initial=0)) + 1, _NO_LABEL, np.uint32)
+    np.minimum.at(least, component, labels)
+    return component, least
+
+
+class _Border(NamedTuple):
+    """One partition's share of the border. Its vertices are numbered in this order, and edges go forward."""
+
+    incoming: Array  # These are positions among the partition's incoming values.
+    labels: Array  # These are of its components.
+    outgoing: Array
+    edges: Edges  # They are sorted by source.
+    in_bounds: Array
+    out_bounds: Array
+
+    @classmethod
+    def from_arrays(cls, file: Arrays) -> _Border:
+        return cls._make(Edges.from_arrays(file) if name == "edges" else file[name] for name in cls._fields)
+
+    def arrays(self) -> Arrays:
+        return {name: getattr(self, name) for name in self._fields if name != "edges"} | self.edges.arrays()
+
+    @property
+    def size(self) -> int:
+        return len(self.incoming) + len(self.labels) + len(self.outgoing)
+
+    def by_kind(self, values: Array) -> list[Array]:
+        """Cut the vertices' values into those of `incoming`, `labels` and `outgoing`."""
+        return np.split(values, np.cumsum([len(self.incoming), len(self.labels)]))
+
+    def spread(self, forward: Array, backward: Array) -> None:
+        """Lower each vertex's keys to the least that comes to it along the edges, and against them."""
+        loops.lower_along(self.edges.sources, self.edges.targets, forward)
+        loops.lower_along(self.edges.targets[::-1].copy(), self.edges.sources[::-1].copy(), backward)
+
+    def pruned(self) -> _Border:
+        """Keep only what lies on a path from an incoming value to an outgoing one."""
+        forward, backward = np.full((2, self.size), _NO_KEY, np.uint64)
+        self.by_kind(forward)[0][:] = self.by_kind(backward)[2][:] = 0
+        self.spread(forward, backward)
+        is_kept = (forward == 0) & (backward == 0)
+        edges = self.edges.take(is_kept[self.edges.sources] & is_kept[self.edges.targets])
+        incoming, labels, outgoing = (ids[kept] for ids, kept in zip(self[:3], self.by_kind(is_kept), strict=True))
+        edges = edges.renamed(np.cumsum(is_kept, dtype=np.uint32) - np.uint32(1))
+        return _Border(incoming, labels, outgoing, edges, self.in_bounds, self.out_bounds)
+
+    def identities(self, partition: int) -> Array:
+        """Return a number for each vertex, which is the same for a boundary value at its sender and its receiver."""
+        senders, receivers = owners(self.in_bounds, self.incoming), owners(self.out_bounds, self.outgoing)
+        incoming = senders << 48 | partition << 32 | self.incoming - self.in_bounds[senders]
+        outgoing = partition << 48 | receivers << 32 | self.outgoing - self.out_bounds[receivers]
+        return np.concatenate([incoming, -1 - self.labels.astype(np.int64), outgoing])
+
+
+def _border_of(part: Partition, component: Array, labels: Array) -> _Border:
+    outgoing, incoming, _ = part.boundary
+    entering, leaving, vertex = incoming.links(), outgoing.links(), component + np.uint32(incoming.size)
+    pieces = [
+        Edges(entering.sources, vertex[entering.targets]),
+        Edges(vertex[leaving.sources], leaving.targets + np.uint32(incoming.size + len(labels))),
+    ]
+    for inner in (edges.renamed(vertex) for edges in part.edges()):
+        pieces.append(inner.take(inner.sources != inner.targets))
+    positions = (np.arange(side.size, dtype=np.uint32) for side in (incoming, outgoing))
+    edges = Edges.joined(pieces).deduped()
+    return _Border(next(positions), labels, next(positions), edges, incoming.bounds, outgoing.bounds).pruned()
+
+
+def _relabelled(labels: Array, old: Array, new: Array) -> Array:
+    if not len(old):
+        return labels
+    order = np.argsort(old)
+    places = order[np.minimum(np.searchsorted(old[order], labels), len(old) - 1)]
+    return np.where(old[places] == labels, new[places], labels).astype(np.uint32)
+
+
+@dataclass
+class Phase(Aggregates):
+    move: Literal["join", "seed", "spread", "split"] = "join"
+    splits: int = 0
+    border: float = 0  # It has this many vertices and edges.
+
+    @property
+    def keys_are_labels(self) -> bool:
+        return self.splits % 2 == 0
+
+
+class BorderJoin(Method[Phase]):
+    """A round's change is the size of the border that is left."""
+
+    view = View(in_blocks=False)
+    aggregates_type = Phase
+    keeps_table = False
+    holds_own_labels = True
+
+    def start(self, part: Partition) -> Outcome:
+        assert part.name_rank is not None
+        component, labels = _components(list(part.edges()), part.name_rank, part.workers.threads)
+        if len(self.setting.occupied) == 1:
+            return Outcome((), {"state": {"x": labels[component]}}, {"border": 0})
+        return self._left(labels[component], _border_of(part, component, labels))
+
+    @staticmethod
+    def _left(x: Array, border: _Border) -> Outcome:
+        return Outcome((), {"state": {"x": x}, "border": border.arrays()}, {"border": border.size + border.edges.size})
+
+    def first_aggregates(self, totals: Sequence[Totals]) -> Phase:
+        return self._after_split(summed(totals), 0)
+
+    @staticmethod
+    def _after_split(totals: Totals, splits: int) -> Phase:
+        return Phase(totals, "join" if totals["border"] <= MAX_BORDER else "seed", splits, totals["border"])
+
+    def coordinate(self, states: Mapping[int, State], number: int, aggregates: Phase) -> Messages:
+        if aggregates.move != "join" or not aggregates.border:
+            return
+        borders = list(parallel_map(lambda state: _Border.from_arrays(state["border"]), states.values(), READS_AT_ONCE))
+        identities = np.concatenate([border.identities(part) for part, border in zip(states, borders, strict=True)])
+        known = distinct(identities)
+        ids = np.split(
+            np.searchsorted(known, identities).astype(np.uint32), offsets_of([b.size for b in borders])[1:-1]
+        )
+        labels = np.where(known < 0, -1 - known, _NO_LABEL).astype(np.uint32)
+        component, least = _components([b.edges.renamed(of_b) for b, of_b in zip(borders, ids, strict=True)], labels)
+        for partition, border, of_border in zip(states, borders, ids, strict=True):
+            yield partition, arrays.dumps({"old": border.labels, "new": least[component[border.by_kind(of_border)[1]]]})
+
+    def step(self, part: Partition, superstep: Superstep[Phase]) -> Outcome:
+        _, state, inbox, phase = superstep
+        if phase.move == "join":
+            if not phase.border:
+                return Outcome((), {}, {"border": 0})
+            answers = arrays.loads(inbox[COORDINATOR])
+            x = _relabelled(state["state"]["x"], answers["old"], answers["new"])
+            return Outcome((), {"state": {"x": x}}, {"border": 0}, len(answers["old"]))
+        border = _Border.from_arrays(state["border"])
+        if phase.move == "split":
+            return self._split(border, state, phase)
+        if phase.move == "spread":
+            return self._spread(
+                border, state["keys"], {name: keys.copy() for name, keys in state["keys"].items()}, inbox
+            )
+        unknown = {name: np.full(border.size, _NO_KEY, np.uint64) for name in ("forward", "backward")}
+        seeded = unknown["forward"].copy()
+        border.by_kind(seeded)[1][:] = border.labels if phase.keys_are_labels else hashed(border.labels, phase.splits)
+        return self._spread(border, unknown, {"forward": seeded, "backward": seeded.copy()}, {})
+
+    @staticmethod
+    def _spread(border: _Border, before: Arrays, keys: Arrays, inbox: Mapping[int, bytes]) -> Outcome:
+        """Take in the keys that have come to the boundary, spread them, and send on those that have fallen."""
+        sides = {0: (border.incoming, border.in_bounds), 2: (border.outgoing, border.out_bounds)}
+        messages, received, sent = {}, 0, 0
+        for name, entrance in (("forward", 0), ("backward", 2)):
+            (positions, bounds), entering = sides[entrance], border.by_kind(keys[name])[entrance]
+            values = unpack(bounds, unbundled(inbox, name), np.uint64, _NO_KEY)
+            np.minimum(entering, values[positions], out=entering)
+            received += int(np.count_nonzero(values != _NO_KEY))
+        border.spread(keys["forward"], keys["backward"])
+        for name, way_out in (("forward", 2), ("backward", 0)):
+            positions, bounds = sides[way_out]
+            old, new = (border.by_kind(of_all[name])[way_out] for of_all in (before, keys))
+            values = np.full(bounds[-1], _NO_KEY, np.uint64)
+            values[positions] = np.where(new < old, new, _NO_KEY)
+            messages[name], sent = pack(bounds, values, _NO_KEY), sent + int(np.count_nonzero(new < old))
+        return Outcome(bundled(**messages), {"keys": keys}, {"sent": sent}, received)
+
+    def _split(self, border: _Border, state: State, phase: Phase) -> Outcome:
+        forward, backward = state["keys"].values()
+        sources, targets, _ = border.edges
+        is_final = (forward == backward) & phase.keys_are_labels
+        is_kept = (forward[sources] == forward[targets]) & (backward[sources] == backward[targets]) & ~is_final[sources]
+        found = border.by_kind(is_final)[1]
+        x = _relabelled(state["state"]["x"], border.labels[found], border.by_kind(forward)[1][found])
+        return self._left(x, border._replace(edges=border.edges.take(is_kept)).pruned())
+
+    def aggregate(self, last: Phase, totals: Sequence[Totals]) -> Aggregated[Phase]:
+        whole = summed(totals)
+        if last.move in ("seed", "spread"):
+            return exact(Phase(whole, "spread" if whole["sent"] else "split", last.splits, last.border), last.border)
+        return exact(self._after_split(whole, last.splits + 1), whole["border"])
+
+
+class StrongComponents(Algorithm):
+    """Label each vertex with the smallest name in its strongly connected component."""
+
+    columns = (Column("value", holds_names=True),)
+    task_cost = 2
+
+    def method(self, setting: Setting) -> Method[Phase]:
+        return BorderJoin(setting)
+
+    def memory_need(self, plain_steps: bool) -> MemoryNeed:
+        return MemoryNeed(per_vertex=80, per_edge=26, streams=False)
+
+    def verify(self, whole: WholeGraph, columns: Sequence[Array], report: Report) -> str:
+        [labels], edges = columns, checks.all_edges(whole)
+        checks.check_groups(whole, labels, edges, "names a vertex that does not reach it")
+        checks.check_groups(whole, labels, edges.reversed(), "names a vertex that it does not reach")
+        between = edges.renamed(labels)
+        between = between.take(between.sources != between.targets)
+        entering = np.bincount(between.targets, minlength=whole.size)
+        is_left = checks.survivors(checks.sorted_lists(between, whole.size), entering)
+        checks.refuse(whole, is_left[labels], "is of a component on or after a cycle of components")
+        return "each component is strongly connected, and there is no cycle of components"
