@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from mrgraph.api import (
         bfs,
         components,
+        cores,
         load,
         pagerank,
         pagerank_many,
@@ -31,6 +32,7 @@ __all__ = [
     "Result",
     "bfs",
     "components",
+    "cores",
     "load",
     "pagerank",
     "pagerank_many",

@@ -144,6 +144,25 @@ def scc(source: Any, **options: Unpack[Keywords]) -> Result:
 
 
 @public
+def cores(source: Any, **options: Unpack[Keywords]) -> Result:
+    """Find the core numbers, by Batagelj and Zaversnik, "An O(m) Algorithm for Cores Decomposition of Networks".
+
+    Directions, loops and repeated edges do not count.
+
+    Args:
+        source: The graph, in any form that `load` takes.
+
+    Returns:
+        For each vertex the largest k such that it is in a subgraph where all have k neighbours, largest first.
+
+    >>> import mrgraph
+    >>> mrgraph.cores([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]).to_dict()
+    {'a': 2, 'b': 2, 'c': 2, 'd': 1}
+    """
+    return running.run(AlgorithmSpec("cores"), source, None, *split_options(options, source))
+
+
+@public
 def run(
     program: str | os.PathLike[str],
     source: Any,

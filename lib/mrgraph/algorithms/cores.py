@@ -1,0 +1,136 @@
+"""Core numbers. Returns for each vertex the largest k such that it is in a subgraph where all have k neighbours.
+
+Directions, loops and repeats do not count. A partition peels off its vertices in the order of their degrees (Batagelj
+and Zaversnik, "An O(m) Algorithm for Cores Decomposition of Networks"), and takes out each mirror at the latest
+estimate that its owner has sent. Estimates only fall, and end at the core numbers (Montresor, De Pellegrini and
+Miorandi, "Distributed k-Core Decomposition").
+
+For the edges that a hub has delegated, a partition sends it the h highest estimates of those neighbours, where h is
+their h-index. No core of the hub could need more of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrgraph import arrays
+from mrgraph.algorithms import checks
+from mrgraph.arrays import Array, Arrays
+from mrgraph.graph.budget import MemoryNeed
+from mrgraph.graph.edges import Adjacency, Edges
+from mrgraph.graph.partitions import owners
+from mrgraph.kernels import loops
+from mrgraph.model.algorithm import Algorithm
+from mrgraph.model.method import Aggregates, Messages, Method, Outcome, Superstep, bundled, unbundled
+from mrgraph.model.partition import Partition, View, WholeGraph
+from mrgraph.model.setting import Setting
+from mrgraph.results.columns import Column
+from mrgraph.results.report import Report
+
+_UNKNOWN = np.iinfo(np.uint32).max
+
+
+class _Support(NamedTuple):
+    """The estimates of some neighbours of hubs, along delegated edges."""
+
+    hubs: Array  # These are the graph's ids.
+    estimates: Array
+    senders: Array
+
+    @classmethod
+    def from_arrays(cls, *files: Arrays) -> _Support:
+        none = np.empty(0, np.uint32)
+        return cls._make(np.concatenate([none, *(file.get(name, none) for file in files)]) for name in cls._fields)
+
+    def take(self, chosen: Array) -> _Support:
+        return _Support._make(column[chosen] for column in self)
+
+    def updated(self, inbox: Mapping[int, bytes]) -> _Support:
+        """A partition's message replaces all that it has sent before."""
+        kept = self.take(~np.isin(self.senders, list(inbox)))
+        return _Support.from_arrays(kept._asdict(), *map(arrays.loads, inbox.values()))
+
+
+class Peeling(Method[Aggregates]):
+    """A round's change is the number of lower estimates that are sent."""
+
+    view = View(in_blocks=False, mirrors=True, simple=True)
+
+    def start(self, part: Partition) -> Outcome:
+        before, mirrors = (np.full(size, _UNKNOWN, np.uint32) for size in (part.size, len(part.neighbourhood.mirrors)))
+        return _peel(part, before, mirrors, None)
+
+    def step(self, part: Partition, superstep: Superstep[Aggregates]) -> Outcome:
+        state, inbox, near = superstep.state["state"], superstep.inbox, part.neighbourhood
+        if not inbox and not (superstep.number == 1 and len(near.own_hubs)):  # A hub has no estimate before this.
+            return Outcome((), {"state": state}, {"change": 0})
+        support = _Support.from_arrays(state)
+        if len(near.hubs):
+            support, inbox = support.updated(unbundled(inbox, "support")), unbundled(inbox, "mirrors")
+        received = near.from_owners(inbox, np.uint32, _UNKNOWN)
+        outcome = _peel(part, state["x"], np.minimum(state["mirrors"], received), support)
+        return outcome._replace(values_received=int(np.count_nonzero(received != _UNKNOWN)))
+
+
+def _peel(part: Partition, before: Array, mirrors: Array, support: _Support | None) -> Outcome:
+    """Without a `support`, nothing is known yet of the hubs' other neighbours."""
+    near, lists = part.neighbourhood, part.neighbourhood.lists
+    estimates = np.concatenate([lists.degrees[: part.size].astype(np.uint32), mirrors])
+    if support is None:
+        estimates[near.own_hubs] = _UNKNOWN
+    elif len(support.hubs):  # Each of those neighbours becomes a further mirror, whose list has only its hub.
+        hubs = support.hubs - np.uint32(part.first)
+        np.add.at(estimates, hubs, 1)
+        offsets = np.concatenate([lists.offsets, lists.offsets[-1] + 1 + np.arange(len(hubs))])
+        lists = Adjacency(offsets, np.concatenate([lists.targets, hubs]), None)
+        estimates = np.concatenate([estimates, support.estimates])
+    loops.peel(lists, estimates, part.size)
+    x = estimates[: part.size]
+
+    # An estimate can lower only neighbours whose own are higher.
+    cut, highest = near.lists.edges(slice(part.size, part.size + len(mirrors))), np.zeros_like(x)
+    np.maximum.at(highest, cut.targets, estimates[cut.sources])
+    highest[near.own_hubs] = _UNKNOWN
+    is_news = (x < before) & (x < highest)
+    messages: Messages = near.to_mirrors(np.where(is_news, x, _UNKNOWN), _UNKNOWN)
+    state, change = {"x": x, "mirrors": mirrors}, int(np.count_nonzero(is_news))
+    if len(near.hubs):
+        to_hubs = list(_support_to_send(part, x, before))
+        messages, change = bundled(mirrors=messages, support=to_hubs), change + len(to_hubs)
+        state |= support._asdict() if support else {}
+    return Outcome(messages, {"state": state}, {"change": change})
+
+
+def _support_to_send(part: Partition, x: Array, before: Array) -> Iterator[tuple[int, bytes]]:
+    near = part.neighbourhood
+    delegated = near.delegated()
+    for owner, edges in delegated.grouped(owners(near.mirror_bounds, delegated.sources - np.uint32(part.size))):
+        if np.any(x[edges.targets] < before[edges.targets]):
+            mirrors, inverted, _ = Edges.of_keys(np.sort(Edges(edges.sources, ~x[edges.targets]).keys()))
+            place_at_hub = np.arange(edges.size) - np.searchsorted(mirrors, mirrors)
+            support = _Support(near.mirrors[mirrors - part.size], ~inverted, np.full_like(mirrors, part.number))
+            yield owner, arrays.dumps(support.take(place_at_hub < support.estimates)._asdict())
+
+
+class Cores(Algorithm):
+    """Find each vertex's core number, largest first."""
+
+    columns = (Column("value", "int64", descending=True),)
+    task_cost = 2
+
+    def method(self, setting: Setting) -> Method[Aggregates]:
+        return Peeling(setting)
+
+    def memory_need(self, plain_steps: bool) -> MemoryNeed:
+        return MemoryNeed(per_vertex=80, per_edge=40, streams=False)
+
+    def verify(self, whole: WholeGraph, columns: Sequence[Array], report: Report) -> str:
+        core, edges = columns[0].astype(np.int64), checks.both_ways(checks.simple_edges(whole))
+        support = np.bincount(edges.sources[core[edges.targets] >= core[edges.sources]], minlength=whole.size)
+        checks.refuse(whole, support < core, "is above its number of neighbours in that core")
+        peers = checks.sorted_lists(edges.take(core[edges.sources] == core[edges.targets]), whole.size)
+        checks.refuse(whole, checks.survivors(peers, support - core), "can be raised")
+        return "each vertex has that many neighbours in its core, and no set of them can be raised"
