@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         run,
         scc,
         sssp,
+        triangles,
         update,
     )
     from mrgraph.errors import InputError, MrgraphError, MrgraphWarning
@@ -40,6 +41,7 @@ __all__ = [
     "run",
     "scc",
     "sssp",
+    "triangles",
     "update",
 ]
 

@@ -163,6 +163,26 @@ def cores(source: Any, **options: Unpack[Keywords]) -> Result:
 
 
 @public
+def triangles(source: Any, **options: Unpack[Keywords]) -> Result:
+    """Count triangles, by Schank and Wagner, "Finding, Counting and Listing All Triangles in Large Graphs".
+
+    Loops and repeated edges do not count, and directions count only in the coefficient.
+
+    Args:
+        source: The graph, in any form that `load` takes.
+
+    Returns:
+        For each vertex its `triangles`, most first, and its `clustering` as LDBC Graphalytics defines it: the directed
+        edges among its d neighbours, over d (d - 1). With `undirected=True`, that is the usual coefficient.
+
+    >>> import mrgraph
+    >>> mrgraph.triangles([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")], undirected=True)["a"]
+    Row(triangles=1, clustering=1.0)
+    """
+    return running.run(AlgorithmSpec("triangles"), source, None, *split_options(options, source))
+
+
+@public
 def run(
     program: str | os.PathLike[str],
     source: Any,
