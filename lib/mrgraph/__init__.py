@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mrgraph.api import (
         bfs,
+        communities,
         components,
         cores,
         load,
@@ -32,6 +33,7 @@ __all__ = [
     "Program",
     "Result",
     "bfs",
+    "communities",
     "components",
     "cores",
     "load",

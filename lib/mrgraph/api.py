@@ -183,6 +183,29 @@ def triangles(source: Any, **options: Unpack[Keywords]) -> Result:
 
 
 @public
+def communities(source: Any, *, resolution: float = 1.0, method: str = "leiden", **options: Unpack[Keywords]) -> Result:
+    """Find communities, by Traag, Waltman and van Eck, "From Louvain to Leiden: Guaranteeing Well-Connected
+    Communities". Directions do not count.
+
+    Args:
+        source: The graph, in any form that `load` takes.
+        resolution: That of modularity. A higher one gives smaller communities.
+        method: 'leiden', or 'label-propagation' with `iterations`, which is CDLP of LDBC Graphalytics.
+
+    Returns:
+        A label for each vertex, in name order. Under Leiden, that is the smallest name in its community, every
+        community is connected, and the report has "modularity" and "communities".
+
+    >>> import mrgraph
+    >>> found = mrgraph.communities([(1, 2), (2, 3), (3, 1), (3, 4), (4, 5), (5, 6), (6, 4)])
+    >>> found.to_dict(), round(found.report["modularity"], 3)
+    ({1: 1, 2: 1, 3: 1, 4: 4, 5: 4, 6: 4}, 0.357)
+    """
+    spec = AlgorithmSpec("communities", {"resolution": float(resolution), "method": method})
+    return running.run(spec, source, None, *split_options(options, source))
+
+
+@public
 def run(
     program: str | os.PathLike[str],
     source: Any,
