@@ -206,6 +206,27 @@ def communities(source: Any, *, resolution: float = 1.0, method: str = "leiden",
 
 
 @public
+def harmonic(source: Any, *, registers: int = 128, **options: Unpack[Keywords]) -> Result:
+    """Estimate harmonic centrality, by Boldi and Vigna, "In-Core Computation of Geometric Centralities with HyperBall".
+
+    Args:
+        source: The graph, in any form that `load` takes.
+        registers: A power of two from 16 to 65,536. The relative error is about 1.04 / sqrt(registers), and each vertex
+            takes twice as many bytes. A graph of up to 8,192 vertices, or 8 for each register, gets exact values.
+
+    Returns:
+        For each vertex the sum of 1 / distance from all others, largest first. The report has "expected_error",
+        "neighbourhood_function", "mean_distance" and "effective_diameter".
+
+    >>> import mrgraph
+    >>> mrgraph.harmonic([("a", "b"), ("b", "c")]).to_dict()
+    {'c': 1.5, 'b': 1.0, 'a': 0.0}
+    """
+    spec = AlgorithmSpec("harmonic", {"registers": operator.index(registers)})
+    return running.run(spec, source, None, *split_options(options, source))
+
+
+@public
 def run(
     program: str | os.PathLike[str],
     source: Any,
