@@ -227,6 +227,25 @@ def harmonic(source: Any, *, registers: int = 128, **options: Unpack[Keywords]) 
 
 
 @public
+def hits(source: Any, **options: Unpack[Keywords]) -> Result:
+    """Score authorities and hubs, by Kleinberg, "Authoritative Sources in a Hyperlinked Environment".
+
+    Args:
+        source: The graph, in any form that `load` takes.
+
+    Returns:
+        For each vertex its `authority`, largest first, and its `hub`. Each column sums to 1. The report has the
+        "residual", and whether the answer is "unique". If it is not, there is also a `MrgraphWarning`.
+
+    >>> import mrgraph
+    >>> scores = mrgraph.hits([("a", "c"), ("b", "c"), ("b", "d")])
+    >>> round(scores["c"].authority, 3), round(scores["b"].hub, 3)
+    (0.618, 0.618)
+    """
+    return running.run(AlgorithmSpec("hits"), source, None, *split_options(options, source))
+
+
+@public
 def run(
     program: str | os.PathLike[str],
     source: Any,

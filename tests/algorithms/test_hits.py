@@ -1,0 +1,82 @@
+"""HITS, against a dense eigensolver and NetworkX."""
+
+import warnings
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import mrgraph
+from helpers import local_edges, random_edges
+from mrgraph.algorithms import hits
+from structure import SHAPES, digraph, every_place, every_shape, hits_of, run
+
+
+def distance(result, expected):
+    assert result.keys() == expected.keys()
+    return max(sum(abs(result[name][column] - expected[name][column]) for name in expected) for column in range(2))
+
+
+@every_shape
+@every_place
+def test_shapes(shape, place):
+    (expected, is_unique), result = hits_of(SHAPES[shape]), run("hits", SHAPES[shape], place)
+    assert distance(result, expected) < 2e-5
+    assert result.report["unique"] == is_unique
+    assert result.report["residual"] < 1e-6
+
+
+def test_it_agrees_with_networkx_and_goes_by_authority():
+    hubs, authorities = nx.hits(digraph(SHAPES["sparse"], kind=nx.MultiDiGraph), tol=1e-12)
+    result = run("hits", SHAPES["sparse"], tol=1e-12)
+    assert distance(result, {name: (authorities[name], hubs[name]) for name in hubs}) < 1e-9
+    assert [row.authority for row in result.values()] == sorted((row[0] for row in result.values()), reverse=True)
+
+
+@every_place
+@pytest.mark.parametrize("unit", [1, 1e-200, 1e200])
+def test_weights_of_any_size(place, unit):
+    edges = random_edges(40, 200, 1, weighted=True)
+    result = run("hits", [(a, b, weight * unit) for a, b, weight in edges], place, weighted=True)
+    assert distance(result, hits_of(edges)[0]) < 1e-5
+
+
+TWINS = [edge for a, b in random_edges(30, 90, 4) for edge in ((a, b), (59 - a, 59 - b))]
+EQUALLY_STRONG = [(0, 1), (0, 2), (0, 3), (0, 4), (5, 7), (5, 8), (6, 7), (6, 8)]
+
+
+@pytest.mark.parametrize("edges", [TWINS, EQUALLY_STRONG, [(0, 1), (1, 0)]])
+@pytest.mark.parametrize("place", ["memory", "jobs"])
+def test_it_says_when_the_answer_is_not_unique(edges, place):
+    with pytest.warns(mrgraph.MrgraphWarning, match="not unique"):
+        result = run("hits", edges, place)
+    assert result.report["unique"] is False
+    assert distance(result, hits_of(edges)[0]) < 1e-5
+
+
+def test_parts_that_are_nearly_as_strong_take_few_products_and_get_no_warning():
+    """Power steps would need tens of thousands."""
+    edges = [(a, b, 1.0001 if a < 30 else 1) for a, b in TWINS]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        result = run("hits", edges, weighted=True, tol=1e-10)
+    assert distance(result, hits_of(edges)[0]) < 1e-5
+    assert len(result.report["rounds"]) < 300
+
+
+@pytest.mark.parametrize("place", ["memory", "jobs"])
+def test_cycles_that_are_cut_short(place, monkeypatch):
+    monkeypatch.setattr(hits, "MAX_VECTORS", 5)
+    assert distance(run("hits", SHAPES["dense"], place, tol=1e-9), hits_of(SHAPES["dense"])[0]) < 1e-8
+
+
+@pytest.mark.parametrize("rounds", [1, 2, 5])
+def test_a_run_that_is_stopped_has_scores_that_sum_to_1(rounds):
+    result = mrgraph.hits(local_edges(4), max_rounds=rounds)
+    assert (result.converged, result.report["unique"]) == (False, None)
+    assert np.sum(list(result.values()), axis=0) == pytest.approx([1, 1])
+
+
+def test_the_result_does_not_depend_on_the_threads():
+    edges = np.random.default_rng(0).integers(0, 50_000, (400_000, 2)) ** 2 // 50_000
+    assert mrgraph.hits(edges, threads=1).to_dict() == mrgraph.hits(edges, threads=3).to_dict()
