@@ -3,6 +3,8 @@ CLUSTER ?= .cluster
 # Public graphs for the benchmarks, as tab-separated edge lists. Without CNR, a generated graph stands in.
 CNR ?= ../shared/data/graphs/cnr-2000.tsv.gz
 ENRON ?= ../shared/data/graphs/email-Enron.txt.gz
+# The folder in which the GAP Benchmark Suite has been built, to run `make bench` beside its `pr`.
+GAP ?=
 # Which sections of a benchmark to run; all of them by default.
 ONLY ?=
 # The limit of each link between the hosts, such as 100mbit. There is none by default.
@@ -11,11 +13,11 @@ RATE ?=
 WHEEL_PYTHONS ?= python3.11 python3.13
 
 BIN := .venv/bin
-SCRIPTS := PYTHONPATH=scripts CNR="$(CNR)" ENRON="$(ENRON)" $(BIN)/python -m
+SCRIPTS := PYTHONPATH=scripts CNR="$(CNR)" ENRON="$(ENRON)" GAP="$(GAP)" $(BIN)/python -m
 COMPILED := $(wildcard lib/mrgraph/kernels/*.pyx lib/mrgraph/kernels/*.pxi lib/mrgraph/kernels/*.h)
 
-.PHONY: demo picture wheel test test-baseline test-cluster test-hosts test-slow test-spark test-spark-3.5 test-faults \
-	lint fuzz jar cluster-up cluster-down hosts-up hosts-down bench bench-sweeps bench-shuffle bench-spark reproduce reproduce-cluster
+.PHONY: demo picture wheel test test-baseline test-cluster test-hosts test-slow test-spark test-spark-3.5 test-faults test-clang test-arm \
+	lint fuzz jar cluster-up cluster-down hosts-up hosts-down bench bench-structure bench-sweeps bench-shuffle bench-spark reproduce reproduce-cluster
 
 .DELETE_ON_ERROR:
 
@@ -84,6 +86,20 @@ SELECT ?= oldest_spark
 test-spark-3.5: .venv/installed .venv/extra-test .venv/spark-3.5
 	PYTHONPATH="$(CURDIR)/.venv/spark-3.5" $(PYTEST) -m "($(SELECT)) and not faults" -k "not spark_connect"
 
+# The kernels and PageRank again, from another compiler and on another processor.
+KERNEL_TESTS := tests/kernels tests/algorithms/test_pagerank.py tests/workflows/test_querying.py::test_many_queries_keep_the_promise
+
+test-clang: .venv/installed .venv/extra-test
+	rm -rf build/clang build/lib.* build/temp.*
+	CC=clang CXX=clang++ $(BIN)/python -m pip install --quiet --no-deps --target build/clang .
+	rm -rf build/lib.* build/temp.*
+	grep --quiet "clang version" build/clang/mrgraph/kernels/_native.abi3.so
+	PYTHONPATH="$(CURDIR)/build/clang" $(PYTEST) --numprocesses auto $(KERNEL_TESTS)
+
+# An emulated Python cannot start another, so the tests of `-r local` and of other nodes are left out.
+test-arm: .venv/installed
+	bash scripts/arm.sh $(KERNEL_TESTS) -k "not local and not a_node"
+
 test-faults: .venv/installed .venv/extra-test
 	$(PYTEST) -m faults
 
@@ -125,6 +141,9 @@ hosts-down: .venv/installed
 
 bench: .venv/installed .venv/extra-bench .venv/icebug
 	$(SCRIPTS) bench.machine $(ONLY)
+
+bench-structure: .venv/installed .venv/extra-bench
+	$(SCRIPTS) bench.structure $(ONLY)
 
 bench-sweeps: .venv/installed .venv/extra-bench
 	$(SCRIPTS) bench.sweeps $(ONLY)

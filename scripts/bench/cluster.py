@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from statistics import mean, median
+from statistics import median
 from typing import Any
 from unittest import mock
 
@@ -97,52 +97,57 @@ def _new_folder() -> str:
     return folder
 
 
-def _from_hdfs(title: str, graph: Path, *options: object) -> float:
-    """From text in HDFS to converged ranks there, which are checked against those from memory. Returns the seconds."""
+def _from_hdfs(title: str, command: str, graph: Path, *options: object) -> float:
+    """From text in HDFS to a result there, which is checked against that from memory. Returns the seconds."""
     folder, watcher = _new_folder(), Watcher(CLUSTER.python)
     CLUSTER.run("fs", "-put", graph, f"{folder}/edges")
     notes_file, report_file = FOLDER / "notes.json", FOLDER / "report.json"
-    driver = [sys.executable, "-m", "bench.watched_driver", notes_file, "pagerank", f"{folder}/edges"]
+    driver = [sys.executable, "-m", "bench.watched_driver", notes_file, command, f"{folder}/edges"]
     how = ["-r", "hadoop", "-c", CLUSTER.conf, *watcher.mrjob_args, *options]
-    seconds, _ = process(*driver, *how, "--parts", f"{folder}/ranks", "--report", report_file, runs=1)
+    seconds, _ = process(*driver, *how, "--parts", f"{folder}/result", "--report", report_file, runs=1)
     result, notes, tasks = json.loads(report_file.read_text()), json.loads(notes_file.read_text()), watcher.by_job()
 
     def rows() -> Iterator[list[object]]:
-        for job, times in notes["seconds"].items():
-            processor = sum(usage.seconds for usage in tasks[job])
-            yield [job, len(times), mean(times), processor / len(times), watcher.peak_mb(job)]
+        for job, costs in notes["jobs"].items():
+            processor = sum(usage.seconds for usage in tasks[job]) / len(costs)
+            yield [job, len(costs), *np.mean(costs, axis=0), processor, watcher.peak_mb(job)]
 
-    header = ["job", "how many", "seconds each", "Python's processor seconds", "a task's peak MB"]
-    table(f"{title}, {result['partitions']} partitions", header, rows())
-    most = [max(record[name] for record in result["rounds"]) for name in ("messages", "shuffle_bytes", "written_bytes")]
-    print(f"\n{result['jobs']} jobs take {seconds:.0f} s, and the driver {notes['peak_mb']} MB.")
-    print("A round has at most {:,} values, shuffles {:,} bytes and writes {:,}.".format(*most), flush=True)
-    _check_ranks(f"{folder}/ranks", graph)
+    header = ["job", "how many", "seconds each", "shuffled MB", "MB read from HDFS", "written to it"]
+    header += ["Python's processor seconds", "a task's peak MB"]
+    table(f"{title}: {command}, {result['partitions']} partitions", header, rows())
+    shuffled = sum(cost[1] for costs in notes["jobs"].values() for cost in costs) * 1e6 / result["edges"]
+    print(f"\n{result['jobs']} jobs take {seconds:.0f} s, and shuffle {shuffled:.1f} bytes for each edge.")
+    print(f"The driver takes {notes['peak_mb']} MB.", flush=True)
+    _check(f"{folder}/result", command, graph)
     CLUSTER.run("fs", "-rm", "-r", folder)
     return seconds
 
 
-def _check_ranks(folder: str, graph: Path) -> None:
+def _check(folder: str, command: str, graph: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         CLUSTER.run("fs", "-get", folder, scratch)
-        mrgraph.pagerank(graph, tol=1e-9).write(expected := Path(scratch, "expected"))
-        readings = (readings_of(str(path), Stores())[0] for path in (Path(scratch, "ranks"), expected))
+        getattr(mrgraph, command)(graph, tol=1e-9).write(expected := Path(scratch, "expected"))
+        readings = (readings_of(str(path), Stores(), threads=1)[0] for path in (Path(scratch, "result"), expected))
         found, exact = (reading.values[name_order(reading.names)] for reading in readings)
     assert np.abs(found - exact).sum() < 1e-6
 
 
 def large() -> None:
-    """Beside Spark GraphX."""
-    ours = _from_hdfs("32M edges in HDFS", common.tiled(10), "--partitions", 8)
-    theirs, _ = spark.graphx_on(common.tiled(10))
-    print(f"\nGraphX takes {theirs.seconds:.0f} s, which is {theirs.seconds / ours:.2f} times as long.")
+    """In one task and in partitions, beside Spark GraphX."""
+    ways = {"one task": (), "8 partitions": ("--partitions", 8)}
+    ours = {way: _from_hdfs("32M edges in HDFS", "pagerank", common.tiled(10), *flags) for way, flags in ways.items()}
+    for flags in ways.values():
+        _from_hdfs("32M edges in HDFS", "components", common.tiled(10), *flags)
+    theirs = spark.graphx_on(common.tiled(10))[0].seconds
+    rows: list[list[object]] = [[way, seconds, theirs / seconds] for way, seconds in {"GraphX": theirs, **ours}.items()]
+    table("PageRank", ["", "seconds", "speed-up"], rows)
 
 
 def star() -> None:
     leaves = 20_000_000
     graph = common.written("star.tsv", lambda: [(np.arange(1, leaves + 1), np.zeros(leaves))])
     small = [word for kind in ("map", "reduce") for word in ("-D", f"mapreduce.{kind}.memory.mb=1024")]
-    _from_hdfs("A star of 20M edges in 1 GB containers", graph, *small)
+    _from_hdfs("A star of 20M edges in 1 GB containers", "pagerank", graph, *small)
 
 
 def _on_loopback(section: Callable[[], None]) -> Callable[[], None]:

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from mrgraph.results.output import tab_separated, writing
 
 FOLDER = Path("build/bench").absolute()
 PAPERS = ("naive", "imc", "schimmy", "rrsp", "rrsp-irs", "gimv")
+_PATIENCE = 25  # seconds
 MRGRAPH = [sys.executable, "-m", "mrgraph"]
 
 
@@ -61,25 +62,43 @@ def in_any_order(items: Iterable[Any], times: int) -> list[Any]:
     return random.Random(1).sample(repeated, len(repeated))
 
 
-def process(*command: object, runs: int = 5) -> tuple[float, int]:
-    """A whole process's seconds and peak megabytes: the best of some runs, or one run if that is long."""
+def _once(command: Iterable[object]) -> tuple[float, int]:
     # Through a small parent, since a child's peak memory starts from that of the process that forks it.
     measure = (
         "import os,sys,time;t=time.perf_counter();_,s,u=os.wait4(os.spawnv(os.P_NOWAIT,sys.argv[1],sys.argv[1:]),0);"
     )
     measure += "print(time.perf_counter()-t,u.ru_maxrss*1024//10**6);sys.exit(s!=0)"
-    done: list[tuple[float, int]] = []
-    while len(done) < runs and sum(seconds for seconds, _ in done) < 15:
-        seconds, peak = subprocess.check_output([sys.executable, "-c", measure, *map(str, command)]).split()[-2:]
-        done.append((float(seconds), int(peak)))
-    return min(done)
+    seconds, peak = subprocess.check_output([sys.executable, "-c", measure, *map(str, command)]).split()[-2:]
+    return float(seconds), int(peak)
+
+
+def in_turns(commands: Mapping[str, Sequence[object]], runs: int = 5) -> dict[str, tuple[float, int]]:
+    """Each whole process's best seconds and its peak megabytes. They take turns, since the host's speed drifts.
+
+    One that has taken long sits the later turns out.
+    """
+    done: dict[str, list[tuple[float, int]]] = {name: [] for name in commands}
+    for name in [*commands] * runs:
+        if sum(seconds for seconds, _ in done[name]) < _PATIENCE:
+            done[name].append(_once(commands[name]))
+    return {name: min(measured) for name, measured in done.items()}
+
+
+def process(*command: object, runs: int = 5) -> tuple[float, int]:
+    return in_turns({"": command}, runs)[""]
+
+
+def _titled(chunk: Iterable[Any]) -> dict[str, Any]:
+    return {
+        title: cells for title, cells in zip(("source", "target", "weight"), chunk, strict=False) if cells is not None
+    }
 
 
 def written(name: str, chunks: Callable[[], Iterable[Any]]) -> Path:
     path = FOLDER / name
     if not path.exists():
         with writing(str(path)) as file:
-            file.writelines(tab_separated({"source": chunk[0], "target": chunk[1]}).data for chunk in chunks())
+            file.writelines(tab_separated(cells).data for cells in map(_titled, chunks()))
     return path
 
 

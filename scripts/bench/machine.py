@@ -1,5 +1,6 @@
 """make bench: whole processes on one machine, text file in to result file out, beside the libraries in peers.py."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -11,7 +12,10 @@ import pandas as pd
 
 import mrgraph
 from bench import common
-from bench.common import FOLDER, MRGRAPH, process, table
+from bench.common import FOLDER, MRGRAPH, in_turns, process, table
+from mrgraph.kernels import loops
+from mrgraph.machine import core_count
+from mrgraph.model.workers import Workers
 
 TOL = 5.7e-8  # what the peers' rule, an L1 change below 1e-8, guarantees
 PEERS = {
@@ -22,42 +26,107 @@ PEERS = {
     "icebug": "icebug",
 }
 OUT, PARQUET = FOLDER / "result.tsv", FOLDER / "result.parquet"
+_OURS = "**mrgraph**"
 _PEERS_FILE = Path(__file__).with_name("peers.py")
 
 
-def _result() -> Any:
-    return pd.read_csv(OUT, sep="\t", header=None, index_col=0, engine="pyarrow")[1].sort_index()
+def _result(path: Path = OUT) -> Any:
+    return pd.read_csv(path, sep="\t", header=None, index_col=0, engine="pyarrow")[1].sort_index()
 
 
-def _peer(library: str, program: str, graph: Path, *source: str) -> tuple[float, int]:
+def _peer(library: str, program: str, graph: Path, output: Path, *source: str) -> list[object]:
     python = Path(".venv/icebug/bin/python").absolute() if library == "icebug" else sys.executable
-    return process(python, _PEERS_FILE, library, program, graph, OUT, *source)
+    return [python, _PEERS_FILE, library, program, graph, output, *source]
 
 
-def _ranked(name: str, graph: Path, peers: dict[str, str]) -> Iterator[list[object]]:
-    process(*MRGRAPH, "pagerank", graph, "-q", "--tol", 1e-11, "--verify", "-o", OUT)
-    exact, ours = _result(), 0.0
-    for library, title in {"": "**mrgraph**", **peers}.items():
-        seconds, peak = (
-            _peer(library, "pagerank", graph)
-            if library
-            else process(*MRGRAPH, "pagerank", graph, "-q", "--tol", TOL, "-o", OUT)
-        )
-        error, ours = float(np.abs(_result() - exact).sum(skipna=False)), ours or seconds
+def _gap(graph: Path) -> dict[str, list[object]]:
+    """It works in single precision, drops loops and repeats, and writes nothing. It knows a file by its extension."""
+    if not os.environ.get("GAP"):
+        return {}
+    if not (link := graph.with_suffix(".el")).exists():
+        link.symlink_to(graph)
+    return {"GAP's pr": [Path(os.environ["GAP"], "pr"), "-f", link, "-n", 1, "-i", 1000, "-t", 1e-8]}
+
+
+def _ranked(
+    name: str, graph: Path, peers: dict[str, str], unchecked: dict[str, list[object]]
+) -> Iterator[list[object]]:
+    process(*MRGRAPH, "pagerank", graph, "-q", "--tol", 1e-11, "--verify", "-o", OUT, runs=1)
+    exact, outputs = (
+        _result(),
+        {title: FOLDER / f"result-{at}.tsv" for at, title in enumerate([_OURS, *peers.values()])},
+    )
+    commands: dict[str, list[object]] = {_OURS: [*MRGRAPH, "pagerank", graph, "-q", "--tol", TOL, "-o", outputs[_OURS]]}
+    commands |= {title: _peer(library, "pagerank", graph, outputs[title]) for library, title in peers.items()}
+    measured = in_turns(commands | unchecked, 7)
+    for title, (seconds, peak) in measured.items():
+        error = float(np.abs(_result(outputs[title]) - exact).sum(skipna=False)) if title in outputs else 0
         assert error < TOL, f"{title} is off by {error}"
-        yield [name if not library else "", title, seconds, f"{seconds / ours:.1f}", peak, f"{error:.0e}"]
+        ratio = f"{seconds / measured[_OURS][0]:.1f}"
+        yield [name if title == _OURS else "", title, seconds, ratio, peak, f"{error:.0e}" if title in outputs else ""]
 
 
 _HEADER = ["graph", "by", "seconds", "times ours", "peak MB", "L1 error"]
 
 
 def pagerank() -> None:
-    graphs = {common.web_name(): common.web(), "Kronecker 20": common.kronecker(20), "tiled 10 times": common.tiled(10)}
-    table("PageRank", _HEADER, (row for name, graph in graphs.items() for row in _ranked(name, graph, PEERS)))
+    """GAP names the folder in which github.com/sbeamer/gapbs has been built."""
+    rows = (row for name, graph in _graphs().items() for row in _ranked(name, graph, PEERS, _gap(graph)))
+    table("PageRank", _HEADER, rows)
+
+
+def _graphs() -> dict[str, Path]:
+    return {common.web_name(): common.web(), "Kronecker 20": common.kronecker(20), "tiled 10 times": common.tiled(10)}
+
+
+def solve() -> None:
+    """The sweeps alone, beside the time that the same cores take to stream the blocks and to multiply by them."""
+
+    def row(name: str, path: Path) -> list[object]:
+        loaded, cores = mrgraph.load(path), core_count()
+        graph = loaded.in_blocks(cores)
+        reports = [mrgraph.pagerank(loaded, tol=TOL, top=1).report["rounds"] for _ in range(3)]
+        sweep = min(float(np.mean([record["seconds"] for record in rounds])) for rounds in reports)
+        size = sum(column.nbytes for block in graph.blocks for column in block.columns if column is not None)
+        shares, x, product = (
+            np.array_split(np.ones(size // 8, np.int64), cores),
+            np.ones(graph.size),
+            np.empty(graph.size),
+        )
+        with Workers(cores) as workers:
+            streaming = common.best_of(9, lambda: workers.on_each(lambda worker: shares[worker].max(), cores))
+            multiplying = common.best_of(9, lambda: workers.map(lambda b: loops.multiply(b, x, product), graph.blocks))
+        return [
+            name,
+            len(reports[0]),
+            *(graph.edge_count / seconds / 1e9 for seconds in (sweep, multiplying, streaming)),
+        ]
+
+    header = ["graph", "sweeps", "in a sweep", "in a bare product", "streaming the blocks"]
+    table("Billions of edges a second", header, (row(*pair) for pair in _graphs().items()))
+
+
+def diameter() -> None:
+    def row(program: str, graph: Path, limit: str) -> list[object]:
+        command = [*MRGRAPH, program, graph, "--source", 0, "-o"]
+        limited = [*command, FOLDER / "limited.tsv", "--memory", limit]
+        assert "edges are on disk" in subprocess.run([*map(str, limited)], capture_output=True, text=True).stderr
+        free, on_disk = in_turns({"free": [*command, OUT, "-q"], "on disk": [*limited, "-q"]}, 3).values()
+        assert _result().equals(_result(FOLDER / "limited.tsv"))
+        return [program, *free, limit, *on_disk, f"{on_disk[0] / free[0]:.1f}"]
+
+    ends = pd.read_csv(common.grid(1500), sep="\t", header=None, engine="pyarrow").to_numpy()
+    both_ways = np.concatenate([ends, ends[:, ::-1]]).T
+    weights = np.random.default_rng(1).integers(1, 100, both_ways.shape[1])
+    graph = common.written("roads.tsv", lambda: [(*both_ways, weights)])
+    header = ["program", "seconds", "peak MB", "--memory", "seconds", "peak MB", "ratio"]
+    table("A grid of 1,500 x 1,500, with its edges both ways", header, (row(p, graph, "420M") for p in ("bfs", "sssp")))
 
 
 def names() -> None:
-    table("Named vertices", _HEADER, _ranked("10M edges, URLs", common.urls(), {"pandas-igraph": "pandas + igraph"}))
+    table(
+        "Named vertices", _HEADER, _ranked("10M edges, URLs", common.urls(), {"pandas-igraph": "pandas + igraph"}, {})
+    )
 
 
 def traversals() -> None:
@@ -69,7 +138,7 @@ def traversals() -> None:
         ours, _ = process(*MRGRAPH, program, graph, "-q", "-o", OUT, *arguments)
         expected, times = _result(), []
         for library in ("scipy-csr", "igraph", "networkit"):
-            times.append(_peer(library, program, graph, source)[0])
+            times.append(process(*_peer(library, program, graph, OUT, source))[0])
             same = (
                 pd.factorize(_result())[0] == pd.factorize(expected)[0]
                 if program == "components"
@@ -82,19 +151,20 @@ def traversals() -> None:
     table("Kronecker 20, seconds", header, [*rows("components"), *rows("bfs", "--source", source)])
 
 
-def _from_parquet() -> Any:
-    return pd.read_parquet(PARQUET).astype({"name": "int64"}).set_index("name")["value"].sort_index()
+def _from_parquet(path: Path) -> Any:
+    return pd.read_parquet(path).astype({"name": "int64"}).set_index("name")["value"].sort_index()
 
 
 def _parquet_to_parquet(title: str, program: str, graph: Path) -> None:
     command = [*MRGRAPH, program, graph, "-q", "-o", PARQUET, *["--tol", TOL] * (program == "pagerank")]
-    as_text, typed = process(*command, runs=3), process(*command, "--keep-types", runs=3)
-    ours = _from_parquet()
-    peer = process(sys.executable, _PEERS_FILE, "parquet-scipy", program, graph, PARQUET, runs=3)
+    theirs = FOLDER / "theirs.parquet"
+    peers = _peer("parquet-scipy", program, graph, theirs)
+    as_text, typed, peer = in_turns({"text": command, "typed": [*command, "--keep-types"], "peer": peers}).values()
+    ours = _from_parquet(PARQUET)
     if program == "pagerank":
-        assert np.abs(_from_parquet() - ours).sum(skipna=False) < 2 * TOL
+        assert np.abs(_from_parquet(theirs) - ours).sum(skipna=False) < 2 * TOL
     else:
-        assert (pd.factorize(_from_parquet())[0] == pd.factorize(ours)[0]).all()
+        assert (pd.factorize(_from_parquet(theirs))[0] == pd.factorize(ours)[0]).all()
     header = ["mrgraph", "MB", "with --keep-types", "MB", "pyarrow + SciPy", "MB", "times ours"]
     table(f"{title}, Parquet to Parquet, seconds", header, [[*as_text, *typed, *peer, f"{peer[0] / typed[0]:.1f}"]])
 
@@ -189,10 +259,12 @@ def progress() -> None:
         (silent, _), (shown, display) = (np.median(runs[quiet], axis=0).tolist() for quiet in (True, False))
         return [name, silent, shown, f"{shown / silent - 1:+.1%}", f"{display * 1e3:.0f}", f"{display / shown:.1%}"]
 
-    graphs = {common.web_name(): common.web(), "Kronecker 20": common.kronecker(20), "tiled 10 times": common.tiled(10)}
     header = ["graph", "seconds with -q", "on a terminal", "difference", "the display's processor ms", "of the run"]
-    table("Progress, the median of 11 runs", header, (row(*pair) for pair in graphs.items()))
+    table("Progress, the median of 11 runs", header, (row(*pair) for pair in _graphs().items()))
 
 
 if __name__ == "__main__":
-    common.main([pagerank, names, traversals, scaling, wide_ids, pairs, ids, memory, progress], on_request=[billion])
+    common.main(
+        [pagerank, solve, names, traversals, diameter, scaling, wide_ids, pairs, ids, memory, progress],
+        on_request=[billion],
+    )

@@ -1,9 +1,11 @@
-"""What a Spark user would run otherwise, as a whole process: spark_peers.py PEER GRAPH OUTPUT STEPS|JARS"""
+"""What a Spark user would run otherwise, as a whole process: spark_peers.py PEER GRAPH OUTPUT STEPS|JARS [ALGORITHM]"""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 MASTER, PARTITIONS = "local[2]", 8
+PROPAGATION_STEPS, HOPS = 5, 10
 
 
 def session(**more: str) -> Any:
@@ -23,15 +25,30 @@ def graphx(graph: str, output: str, steps: str) -> None:
     spark.stop()
 
 
-def graphframes(graph: str, output: str, jars: str) -> None:
-    """Its default algorithm, through its own classes in the JVM."""
+def graphframes(graph: str, output: str, jars: str, algorithm: str) -> None:
+    """Its default methods, through its own classes in the JVM."""
     spark = session(**{"spark.driver.extraClassPath": jars.replace(",", ":")})
     spark.sparkContext.setCheckpointDir(f"{output}-checkpoints")
     edges = spark.read.csv(graph, sep="\t", schema="src long, dst long")
-    labelled = spark._jvm.org.graphframes.GraphFrame.fromEdges(edges._jdf).connectedComponents().run()
-    labelled.write().csv(output)
+    if algorithm == "cores":  # It would count loops and repeats.
+        edges = edges.where("src != dst").selectExpr("least(src, dst) src", "greatest(src, dst) dst").distinct()
+    frame = spark._jvm.org.graphframes.GraphFrame.fromEdges(edges._jdf)
+    runs: dict[str, Callable[[], Any]] = {
+        "components": lambda: frame.connectedComponents(),
+        "scc": lambda: frame.stronglyConnectedComponents().maxIter(2**31 - 1),
+        "cores": lambda: frame.kCore(),
+        "triangles": lambda: frame.triangleCount(),
+        "communities": lambda: frame.labelPropagation().maxIter(PROPAGATION_STEPS),
+        "harmonic": lambda: frame.hyperANF().setNHops(HOPS).setLgNomEntries(7),
+    }
+    result = runs[algorithm]().run()
+    if algorithm == "harmonic":  # It gives a sketch for each distance, which text cannot hold.
+        result.write().parquet(output)
+    else:
+        result.write().csv(output)
     spark.stop()
 
 
 if __name__ == "__main__":
-    {"graphx": graphx, "graphframes": graphframes}[sys.argv[1]](*sys.argv[2:])
+    peers: dict[str, Callable[..., None]] = {"graphx": graphx, "graphframes": graphframes}
+    peers[sys.argv[1]](*sys.argv[2:])

@@ -1,9 +1,7 @@
 """Sections of `make bench-shuffle` that run the jobs of a graph in shared storage, on this machine's files."""
 
-import contextlib
 import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -14,21 +12,14 @@ from bench.common import FOLDER, process, table
 from bench.tasks import Watcher
 from bench.worst_partition import vertices_for
 from mrgraph.algorithms.pagerank import seam
-from mrgraph.formats.options import ReadOptions
 from mrgraph.graph import clusters
 from mrgraph.results.report import Report
-from mrgraph.tasks.prepare.order import ListNeighbours, OrderByPasses
-from mrgraph.workflows.graphs import StoredGraph, StoredInput
-from mrgraph.workflows.running import Run
+from mrgraph.tasks.prepare.order import OrderByPasses
 
 
-def _as_stored(run: Run, source: Path, reading: ReadOptions) -> StoredGraph:
-    return run.stored(StoredInput([str(source)], reading), None)
-
-
-def _report(function: Any, graph: Path, **options: Any) -> Report:
-    with mock.patch.object(Run, "graph_of", _as_stored):
-        return function(graph, **{"runner": "inline", "partitions": 8, "top": 1, **options}).report
+def report_of(function: Any, graph: Path, **options: Any) -> Report:
+    """Run it on the graph's URL, which tasks read."""
+    return function(graph.absolute().as_uri(), **{"runner": "inline", "partitions": 8, "top": 1, **options}).report
 
 
 def _graphs() -> dict[str, Path]:
@@ -42,20 +33,6 @@ def _graphs() -> dict[str, Path]:
     }
 
 
-@contextlib.contextmanager
-def _timing(work: type, seconds: list[float]) -> Iterator[None]:
-    reduce = work.reduce  # type: ignore[attr-defined]
-
-    def timed(*arguments: Any) -> Any:
-        started = time.process_time()
-        records = reduce(*arguments)
-        seconds.append(time.process_time() - started)
-        return records
-
-    with mock.patch.object(work, "reduce", timed):
-        yield
-
-
 def ordering() -> None:
     def values(graph: Path, **options: Any) -> int:
         return mrgraph.prepare(graph, FOLDER / "graph", partitions=8, **options)["values_a_round"]
@@ -63,12 +40,18 @@ def ordering() -> None:
     def row(name: str, graph: Path) -> list[object]:
         with mock.patch.object(clusters, "BORDER_PASSES", 0):
             unmoved = values(graph, runner="inline")
-        listing, ordering = list[float](), list[float]()
-        with _timing(ListNeighbours, listing), _timing(OrderByPasses, ordering):
-            moved = values(graph, runner="inline")
-        return [name, values(graph, order="input"), unmoved, moved, values(graph), sum(listing), sum(ordering)]
+        seconds, find = list[float](), OrderByPasses.find
 
-    header = ["graph", "name order", "by passes", "and border moves", "in memory", "seconds: listing", "ordering"]
+        def timed(*arguments: Any) -> Any:
+            started, found = time.perf_counter(), find(*arguments)
+            seconds.append(time.perf_counter() - started)
+            return found
+
+        with mock.patch.object(OrderByPasses, "find", timed):
+            moved = values(graph, runner="inline")
+        return [name, values(graph, order="input"), unmoved, moved, values(graph), *seconds]
+
+    header = ["graph", "name order", "by passes", "and border moves", "in memory", "seconds to order"]
     table("Values per round, 8 partitions", header, (row(*pair) for pair in _graphs().items()))
 
 
@@ -78,16 +61,15 @@ def from_text() -> None:
             kinds = "shuffle_bytes", "side_bytes", "written_bytes"
             return [len(report["rounds"]), sum(dict[str, Any](own)[kind] for own in report["rounds"] for kind in kinds)]
 
-        ours = without = _report(mrgraph.pagerank, graph)
+        ours = without = report_of(mrgraph.pagerank, graph)
         if ours["seam_edges"]:
             with mock.patch.object(seam, "SHARE_OF_EDGES", 0):
-                without = _report(mrgraph.pagerank, graph)
-        components = _report(mrgraph.components, graph)
-        share, counts = f"{ours['seam_edges'] / ours['edges']:.1%}", (len(components["rounds"]), components["jobs"])
-        return [name, *summary(without), share, *summary(ours), ours["jobs"], *counts]
+                without = report_of(mrgraph.pagerank, graph)
+        share, components = f"{ours['seam_edges'] / ours['edges']:.1%}", report_of(mrgraph.components, graph)
+        return [name, *summary(without), share, *summary(ours), ours["jobs"], components["jobs"]]
 
     header = ["graph", "no seam: rounds", "their bytes", "seam's edges", "rounds", "their bytes", "jobs in all"]
-    header += ["components: rounds", "jobs in all"]
+    header += ["components: jobs"]
     table("From text, 8 partitions, --tol 1e-6", header, (row(*pair) for pair in _graphs().items()))
 
 
@@ -97,7 +79,7 @@ def partition_size() -> None:
     def row(graph: Path, partitions: int) -> list[object]:
         watcher = Watcher()
         arguments = [*watcher.mrjob_args, f"--num-cores={partitions}"]
-        report = _report(
+        report = report_of(
             mrgraph.pagerank, graph, runner="local", partitions=partitions, max_rounds=2, mrjob_args=arguments
         )
         reducers = (usage.seconds for usage in watcher.by_job()["round"] if usage.is_reducer)

@@ -36,6 +36,10 @@ from mrgraph.threads import parallel_map
 from mrgraph.workflows.keywords import Keywords
 
 
+def _no_factors(block: blocks.Block, share: Any, damping: float) -> gauss_seidel.RowFactors:
+    return gauss_seidel.RowFactors(np.zeros(block.size, np.float32), (share[block.rows] > 0).astype(np.float32))
+
+
 def optimizations() -> None:
     """Each row turns one thing off, and times reading, building and solving."""
     changes: dict[str, tuple[Keywords, Any]] = {
@@ -44,6 +48,7 @@ def optimizations() -> None:
         "power steps": ({"epsilon": 1e-8}, contextlib.nullcontext),
         "no Anderson mixing": ({}, partial(mock.patch.object, gauss_seidel, "DEPTH", 1)),
         "no single precision": ({}, partial(mock.patch.object, gauss_seidel, "SINGLE_FROM", math.inf)),
+        "self loops as other edges": ({}, partial(mock.patch.object, gauss_seidel, "_row_factors", _no_factors)),
         "one wave": ({}, partial(mock.patch.object, workers, "WAVES", 1)),
         "no near CSR": ({}, partial(mock.patch.object, blocks, "MIN_NEAR_SHARE", 2)),
         "far edges not sorted": ({}, partial(mock.patch.object, loops, "sort_by_source", lambda *_: None)),
@@ -67,7 +72,7 @@ def optimizations() -> None:
 
 def instructions() -> None:
     """Whole processes, with the kernels built again without one thing."""
-    builds = {"as built": "", "no AVX": "-DMRGRAPH_NO_CLONES", "no prefetching": "-D'__builtin_prefetch(x)='"}
+    builds = {"as built": "", "no AVX": "-DMRGRAPH_NO_CLONES", "no prefetching": "-D'__builtin_prefetch(...)='"}
     mrgraph.prepare(common.web(), FOLDER / "graph")
     (FOLDER / "queries").write_text("".join(f"{seed}\n" for seed in range(0, 320_000, 5000)))
     commands: dict[str, list[Any]] = {"tiled 10 times": [common.tiled(10)], "Kronecker 20": [common.kronecker(20)]}
@@ -200,16 +205,18 @@ def updates() -> None:
     mrgraph.prepare(common.tiled(10), graph)
     mrgraph.pagerank(graph).write(old)
     update, _ = process(*MRGRAPH, "update", graph, "-q", "--add", add, "--remove", remove, runs=1)
-    rank, _ = process(*MRGRAPH, "pagerank", graph, "-q", "--warm-start", old, "-o", warm)
-    prepare, _ = process(*MRGRAPH, "prepare", changed, "-q", "-o", graph, runs=1)
-    afresh, _ = process(*MRGRAPH, "pagerank", graph, "-q", "-o", cold)
+    prepare, _ = process(*MRGRAPH, "prepare", changed, "-q", "-o", rebuilt := FOLDER / "rebuilt", runs=1)
+    ways: dict[str, list[object]] = {
+        "update, then a warm start": [graph, "--warm-start", old, "-o", warm],
+        "update, then a cold start": [graph, "-o", cold],
+        "prepare, then a cold start": [rebuilt, "-o", cold],
+    }
+    ranking = common.in_turns({way: [*MRGRAPH, "pagerank", *flags, "-q"] for way, flags in ways.items()}, 7)
     found, exact = (rows[np.argsort(rows[:, 0])] for rows in map(np.loadtxt, (warm, cold)))
     assert np.abs(found - exact).sum() < 2e-6
-    rows: list[list[object]] = [
-        ["update, then a warm start", update, rank, update + rank, (prepare + afresh) / (update + rank)]
-    ]
-    rows.append(["prepare, then a cold start", prepare, afresh, prepare + afresh, ""])
-    table("After changing 0.1% of 32M edges, seconds", ["", "first step", "ranking", "both", "speed-up"], rows)
+    steps = zip(ways, (update, update, prepare), ranking.values(), strict=True)
+    rows: list[list[object]] = [[way, first, then, first + then] for way, first, (then, _) in steps]
+    table("After changing 0.1% of 32M edges, seconds", ["", "first step", "ranking", "both"], rows)
 
 
 if __name__ == "__main__":
