@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -92,6 +93,15 @@ def test_the_parsers_agree_wherever_the_text_ends(document):
     syntax, data = document
     for end in range(1, len(data) + 1):
         assert parsed(native(), data[:end], syntax) == parsed(portable, data[:end], syntax)
+
+
+@pytest.mark.parametrize("ending", [b"\n", b"\r\n"])
+@pytest.mark.parametrize("usual", [b"1\t2", b"12345678\t87654321"])
+@pytest.mark.parametrize("odd", [b"", b"3", b"3\t", b"03\t4", b"3\t4a", b"3\t4\r", b"3\t123456789", b"9" * 70 + b"\t4"])
+def test_an_odd_line_at_each_place_among_lines_that_are_taken_together(odd, usual, ending):
+    for above in range(8):
+        data = ending.join([*[usual] * above, odd, *[usual] * 20])
+        assert parsed(native(), data, Syntax("\t")) == parsed(portable, data, Syntax("\t"))
 
 
 def read_in_blocks(blocks, syntax):

@@ -279,23 +279,23 @@ cdef class Parser:
         cdef const uint8_t* at = self.at
         cdef int64_t edges = self.edges
         cdef uint64_t marks
-        cdef int middle, end
-        while self.end - at >= LINE_WINDOW:
-            marks = non_digits(at)
-            middle, end = trailing_zeros(marks), trailing_zeros(marks & (marks - 1))
-            if not (
-                short_integer(at, middle, &self.sources[edges])
-                and self.is_separator(at[middle])
-                and short_integer(at + middle + 1, end - middle - 1, &self.targets[edges])
-            ):
-                break
-            if at[end] == b"\n":
-                at += end + 1
-            elif at[end] == b"\r" and at[end + 1] == b"\n":
-                at += end + 2
-            else:
-                break
-            edges += 1
+        cdef int middle, end, taken = LINES_IN_WINDOW
+        while taken == LINES_IN_WINDOW and self.end - at >= LINES_WINDOW:
+            marks, taken = non_digits(at, LINES_WINDOW), 0
+            while taken < LINES_IN_WINDOW:
+                middle, end = trailing_zeros(marks), trailing_zeros(marks & (marks - 1))
+                if not (
+                    short_integer(at, middle, &self.sources[edges])
+                    and self.is_separator(at[middle])
+                    and short_integer(at + middle + 1, end - middle - 1, &self.targets[edges])
+                ):
+                    break
+                if at[end] != b"\n":
+                    if at[end] != b"\r" or at[end + 1] != b"\n":
+                        break
+                    end += 1
+                at, marks = at + end + 1, marks >> (end + 1)
+                edges, taken = edges + 1, taken + 1
         self.lines += edges - self.edges
         self.at, self.edges = at, edges
 
@@ -304,7 +304,7 @@ cdef class Parser:
         cdef uint32_t[2] ends
         cdef int column, count
         for column in range(self.weight):
-            count = trailing_zeros(non_digits(self.at)) if self.end - self.at >= LINE_WINDOW else 0
+            count = trailing_zeros(non_digits(self.at, NUMBER_WINDOW)) if self.end - self.at >= NUMBER_WINDOW else 0
             if not (short_integer(self.at, count, &ends[column]) and self.is_separator(self.at[count])):
                 return BAD
             self.at += count + 1

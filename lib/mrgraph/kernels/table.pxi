@@ -3,8 +3,8 @@
 from libc.string cimport memchr
 
 cdef extern from "digits.h":
-    enum: LINE_WINDOW
-    uint64_t non_digits(const uint8_t*) noexcept nogil
+    enum: NUMBER_WINDOW, LINES_WINDOW, LINES_IN_WINDOW
+    uint64_t non_digits(const uint8_t*, int) noexcept nogil
 
 cdef enum:
     FIRST_TEXT_CODE = 1 << 28
@@ -143,8 +143,8 @@ cdef class NameTable:
         cdef int64_t i, start = 0, size
         with nogil:
             for i in range(codes.shape[0]):
-                if LITTLE_ENDIAN_HOST and text.shape[0] - start >= LINE_WINDOW:
-                    size = trailing_zeros(non_digits(&text[start]))
+                if LITTLE_ENDIAN_HOST and text.shape[0] - start >= NUMBER_WINDOW:
+                    size = trailing_zeros(non_digits(&text[start], NUMBER_WINDOW))
                     if short_integer(&text[start], size, &codes[i]) and text[start + size] == b"\n":
                         start += size + 1
                         continue
