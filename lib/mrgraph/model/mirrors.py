@@ -118,7 +118,6 @@ class Neighbourhood(NamedTuple):
     @classmethod
     def from_arrays(cls, table: Arrays) -> Neighbourhood:
         lists = Adjacency(table["offsets"], table["targets"], table.get("weights"))
-        table = dict.fromkeys(["hubs", "local_hubs"], np.empty(0, np.uint32)) | table  # Version 4 has no hubs.
         return cls(lists, *(table[name] for name in cls._fields[1:]))
 
     def arrays(self) -> Arrays:

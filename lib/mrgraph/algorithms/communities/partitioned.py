@@ -144,7 +144,7 @@ class PartitionedLeiden(Method[Phase]):
             return _contract(part, near, state, inbox, phase.level)
         messages = {sender: arrays.loads(inbox[sender]) for sender in sorted(inbox)}
         if phase.move == "gather":
-            return _gather(part, messages, phase.level, state["names"].get("hubs", np.empty(0)).tolist())
+            return _gather(part, messages, phase.level, state["names"]["hubs"].tolist())
         if phase.move == "settle":
             volume, labels, _ = _Vertices.from_arrays(state["vertices"])
         else:

@@ -1,4 +1,4 @@
-"""The algorithms on structure resume from checkpoints of version 4. version-4-structure.zip is never made again."""
+"""The algorithms on structure resume from checkpoints of version 5. version-5-structure.zip is never made again."""
 
 import json
 import zipfile
@@ -16,11 +16,11 @@ PLACES = {"memory": {}, "jobs": {"runner": "inline", "partitions": 2, "order": "
 @pytest.mark.parametrize("place", PLACES)
 @pytest.mark.parametrize("name", NAMES)
 def test_it_resumes(name, place, tmp_path):
-    with zipfile.ZipFile(ROOT / "tests/stored/version-4-structure.zip") as archive:
+    with zipfile.ZipFile(ROOT / "tests/stored/version-5-structure.zip") as archive:
         archive.extractall(tmp_path)
     (command, options), work_dir = options_of(name), tmp_path / f"{name}-{place}"
     saved = json.loads((work_dir / "mrgraph-checkpoint.json").read_text())
     edges = [tuple(map(int, line.split())) for line in (tmp_path / "edges.tsv").read_text().splitlines()]
     result = getattr(mrgraph, command)(edges, work_dir=work_dir, **options, **PLACES[place])
-    assert (saved["version"], result.report["rounds"][:1], result.converged) == (4, saved["rounds"], True)
+    assert (saved["version"], result.report["rounds"][:1], result.converged) == (5, saved["rounds"], True)
     check(name, result, edges)
