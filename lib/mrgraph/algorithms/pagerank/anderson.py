@@ -8,12 +8,10 @@ Mixing only chooses where a round starts. The error bound is measured on what th
 time and never accuracy.
 """
 
+import contextlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
-
-from mrgraph.arrays import Array
 
 
 @dataclass
@@ -30,33 +28,39 @@ class Anderson:
         `products` are those of the newest residual with up to `depth` latest ones, itself last. `norm` is its L1 norm.
         """
         kept = len(products) - 1
-        gram = np.empty((kept + 1, kept + 1))
-        gram[:kept, :kept] = np.array(self.gram).reshape(len(self.gram), len(self.gram))[-kept:, -kept:] if kept else 0
-        gram[kept, :] = gram[:, kept] = products
-        self.gram = gram.tolist()
+        earlier = [row[len(row) - kept :] for row in self.gram[len(self.gram) - kept :]]
+        self.gram = [*([*row, product] for row, product in zip(earlier, products, strict=False)), list(products)]
 
         # Plain steps shrink the residual faster than this envelope. Taking them whenever it is crossed keeps the
         # number of rounds within the cap, whatever mixing does.
         self.envelope = 4 * norm if self.envelope is None else self.envelope * self.contraction**0.5
         helped = self.last_norm is None or norm < 1.5 * self.last_norm
         self.last_norm = norm
-        lengths = np.sqrt(gram.diagonal())
-        if not (helped and norm <= self.envelope and lengths.all()):
-            return [1.0]
-        # Scaled to a unit diagonal, and damped by about the rounding error of residuals kept in single precision.
-        scaled = gram / np.outer(lengths, lengths) + 1e-12 * np.eye(kept + 1)
-        weights = _solved(scaled, 1 / lengths) / lengths
-        return (weights / weights.sum()).tolist() if np.isfinite(weights).all() and weights.sum() > 0 else [1.0]
+        if helped and norm <= self.envelope:
+            with contextlib.suppress(ZeroDivisionError):  # A residual is 0, or the system is singular.
+                weights = _least_squares(self.gram)
+                if all(map(math.isfinite, weights)) and (total := math.fsum(weights)) > 0:
+                    return [weight / total for weight in weights]
+        return [1.0]
 
 
-def _solved(matrix: Array, right: Array) -> Array:
-    """Solve a small system by Gauss-Jordan elimination. LAPACK's rounding would depend on the processor."""
-    rows = np.column_stack([matrix, right])
-    with np.errstate(all="ignore"):  # The caller takes a plain step if the result is not finite.
-        for column in range(len(rows)):
-            pivot = column + int(np.argmax(np.abs(rows[column:, column])))
-            rows[[column, pivot]] = rows[[pivot, column]]
-            unit = rows[column] / rows[column, column]
-            rows -= np.outer(rows[:, column], unit)
-            rows[column] = unit
-    return rows[:, -1]
+def _least_squares(gram: list[list[float]]) -> list[float]:
+    """Return a multiple of the weights.
+
+    It eliminates by Gauss-Jordan on plain floats. LAPACK's rounding would depend on the processor, and NumPy's calls
+    would keep all other threads waiting for a twentieth of a small graph's sweep.
+    """
+    size = len(gram)
+    lengths = [math.sqrt(gram[i][i]) for i in range(size)]
+    # The system is scaled to a unit diagonal, and damped by about the rounding of residuals in single precision.
+    rows = [
+        [*(gram[i][j] / (lengths[i] * lengths[j]) + 1e-12 * (i == j) for j in range(size)), 1 / lengths[i]]
+        for i in range(size)
+    ]
+    for column in range(size):
+        pivot = max(range(column, size), key=lambda i: abs(rows[i][column]))
+        rows[column], rows[pivot] = rows[pivot], rows[column]
+        unit = [entry / rows[column][column] for entry in rows[column]]
+        rows = [[entry - row[column] * scaled for entry, scaled in zip(row, unit, strict=True)] for row in rows]
+        rows[column] = unit
+    return [row[-1] / length for row, length in zip(rows, lengths, strict=True)]
