@@ -29,6 +29,7 @@ class EdgeBuffer:
     def __init__(self, budget: MemoryBudget | None = None, edge_filter: EdgeFilter | None = None) -> None:
         self.budget, self.edge_filter = budget, edge_filter
         self.input_bytes = 0  # The input has at least this many.
+        self.chunk_limit = budget.limit if budget else None  # Input is read in chunks that suit this much memory.
         self._scratch: Scratch | None = None
         self._sketch: NameSketch | None = None
         self._pools: list[NameTables] = []

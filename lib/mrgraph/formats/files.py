@@ -47,9 +47,8 @@ class FileReader:
         self.parts = Parts()
         self._buffer, self._may_lack_weights = buffer, may_lack_weights
         self._tables, self._label_tables = buffer.name_tables(threads), buffer.name_tables(1)
-        self._block_bytes = (
-            min(BLOCK_BYTES, max(buffer.budget.limit // _BLOCKS_IN_A_LIMIT, 1 << 19)) if buffer.budget else BLOCK_BYTES
-        )
+        limit = buffer.chunk_limit
+        self._block_bytes = min(BLOCK_BYTES, max(limit // _BLOCKS_IN_A_LIMIT, 1 << 19)) if limit else BLOCK_BYTES
         self._layout: Layout | None = None
         self._formats: list[Format] = []
         self._vertex_tables = self._nesting = 0
@@ -118,8 +117,7 @@ class FileReader:
         place, options, step = file.head.place, file.head.options, fetched.step
         assert step
         self._buffer.reserve("pyarrow", files.KINDS[kind].library_bytes)
-        budget, reader = self._buffer.budget, self.table_reader(options)
-        rows = file_reader.rows_within(budget.limit if budget else None)
+        reader, rows = self.table_reader(options), file_reader.rows_within(self._buffer.chunk_limit)
         before, size = step.done, os.path.getsize(file.path) if file.path else 0  # A copy is counted as it is made.
         with file.seekable() as stream:
             table = files.OpenTable(kind, stream)

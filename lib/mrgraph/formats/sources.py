@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib
 import io
+import itertools
 import os
 import re
 import sys
@@ -191,10 +192,16 @@ def codec_of(head: bytes, address: str) -> str | None:
 
 
 def _blocks_to_line_ends(file: IO[bytes], start: int, block_bytes: int, step: Step | None) -> Iterator[bytes]:
-    """Where it can, a block goes on to the end of its line, and then needs no copy for parsing."""
-    while True:
-        to_line_end = os.pread(file.fileno(), min(block_bytes, _USUAL_LINE_BYTES), start + block_bytes).find(b"\n") + 1
-        if not (block := file.read(block_bytes + to_line_end)):
+    """Leave each block's unfinished line to the next, where that is plain to see. Parsing then needs no copy.
+
+    The decoder must end up with the same chunks as from even blocks, since checkpoints before version 5 depend on them.
+    """
+    window = min(block_bytes // 2, _USUAL_LINE_BYTES)
+    for boundary in itertools.count(start + block_bytes, block_bytes):
+        tail = os.pread(file.fileno(), window, boundary - window)
+        _, line_feed, unfinished = tail.rpartition(b"\n")
+        is_plain = line_feed and b"\r" not in unfinished and b"\0" not in tail  # UTF-16 and UTF-32 have zeros.
+        if not (block := file.read(boundary - start - (len(unfinished) if is_plain else 0))):
             return
         start += len(block)
         if step:

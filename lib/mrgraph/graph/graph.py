@@ -206,13 +206,20 @@ class Graph(Partitioned):
         names = self.names.between(first, last)
         return Part(first, names, self.name_rank[rows], self.out_weight[rows], self.declared[rows], blocks)
 
-    def digest(self) -> str:
-        """Return a digest that differs if a name, an edge, a weight, the order or the partitions differ."""
+    def digest(self, by_chunk: bool = False) -> str:
+        """Return a digest that differs if a name, an edge, a weight, the order or the partitions differ.
+
+        Checkpoints before version 5 have it `by_chunk`. It then also differs if the edges were read in other chunks, as
+        they are when less memory is free.
+        """
         import hashlib
 
         digest = hashlib.sha256(self.names.text.data)
         digest.update(self.bounds.tobytes())
+        of_columns = {name: hashlib.sha256() for name in Edges._fields}
         for chunk in self.edge_chunks():
-            for column in chunk.arrays().values():
-                digest.update(column.data)
+            for name, column in chunk.arrays().items():
+                (digest if by_chunk else of_columns[name]).update(column.data)
+        if not by_chunk:
+            digest.update(b"".join(of_column.digest() for of_column in of_columns.values()))
         return digest.hexdigest()

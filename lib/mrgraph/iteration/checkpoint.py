@@ -39,6 +39,10 @@ class Checkpoint:
     files: dict[str, int] = field(default_factory=dict)
     first_version: int = VERSION  # A run keeps the defaults of the format that it began with.
 
+    def knows(self, fingerprint: str) -> bool:
+        """Tell whether its run was on the input that has this fingerprint."""
+        return fingerprint in self.identity.values()
+
     def encoded(self) -> bytes:
         return with_checksum({"version": VERSION, **asdict(self)}) + b"\n"
 
@@ -138,6 +142,11 @@ class WorkDir:
 
     def clear(self) -> None:
         self.stores[self.address].remove([f"{self.address}/{FILE}"])
+
+
+def earlier_run(work_dir: str | os.PathLike[str] | None, stores: Stores) -> Checkpoint | None:
+    """Return the checkpoint in a work dir, whether or not this run will turn out to match it."""
+    return WorkDir(os.fspath(work_dir), stores).read() if work_dir else None
 
 
 @dataclass

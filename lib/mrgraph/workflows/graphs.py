@@ -19,7 +19,7 @@ from mrgraph.formats.side_files import Reading
 from mrgraph.graph import scores
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
-from mrgraph.iteration.checkpoint import Workspace
+from mrgraph.iteration.checkpoint import Checkpoint, Workspace, earlier_run
 from mrgraph.iteration.loop import Engine
 from mrgraph.iteration.options import RunOptions
 from mrgraph.memory.engine import MemoryEngine, workers_for
@@ -41,6 +41,13 @@ if TYPE_CHECKING:
 
 def digest(value: object) -> str:
     return _sha256(json.dumps(value, default=str).encode())
+
+
+def fingerprint_of(graph: Graph, earlier: Checkpoint | None) -> str:
+    """Return it in the older form, if that is how the checkpoint knows this same graph."""
+    if earlier and earlier.first_version < 5 and earlier.knows(older := graph.digest(by_chunk=True)):
+        return older
+    return graph.digest()
 
 
 def _sha256(data: bytes | memoryview) -> str:
@@ -184,7 +191,7 @@ class DriverGraph(RunGraph):
         return self.graph
 
     def fingerprint(self) -> str:
-        return self.graph.digest()
+        return fingerprint_of(self.graph, earlier_run(self.options.work_dir, self.stores))
 
     def warm_fingerprint(self) -> str | bool:
         return self.warm is not None and _sha256(self.warm.data)

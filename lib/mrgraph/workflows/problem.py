@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -12,14 +11,14 @@ from mrgraph.graph import scores
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.partitions import partitions_for_records
 from mrgraph.iteration import checkpoint
-from mrgraph.iteration.checkpoint import WorkDir, Workspace
+from mrgraph.iteration.checkpoint import Workspace, earlier_run
 from mrgraph.iteration.loop import Engine, Watcher, iterate
 from mrgraph.iteration.options import RunOptions
 from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.parts import PartsFolder
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import loading
-from mrgraph.workflows.graphs import DriverGraph, RunGraph, Solution
+from mrgraph.workflows.graphs import DriverGraph, RunGraph, Solution, fingerprint_of
 from mrgraph.workflows.seeds import Seeds
 
 if TYPE_CHECKING:
@@ -46,14 +45,14 @@ class Problem:
             graph = graph.without_edges_below(
                 scores.threshold(algorithm.min_weight, graph.reading), options.thread_count
             )
-        earlier = WorkDir(os.fspath(options.work_dir), self.stores).read() if options.work_dir else None
+        earlier = earlier_run(options.work_dir, self.stores)
         first_version = earlier.first_version if earlier else checkpoint.VERSION
         if not (options.partitions or graph.is_prepared):
             options = replace(options, partitions=self._default_partitions(graph, first_version))
         graph = graph.unweighted() if algorithm.weighted is False else graph
         # A run from before version 4 may have begun in the order of that time, which its fingerprint then shows.
         shaped = loading.order_for_runner(graph, options, shared or first_version < 4, is_current=first_version >= 4)
-        if earlier and first_version < 4 and shaped.digest() not in earlier.identity.values():
+        if earlier and first_version < 4 and not earlier.knows(fingerprint_of(shaped, earlier)):
             shaped = loading.order_for_runner(graph, options, shared)
         return DriverGraph(shaped, loaded, shared, edges, algorithm, options, self.stores)
 

@@ -18,7 +18,7 @@ from mrgraph.formats.tables.spark_frames import is_spark_frame
 from mrgraph.graph import scores
 from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration import checkpoint
-from mrgraph.iteration.checkpoint import Identity, WorkDir, Workspace
+from mrgraph.iteration.checkpoint import Identity, Workspace
 from mrgraph.iteration.loop import Engine, Watcher
 from mrgraph.iteration.options import RunOptions
 from mrgraph.model.plan import AlgorithmSpec, Plan
@@ -107,7 +107,7 @@ class Run(Problem):
 
     def graph_of(self, source: Any, reading: ReadOptions) -> RunGraph:
         """Tasks take input that is in shared storage where it lies. Anything else is read by this process."""
-        paths, options = addresses(source), self.options
+        paths = addresses(source)
         if paths and self._is_for_tasks(paths):
             address = loading.prepared_address(paths, self.stores)
             manifest = Manifest.read(address, self.stores) if address else None
@@ -115,19 +115,36 @@ class Run(Problem):
                 loading.check_read_as(paths[0], reading, manifest.weighted, manifest.reading)
             if self._can_use_as_it_is(manifest) if manifest else not self._only_driver_can_cut(paths, reading):
                 return self.stored(StoredInput(paths, reading), manifest)
-        buffer = buffer_for(self.spec.algorithm, self.seeds, reading, options)
-        with ranks_read_meanwhile(options) as ranks:
-            loaded = loading.load(source, reading, self.stores, options.thread_count, buffer)
+        graph = self._read(source, reading)
+        if self._may_have_begun_in_full_chunks(graph):
+            del graph  # Both would not fit.
+            graph = self._read(source, reading, in_full_chunks=True)
+        return graph
+
+    def _read(self, source: Any, reading: ReadOptions, in_full_chunks: bool = False) -> RunGraph:
+        buffer = buffer_for(self.spec.algorithm, self.seeds, reading, self.options)
+        if in_full_chunks:
+            buffer.chunk_limit = None
+        with ranks_read_meanwhile(self.options) as ranks:
+            loaded = loading.load(source, reading, self.stores, self.options.thread_count, buffer)
             graph = self.in_driver(loaded, shared=loaded is source)
         graph.ranks_read_ahead = ranks
         return graph
+
+    def _may_have_begun_in_full_chunks(self, graph: RunGraph) -> bool:
+        """An old checkpoint knows its graph chunk by chunk, and may be from when chunks did not shrink with memory."""
+        earlier = checkpoint.earlier_run(self.options.work_dir, self.stores) if self.options.in_memory else None
+        if not earlier or earlier.first_version > 4 or earlier.knows(graph.fingerprint()):
+            return False
+        can_be_read_again = all(is_remote(file) or os.path.isfile(file) for file in graph.inputs)
+        return bool(graph.inputs) and can_be_read_again
 
     def _is_for_tasks(self, paths: list[str]) -> bool:
         runner, work_dir = self.runner, self.options.work_dir
         if not runner or self.options.verify or not all(map(runner.tasks_read, paths)):
             return False
         # Before version 5, the driver of a local runner read a URL too.
-        earlier = WorkDir(os.fspath(work_dir), self.stores).read() if work_dir and not runner.is_cluster else None
+        earlier = None if runner.is_cluster else checkpoint.earlier_run(work_dir, self.stores)
         return not (earlier and earlier.first_version < 5)
 
     def _only_driver_can_cut(self, paths: list[str], reading: ReadOptions) -> bool:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Hashable
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.sources import expand
-from mrgraph.iteration.checkpoint import WorkDir
+from mrgraph.iteration.checkpoint import earlier_run
 from mrgraph.iteration.options import RunOptions
 from mrgraph.storage import patterns
 from mrgraph.storage.stores import Stores
@@ -60,8 +59,8 @@ class StoredInput(NamedTuple):
             return digest([self.contents, reading, options.partitions])
         stamps = stamps_of(self.paths, self.reading, stores)
         current, older = (digest([form, reading, options.partitions]) for form in (stamps, _to_the_minute(stamps)))
-        earlier = WorkDir(os.fspath(options.work_dir), stores).read() if options.work_dir else None
-        return older if earlier and older in earlier.identity.values() else current
+        earlier = earlier_run(options.work_dir, stores)
+        return older if earlier and earlier.knows(older) else current
 
 
 def _to_the_minute(stamps: list[object]) -> list[object]:
