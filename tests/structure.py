@@ -97,9 +97,8 @@ def hits_of(edges, lone=LONE):
     top = vectors[:, values >= values[-1] * (1 - 1e-9)]
     authority = top @ top.sum(axis=0)
     hub = matrix @ authority if matrix.any() else authority
-    return dict(zip(graph, zip(authority / authority.sum(), hub / hub.sum(), strict=True), strict=True)), top.shape[
-        1
-    ] == 1
+    scores = zip(authority / authority.sum(), hub / hub.sum(), strict=True)
+    return dict(zip(graph, scores, strict=True)), top.shape[1] == 1
 
 
 def checked_modularity(result, edges, lone=LONE, resolution=1, report=None):

@@ -126,9 +126,8 @@ class PartitionedLeiden(Method[Phase]):
         asked = np.split(places.astype(np.uint32), offsets_of([len(piece["ids"]) for piece in pieces])[1:-1])
         edges = [Edges.from_arrays(piece).renamed(own_ids) for piece, own_ids in zip(pieces, asked, strict=True)]
         level = Level(neighbour_lists(edges, len(ids), 1), vertices.volume)
-        community = np.unique(vertices.community if aggregates.counts else ids, return_inverse=True)[1].astype(
-            np.uint32
-        )
+        labels = vertices.community if aggregates.counts else ids  # At first, each cluster is a community.
+        community = np.unique(labels, return_inverse=True)[1].astype(np.uint32)
         for _ in range(_SOLVING_ITERATIONS):
             community, top = leiden.iteration(level, community, self._scale(aggregates), Workers())
         answers = vertices.merged(community, len(top.volume)).take(community)
