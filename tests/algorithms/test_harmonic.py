@@ -23,11 +23,15 @@ def test_the_report_of_a_path():
     assert report["neighbourhood_function"] == [5, 9, 12, 14, 15]
     assert (report["mean_distance"], report["effective_diameter"]) == (2, 3)
     report = mrgraph.harmonic([(0, 0)]).report
-    assert (report["neighbourhood_function"], report["mean_distance"], report["effective_diameter"]) == (
-        [1],
-        None,
-        None,
-    )
+    assert report["neighbourhood_function"] == [1]
+    assert (report["mean_distance"], report["effective_diameter"]) == (None, None)
+
+
+@pytest.mark.parametrize("max_rounds", [2, None])
+def test_only_a_finished_run_is_called_exact(max_rounds, caplog):
+    caplog.set_level("INFO", "mrgraph")
+    mrgraph.harmonic([(0, 1), (1, 2), (2, 3), (3, 4)], max_rounds=max_rounds)
+    assert ("exact values" in caplog.text) == (max_rounds is None)
 
 
 @pytest.fixture(scope="module")

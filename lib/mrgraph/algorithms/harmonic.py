@@ -229,6 +229,8 @@ class Harmonic(Algorithm):
         return MemoryNeed(per_vertex=2 * self.registers + 100, per_edge=18)
 
     def comment(self, report: Report) -> None:
+        if not report["converged"]:  # The longer distances are missing, so no error is known.
+            return
         error, mean, diameter = report["expected_error"], report["mean_distance"], report["effective_diameter"]
         distances = f"; mean distance {mean:.2f}, effective diameter {diameter:.2f}" if mean else ""
         progress.say("%s%s", f"expected error {error:.1%}" if error else "exact values", distances)
