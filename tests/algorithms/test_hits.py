@@ -34,11 +34,18 @@ def test_it_agrees_with_networkx_and_goes_by_authority():
 
 
 @every_place
-@pytest.mark.parametrize("unit", [1, 1e-200, 1e200])
+@pytest.mark.parametrize("unit", [1, 1e-280, 1e278])
 def test_weights_of_any_size(place, unit):
     edges = random_edges(40, 200, 1, weighted=True)
     result = run("hits", [(a, b, weight * unit) for a, b, weight in edges], place, weighted=True)
     assert distance(result, hits_of(edges)[0]) < 1e-5
+
+
+@pytest.mark.parametrize("place", ["memory", "jobs"])
+@pytest.mark.parametrize("weight", [1e-320, 1e308])
+def test_weights_that_no_product_survives_are_refused(place, weight):
+    with pytest.raises(mrgraph.InputError, match="largest weight .* rescale"):
+        run("hits", [(1, 2, weight / 2), (2, 3, weight)], place, weighted=True)
 
 
 TWINS = [edge for a, b in random_edges(30, 90, 4) for edge in ((a, b), (59 - a, 59 - b))]

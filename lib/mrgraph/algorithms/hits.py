@@ -23,7 +23,7 @@ import numpy as np
 from mrgraph.algorithms import checks
 from mrgraph.algorithms.programs import gather
 from mrgraph.arrays import Array, scrambled
-from mrgraph.errors import MrgraphError, warn
+from mrgraph.errors import InputError, MrgraphError, warn
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.budget import MemoryNeed
 from mrgraph.graph.edges import Edges
@@ -141,7 +141,9 @@ class Lanczos(Method[Cycle]):
 
     def first_aggregates(self, totals: Sequence[Totals]) -> Cycle:
         heaviest = max(of_part["heaviest"] for of_part in totals)
-        return self._new_cycle(summed(totals) | {"heaviest": heaviest}, 1 / max(heaviest, 1e-300) if heaviest else 1.0)
+        if heaviest and not 1e-280 < heaviest < 1e280:  # A product would overflow or vanish before it is scaled.
+            raise InputError(f"the largest weight is {heaviest:g}, and must be between 1e-280 and 1e280; rescale them")
+        return self._new_cycle(summed(totals) | {"heaviest": heaviest}, 1 / heaviest if heaviest else 1.0)
 
     @staticmethod
     def _new_cycle(totals: Totals, scale: float) -> Cycle:
