@@ -79,7 +79,9 @@ def grow_along_block(block, senders, receivers):
                         grow(&state, view.first + view.near_sources[edge], view.first + row)
 
 
-def adopt_counters(uint8_t[:, ::1] old, const uint8_t[:, ::1] grown, const int64_t[::1] rows, const uint64_t[::1] table):
+def adopt_counters(
+    uint8_t[:, ::1] old, const uint8_t[:, ::1] grown, const int64_t[::1] rows, const uint64_t[::1] table
+):
     result = np.empty(rows.shape[0], np.uint64)
     cdef uint64_t[::1] sums = result
     cdef int64_t i, at, width = old.shape[1]

@@ -1,6 +1,6 @@
 # The three steps of a level of Leiden. algorithms/communities/leiden.py puts them together.
 
-cdef struct Tally:
+cdef struct Accumulator:
     double* sums  # Each label has one, which is 0 between two vertices.
     uint32_t* labels  # These have a sum above 0, in the order in which they got it.
     int64_t count
@@ -13,10 +13,10 @@ cdef struct Moving:
     double scale
 
 
-cdef Tally view_tally(tally) except *:
-    cdef double[::1] sums = tally[0]
-    cdef uint32_t[::1] labels = tally[1]
-    return Tally(&sums[0], &labels[0], 0)
+cdef Accumulator view_accumulator(accumulator) except *:
+    cdef double[::1] sums = accumulator[0]
+    cdef uint32_t[::1] labels = accumulator[1]
+    return Accumulator(&sums[0], &labels[0], 0)
 
 
 cdef Moving view_moving(moving) except *:
@@ -26,44 +26,46 @@ cdef Moving view_moving(moving) except *:
     return Moving(view_list(moving.lists), &volume[0], &community[0], &totals[0], moving.scale)
 
 
-cdef inline void add_term(Tally* tally, uint32_t label, double term) noexcept nogil:
+cdef inline void add_term(Accumulator* accumulator, uint32_t label, double term) noexcept nogil:
     """Whether a label is new cannot be predicted, so there is no branch on that."""
-    cdef double before = tally.sums[label]
-    tally.labels[tally.count] = label
-    tally.count += (before == 0) & (term > 0)
-    tally.sums[label] = before + term
+    cdef double before = accumulator.sums[label]
+    accumulator.labels[accumulator.count] = label
+    accumulator.count += (before == 0) & (term > 0)
+    accumulator.sums[label] = before + term
 
 
-cdef inline double take_sum(Tally* tally, uint32_t label) noexcept nogil:
-    cdef double total = tally.sums[label]
-    tally.sums[label] = 0
+cdef inline double take_sum(Accumulator* accumulator, uint32_t label) noexcept nogil:
+    cdef double total = accumulator.sums[label]
+    accumulator.sums[label] = 0
     return total
 
 
-cdef inline void tally_labels(const Lists* lists, const uint32_t* label, uint32_t v, Tally* into) noexcept nogil:
+cdef inline void sum_by_label(const Lists* lists, const uint32_t* label, uint32_t v, Accumulator* into) noexcept nogil:
     """Add each of a vertex's edges, but for loops, to the label of its other end."""
     cdef int64_t edge, end = lists.offsets[v + 1]
-    cdef Tally tally = into[0]  # A copy can stay in registers.
+    cdef Accumulator accumulator = into[0]  # A copy can stay in registers.
     for edge in range(lists.offsets[v], end):
         if edge + 32 < end:
             prefetch(&label[lists.targets[edge + 32]])
-            prefetch(&tally.sums[label[lists.targets[edge + 16]]])
+            prefetch(&accumulator.sums[label[lists.targets[edge + 16]]])
         if lists.targets[edge] != v:
-            add_term(&tally, label[lists.targets[edge]], lists.weights[edge] if lists.weights else 1)
-    into.count = tally.count
+            add_term(&accumulator, label[lists.targets[edge]], lists.weights[edge] if lists.weights else 1)
+    into.count = accumulator.count
 
 
-cdef inline void best_move(const Moving* moving, uint32_t v, Tally* tally, uint32_t* best, double* lead) noexcept nogil:
+cdef inline void best_move(
+    const Moving* moving, uint32_t v, Accumulator* accumulator, uint32_t* best, double* lead
+) noexcept nogil:
     cdef uint32_t label, chosen = moving.community[v]
     cdef double pull = moving.volume[v] * moving.scale, weight, gain, best_gain, staying, chosen_weight
     cdef int64_t place
-    tally.count = 0
-    tally_labels(&moving.lists, moving.community, v, tally)
-    staying = chosen_weight = take_sum(tally, chosen)
+    accumulator.count = 0
+    sum_by_label(&moving.lists, moving.community, v, accumulator)
+    staying = chosen_weight = take_sum(accumulator, chosen)
     best_gain = staying - pull * (moving.totals[chosen] - moving.volume[v])
-    for place in range(tally.count):
-        label = tally.labels[place]
-        weight = take_sum(tally, label)
+    for place in range(accumulator.count):
+        label = accumulator.labels[place]
+        weight = take_sum(accumulator, label)
         if weight > best_gain and weight:  # Otherwise it cannot win, and its total need not be fetched.
             gain = weight - pull * moving.totals[label]
             if gain > best_gain:
@@ -73,12 +75,12 @@ cdef inline void best_move(const Moving* moving, uint32_t v, Tally* tally, uint3
 
 def propose_moves(state, const uint32_t[::1] vertices, uint32_t[::1] best, double[::1] lead, scratch):
     cdef Moving moving = view_moving(state)
-    cdef Tally tally = view_tally(scratch)
+    cdef Accumulator accumulator = view_accumulator(scratch)
     cdef int64_t i
     with nogil:
         for i in range(vertices.shape[0]):
             prefetch_labels(&moving.lists, moving.community, &vertices[0], i, vertices.shape[0])
-            best_move(&moving, vertices[i], &tally, &best[i], &lead[i])
+            best_move(&moving, vertices[i], &accumulator, &best[i], &lead[i])
 
 
 def apply_moves(state, const uint32_t[::1] vertices, uint32_t[::1] best, double[::1] lead, scratch):
@@ -86,7 +88,7 @@ def apply_moves(state, const uint32_t[::1] vertices, uint32_t[::1] best, double[
     cdef uint8_t[::1] flags = state.is_active.view(np.uint8)
     cdef uint8_t* is_active = &flags[0]
     cdef const uint32_t* targets = moving.lists.targets
-    cdef Tally tally = view_tally(scratch)
+    cdef Accumulator accumulator = view_accumulator(scratch)
     cdef int64_t i, edge
     cdef uint32_t v, old
     cdef double gain, gained = 0, volume
@@ -99,7 +101,7 @@ def apply_moves(state, const uint32_t[::1] vertices, uint32_t[::1] best, double[
             old, volume = moving.community[v], moving.volume[v]
             if best[i] != old and is_active[v]:
                 is_active[v] = False
-                best_move(&moving, v, &tally, &best[i], &lead[i])
+                best_move(&moving, v, &accumulator, &best[i], &lead[i])
             if best[i] == old:
                 continue
             gain = lead[i] - volume * moving.scale * (moving.totals[best[i]] - moving.totals[old] + volume)
@@ -120,7 +122,7 @@ def refine(adjacency, const double[::1] volume, double scale, const uint32_t[::1
     cdef Lists lists = view_list(adjacency)
     cdef int64_t largest = np.diff(starts).max(), group, first, size, i, edge, place, best
     scratch = np.zeros(largest + 1), np.empty(largest + 1, np.uint32)
-    cdef Tally tally = view_tally(scratch)
+    cdef Accumulator accumulator = view_accumulator(scratch)
     cdef vector[double] totals
     cdef vector[uint8_t] was_joined
     cdef uint32_t v, other
@@ -136,15 +138,15 @@ def refine(adjacency, const double[::1] volume, double scale, const uint32_t[::1
                 prefetch_labels(&lists, &cluster[0], &members[0], first + i, members.shape[0])
                 if was_joined[i] or size == 1:
                     continue
-                v, best, best_gain, tally.count = members[first + i], i, 0, 0
+                v, best, best_gain, accumulator.count = members[first + i], i, 0, 0
                 for edge in range(lists.offsets[v], lists.offsets[v + 1]):
                     # Another thread may be changing this cluster, but only within the range of its own community.
                     other = cluster[lists.targets[edge]] - first
-                    add_term(&tally, other if other < size else i, lists.weights[edge] if lists.weights else 1)
-                tally.sums[i] = 0  # That took its loops, and its edges to other communities.
-                for place in range(tally.count):
-                    other = tally.labels[place]
-                    gain = take_sum(&tally, other) - volume[v] * scale * totals[other]
+                    add_term(&accumulator, other if other < size else i, lists.weights[edge] if lists.weights else 1)
+                accumulator.sums[i] = 0  # That took its loops, and its edges to other communities.
+                for place in range(accumulator.count):
+                    other = accumulator.labels[place]
+                    gain = take_sum(&accumulator, other) - volume[v] * scale * totals[other]
                     if gain > best_gain:
                         best, best_gain = other, gain
                 if best != i:
@@ -155,7 +157,7 @@ def refine(adjacency, const double[::1] volume, double scale, const uint32_t[::1
 def contract(adjacency, const uint32_t[::1] cluster, const uint32_t[::1] members, const int64_t[::1] starts,
              uint32_t first, scratch):
     cdef Lists lists = view_list(adjacency)
-    cdef Tally tally = view_tally(scratch)
+    cdef Accumulator accumulator = view_accumulator(scratch)
     cdef int64_t count = starts.shape[0] - 1, group, i, done = 0
     with nogil:
         for i in range(starts[0], starts[count]):
@@ -168,12 +170,12 @@ def contract(adjacency, const uint32_t[::1] cluster, const uint32_t[::1] members
     with nogil:
         done = 0
         for group in range(count):
-            tally.count = 0
+            accumulator.count = 0
             for i in range(starts[group], starts[group + 1]):
                 prefetch_labels(&lists, &cluster[0], &members[0], i, members.shape[0])
-                tally_labels(&lists, &cluster[0], members[i], &tally)
-            for i in range(tally.count):
-                targets[done], weights[done] = tally.labels[i], take_sum(&tally, tally.labels[i])
-                done += tally.labels[i] != first + group
+                sum_by_label(&lists, &cluster[0], members[i], &accumulator)
+            for i in range(accumulator.count):
+                targets[done], weights[done] = accumulator.labels[i], take_sum(&accumulator, accumulator.labels[i])
+                done += accumulator.labels[i] != first + group
             offsets[group + 1] = done
     return result[0], result[1][:done], result[2][:done]

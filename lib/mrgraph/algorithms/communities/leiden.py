@@ -52,14 +52,14 @@ class Level(NamedTuple):
     volume: Array
 
 
-class _Tally(NamedTuple):
-    """One thread's space for summing a vertex's edges by label."""
+class _Accumulator(NamedTuple):
+    """One thread's sparse accumulator, in which it sums a vertex's edges by label."""
 
     sums: Array
     labels: Array
 
     @classmethod
-    def for_labels(cls, count: int) -> _Tally:
+    def for_labels(cls, count: int) -> _Accumulator:
         return cls(np.zeros(count), np.empty(count + 1, np.uint32))
 
 
@@ -108,20 +108,22 @@ def move(
     The `fixed` vertices do not move.
     """
     moving, degrees = _Moving(*level, scale, community, totals, np.ones(len(community), bool)), level.lists.degrees
-    tallies = [_Tally.for_labels(len(totals)) for _ in range(workers.threads)]
+    accumulators = [_Accumulator.for_labels(len(totals)) for _ in range(workers.threads)]
     for _ in range(_MAX_PASSES):
         moving.is_active[fixed] = False
         active, gain = np.flatnonzero(moving.is_active[:size]).astype(np.uint32), 0.0
         costs = degrees[active]
         for rows in ranges_of(costs, min(max(costs.sum() // _BATCHES, _MIN_BATCH), _MAX_BATCH)):
-            gain += _move_batch(moving, active[rows], costs[rows], workers, tallies)
+            gain += _move_batch(moving, active[rows], costs[rows], workers, accumulators)
         gained += gain
         if gain <= _MIN_PASS_GAIN * gained:
             break
     return gained
 
 
-def _move_batch(moving: _Moving, vertices: Array, costs: Array, workers: Workers, tallies: list[_Tally]) -> float:
+def _move_batch(
+    moving: _Moving, vertices: Array, costs: Array, workers: Workers, accumulators: list[_Accumulator]
+) -> float:
     moving.is_active[vertices] = False
     best, lead, ends = np.empty(len(vertices), np.uint32), np.empty(len(vertices)), np.cumsum(costs + 8)
     threads = min(workers.threads, ends[-1] // _MIN_BATCH + 1)
@@ -130,10 +132,10 @@ def _move_batch(moving: _Moving, vertices: Array, costs: Array, workers: Workers
 
     def propose(worker: int) -> None:
         share = shares[worker]
-        loops.propose_moves(moving, vertices[share], best[share], lead[share], tallies[worker])
+        loops.propose_moves(moving, vertices[share], best[share], lead[share], accumulators[worker])
 
     workers.on_each(propose, threads)
-    return loops.apply_moves(moving, vertices, best, lead, tallies[0])
+    return loops.apply_moves(moving, vertices, best, lead, accumulators[0])
 
 
 def renumbered(labels: Array) -> tuple[Array, int]:
@@ -168,11 +170,11 @@ def _refined(level: Level, community: Array, count: int, scale: float, threads: 
 def contracted(lists: Adjacency, cluster: Array, count: int, size: int, threads: int = 1) -> Adjacency:
     """Return the clusters' lists, made from those of the first so many vertices."""
     members, starts, ranges = _grouped(cluster[:size], count, lists, np.arange(size, dtype=np.uint32))
-    tally_of = cache(lambda thread: _Tally.for_labels(count))
+    accumulator_of = cache(lambda thread: _Accumulator.for_labels(count))
 
     def of_range(some: slice) -> tuple[Array, Array, Array]:
-        tally = tally_of(threading.get_ident())
-        return loops.contract(lists, cluster, members, starts[some.start : some.stop + 1], some.start, tally)
+        accumulator = accumulator_of(threading.get_ident())
+        return loops.contract(lists, cluster, members, starts[some.start : some.stop + 1], some.start, accumulator)
 
     return Adjacency(*joined_lists(parallel_map(of_range, ranges, threads), count, len(lists.targets), float))
 
