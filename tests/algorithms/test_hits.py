@@ -44,7 +44,7 @@ def test_weights_of_any_size(place, unit):
 @pytest.mark.parametrize("place", ["memory", "jobs"])
 @pytest.mark.parametrize("weight", [1e-320, 1e308])
 def test_weights_that_no_product_survives_are_refused(place, weight):
-    with pytest.raises(mrgraph.InputError, match="largest weight .* rescale"):
+    with pytest.raises(mrgraph.InputError, match=r"largest weight .* rescale"):
         run("hits", [(1, 2, weight / 2), (2, 3, weight)], place, weighted=True)
 
 
