@@ -26,6 +26,7 @@ from mrgraph.mapreduce.chain import JobChain
 from mrgraph.runners.base import runner_for
 from mrgraph.storage.s3 import S3Storage
 from mrgraph.storage.stores import Stores
+from structure import check, parsed
 
 EDGES = random_edges(50, 300, 0)
 
@@ -80,7 +81,7 @@ def run_on_sandbox(aws, cluster, step):
         path = backward / address[len(s3) + 1 :]
         path.parent.mkdir(parents=True, exist_ok=True)
         aws.s3.download_file(aws.bucket, address[len(s3) + 1 :], str(path))
-        if path.name == "task-config.json":
+        if path.name == "task-config.json" or path.parent.name.startswith("input-"):  # These hold addresses.
             path.write_text(path.read_text().replace(s3, hdfs))
     cluster.run("fs", "-put", "-f", backward, "/tmp")
     command, *arguments = step.args
@@ -109,6 +110,23 @@ def test_a_whole_run_on_one_cluster(aws, cluster):
     assert distance(ranks, mrgraph.pagerank(EDGES, iterations=2)) < 1e-11
     assert aws.files("work/mrgraph-checkpoint.json")
     assert not aws.files("tmp/")
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize(
+    ("name", "flags", "jobs"),
+    [("hits", [], 1), pytest.param("scc", ["--partitions", 2], 6, marks=pytest.mark.faults)],
+)
+def test_an_algorithm_on_structure_from_a_bucket(name, flags, jobs, aws, cluster):
+    aws.s3.upload_file(str(aws.arguments[1]), aws.bucket, "edges.txt")
+    aws.arguments[:2], seen = [name, f"s3://{aws.bucket}/edges.txt"], []
+    with aws.start(*flags, "--python-bin", "python3") as driver:
+        while step := aws.next_step(driver, seen):
+            seen.append(step.id)
+            run_on_sandbox(aws, cluster, step)
+        printed, said = driver.communicate()
+    assert (driver.returncode, len(seen), aws.states()) == (0, jobs, ["TERMINATED"]), said
+    check(name, parsed(printed), EDGES)
 
 
 @pytest.mark.parametrize("ending", ["failure", signal.SIGINT, signal.SIGTERM])
