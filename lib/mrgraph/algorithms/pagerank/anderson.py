@@ -9,7 +9,9 @@ time and never accuracy.
 """
 
 import contextlib
+import functools
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -39,7 +41,8 @@ class Anderson:
         if helped and norm <= self.envelope:
             with contextlib.suppress(ZeroDivisionError):  # A residual is 0, or the system is singular.
                 weights = _least_squares(self.gram)
-                if all(map(math.isfinite, weights)) and (total := math.fsum(weights)) > 0:
+                total = functools.reduce(operator.add, weights)  # `sum` rounds by the version of Python.
+                if 0 < total < math.inf:
                     return [weight / total for weight in weights]
         return [1.0]
 
