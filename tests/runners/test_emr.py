@@ -114,13 +114,13 @@ def test_a_whole_run_on_one_cluster(aws, cluster):
 
 @pytest.mark.cluster
 @pytest.mark.parametrize(
-    ("name", "flags", "jobs"),
-    [("hits", [], 1), pytest.param("scc", ["--partitions", 2], 6, marks=pytest.mark.faults)],
+    ("name", "in_one_task", "jobs"), [("hits", True, 1), pytest.param("triangles", False, 3, marks=pytest.mark.faults)]
 )
-def test_an_algorithm_on_structure_from_a_bucket(name, flags, jobs, aws, cluster):
-    aws.s3.upload_file(str(aws.arguments[1]), aws.bucket, "edges.txt")
-    aws.arguments[:2], seen = [name, f"s3://{aws.bucket}/edges.txt"], []
-    with aws.start(*flags, "--python-bin", "python3") as driver:
+def test_an_algorithm_on_structure(name, in_one_task, jobs, aws, cluster):
+    file, seen = str(aws.arguments[1]), []
+    aws.s3.upload_file(file, aws.bucket, "edges.txt")
+    aws.arguments[:2] = [name, f"s3://{aws.bucket}/edges.txt"] if in_one_task else [name, file, "--partitions", "2"]
+    with aws.start("--python-bin", "python3") as driver:
         while step := aws.next_step(driver, seen):
             seen.append(step.id)
             run_on_sandbox(aws, cluster, step)
