@@ -115,7 +115,7 @@ def _as_a_task_reads(folder: Path) -> None:
 
 
 _USES: list[Callable[[Path], object]] = [
-    lambda graph: mrgraph.pagerank(graph, max_rounds=3).to_dict(),
+    lambda graph: mrgraph.pagerank(graph, tol=0.01).to_dict(),
     lambda graph: mrgraph.components(graph).to_dict(),
     lambda graph: mrgraph.bfs(graph, "é20").to_dict(),
     lambda graph: mrgraph.load(graph, order="cluster"),

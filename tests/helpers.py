@@ -185,3 +185,18 @@ def components_of(edges, least_weight=0):
     graph = nx.Graph(edge[:2] for edge in edges if not edge[2:] or edge[2] >= least_weight)
     graph.add_nodes_from(name for edge in edges for name in edge[:2])
     return {vertex: least for part in nx.connected_components(graph) for least in [min(part)] for vertex in part}
+
+
+def unconverged(function, *arguments, **options):
+    """The last vector of a call that must not converge."""
+    with pytest.raises(mrgraph.NotConverged) as raised:
+        function(*arguments, **options)
+    return raised.value.result
+
+
+def last_vector(function, *arguments, **options):
+    """The result of a call that may or may not converge."""
+    try:
+        return function(*arguments, **options)
+    except mrgraph.NotConverged as error:
+        return error.result

@@ -71,6 +71,12 @@ def cores_of(edges, lone=LONE):
 
 
 def triangles_of(edges, lone=LONE):
+    graph = simple(edges, lone)
+    clustering = nx.clustering(graph)
+    return {vertex: (count, clustering[vertex]) for vertex, count in nx.triangles(graph).items()}
+
+
+def ldbc_triangles_of(edges, lone=LONE):
     graph, directed = simple(edges, lone), simple(edges, lone, nx.DiGraph)
     pairs = {vertex: max(degree * (degree - 1), 1) for vertex, degree in graph.degree}
     return {v: (count, directed.subgraph(graph[v]).size() / pairs[v]) for v, count in nx.triangles(graph).items()}
@@ -90,12 +96,12 @@ def cdlp_of(edges, steps, lone=LONE):
 
 
 def hits_of(edges, lone=LONE):
-    """Return the scores that equal ones lead to, by a dense eigensolver, and whether there are no others."""
+    """Return the scores that hubs of 1 lead to, by a dense eigensolver, and whether there are no others."""
     graph = digraph(edges, lone, nx.MultiDiGraph)
     matrix = nx.to_numpy_array(graph)
     values, vectors = np.linalg.eigh(matrix.T @ matrix)
     top = vectors[:, values >= values[-1] * (1 - 1e-9)]
-    authority = top @ top.sum(axis=0)
+    authority = top @ (matrix.sum(axis=0) @ top) if matrix.any() else np.ones(len(matrix))
     hub = matrix @ authority if matrix.any() else authority
     scores = zip(authority / authority.sum(), hub / hub.sum(), strict=True)
     return dict(zip(graph, scores, strict=True)), top.shape[1] == 1

@@ -3,6 +3,7 @@
 import dataclasses
 import doctest
 import inspect
+import pickle
 import pydoc
 import re
 import subprocess
@@ -16,6 +17,7 @@ from pyarrow import parquet
 import mrgraph
 from helpers import (
     ROOT,
+    slow_edges,
 )
 from mrgraph import api
 from mrgraph.formats.options import ReadOptions
@@ -100,3 +102,15 @@ def test_parquet_is_read_and_written_without_importing_pandas(ends, tmp_path):
 def test_a_slice_of_an_arrow_batch_has_only_its_own_rows(kind):
     batch = pa.record_batch({"src": pa.array([9, 1, 3, 8], kind), "dst": pa.array([1, 2, 4, 3], kind)})
     assert mrgraph.components(batch.slice(1, 2)).to_dict() == {1: 1, 2: 1, 3: 3, 4: 3}
+
+
+def test_a_run_that_does_not_converge_raises_with_its_last_vector():
+    edges = slow_edges()
+    with pytest.raises(mrgraph.NotConverged, match="not converged after 2 rounds") as raised:
+        mrgraph.pagerank(edges, epsilon=1e-9, max_rounds=2)
+    copy = pickle.loads(pickle.dumps(raised.value))
+    assert isinstance(copy, mrgraph.MrgraphError)
+    assert copy.result.to_dict() == mrgraph.pagerank(edges, iterations=2).to_dict()
+    with pytest.raises(mrgraph.NotConverged, match="the query 70 is not converged") as raised:
+        mrgraph.pagerank_many(edges, [70, 71], max_rounds=1)
+    assert list(raised.value.result) == [70, 71]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         triangles,
         update,
     )
-    from mrgraph.errors import InputError, MrgraphError, MrgraphWarning
+    from mrgraph.errors import InputError, MrgraphError, MrgraphWarning, NotConverged
     from mrgraph.formats.reader import LoadedGraph
     from mrgraph.model.program import Program
     from mrgraph.results.result import Result
@@ -32,6 +32,7 @@ __all__ = [
     "LoadedGraph",
     "MrgraphError",
     "MrgraphWarning",
+    "NotConverged",
     "Program",
     "Result",
     "bfs",
@@ -55,6 +56,7 @@ _HOMES = {
     "InputError": "errors",
     "MrgraphError": "errors",
     "MrgraphWarning": "errors",
+    "NotConverged": "errors",
     "Program": "model.program",
     "Result": "results.result",
     "LoadedGraph": "formats.reader",

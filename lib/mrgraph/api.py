@@ -29,7 +29,7 @@ def pagerank(source: Any, *, damping: float = 0.85, seeds: Any = None, **options
         seeds: Where the walk restarts, for personalized ranks: a name, several, or weights by name.
 
     Returns:
-        Ranks that sum to 1, largest first. They are within `tol` of the exact ones in L1 if `converged` is true.
+        Ranks that sum to 1, largest first. They are within `tol` of the exact ones in L1.
 
     >>> import mrgraph
     >>> ranks = mrgraph.pagerank([("a", "b"), ("b", "c")])
@@ -163,23 +163,26 @@ def cores(source: Any, **options: Unpack[Keywords]) -> Result:
 
 
 @public
-def triangles(source: Any, **options: Unpack[Keywords]) -> Result:
+def triangles(source: Any, *, clustering: str = "undirected", **options: Unpack[Keywords]) -> Result:
     """Count triangles, by Schank and Wagner, "Finding, Counting and Listing All Triangles in Large Graphs".
 
-    Loops and repeated edges do not count, and directions count only in the coefficient.
+    Directions, loops and repeated edges do not count.
 
     Args:
         source: The graph, in any form that `load` takes.
+        clustering: 'undirected', or 'ldbc' for the coefficient of LDBC Graphalytics, which counts the directed edges
+            among a vertex's d neighbours, over d (d - 1).
 
     Returns:
-        For each vertex its `triangles`, most first, and its `clustering` as LDBC Graphalytics defines it: the directed
-        edges among its d neighbours, over d (d - 1). With `undirected=True`, that is the usual coefficient.
+        For each vertex its `triangles`, most first, and its `clustering` as in NetworkX and igraph: the share of the
+        pairs of its neighbours that are joined.
 
     >>> import mrgraph
-    >>> mrgraph.triangles([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")], undirected=True)["a"]
+    >>> mrgraph.triangles([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")])["a"]
     Row(triangles=1, clustering=1.0)
     """
-    return running.run(AlgorithmSpec("triangles"), source, None, *split_options(options, source))
+    spec = AlgorithmSpec("triangles", {"clustering": clustering})
+    return running.run(spec, source, None, *split_options(options, source))
 
 
 @public
@@ -207,12 +210,15 @@ def communities(source: Any, *, resolution: float = 1.0, method: str = "leiden",
 
 @public
 def harmonic(source: Any, *, registers: int = 128, **options: Unpack[Keywords]) -> Result:
-    """Estimate harmonic centrality, by Boldi and Vigna, "In-Core Computation of Geometric Centralities with HyperBall".
+    """Find harmonic centrality, by Boldi and Vigna, "In-Core Computation of Geometric Centralities with HyperBall".
+
+    The values are exact where one machine takes only seconds for that, and so are the rows of `top`. Otherwise they are
+    estimates, and a `MrgraphWarning` says so.
 
     Args:
         source: The graph, in any form that `load` takes.
-        registers: A power of two from 16 to 65,536. The relative error is about 1.04 / sqrt(registers), and each vertex
-            takes twice as many bytes. A graph of up to 8,192 vertices, or 8 for each register, gets exact values.
+        registers: A power of two from 16 to 65,536. An estimate's relative error is about 1.04 / sqrt(registers), and
+            each vertex takes twice as many bytes.
 
     Returns:
         For each vertex the sum of 1 / distance from all others, largest first. The report has "expected_error",
@@ -235,7 +241,7 @@ def hits(source: Any, **options: Unpack[Keywords]) -> Result:
 
     Returns:
         For each vertex its `authority`, largest first, and its `hub`. Each column sums to 1. The report has the
-        "residual", and whether the answer is "unique". If it is not, there is also a `MrgraphWarning`.
+        "residual", and whether the answer is "unique". If it is not, this is the limit of Kleinberg's iteration.
 
     >>> import mrgraph
     >>> scores = mrgraph.hits([("a", "c"), ("b", "c"), ("b", "d")])

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from types import FrameType, ModuleType
+from typing import Any
 
 _log = logging.getLogger("mrgraph")
 _log.addHandler(logging.NullHandler())  # Without a handler, logging would print each warning a second time.
@@ -25,8 +26,19 @@ class InputError(MrgraphError, ValueError):
     """The input or the options are wrong, and the message says how."""
 
 
+class NotConverged(MrgraphError):
+    """A run ended before its stopping rule was met. `result` has what the call would have returned: the last vector."""
+
+    def __init__(self, message: str, result: Any) -> None:
+        super().__init__(message, result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
 class MrgraphWarning(UserWarning):
-    """The run goes on, but its input may have been meant otherwise, or it is slower than it need be."""
+    """The run goes on, but it is slower than it need be, an option has no effect, or the result is an estimate."""
 
 
 class ReaderGone(BrokenPipeError):

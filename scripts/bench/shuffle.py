@@ -13,6 +13,7 @@ from unittest import mock
 import mrgraph
 from bench import common, stored
 from bench.common import FOLDER, MRGRAPH, PAPERS, process, table
+from bench.stored import last_report
 from mrgraph.algorithms.pagerank import partitioned, seam
 from mrgraph.results.report import Report, Round
 
@@ -166,7 +167,8 @@ def gimv() -> None:
         }
         for name, (function, options) in {**programs, "components": (mrgraph.components, {})}.items():
             reports = [
-                function(graph, runner="inline", strategy=s, max_rounds=2, **options).report for s in ("gimv", "packed")
+                last_report(function, graph, runner="inline", strategy=s, max_rounds=2, **options)
+                for s in ("gimv", "packed")
             ]
             slow, fast = (mean(record["seconds"] for record in report["rounds"]) for report in reports)
             yield [name, slow, fast, slow / fast]

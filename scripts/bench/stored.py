@@ -17,9 +17,18 @@ from mrgraph.results.report import Report
 from mrgraph.tasks.prepare.order import OrderByPasses
 
 
+def last_report(function: Any, *arguments: Any, **options: Any) -> Report:
+    """Return the report of a run, also of one that `max_rounds` stops."""
+    try:
+        return function(*arguments, **options).report
+    except mrgraph.NotConverged as error:
+        return error.result.report
+
+
 def report_of(function: Any, graph: Path, **options: Any) -> Report:
     """Run it on the graph's URL, which tasks read."""
-    return function(graph.absolute().as_uri(), **{"runner": "inline", "partitions": 8, "top": 1, **options}).report
+    top = {} if function is mrgraph.harmonic else {"top": 1}  # That one would go on to search from its candidates.
+    return last_report(function, graph.absolute().as_uri(), **{"runner": "inline", "partitions": 8, **top, **options})
 
 
 def _graphs() -> dict[str, Path]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mrgraph
-from helpers import IN_PROCESS, as_stored, components_of, mrgraph_cli, random_edges, write_edges
+from helpers import IN_PROCESS, as_stored, components_of, last_vector, mrgraph_cli, random_edges, write_edges
 from mrgraph.algorithms.components import contraction
 
 BY_NAME = {"runner": "inline", "partitions": 5, "order": "input"}
@@ -45,7 +45,9 @@ def test_a_run_that_is_stopped_never_joins_two_components_and_resumes(tmp_path, 
     monkeypatch.setattr(contraction, "MAX_BORDER", 100)
     text, expected = write_edges(tmp_path / "g.tsv", edges := random_edges(300, 200, 1)), components_of(edges)
     for most in (1, 2, 5, None):
-        labels = as_stored(mrgraph.components, text, max_rounds=most, work_dir=tmp_path / "work", **BY_NAME)
+        labels = last_vector(
+            as_stored, mrgraph.components, text, max_rounds=most, work_dir=tmp_path / "work", **BY_NAME
+        )
         assert all(expected[int(name)] == expected[int(label)] for name, label in labels.items())
         assert labels.converged == (most is None)
     assert {int(name): int(label) for name, label in labels.items()} == expected

@@ -1,13 +1,11 @@
 """HITS, against a dense eigensolver and NetworkX."""
 
-import warnings
-
 import networkx as nx
 import numpy as np
 import pytest
 
 import mrgraph
-from helpers import local_edges, random_edges
+from helpers import local_edges, random_edges, unconverged
 from mrgraph.algorithms import hits
 from structure import SHAPES, digraph, every_place, every_shape, hits_of, run
 
@@ -52,21 +50,54 @@ TWINS = [edge for a, b in random_edges(30, 90, 4) for edge in ((a, b), (59 - a, 
 EQUALLY_STRONG = [(0, 1), (0, 2), (0, 3), (0, 4), (5, 7), (5, 8), (6, 7), (6, 8)]
 
 
-@pytest.mark.parametrize("edges", [TWINS, EQUALLY_STRONG, [(0, 1), (1, 0)]])
+OPPOSITE_STARS = [(0, 1), (0, 2), (0, 3), (5, 4), (6, 4), (7, 4)]
+# A graph and its transpose are equally strong, and these take several cycles.
+_GRID = [(a, b) for a in range(150) for b in (a + 1, a + 15, a + 16 * (a % 2)) if b < 150]
+MIRRORED = _GRID + [(150 + b, 150 + a) for a, b in _GRID]
+
+
+@pytest.mark.parametrize("edges", [TWINS, EQUALLY_STRONG, OPPOSITE_STARS, [(0, 1), (1, 0)]])
 @pytest.mark.parametrize("place", ["memory", "jobs"])
-def test_it_says_when_the_answer_is_not_unique(edges, place):
-    with pytest.warns(mrgraph.MrgraphWarning, match="not unique"):
-        result = run("hits", edges, place)
+def test_a_tie_gives_kleinbergs_limit(edges, place):
+    result = run("hits", edges, place)
     assert result.report["unique"] is False
     assert distance(result, hits_of(edges)[0]) < 1e-5
 
 
-def test_parts_that_are_nearly_as_strong_take_few_products_and_get_no_warning():
+def test_restarts_do_not_shift_a_tie(monkeypatch):
+    monkeypatch.setattr(hits, "MAX_VECTORS", 6)
+    assert distance(run("hits", MIRRORED, tol=1e-9), hits_of(MIRRORED)[0]) < 1e-5
+
+
+def ring_beside_a_stronger_loop(size):
+    ring = np.column_stack([np.arange(size), np.roll(np.arange(size), 1), np.ones(size)])
+    return np.vstack([ring, [size, size, 1.01]])
+
+
+@pytest.mark.parametrize("options", [{}, {"runner": "inline", "partitions": 2}])
+def test_a_small_part_that_is_the_strongest_has_all_the_scores(options):
+    result = mrgraph.hits(ring_beside_a_stronger_loop(3000), weighted=True, tol=1e-4, verify=True, **options)
+    assert result[3000] == pytest.approx((1, 1), abs=1e-2)
+
+
+def test_verify_finds_a_stronger_part_that_was_missed(monkeypatch):
+    of_the_ring = np.append(np.full(3000, 1 / 3000), 0)
+    monkeypatch.setattr(hits.Lanczos, "result", lambda *_: [of_the_ring, of_the_ring])
+    with pytest.raises(mrgraph.MrgraphError, match="'3000' is too low"):
+        mrgraph.hits(ring_beside_a_stronger_loop(3000), weighted=True, verify=True)
+
+
+def test_an_answer_that_is_known_at_once_does_not_wait_for_the_second_start():
+    result = mrgraph.hits([(vertex, (vertex + step) % 900) for vertex in range(900) for step in (1, 3)])
+    assert np.allclose(list(result.values()), 1 / 900, rtol=1e-9)
+    assert len(result.report["rounds"]) < 110
+    assert (result.report["residual"] < 1e-12, result.report["unique"]) == (True, None)
+
+
+def test_parts_that_are_nearly_as_strong_take_few_products():
     """Power steps would need tens of thousands."""
     edges = [(a, b, 1.0001 if a < 30 else 1) for a, b in TWINS]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        result = run("hits", edges, weighted=True, tol=1e-10)
+    result = run("hits", edges, weighted=True, tol=1e-10)
     assert distance(result, hits_of(edges)[0]) < 1e-5
     assert len(result.report["rounds"]) < 300
 
@@ -79,7 +110,7 @@ def test_cycles_that_are_cut_short(place, monkeypatch):
 
 @pytest.mark.parametrize("rounds", [1, 2, 5])
 def test_a_run_that_is_stopped_has_scores_that_sum_to_1(rounds):
-    result = mrgraph.hits(local_edges(4), max_rounds=rounds)
+    result = unconverged(mrgraph.hits, local_edges(4), max_rounds=rounds)
     assert (result.converged, result.report["unique"]) == (False, None)
     assert np.sum(list(result.values()), axis=0) == pytest.approx([1, 1])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mrgraph
-from helpers import mrgraph_cli, parse_output, random_edges, saved, write_edges
+from helpers import mrgraph_cli, parse_output, random_edges, saved, unconverged, write_edges
 from mrgraph.algorithms.programs import settle
 from mrgraph.kernels import native, portable
 from mrgraph.kernels.sums import Sums
@@ -35,7 +35,9 @@ def program(folder, body):
 @pytest.mark.filterwarnings("ignore:overflow")
 def test_values_that_overflow_have_not_converged(operations, how, tmp_path):
     own = program(tmp_path, f"    start = lambda self, _: 1.0\n    {operations}")
-    result = mrgraph.run(own, LOOPS, verify=True, partitions=2, **how)
+    with pytest.raises(mrgraph.NotConverged, match="the values diverge") as raised:
+        mrgraph.run(own, LOOPS, verify=True, partitions=2, **how)
+    result = raised.value.result
     assert not result.converged and "verified" not in result.report
     assert [record.get("overflowed") for record in result.report["rounds"]] in ([2], [None, 2])
 
@@ -112,7 +114,7 @@ def test_a_monotone_program_takes_only_what_changed_and_obeys_max_rounds(runner,
     monkeypatch.setattr(settle, "_LEAST_BUDGET", 50_000)
     own, path = program(tmp_path, LONGEST), [(step, step + 1, 2) for step in range(2000)]
     how = {"seeds": 0, "runner": runner, "partitions": 1, "work_dir": tmp_path / "work"}
-    assert not mrgraph.run(own, path, max_rounds=2, **how).converged
+    assert not unconverged(mrgraph.run, own, path, max_rounds=2, **how).converged
     result = mrgraph.run(own, path, **how)
     assert result.converged and list(result.values()) == list(range(0, 4001, 2))
     assert sum(np.seen) < 20 * len(path)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mrgraph
-from helpers import local_edges, random_edges, write_edges
+from helpers import local_edges, random_edges, unconverged, write_edges
 from mrgraph.algorithms import triangles
 from mrgraph.algorithms.communities import partitioned
 from mrgraph.model import mirrors
@@ -72,7 +72,7 @@ def test_a_step_of_label_propagation_is_three_rounds_and_resumes_in_each(tmp_pat
     monkeypatch.setattr(mirrors, "MAX_CUT_EDGES", 12)
     options = {**HOW, **options_of("label-propagation")[1], "work_dir": tmp_path}
     for rounds in (1, 3, 5):
-        assert not mrgraph.communities(skewed(3), max_rounds=rounds, **options).converged
+        assert not unconverged(mrgraph.communities, skewed(3), max_rounds=rounds, **options).converged
     result = mrgraph.communities(skewed(3), **options)
     check("label-propagation", result, skewed(3))
     assert [record.get("midway") for record in result.report["rounds"]] == [True, True, None] * 3

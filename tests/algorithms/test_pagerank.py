@@ -18,6 +18,7 @@ from helpers import (
     random_edges,
     saved,
     slow_edges,
+    unconverged,
 )
 from mrgraph.algorithms.pagerank import bins
 from mrgraph.cli.main import main
@@ -132,7 +133,7 @@ def test_tol_is_a_promise_when_early_sweeps_round_to_single_precision(tol, dampi
 
 
 def test_a_tolerance_below_rounding_is_not_claimed():
-    ranks = mrgraph.pagerank(slow_edges(), tol=1e-20)
+    ranks = unconverged(mrgraph.pagerank, slow_edges(), tol=1e-20)
     assert not ranks.converged
     assert distance(ranks, exact_pagerank(slow_edges())) < 1e-12
 

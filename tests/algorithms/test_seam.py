@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mrgraph
-from helpers import distance, exact_pagerank, local_edges, random_edges
+from helpers import distance, exact_pagerank, last_vector, local_edges, random_edges, unconverged
 from mrgraph.algorithms.pagerank import partitioned, seam
 
 EDGES = local_edges(24)
@@ -40,10 +40,10 @@ def test_the_bound_holds_after_every_round_whatever_the_corrections(spoilt, tmp_
         monkeypatch.setattr(seam, "corrections", lambda _, residual, __: np.roll(residual, 1))
     exact = exact_pagerank(EDGES)
     for count in range(1, 7):
-        ranks = mrgraph.pagerank(EDGES, max_rounds=count, tol=1e-13, work_dir=tmp_path, **JOBS)
+        ranks = last_vector(mrgraph.pagerank, EDGES, max_rounds=count, tol=1e-13, work_dir=tmp_path, **JOBS)
         assert distance(ranks, exact) <= ranks.report["error_bound"]
     assert ranks.report["jobs"] == 6
-    assert ranks.to_dict() == mrgraph.pagerank(EDGES, max_rounds=6, tol=1e-13, **JOBS).to_dict()
+    assert ranks.to_dict() == last_vector(mrgraph.pagerank, EDGES, max_rounds=6, tol=1e-13, **JOBS).to_dict()
 
 
 def test_corrections_solve_the_seam():
@@ -63,13 +63,13 @@ def test_corrections_solve_the_seam():
     ("edges", "options"), [(random_edges(500, 5000, 0), {"max_rounds": 2}), (EDGES, {"iterations": 2})]
 )
 def test_there_is_none_without_locality_or_for_plain_steps(edges, options):
-    ranks = mrgraph.pagerank(edges, **options, **JOBS)
+    ranks = last_vector(mrgraph.pagerank, edges, **options, **JOBS)
     assert (ranks.report["seam_edges"], rounds(ranks)[1]["side_bytes"]) == (0, 0)
 
 
 def test_it_is_cut_down_to_fit_one_task(monkeypatch):
     monkeypatch.setattr(seam, "MAX_SIZE", 300)
-    assert 0 < mrgraph.pagerank(EDGES, max_rounds=1, **JOBS).report["seam_edges"] <= 150
+    assert 0 < unconverged(mrgraph.pagerank, EDGES, max_rounds=1, **JOBS).report["seam_edges"] <= 150
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])

@@ -10,9 +10,10 @@ import pyarrow.parquet
 import pytest
 
 import mrgraph
-from helpers import local_edges, mrgraph_cli, write_edges
-from mrgraph.algorithms import harmonic, scc, triangles
+from helpers import last_vector, local_edges, mrgraph_cli, unconverged, write_edges
+from mrgraph.algorithms import scc, triangles
 from mrgraph.algorithms.communities import partitioned
+from mrgraph.algorithms.harmonic import hyperball
 from mrgraph.cli.main import main
 from mrgraph.memory.engine import MemoryEngine
 from structure import EDGES, NAMES, PLACES, by_tasks, check, every_algorithm, options_of, parsed, run
@@ -38,7 +39,7 @@ def test_one_partition(name):
 @pytest.mark.parametrize(("name", "partitions"), [("hits", 5), ("cores", 10), ("triangles", 15)])
 def test_heavier_tasks_get_smaller_partitions(name, partitions, monkeypatch):
     monkeypatch.setattr("mrgraph.graph.partitions.FULL_EDGES", len(EDGES) / 4.9)
-    assert getattr(mrgraph, name)(EDGES, runner="inline", max_rounds=1).report["partitions"] == partitions
+    assert unconverged(getattr(mrgraph, name), EDGES, runner="inline", max_rounds=1).report["partitions"] == partitions
 
 
 @every_algorithm
@@ -75,7 +76,7 @@ def test_a_run_that_is_stopped_after_each_round_ends_as_any_other(name, place, t
     function, options = getattr(mrgraph, command), options | PLACES[place]
     whole = function(EDGES, **options)
     for rounds in range(1, min(len(whole.report["rounds"]), 7)):
-        stopped = function(EDGES, work_dir=tmp_path, max_rounds=rounds, **options)
+        stopped = last_vector(function, EDGES, work_dir=tmp_path, max_rounds=rounds, **options)
         assert (stopped.converged, len(stopped)) == (False, len(whole))
     resumed = function(EDGES, work_dir=tmp_path, **options)
     assert list(resumed.items()) == list(whole.items())
@@ -85,11 +86,11 @@ def test_a_run_that_is_stopped_after_each_round_ends_as_any_other(name, place, t
 @pytest.mark.parametrize("name", ["scc", "triangles", "communities", "harmonic"])
 def test_a_run_that_takes_more_rounds_resumes_in_any_phase(name, tmp_path, monkeypatch):
     limits = (scc, "MAX_BORDER"), (triangles, "MAX_ENTRIES"), (partitioned, "MAX_CLUSTER_GRAPH")
-    for module, limit in (*limits, (harmonic, "MAX_COUNTER_BYTES")):
+    for module, limit in (*limits, (hyperball, "MAX_COUNTER_BYTES")):
         monkeypatch.setattr(module, limit, 40)
     options = {"runner": "inline", "partitions": 2, "order": "input", "work_dir": tmp_path}
     rounds = 1
-    while not (result := getattr(mrgraph, name)(EDGES, max_rounds=rounds, **options)).converged:
+    while not (result := last_vector(getattr(mrgraph, name), EDGES, max_rounds=rounds, **options)).converged:
         rounds += 1 + rounds // 8
     assert rounds > 3
     check(name, result)

@@ -3,9 +3,10 @@
 import networkx as nx
 import pytest
 
+import mrgraph
 from helpers import random_edges
 from mrgraph.algorithms import triangles
-from structure import SHAPES, every_place, every_shape, run, simple, triangles_of
+from structure import SHAPES, every_place, every_shape, ldbc_triangles_of, run, simple, triangles_of
 
 
 @every_shape
@@ -16,8 +17,20 @@ def test_shapes(shape, place):
     assert len(result.report["rounds"]) <= 3
 
 
+@every_shape
+@pytest.mark.parametrize("place", ["memory", "jobs"])
+def test_ldbcs_coefficient_counts_directed_edges(shape, place):
+    assert run("triangles", SHAPES[shape], place, clustering="ldbc").to_dict() == ldbc_triangles_of(SHAPES[shape])
+
+
+def test_a_work_dir_serves_either_coefficient(tmp_path):
+    edges = [(0, 1), (1, 2), (2, 0)]
+    found = [mrgraph.triangles(edges, clustering=kind, work_dir=tmp_path)[0] for kind in ("undirected", "ldbc")]
+    assert found == [(1, 1), (1, 0.5)]
+
+
 def test_an_undirected_graph_has_the_usual_coefficient():
-    found = run("triangles", SHAPES["dense"], undirected=True)
+    found = run("triangles", SHAPES["dense"], undirected=True, clustering="ldbc")
     assert {name: row.clustering for name, row in found.items()} == pytest.approx(
         nx.clustering(simple(SHAPES["dense"]))
     )

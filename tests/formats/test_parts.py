@@ -6,7 +6,16 @@ import pandas as pd
 import pytest
 
 import mrgraph
-from helpers import as_stored, distance, exact_pagerank, mrgraph_cli, parse_output, random_edges, write_edges
+from helpers import (
+    as_stored,
+    distance,
+    exact_pagerank,
+    mrgraph_cli,
+    parse_output,
+    random_edges,
+    unconverged,
+    write_edges,
+)
 
 EDGES = [(f"v{source}", f"={target}") for source, target in random_edges(40, 60, 0)]
 READERS = {
@@ -49,7 +58,7 @@ def test_a_result_that_the_driver_holds_goes_to_s3_and_is_a_warm_start(text, buc
 
 def test_only_a_runs_own_parts_are_replaced(text, tmp_path):
     options = {"parts": tmp_path / "out", "work_dir": tmp_path / "work"}
-    mrgraph.pagerank(text, max_rounds=1, **options)
+    unconverged(mrgraph.pagerank, text, max_rounds=1, **options)
     assert mrgraph.pagerank(text, **options).converged
     before = {name: (tmp_path / "out" / name).read_bytes() for name in os.listdir(tmp_path / "out")}
     for folder in (tmp_path / "out", tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 import mrgraph
 from bench.reproduce import replication_factor
-from helpers import distance, random_edges
+from helpers import distance, random_edges, unconverged
 from mrgraph.algorithms.pagerank import gauss_seidel
 from mrgraph.graph import generate
 from mrgraph.graph.edges import Edges
@@ -61,7 +61,7 @@ def test_a_slow_thread_gives_subgraphs_away_within_the_first_round(clustered, mo
     even = mrgraph.pagerank(clustered, threads=2, tol=1e-3)
     monkeypatch.setattr(gauss_seidel.loops, "relax", slowly)
     blocks = clustered.graph.blocks
-    first = mrgraph.pagerank(clustered, threads=2, balance=True, max_rounds=1).report["rounds"][0]
+    first = unconverged(mrgraph.pagerank, clustered, threads=2, balance=True, max_rounds=1).report["rounds"][0]
     assert {(move["from"], move["to"]) for move in first["moves"]} == {(1, 0)}
     assert not {blocks[move["subgraph"]].first for move in first["moves"]} & set(on_slow_thread)
     assert distance(mrgraph.pagerank(clustered, threads=2, balance=True, tol=1e-3), even) < 2e-3

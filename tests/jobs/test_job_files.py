@@ -17,6 +17,7 @@ from helpers import (
     parse_output,
     random_edges,
     saved,
+    unconverged,
     write_edges,
 )
 from mrgraph import strategy
@@ -129,7 +130,7 @@ def test_a_work_dir_resumes_with_the_same_text_and_no_other(tmp_path):
     edits = {**COUNTING, "from mrgraph.strategy": "import helper\nfrom mrgraph.strategy"}
     job, helper = edited(tmp_path, edits), saved(tmp_path, "helper.py", "")
     how = {"iterations": 3, "work_dir": tmp_path / "work"}
-    first = mrgraph.pagerank(EDGES, strategy=job, max_rounds=2, **how)
+    first = unconverged(mrgraph.pagerank, EDGES, strategy=job, max_rounds=2, **how)
     for file in (job, helper):
         text = file.read_text()
         file.write_text(text + "more = 1\n")

@@ -7,7 +7,7 @@ import pytest
 from mrgraph.jobs import plain
 
 import mrgraph
-from helpers import distance, exact_pagerank, random_edges, shared, write_edges
+from helpers import distance, exact_pagerank, random_edges, shared, unconverged, write_edges
 from mrgraph.cli.main import main
 from users_jobs import ENDING, IN_STEPS, PLAIN_COUNTING, TEXTBOOK, after_steps, edited, line_of
 
@@ -80,7 +80,7 @@ def test_its_own_protocol_and_what_it_prints(tmp_path, capfd):
 
 def test_it_resumes_to_the_same_bits(tmp_path):
     how = {"strategy": TEXTBOOK, "iterations": 4}
-    first = mrgraph.pagerank(EDGES, max_rounds=2, work_dir=tmp_path, **how)
+    first = unconverged(mrgraph.pagerank, EDGES, max_rounds=2, work_dir=tmp_path, **how)
     resumed, whole = mrgraph.pagerank(EDGES, work_dir=tmp_path, **how), mrgraph.pagerank(EDGES, **how)
     assert resumed.report["rounds"][0] == first.report["rounds"][0]
     assert [own["change"] for own in resumed.report["rounds"]] == [own["change"] for own in whole.report["rounds"]]

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 import mrgraph
-from helpers import STRATEGIES, random_edges, saved, write_edges
+from helpers import STRATEGIES, last_vector, random_edges, saved, write_edges
 from mrgraph.cli.main import main
 from users_jobs import IN_STEPS, TEXTBOOK, edited
 
@@ -76,7 +76,7 @@ def test_names_stay_text(tmp_path):
 
 def test_an_earlier_runs_rounds_go_unless_it_is_resumed_and_other_files_stay(tmp_path):
     def rounds_after(**options):
-        mrgraph.pagerank(EDGES, strategy="imc", show_shuffle=tmp_path, **options)
+        last_vector(mrgraph.pagerank, EDGES, strategy="imc", show_shuffle=tmp_path, **options)
         return [len(table(path)) for path in sorted(tmp_path.glob("round-*"))]
 
     three = rounds_after(iterations=3)

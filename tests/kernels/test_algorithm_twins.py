@@ -6,7 +6,7 @@ import pytest
 
 import mrgraph
 from helpers import random_edges
-from mrgraph.algorithms import harmonic
+from mrgraph.algorithms.harmonic import exact, hyperball
 from mrgraph.kernels import native, portable_algorithms
 from structure import every_algorithm, options_of
 
@@ -17,12 +17,15 @@ TWINS = dict(inspect.getmembers(portable_algorithms, lambda item: inspect.getmod
 @pytest.mark.parametrize("seed", range(2))
 def test_both_give_the_same_result(name, seed, monkeypatch):
     """Leiden's moves are the same to the last tie. Weights are quarters, whose sums are exact in any order."""
-    monkeypatch.setattr(harmonic, "EXACT_VERTICES", 2000 * seed)
+    monkeypatch.setattr(hyperball, "EXACT_VERTICES", 2000 * seed)
+    monkeypatch.setattr(exact, "MOST_WORK", 0)
     (command, options), edges = options_of(name), random_edges(1200, 2000 + 4000 * seed, seed, weighted=True)
-    compiled = getattr(mrgraph, command)(edges, weighted=bool(seed), **options)
+    options |= {"weighted": bool(seed)} if name in ("hits", "communities") else {}
+    options |= {"top": 600} if name == "harmonic" else {}
+    compiled = getattr(mrgraph, command)(edges, **options)
     for twin in (twin for twin in TWINS if not twin.startswith("_")):
         assert hasattr(native(), twin)
         monkeypatch.setattr(native(), twin, TWINS[twin])
-    portable = getattr(mrgraph, command)(edges, weighted=bool(seed), **options)
+    portable = getattr(mrgraph, command)(edges, **options)
     for vertex, row in compiled.items():
         assert portable[vertex] == (pytest.approx(row, abs=1e-7) if name == "hits" else row)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mrgraph
-from helpers import components_of, distance, exact_pagerank, parse_output, random_edges, write_edges
+from helpers import components_of, distance, exact_pagerank, last_vector, parse_output, random_edges, write_edges
 from mrgraph.algorithms.pagerank import gauss_seidel
 from mrgraph.graph import blocks as block_module
 from mrgraph.graph.blocks import build_blocks
@@ -114,7 +114,7 @@ def test_a_sweep_bounds_its_own_residual(loops, weighted, monkeypatch):
     edges = list(zip(sources.tolist(), targets.tolist(), weights.tolist(), strict=True))
     ratios = []
     for sweeps in range(1, 9):
-        found = mrgraph.pagerank(edges, weighted=weighted, max_rounds=sweeps, tol=1e-12)
+        found = last_vector(mrgraph.pagerank, edges, weighted=weighted, max_rounds=sweeps, tol=1e-12)
         ranks = np.array([found[vertex] for vertex in range(size)])
         residual = np.abs(0.85 * matrix @ ranks + 0.15 / size - ranks).sum()
         ratios.append(residual / 0.15 / found.report["error_bound"])

@@ -19,12 +19,14 @@ from helpers import (
     contents_of,
     distance,
     exact_pagerank,
+    last_vector,
     local_edges,
     mrgraph_cli,
     mrgraph_cli_on_a_small_disk,
     parse_output,
     random_edges,
     saved,
+    unconverged,
     write_edges,
 )
 from mrgraph.algorithms.components.forest import SpanningForest
@@ -103,7 +105,7 @@ def test_a_large_diameter_takes_few_passes_and_resumes(weighted, repeats, tmp_pa
         write_edges(tmp_path / "g", edges),
         int(ids[0, 0]),
     )
-    assert not function(path, start, max_rounds=2, work_dir=tmp_path / "work", **SMALL).converged
+    assert not unconverged(function, path, start, max_rounds=2, work_dir=tmp_path / "work", **SMALL).converged
     found = function(path, start, work_dir=tmp_path / "work", **SMALL)
     peer = nx.MultiDiGraph((a, b, {"weight": weight}) for a, b, weight in edges)
     assert {int(name): far for name, far in found.items()} == nx.single_source_dijkstra_path_length(peer, start)
@@ -123,7 +125,8 @@ def test_a_users_program(body, graph, tmp_path):
         f"import mrgraph, numpy as np\nclass Own(mrgraph.Program):\n {body}\n def start(self, v): return v.name_rank\n"
     )
     program = saved(tmp_path, "own.py", text)
-    assert mrgraph.run(program, graph, max_rounds=40, **SMALL) == mrgraph.run(program, graph, max_rounds=40)
+    on_disk = last_vector(mrgraph.run, program, graph, max_rounds=40, **SMALL)
+    assert on_disk == last_vector(mrgraph.run, program, graph, max_rounds=40)
 
 
 def test_prepare_orders_by_passes_and_updates_apply(tmp_path, monkeypatch):
@@ -153,7 +156,7 @@ def test_prepare_orders_by_passes_and_updates_apply(tmp_path, monkeypatch):
 
 def test_a_run_resumes_with_any_memory_and_leaves_no_edges_behind(graph, tmp_path):
     work = tmp_path / "work"
-    mrgraph.pagerank(graph, work_dir=work, max_rounds=3, **SMALL)
+    unconverged(mrgraph.pagerank, graph, work_dir=work, max_rounds=3, **SMALL)
     assert sum(path.stat().st_size for path in work.rglob("*") if path.is_file()) < 100 * 1000
     assert mrgraph.pagerank(graph, work_dir=work) == mrgraph.pagerank(graph)
     with open(graph, "a") as file:

@@ -5,7 +5,7 @@ import os
 import pytest
 
 import mrgraph
-from helpers import ROOT, distance, exact_pagerank, mrgraph_cli, random_edges, write_edges
+from helpers import ROOT, distance, exact_pagerank, mrgraph_cli, random_edges, unconverged, write_edges
 
 EDGES = random_edges(500, 900, 0, weighted=True) + random_edges(100, 4000, 1, weighted=True)
 
@@ -40,7 +40,7 @@ def test_components_and_paths(device):
 
 
 def test_steps_and_resuming(device, tmp_path):
-    mrgraph.pagerank(EDGES, iterations=5, max_rounds=2, work_dir=tmp_path, **device)
+    unconverged(mrgraph.pagerank, EDGES, iterations=5, max_rounds=2, work_dir=tmp_path, **device)
     resumed = mrgraph.pagerank(EDGES, iterations=5, work_dir=tmp_path, **device)
     assert distance(resumed, mrgraph.pagerank(EDGES, iterations=5)) < 1e-14
 

@@ -24,7 +24,9 @@ def test_ldbc(graph, answer, options, steps, name, runner):
     if name == "CDLP":
         found = mrgraph.communities(graph, method="label-propagation", iterations=steps, **options)
     else:
-        found = {vertex: row.clustering for vertex, row in mrgraph.triangles(graph, **options).items()}
+        found = {
+            vertex: row.clustering for vertex, row in mrgraph.triangles(graph, clustering="ldbc", **options).items()
+        }
     expected = {vertex: float(value) for vertex, value in map(str.split, answer.read_text().strip().splitlines())}
     assert {vertex: float(value) for vertex, value in found.items()} == pytest.approx(expected, abs=1e-11)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import mrgraph
-from helpers import COMMAND, distance, mrgraph_cli, parse_output, python_wrapper, random_edges, write_edges
+from helpers import COMMAND, distance, last_vector, mrgraph_cli, parse_output, python_wrapper, random_edges, write_edges
 
 pytestmark = [pytest.mark.cluster, pytest.mark.faults]
 
@@ -85,9 +85,9 @@ def test_killed_during_a_round(victim, cluster, hadoop, tmp_path):
     options = {"partitions": 3, "max_rounds": 2}
     with ThreadPoolExecutor(1) as pool:
         killing = pool.submit(kill)
-        ranks = mrgraph.pagerank(EDGES, mrjob_args=held_in_round_2(cluster, tmp_path), **options, **hadoop)
+        ranks = last_vector(mrgraph.pagerank, EDGES, mrjob_args=held_in_round_2(cluster, tmp_path), **options, **hadoop)
         killing.result()
-    assert ranks.to_dict() == mrgraph.pagerank(EDGES, runner="inline", **options).to_dict()
+    assert ranks.to_dict() == last_vector(mrgraph.pagerank, EDGES, runner="inline", **options).to_dict()
     first, second = ranks.report["rounds"]
     assert (second["hosts"] == first["hosts"]) == (victim == "master")
 

@@ -17,6 +17,7 @@ from helpers import (
     contents,
     contents_of,
     distance,
+    last_vector,
     mrgraph_cli,
     parse_output,
     python_wrapper,
@@ -157,8 +158,8 @@ def test_given_pins_a_failing_reducer_and_a_spoilt_cache(cluster, hadoop, empty_
 [ $phase$round = reduce2 ] && mkdir {tmp_path}/failed 2>/dev/null && {{ {cluster.python} "$@"; exit 1; }}"""
     options = {"partitions": 3, "max_rounds": 2}
     wrapper = python_wrapper(tmp_path, cluster.python, fail_once)
-    ranks = mrgraph.pagerank(EDGES, pins=tmp_path / "pins", mrjob_args=wrapper, **options, **hadoop)
-    assert ranks.to_dict() == mrgraph.pagerank(EDGES, runner="inline", **options).to_dict()
+    ranks = last_vector(mrgraph.pagerank, EDGES, pins=tmp_path / "pins", mrjob_args=wrapper, **options, **hadoop)
+    assert ranks.to_dict() == last_vector(mrgraph.pagerank, EDGES, runner="inline", **options).to_dict()
     first, second = ranks.report["rounds"]
     assert first["hosts"] == second["hosts"] == ["node3", "node2", "node1"]
     # Hadoop's reducer i ran where the partition with tag i says that it did.

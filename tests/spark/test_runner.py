@@ -21,6 +21,7 @@ from helpers import (
     contents_of,
     distance,
     exact_pagerank,
+    last_vector,
     local_edges,
     parse_output,
     random_edges,
@@ -167,9 +168,9 @@ def test_a_killed_executor_changes_nothing(spark, tmp_path, after_round):
         done.extend(tmp_path.glob("run-*/round-2-*/_stats-*"))
 
     after_round(1, threading.Thread(target=kill).start)
-    disturbed = mrgraph.pagerank(edges, work_dir=tmp_path, **how)
+    disturbed = last_vector(mrgraph.pagerank, edges, work_dir=tmp_path, **how)
     assert 0 < len(done) < 16
-    assert disturbed.to_dict() == mrgraph.pagerank(edges, **{**how, "runner": "inline"}).to_dict()
+    assert disturbed.to_dict() == last_vector(mrgraph.pagerank, edges, **{**how, "runner": "inline"}).to_dict()
 
 
 def test_a_tasks_own_error_is_shown(tmp_path, capsys):

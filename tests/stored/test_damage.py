@@ -9,7 +9,7 @@ import pytest
 
 import fuzz_stored
 import mrgraph
-from helpers import as_stored, random_edges, slow_edges, write_edges
+from helpers import as_stored, last_vector, random_edges, slow_edges, write_edges
 from mrgraph import arrays
 from mrgraph.mapreduce.prepare import Preparer
 
@@ -43,7 +43,9 @@ def test_500_damages_to_a_graph(tmp_path):
 @pytest.mark.parametrize(("count", "how"), [(500, {}), (100, {"runner": "inline"}), (100, {"strategy": "rrsp-irs"})])
 def test_damages_to_a_checkpoint(count, how, tmp_path):
     def resumed(work_dir, max_rounds=3):
-        return mrgraph.pagerank(slow_edges(), work_dir=work_dir, partitions=2, max_rounds=max_rounds, **how).to_dict()
+        return last_vector(
+            mrgraph.pagerank, slow_edges(), work_dir=work_dir, partitions=2, max_rounds=max_rounds, **how
+        ).to_dict()
 
     resumed(tmp_path / "work", 2)
     assert outcomes(tmp_path / "work", count, resumed) > 0.9 * count

@@ -9,7 +9,7 @@ import pytest
 from pyarrow import parquet
 
 import mrgraph
-from helpers import ROOT, distance, exact_pagerank
+from helpers import ROOT, distance, exact_pagerank, unconverged
 
 EDGES = [(i % 37, i * i % 41) for i in range(500)]
 COPIES = 2200  # Repeating all edges alike changes no rank.
@@ -52,5 +52,5 @@ def test_an_earlier_releases_run(version, file, memory, inputs, tmp_path):
 
 @pytest.mark.parametrize("file", ["unix.tsv", "table.parquet"])
 def test_a_run_that_has_less_memory_than_it_began_with(file, inputs, tmp_path):
-    mrgraph.pagerank(inputs / file, work_dir=tmp_path, max_rounds=1)
+    unconverged(mrgraph.pagerank, inputs / file, work_dir=tmp_path, max_rounds=1)
     check_resumes(inputs / file, tmp_path, LITTLE)

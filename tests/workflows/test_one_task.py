@@ -22,6 +22,7 @@ from helpers import (
     python_wrapper,
     random_edges,
     saved,
+    unconverged,
     write_edges,
 )
 from mrgraph.cli.main import main
@@ -116,7 +117,7 @@ def test_compare_keeps_them_too(url, titles):
 
 
 def test_a_run_that_began_in_partitions_is_resumed_there(url, tmp_path, titles):
-    mrgraph.pagerank(url, strategy="packed", max_rounds=1, work_dir=tmp_path / "work", **INLINE)
+    unconverged(mrgraph.pagerank, url, strategy="packed", max_rounds=1, work_dir=tmp_path / "work", **INLINE)
     titles.clear()
     assert distance(mrgraph.pagerank(url, work_dir=tmp_path / "work", **INLINE), exact_pagerank(EDGES)) < 1e-6
     assert set(titles) == {"round", "runs"}
@@ -126,7 +127,7 @@ def test_a_cap_on_the_rounds_that_partitions_can_meet_is_met(url, tmp_path):
     in_partitions = mrgraph.pagerank(url, strategy="packed", **INLINE).report
     cap = len(in_partitions["rounds"])
     assert cap < len(mrgraph.pagerank(url).report["rounds"])
-    capped = mrgraph.pagerank(url, max_rounds=cap, parts=tmp_path / "ranks", **INLINE).report
+    capped = unconverged(mrgraph.pagerank, url, max_rounds=cap, parts=tmp_path / "ranks", **INLINE).report
     assert (capped["converged"], capped["jobs"]) == (True, in_partitions["jobs"] + 1)
     assert mrgraph.pagerank(url, max_rounds=100, **INLINE).report["jobs"] == 1
 
@@ -185,9 +186,6 @@ def test_errors_and_warnings_are_those_of_one_machine(tmp_path, titles):
     with pytest.raises(mrgraph.InputError, match="line 2: the weight 'x'"):
         mrgraph.pagerank(url_of(tmp_path, [(1, 2, 3), (1, 2, "x"), (2, 3, 4)]), weighted=True, **INLINE)
     assert len(titles) == 3
-    with pytest.warns(mrgraph.MrgraphWarning, match="equally strong|not unique") as warned:
-        mrgraph.hits(url_of(tmp_path, [(1, 2), (3, 4)]), **INLINE)
-    assert len(warned) == 1
     with pytest.warns(mrgraph.MrgraphWarning, match="--delimiter does not apply") as warned:
         pd.DataFrame(EDGES, columns=["src", "dst"]).to_parquet(tmp_path / "g.parquet")
         mrgraph.cores(f"file://{tmp_path}/g.parquet", delimiter="comma", **INLINE)

@@ -1,7 +1,7 @@
 """Triangles. Returns for each vertex the triangles that it is in, and its local clustering coefficient.
 
-For the count, directions, loops and repeats do not matter. The coefficient is that of LDBC Graphalytics: the distinct
-directed edges among a vertex's d neighbours, over d (d - 1).
+Directions, loops and repeats do not matter. The coefficient is the share of the pairs of a vertex's d neighbours that
+are joined. That of LDBC Graphalytics is the distinct directed edges among them, over d (d - 1).
 
 Each edge points at its end of higher degree, so that no list is longer than the root of twice the edges, not even a
 hub's (Schank and Wagner, "Finding, Counting and Listing All Triangles in Large Graphs"). A triangle is found at its
@@ -26,13 +26,14 @@ import numpy as np
 from mrgraph import arrays, progress
 from mrgraph.algorithms import checks
 from mrgraph.arrays import Array, Arrays, groups_of, offsets_of, spans
+from mrgraph.errors import InputError
 from mrgraph.graph.budget import MemoryNeed
 from mrgraph.graph.edges import Adjacency, Edges
 from mrgraph.graph.names import inverse
 from mrgraph.graph.neighbours import SimpleLists, joined_lists, ranges_of
 from mrgraph.graph.partitions import owners
 from mrgraph.kernels import loops
-from mrgraph.model.algorithm import Algorithm
+from mrgraph.model.algorithm import Algorithm, Flag
 from mrgraph.model.method import Aggregates, Method, Outcome, State, Superstep, bundled, unbundled
 from mrgraph.model.partition import Partition, View, WholeGraph
 from mrgraph.model.setting import Setting
@@ -40,6 +41,7 @@ from mrgraph.results.columns import Column
 from mrgraph.results.report import Report
 from mrgraph.threads import parallel_map
 
+CLUSTERINGS = ("undirected", "ldbc")
 MAX_ENTRIES = 8_000_000  # A partition sends and gets about this many entries of lists in a round, at most.
 _HUB_DEGREE = np.iinfo(np.int32).max
 _CALLS_A_THREAD = 16  # Each call of the kernel clears an array over all vertices.
@@ -95,6 +97,10 @@ class ListExchange(Method[Aggregates]):
 
     view = View(in_blocks=False, mirrors=True, simple=True)
 
+    def __init__(self, setting: Setting, counts_directions: bool) -> None:
+        super().__init__(setting)
+        self.counts_directions = counts_directions
+
     def start(self, part: Partition) -> Outcome:
         degrees = part.neighbourhood.lists.degrees[: part.size].astype(np.uint32)
         state: Arrays = {"degrees": degrees, "credits": np.zeros((part.size, 2), np.int64)}
@@ -144,7 +150,12 @@ class ListExchange(Method[Aggregates]):
 
     def result(self, part: Partition, state: State, aggregates: Aggregates) -> Sequence[Array]:
         degrees, (triangles, edges) = state["state"]["degrees"].astype(float), state["state"]["credits"].T
-        return [triangles, edges / np.maximum(degrees * (degrees - 1), 1)]
+        return [triangles, _clustering(edges if self.counts_directions else 2 * triangles, degrees)]
+
+
+def _clustering(joined: Array, degrees: Array) -> Array:
+    """Return the share of the ordered pairs of each vertex's neighbours that are joined."""
+    return joined / np.maximum(degrees * (degrees - 1.0), 1)
 
 
 def _lists_to_send(part: Partition, oriented: _Oriented, wanted: Edges) -> Iterator[tuple[int, bytes]]:
@@ -187,11 +198,25 @@ def _received_lists(part: Partition, oriented: _Oriented, inbox: Mapping[int, by
 class Triangles(Algorithm):
     """Count each vertex's triangles, most first, and give its local clustering coefficient."""
 
+    flags = (
+        Flag(
+            "clustering",
+            str,
+            "|".join(CLUSTERINGS),
+            "ldbc counts directed edges (default: undirected)",
+            shapes_rounds=False,
+        ),
+    )
     columns = (Column("triangles", "int64", descending=True), Column("clustering"))
     task_cost = 3
 
+    def __init__(self, clustering: str = "undirected") -> None:
+        if clustering not in CLUSTERINGS:
+            raise InputError(f"--clustering must be one of {', '.join(CLUSTERINGS)}, not {clustering!r}")
+        self.counts_directions = clustering == "ldbc"
+
     def method(self, setting: Setting) -> Method[Aggregates]:
-        return ListExchange(setting)
+        return ListExchange(setting, self.counts_directions)
 
     def memory_need(self, plain_steps: bool) -> MemoryNeed:
         return MemoryNeed(per_vertex=150, per_edge=40, streams=False, per_vertex_and_thread=4)
@@ -203,7 +228,7 @@ class Triangles(Algorithm):
         ends = pairs.renamed(rank)[:2]
         triangles, edges = _by_wedges(Edges(np.minimum(*ends), np.maximum(*ends), pairs.weights).merged(), whole.size)
         checks.refuse(whole, columns[0] != triangles[rank], "is not its number of triangles")
-        clustering = edges[rank] / np.maximum(degrees * (degrees - 1.0), 1)
+        clustering = _clustering((edges if self.counts_directions else 2 * triangles)[rank], degrees)
         checks.refuse(whole, columns[1] != clustering, "is not its clustering coefficient")
         return f"a search for the edge that closes each wedge finds the same {triangles.sum() / 3:,.0f} triangles"
 

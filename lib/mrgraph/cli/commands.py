@@ -11,10 +11,11 @@ from mrgraph import algorithms, api, progress
 from mrgraph.cli.arguments import Parser
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
-from mrgraph.errors import InputError, counted, warn
+from mrgraph.errors import InputError, NotConverged, counted, warn
 from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
 from mrgraph.graph.budget import ARROW_BYTES, setting_aside
+from mrgraph.iteration.loop import why_not_converged
 from mrgraph.iteration.options import STRATEGIES
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.plan import AlgorithmSpec, algorithm_class
@@ -43,8 +44,16 @@ def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]
     outputs = Outputs(options, "output", "report")
     writes_parquet = suffix(outputs.paths[0] or "") == ".parquet"
     with printing_to_stderr(), setting_aside("pyarrow", ARROW_BYTES * writes_parquet):
-        result = function(**options)
+        result = last_result(function, options)
     return finish(result, outputs, is_written="parts" in options)
+
+
+def last_result(function: Callable[..., Result], options: dict[str, Any]) -> Result:
+    """Return a run's result, or else its last vector, which a command writes too."""
+    try:
+        return function(**options)
+    except NotConverged as error:
+        return error.result if isinstance(error.result, Result) else joined(error.result)
 
 
 def finish(result: Result, outputs: Outputs, is_written: bool = False) -> int:
@@ -61,7 +70,7 @@ def finish(result: Result, outputs: Outputs, is_written: bool = False) -> int:
     rounds = counted(len(report["rounds"]), "round")
     how = f"{report['strategy']}, {report['runner']}: {rounds}{bound}, {report['seconds']:.2f} s"
     if not result.converged:
-        warn("not converged; the last vector was written (%s)", how)
+        warn("%s. The last vector was written (%s)", why_not_converged(report["rounds"]), how)
         return NOT_CONVERGED
     progress.say("done (%s)", how)
     return DONE

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mrgraph import algorithms, api, progress
 from mrgraph.cli.arguments import Parser
-from mrgraph.cli.commands import finish
+from mrgraph.cli.commands import finish, last_result
 from mrgraph.cli.exits import guarded
 from mrgraph.cli.outputs import Outputs, printing_to_stderr
 from mrgraph.errors import InputError
@@ -31,7 +31,7 @@ def run_job_file(path: str, arguments: list[str]) -> int:
     options["output"] = folder and f"{folder}/part-00000"
     outputs = Outputs(options, "output", "report")
     with printing_to_stderr():
-        result = getattr(api, algorithms.COMPARED)(**options)
+        result = last_result(getattr(api, algorithms.COMPARED), options)
     status = finish(result, outputs)
     if not parser.is_quiet:
         progress.write(_counters_of(result.report))

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from mrgraph import progress
 from mrgraph.arrays import Array
-from mrgraph.errors import warn
+from mrgraph.errors import counted
 from mrgraph.model.method import Aggregated
 from mrgraph.model.operations import OVERFLOWED
 from mrgraph.model.plan import Plan
@@ -97,9 +97,14 @@ def iterate(
                 progress.say("round %d: %s", len(rounds), _described(record), passing=not record["records"])
             if watch:
                 watch(plan, rounds)
-    if _has_overflowed(rounds):
-        warn("the values diverge: in round %d, some grew beyond what a float holds", len(rounds))
     return is_done(plan, rounds)
+
+
+def why_not_converged(rounds: list[Round]) -> str:
+    """Return the message for a run that has ended short of its stopping rule."""
+    if _has_overflowed(rounds):
+        return f"not converged, since the values diverge: in round {len(rounds)}, some grew beyond what a float holds"
+    return f"not converged after {counted(len(rounds), 'round')}; --max-rounds allows more"
 
 
 def _run_round(step: Callable[[], Round], save: Callable[[], None], rounds: list[Round]) -> Round:

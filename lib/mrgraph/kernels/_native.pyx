@@ -12,7 +12,7 @@ import sys
 
 import numpy as np
 
-INTERFACE = 9
+INTERFACE = 10
 
 cdef enum:
     PREFETCH_DISTANCE = 384  # So many edges take a few hundred nanoseconds, as a miss does under load.
@@ -57,4 +57,5 @@ include "log.pxi"
 include "lists.pxi"
 include "leiden.pxi"
 include "counters.pxi"
+include "searches.pxi"
 include "pairs.pxi"

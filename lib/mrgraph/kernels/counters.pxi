@@ -1,4 +1,4 @@
-# HyperBall's loops. algorithms/harmonic.py says what they are for.
+# HyperBall's loops. algorithms/harmonic/counters.py says what they are for.
 
 cdef extern from "counters.h":
     bint unite_counters(const uint8_t*, const uint8_t*, uint8_t*, int64_t, bint) noexcept nogil
@@ -97,4 +97,15 @@ def adopt_counters(
                 total += table[counter[at]]
             memmove(&old[rows[i], 0], counter, width)
             sums[i] = total
+    return result
+
+
+def count_gained_bytes(const uint8_t[:, ::1] old, const uint8_t[:, ::1] grown, const int64_t[::1] rows):
+    result = np.zeros((old.shape[1], 256), np.int64)
+    cdef int64_t[:, ::1] counts = result
+    cdef int64_t i, at
+    with nogil:
+        for i in range(rows.shape[0]):
+            for at in range(old.shape[1]):
+                counts[at, grown[rows[i], at] ^ old[rows[i], at]] += 1
     return result

@@ -12,7 +12,7 @@ from mrgraph.arrays import Array, offsets_of, spans
 from mrgraph.kernels.portable_algorithms import *  # noqa: F403
 from mrgraph.kernels.syntax import BadLine, Shape, Syntax, is_comment, parse_lines
 
-INTERFACE = 9  # It goes up, here and in _native.pyx, when a kernel changes what it takes or does.
+INTERFACE = 10  # It goes up, here and in _native.pyx, when a kernel changes what it takes or does.
 TEXT_CODES = 1 << 28
 _ESCAPE, _TAB, _LINE_FEED = 0xFE, 9, 10
 _ESCAPED = np.array([_ESCAPE, _LINE_FEED, 13], np.uint8)  # The escape byte and "0", "1" or "2" stand for these.

@@ -222,6 +222,12 @@ def adopt_counters(old: Array, grown: Array, rows: Array, table: Array) -> Array
     return sum((table[old[rows, at]] for at in range(old.shape[1])), np.zeros(len(rows), np.uint64))
 
 
+def count_gained_bytes(old: Array, grown: Array, rows: Array) -> Array:
+    """Return for each byte of a counter and each value, in how many of these rows `grown` has gained those bits."""
+    gained = (grown[rows, at] ^ old[rows, at] for at in range(old.shape[1]))
+    return np.array([np.bincount(column, minlength=256) for column in gained])
+
+
 def multiply_pairs(block: Any, pairs: Array) -> Array:
     """Return for each of the block's rows the sum of weight * pairs[source] over its edges."""
     sources, targets, weights = block.edges()

@@ -28,6 +28,7 @@ class Flag(NamedTuple):
     metavar: str
     help: str
     default: Any = None
+    shapes_rounds: bool = True  # If only the result depends on it, a work dir serves any value.
 
 
 class Solver(Protocol):
@@ -72,6 +73,7 @@ class Algorithm:
     needs_seeds = False  # Its command then takes --source.
     takes_seeds = False  # Its command then takes --seed and --seed-file.
     takes_warm_start = False
+    uses_top = False  # Its rounds depend on --top, which its setting then has.
     queries_at_once = 0  # If it has a `batch`, its command takes --queries, and its function has a twin NAME_many.
 
     task_cost = 1  # A task holds so many times PageRank's memory for a partition, so by default they are smaller.

@@ -20,6 +20,7 @@ class Setting(Partitioned):
     tol: float = 1e-6
     epsilon: float | None = None
     iterations: int | None = None
+    top: int | None = None  # Only so many rows are wanted. It is set if the algorithm `uses_top`.
     is_packed: bool = True  # The strategy is `packed`, or a user's copy of it.
     first_version: int | None = None  # A resumed run keeps the method of the checkpoint format that it began with.
     hubs: list[int] = field(default_factory=list)  # Only staging is told these (model/mirrors.py).

@@ -84,6 +84,7 @@ class Report(TypedDict):
     communities: NotRequired[int]
     modularity: NotRequired[float]
     expected_error: NotRequired[float]
+    top_is_settled: NotRequired[bool | None]
     neighbourhood_function: NotRequired[list[float]]
     mean_distance: NotRequired[float | None]
     effective_diameter: NotRequired[float | None]

@@ -63,7 +63,7 @@ class Keywords(ReadKeywords, total=False):
     tol: Annotated[float, "The most L1 distance to the exact answer, or for `hits` the most residual."]
     epsilon: Annotated[float | None, "Stop instead once a step's L1 change is below this."]
     iterations: Annotated[int | None, "Take instead exactly this many synchronous steps."]
-    max_rounds: Annotated[int | None, "Stop unconverged after this many rounds."]
+    max_rounds: Annotated[int | None, "Raise NotConverged after this many rounds."]
     top: Annotated[int | None, "Keep only the first so many vertices."]
     parts: Annotated[Location | None, "A folder to write the result to, as a file for each partition."]
     keep_types: Annotated[bool, "In Arrow and Parquet, give integer names as integers."]
@@ -80,6 +80,7 @@ _PROGRESS = inspect.Parameter("progress", inspect.Parameter.KEYWORD_ONLY, defaul
 
 _RAISES = """Raises:
     InputError: The input or an option is wrong. The message names the file, the line and the cause.
+    NotConverged: A run ended before its stopping rule was met. The error's `result` has the last vector.
     MrgraphError: The call failed for another reason, such as a failed job, a full disk or a failed `verify`."""
 
 

@@ -80,6 +80,7 @@ class Problem:
             tol=options.tol,
             epsilon=options.epsilon,
             iterations=options.iterations,
+            top=options.top if self.spec.algorithm.uses_top else None,
             strategy=options.strategy_name,
             users_job=options.users_job,
             is_packed=options.is_packed,

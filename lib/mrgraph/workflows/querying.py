@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from mrgraph import progress
-from mrgraph.errors import InputError
+from mrgraph.errors import InputError, NotConverged
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
-from mrgraph.iteration.loop import iterate
+from mrgraph.iteration.loop import iterate, why_not_converged
 from mrgraph.iteration.options import RunOptions
 from mrgraph.memory.engine import workers_for
 from mrgraph.model.partition import View, WholeGraph
@@ -39,6 +39,17 @@ def _seeds_of(queries: Queries, find: Finding | None, threads: int) -> dict[Hash
 
 
 def run_queries(
+    spec: AlgorithmSpec, source: Any, queries: Queries, reading: ReadOptions, options: RunOptions
+) -> dict[Any, Result]:
+    """Return the result of each query, if all have converged."""
+    results = _results_of(spec, source, queries, reading, options)
+    for query, result in results.items():
+        if not result.converged:
+            raise NotConverged(f"the query {query!r} is {why_not_converged(result.report['rounds'])}", results)
+    return results
+
+
+def _results_of(
     spec: AlgorithmSpec, source: Any, queries: Queries, reading: ReadOptions, options: RunOptions
 ) -> dict[Any, Result]:
     """In memory, 16 queries share each pass over the graph. Any other way of running takes them one by one."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, cast
 
 from mrgraph import algorithms, progress
-from mrgraph.errors import DryRun, InputError, holding_back, writing_to
+from mrgraph.errors import DryRun, InputError, NotConverged, holding_back, writing_to
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import addresses
 from mrgraph.formats.tables.spark_frames import is_spark_frame
@@ -19,7 +19,7 @@ from mrgraph.graph import scores
 from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import Identity, Workspace
-from mrgraph.iteration.loop import Engine, Watcher
+from mrgraph.iteration.loop import Engine, Watcher, why_not_converged
 from mrgraph.iteration.options import RunOptions
 from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.output import integer_type
@@ -100,11 +100,13 @@ def run(spec: AlgorithmSpec, source: Any, seeds: Any, reading: ReadOptions, opti
             this = Run(spec, seeds, options, runner, started)
             result = this.on(this.stored(copy, None) if copy else this.graph_of(source, reading))
         result.report["jobs"] += bool(copy and not copy.pending)
-        return result
     except Exception as error:
         if blamed := spec.blamed(error):
             raise blamed from error
         raise
+    if not result.converged:
+        raise NotConverged(why_not_converged(result.report["rounds"]), result)
+    return result
 
 
 @dataclass
@@ -221,11 +223,14 @@ class Run(Problem):
 
     def _identity(self, graph: RunGraph) -> Identity:
         seeds = self.seeds and self.seeds.identity()
-        options = self.options
+        options, algorithm = self.options, self.spec.algorithm
+        of_result_only = [flag.name for flag in algorithm.flags if not flag.shapes_rounds]
+        parameters = {name: value for name, value in self.spec.parameters.items() if name not in of_result_only}
         return {
             "input graph or order": graph.fingerprint(),
-            "program or parameters": digest([self.spec.source or self.spec.name, self.spec.parameters, seeds]),
+            "program or parameters": digest([self.spec.source or self.spec.name, parameters, seeds]),
             "stopping rule": [options.tol, options.epsilon, options.iterations],
+            "--top": options.top if algorithm.uses_top else None,
             "start vector": graph.warm_fingerprint(),
             **self._strategys_identity(),
             "runner": options.device or options.where,

@@ -1,0 +1,119 @@
+"""A counter of a set of vertices, and how a round unites the counters along the edges.
+
+A counter is HyperLogLog's, read as in Ertl, "New Cardinality Estimation Algorithms for HyperLogLog Sketches", or else a
+set of bits, which is exact.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mrgraph.arrays import Array, Arrays, scrambled
+from mrgraph.graph.blocks import Block
+from mrgraph.graph.edges import Edges
+from mrgraph.kernels import loops
+from mrgraph.model.boundary import Boundary, is_present
+from mrgraph.model.workers import Workers
+
+ROWS_A_CALL = 1 << 15
+_ZEROS_SHIFT = 47  # A counter's sum has the number of its empty registers above this bit.
+
+
+@dataclass(frozen=True)
+class Counters:
+    """The form of a run's counters, or of a slice of them."""
+
+    total: int  # A whole counter has this many bytes.
+    width: int
+    is_set: bool
+
+    def singletons(self, name_rank: Array, index: int) -> Array:
+        """Return a slice of each vertex's counter of itself. It depends on the names, and not on the ids."""
+        if self.is_set:
+            places, values = name_rank.astype(np.int64) >> 3, 1 << (name_rank & 7)
+        else:
+            mixed = scrambled(scrambled(name_rank.astype(np.uint64) + np.uint64(1)))
+            places = (mixed >> np.uint64(48)).astype(np.int64) * self.total >> 16
+            values = 33 - np.frexp((scrambled(mixed) >> np.uint64(32) | np.uint64(1)).astype(float))[1]
+        counters, rows = np.zeros((len(name_rank), self.width), np.uint8), np.flatnonzero(places // self.width == index)
+        counters[rows, places[rows] % self.width] = values[rows]
+        return counters
+
+    @cached_property
+    def table(self) -> Array:
+        """Return what each value of a byte adds to a counter's sum. Sums of integers are the same on all processors."""
+        if self.is_set:
+            return np.array([byte.bit_count() for byte in range(256)], np.uint64)
+        return np.array([1 << _ZEROS_SHIFT, *(1 << 32 >> byte for byte in range(1, 256))], np.uint64)
+
+    @cached_property
+    def _of_zeros(self) -> tuple[Array, Array]:
+        """Return the estimate's numerator, and Ertl's term of its denominator, for each number of empty registers."""
+        share = np.arange(self.width + 1) / self.width
+        sigma, power = share.copy(), share
+        for exponent in range(64):
+            power = power * power
+            sigma += power * 2.0**exponent
+        bias = 1 + (1.08 - 0.58 * share) / self.width  # It goes from that of linear counting to that of HyperLogLog.
+        return np.where(share < 1, self.width**2 / (2 * math.log(2)) / bias, 0), self.width * sigma
+
+    def sizes(self, sums: Array) -> Array:
+        if self.is_set:
+            return sums.astype(float)
+        zeros, rest = np.divmod(sums.astype(np.uint64), np.uint64(1 << _ZEROS_SHIFT))
+        numerator, sigma = (terms.take(zeros.view(np.int64)) for terms in self._of_zeros)
+        return numerator / (sigma + rest / 2.0**32)
+
+
+class Senders(NamedTuple):
+    counters: Array
+    is_sending: Array
+
+
+class Receivers(NamedTuple):
+    old: Array
+    grown: Array
+    has_grown: Array
+    is_set: bool
+
+
+class Links(NamedTuple):
+    """A partition's edges, in the direction in which counters travel."""
+
+    blocks: Sequence[Block]
+    pending: Sequence[Edges]
+    boundary: Boundary
+    workers: Workers
+
+    def grow(self, senders: Senders, receivers: Receivers, inbox: Mapping[int, bytes]) -> int:
+        """Unite the counters along all edges that end in the partition. Returns how many have come from others."""
+        self.workers.sweep(lambda block: loops.grow_along_block(block, senders, receivers), self.blocks)
+        for edges in self.pending:
+            loops.grow_along_edges(edges, senders, receivers)
+        counters = self.boundary.received(inbox, ("u1", (receivers.old.shape[1],)), 0)
+        others = Senders(counters, is_present(counters, 0))
+        loops.grow_along_edges(self.boundary.incoming.links(), others, receivers)
+        return int(np.count_nonzero(others.is_sending))
+
+
+def messages_of(balls: Arrays, boundary: Boundary, is_set: bool) -> Iterator[tuple[int, bytes]]:
+    """Return the messages that take the counters which have grown to the other partitions."""
+    side = boundary.outgoing
+    counters = np.zeros((side.size, balls["counters"].shape[1]), np.uint8)
+    receivers = Receivers(counters, counters, np.ones(side.size, bool), is_set)
+    loops.grow_along_edges(side.links(), Senders(balls["counters"], balls["has_grown"]), receivers)
+    return boundary.messages(counters, 0)
+
+
+def grown_rows(receivers: Receivers) -> list[Array]:
+    """Return the rows that have grown, in batches for the threads."""
+    rows = np.flatnonzero(receivers.has_grown)
+    return [rows[start : start + ROWS_A_CALL] for start in range(0, len(rows), ROWS_A_CALL)]
+
+
+def writable(file: Arrays) -> Arrays:
+    return {name: np.require(array, requirements="W") for name, array in file.items()}
