@@ -3,18 +3,22 @@
 import json
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import mrgraph
-from helpers import COMMAND, distance, mrgraph_cli, parse_output, slow_edges, write_edges
+from helpers import COMMAND, ROOT, distance, mrgraph_cli, parse_output, slow_edges, unconverged, write_edges
 from mrgraph.algorithms.pagerank import partitioned
-from mrgraph.iteration.checkpoint import FILE
+from mrgraph.iteration import checkpoint
+from mrgraph.iteration.checkpoint import FILE, PAGE_ROUNDS
+from mrgraph.storage.stores import Stores
 
 
 def rounds_saved(work_dir):
     try:
-        return len(json.loads((work_dir / FILE).read_text())["rounds"])
+        saved = json.loads((work_dir / FILE).read_text())
+        return saved["pages"] * PAGE_ROUNDS + len(saved["rounds"])
     except FileNotFoundError:
         return 0
 
@@ -28,7 +32,9 @@ def rounds_saved(work_dir):
         "--strategy schimmy --tol 1e-3",
     ],
 )
-def test_kill_9_and_resume(how, tmp_path):
+def test_kill_9_and_resume(how, tmp_path, monkeypatch):
+    (temporary := tmp_path / "tmp").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
     arguments = ["pagerank", write_edges(tmp_path / "g.txt", slow_edges()), *how.split()]
     whole = mrgraph_cli(*arguments, "--report", tmp_path / "whole.json")
     work_dir, output = tmp_path / "work [1]*", tmp_path / "ranks.tsv"
@@ -49,6 +55,8 @@ def test_kill_9_and_resume(how, tmp_path):
     whole_report, resumed_report = (
         json.loads((tmp_path / f"{name}.json").read_text()) for name in ("whole", "resumed")
     )
+    assert not list(temporary.glob("mrgraph-*-*-*"))
+    assert not list(work_dir.glob(".*"))
     assert len(resumed_report["rounds"]) == len(whole_report["rounds"])
     # The job that left the tables, and the last round or those that packed mixes.
     assert len(list(work_dir.glob("run-*/*"))) <= 1 + (partitioned.DEPTH if "--order" in how else 1)
@@ -57,7 +65,7 @@ def test_kill_9_and_resume(how, tmp_path):
 @pytest.mark.parametrize("runner", ["memory", "inline"])
 def test_an_accelerated_run_resumes_to_the_same_bits(runner, tmp_path):
     options = {"runner": runner, "order": "degree", "tol": 1e-10}
-    stopped = mrgraph.pagerank(slow_edges(), work_dir=tmp_path, max_rounds=7, **options)
+    stopped = unconverged(mrgraph.pagerank, slow_edges(), work_dir=tmp_path, max_rounds=7, **options)
     assert not stopped.converged
     resumed = mrgraph.pagerank(slow_edges(), work_dir=tmp_path, **options)
     assert resumed.report["rounds"][:6] == stopped.report["rounds"][:6]  # their times too, so they did not run again
@@ -99,9 +107,33 @@ def test_a_work_dir_serves_one_run_at_a_time(tmp_path):
     assert "another run" in second.stderr
 
 
+def test_a_work_dir_serves_one_thread_at_a_time(tmp_path):
+    def another_call():
+        with ThreadPoolExecutor() as pool:
+            return pool.submit(mrgraph.pagerank, slow_edges(), work_dir=tmp_path / "link").exception()
+
+    (tmp_path / "link").symlink_to(tmp_path)
+    with checkpoint.opened(tmp_path, {}, Stores()):
+        assert "another run" in str(another_call())
+        assert "another run" in mrgraph_cli("pagerank", ROOT / "examples/links.tsv", "--work-dir", tmp_path).stderr
+    assert another_call() is None
+
+
+def test_a_long_run_keeps_all_its_rounds_in_a_checkpoint_that_does_not_grow(tmp_path):
+    options = {"iterations": 250, "work_dir": tmp_path}
+    first = unconverged(mrgraph.pagerank, slow_edges(), max_rounds=230, **options).report["rounds"]
+    assert len(json.loads((tmp_path / FILE).read_text())["rounds"]) == 30
+    resumed = mrgraph.pagerank(slow_edges(), **options)
+    assert resumed.report["rounds"][:229] == first[:229]
+    assert resumed == mrgraph.pagerank(slow_edges(), iterations=250)
+    (page := min(tmp_path.glob("mrgraph-rounds-*"))).unlink()
+    with pytest.raises(mrgraph.InputError, match=f"{page.name}: the file is missing"):
+        mrgraph.pagerank(slow_edges(), **options)
+
+
 def test_damage_in_the_work_dir_is_reported(tmp_path):
     options = {"runner": "inline", "work_dir": tmp_path, "iterations": 3}
-    mrgraph.pagerank(slow_edges(), max_rounds=1, **options)
+    unconverged(mrgraph.pagerank, slow_edges(), max_rounds=1, **options)
     state = next(tmp_path.glob("run-*/round-1*/_state-*"))
     state.write_bytes(state.read_bytes()[:-1] + b"\1")
     with pytest.raises(mrgraph.MrgraphError, match=f"{state.name}: the file is missing or damaged"):
@@ -117,7 +149,7 @@ def test_a_mistyped_seed_does_not_spoil_the_work_dir(runner, tmp_path):
 
 @pytest.mark.parametrize("runner", ["memory", "inline"])
 def test_a_state_of_another_form_is_reported(runner, tmp_path):
-    mrgraph.pagerank(slow_edges(), runner=runner, work_dir=tmp_path, max_rounds=1)
+    unconverged(mrgraph.pagerank, slow_edges(), runner=runner, work_dir=tmp_path, max_rounds=1)
     (tmp_path / FILE).write_text(json.dumps(json.loads((tmp_path / FILE).read_text()) | {"state": {"other": 1}}))
     with pytest.raises(mrgraph.InputError, match="missing or damaged"):
         mrgraph.pagerank(slow_edges(), runner=runner, work_dir=tmp_path)

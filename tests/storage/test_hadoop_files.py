@@ -87,6 +87,14 @@ def test_files_with_any_name_owner_and_group(storage, cluster, hdfs):
 
 
 @pytest.mark.cluster
+def test_a_private_folder_is_closed_to_others_unless_it_was_there(storage, cluster, hdfs):
+    storage.make_folder(f"{hdfs}/old")
+    for name in ("old", "new"):
+        storage.make_private_folder(f"{hdfs}/{name}")
+    assert cluster.run("fs", "-stat", "%a", f"{hdfs}/old", f"{hdfs}/new").split()[-2:] == ["755", "700"]
+
+
+@pytest.mark.cluster
 def test_an_upload_that_breaks_off_leaves_the_old_file(storage, hdfs):
     def break_off_once_it_is_begun():
         yield b"new"

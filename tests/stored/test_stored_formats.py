@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 import mrgraph
-from helpers import ROOT, as_stored, components_of, distance, exact_pagerank, slow_edges
+from helpers import ROOT, as_stored, components_of, distance, exact_pagerank, last_vector, slow_edges, unconverged
 from mrgraph.graph import partitions
 from mrgraph.iteration.checkpoint import FILE
 from mrgraph.workflows import preparing
@@ -63,13 +63,13 @@ def test_a_later_version_is_refused(file, stored):
 def test_a_version_1_run_keeps_the_default_partitions_that_it_began_with(tmp_path, monkeypatch):
     monkeypatch.setattr(partitions, "_FULL_EDGES_AS_RECORDS", 30)  # so that this graph had 6 then, and has 4 now
     options = {"runner": "inline", "work_dir": tmp_path}
-    mrgraph.pagerank(slow_edges(), partitions=6, max_rounds=1, **options)
+    unconverged(mrgraph.pagerank, slow_edges(), partitions=6, max_rounds=1, **options)
     fields = json.loads((tmp_path / FILE).read_text())
-    del fields["first_version"], fields["files"], fields["checksum"]
+    del fields["first_version"], fields["files"], fields["checksum"], fields["pages"]
     (tmp_path / f"{FILE}._COPYING_").write_text(json.dumps(fields | {"version": 1}))  # as `hadoop fs -put` may leave it
     (tmp_path / FILE).unlink()
     for rounds in (2, 3):
-        report = mrgraph.pagerank(slow_edges(), max_rounds=rounds, **options).report
+        report = last_vector(mrgraph.pagerank, slow_edges(), max_rounds=rounds, **options).report
         assert (report["partitions"], report["rounds"][0]) == (6, fields["rounds"][0])
 
 

@@ -2,11 +2,21 @@
 
 import os
 import pickle
+import sys
 
 import pytest
 
 import mrgraph
-from helpers import contents, contents_of, mrgraph_cli, mrgraph_cli_on_a_small_disk, random_edges, saved, write_edges
+from helpers import (
+    contents,
+    contents_of,
+    mrgraph_cli,
+    mrgraph_cli_on_a_small_disk,
+    python_wrapper,
+    random_edges,
+    saved,
+    write_edges,
+)
 from mrgraph.graph import prepared
 
 
@@ -56,3 +66,13 @@ def test_a_warning_reaches_the_caller_at_their_own_line(tmp_path):
 
 def test_one_of_a_thing_is_singular(tmp_path):
     assert "1 vertex, 1 edge\n" in mrgraph_cli("pagerank", saved(tmp_path, "g", "a a\n")).stderr
+
+
+@pytest.mark.slow
+def test_a_local_task_that_runs_out_of_room_names_the_place(tmp_path, monkeypatch):
+    (temporary := tmp_path / "tmp").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
+    edges = write_edges(tmp_path / "g.tsv", random_edges(20_000, 100_000, 0))
+    only_in_tasks = python_wrapper(tmp_path, sys.executable, "ulimit -f 100; export PYTHONDONTWRITEBYTECODE=1")
+    run = mrgraph_cli("triangles", edges, "-r", "local", "-q", *only_in_tasks)
+    assert (run.returncode, str(temporary) in run.stderr) == (1, True), run.stderr

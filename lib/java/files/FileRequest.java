@@ -19,6 +19,7 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.RemoteIterator;
 import org.apache.hadoop.fs.UnsupportedFileSystemException;
 import org.apache.hadoop.fs.permission.FsAction;
+import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.util.Progressable;
 
 /** One call to a {@link FileServer}. An address is never a pattern. */
@@ -69,6 +70,9 @@ class FileRequest {
       case "make_folder":
         require(files.mkdirs(path), "the folder cannot be made");
         break;
+      case "make_private_folder":
+        makePrivateFolder();
+        break;
       case "remove":
         require(files.delete(path, true) || !files.exists(path), "it cannot be removed");
         break;
@@ -84,6 +88,22 @@ class FileRequest {
       default:
         throw new IOException("unknown request " + verb);
     }
+  }
+
+  /** Only those who may write in a new folder can enter it. */
+  private void makePrivateFolder() throws IOException {
+    if (files.exists(path)) {
+      return;
+    }
+    require(files.mkdirs(path), "the folder cannot be made");
+    FsPermission given = files.getFileStatus(path).getPermission();
+    FsAction group = noneUnlessItWrites(given.getGroupAction());
+    FsAction others = noneUnlessItWrites(given.getOtherAction());
+    files.setPermission(path, new FsPermission(given.getUserAction(), group, others));
+  }
+
+  private static FsAction noneUnlessItWrites(FsAction action) {
+    return action.implies(FsAction.WRITE) ? action : FsAction.NONE;
   }
 
   private static void require(boolean holds, String otherwise) throws IOException {

@@ -46,7 +46,7 @@ FRAME_COPY = "dataframe"  # It is in the name of a folder that holds a copy of t
 
 
 def shown_name(address: str) -> str:
-    if part := re.search(rf"/mrgraph-{FRAME_COPY}-[^/]+/part-(\d+)-\w+\.parquet$", address):
+    if part := re.search(rf"/mrgraph-(?:\w+-\d+-)?{FRAME_COPY}-[^/]+/part-(\d+)-\w+\.parquet$", address):
         return f"the DataFrame's partition {int(part[1])}"
     return "standard input" if address == "-" else address
 

@@ -25,7 +25,6 @@ from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
 from mrgraph.mapping import release
-from mrgraph.storage.local import sync
 
 ANY_WEIGHT = math.nan
 MAX_ENTRIES = 16
@@ -191,8 +190,7 @@ def append(folder: Path, add: Graph | None, remove: Graph | None, read_for: prep
         added, name = len(entry["sources"]), f"log-{uuid.uuid4().hex[:12]}"
         if added or removed or len(entry["declared"]):
             staying, latest = _with_latest(stored.entries, entry)
-            arrays.save(folder / name, latest)
-            sync(folder / name)
+            prepared.save_file(folder / name, latest)
             edges = manifest.edges + added - len(entry["removed"])
             reading = manifest.reading | {flag: True for flag in scores.FLAGS if add and flag in add.reading}
             replace(manifest, log=[*manifest.log[:staying], name], edges=edges, revision=name, reading=reading).commit(

@@ -15,7 +15,7 @@ import os
 import re
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -35,7 +35,7 @@ from mrgraph.graph.scratch import folder_for
 from mrgraph.mapping import release
 from mrgraph.serial import checked, with_checksum
 from mrgraph.storage.addresses import is_remote
-from mrgraph.storage.local import LocalStorage, replacing, sync
+from mrgraph.storage.local import LocalStorage, create_like, replacing, sync
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
 
@@ -150,13 +150,19 @@ def check_destination(address: str, stores: Stores) -> None:
         raise InputError(f"{address} exists and is not a prepared graph; choose another -o")
 
 
+def save_file(path: Path, contents: Mapping[str, arrays.Array | arrays.InPieces]) -> None:
+    """Add a file to a graph's folder. It is open to the same users as the graph that is there."""
+    create_like(path, path.with_name(MANIFEST))
+    arrays.save(path, contents)
+    sync(path)
+
+
 def save(graph: Graph, folder: Path) -> Manifest:
     """The caller holds the folder's lock."""
     manifest = Manifest.describing(graph)
     with removed_on_failure(manifest, str(folder), Stores()):
         for partition in manifest.occupied:
-            arrays.save(folder / manifest.part_name(partition), graph.part(partition).arrays())
-            sync(folder / manifest.part_name(partition))
+            save_file(folder / manifest.part_name(partition), graph.part(partition).arrays())
         manifest.commit(folder)
     return manifest
 
@@ -175,10 +181,10 @@ def removed_on_failure(manifest: Manifest, address: str, stores: Stores) -> Iter
 
 
 @contextlib.contextmanager
-def _locked_for_writing(address: str) -> Iterator[None]:
+def _locked_for_writing(address: str, mode: int) -> Iterator[None]:
     """Make the folder if need be, and remove it again if the block fails and leaves it empty."""
     is_new = not os.path.isdir(address)
-    os.makedirs(address, exist_ok=True)
+    os.makedirs(address, mode, exist_ok=True)
     try:
         with locked(Path(address), exclusive=True), writing_to(address):
             yield
@@ -306,10 +312,10 @@ def download(address: str, stores: Stores, threads: int, budget: MemoryBudget | 
 
 
 @progress.step("storing the graph")
-def store(graph: Graph, address: str, stores: Stores) -> Manifest:
-    """Save a graph here or in shared storage, in the place of any earlier one."""
+def store(graph: Graph, address: str, stores: Stores, mode: int = 0o777) -> Manifest:
+    """Save a graph here or in shared storage, in the place of any earlier one. `mode` is for a new local folder."""
     if not is_remote(address):
-        with _locked_for_writing(address):
+        with _locked_for_writing(address, mode):
             if graph.origin and graph.origin.folder == os.path.realpath(address) and is_prepared(address, stores):
                 if Manifest.read(address).revision != graph.origin.revision:
                     raise InputError(
@@ -325,13 +331,15 @@ def store(graph: Graph, address: str, stores: Stores) -> Manifest:
     return manifest
 
 
-def move(manifest: Manifest, source: str, address: str, stores: Stores) -> None:
+def move(manifest: Manifest, source: str, address: str, stores: Stores, mode: int) -> None:
     """Commit at `address` a graph whose partitions tasks have written at `source`."""
     if is_remote(address):
         assert source == address
         commit_remote(manifest, address, stores)
         return
-    with _locked_for_writing(address), removed_on_failure(manifest, address, stores):
+    with _locked_for_writing(address, mode), removed_on_failure(manifest, address, stores):
+        for name in manifest.files():
+            create_like(Path(address, name), Path(address, MANIFEST))
         stores[source].get([f"{source}/{name}" for name in manifest.files()], Path(address))
         for name in manifest.files():
             sync(Path(address, name))

@@ -20,6 +20,7 @@ from mrgraph.errors import DISK_FULL, InputError, MrgraphError
 from mrgraph.graph.budget import format_size
 from mrgraph.graph.edges import Edges
 from mrgraph.mapping import mapped
+from mrgraph.storage.local import LocalStorage
 
 _ALIGNMENT = 64
 _ADVICE = "name a folder on a larger disk with --work-dir"
@@ -44,7 +45,7 @@ def folder_for(wanted: str | None) -> str:
     """/tmp is often in memory, and then no place for what does not fit there."""
     if wanted:
         try:
-            os.makedirs(wanted, exist_ok=True)
+            LocalStorage().make_private_folder(wanted)
         except OSError as error:
             raise InputError(f"{wanted}: cannot be a work dir: {error.strerror}") from error
         return wanted

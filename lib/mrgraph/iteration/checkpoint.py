@@ -5,10 +5,11 @@ import errno
 import fcntl
 import json
 import os
+import threading
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,14 @@ from mrgraph.storage.local import local_path, replacing
 from mrgraph.storage.stores import Stores
 
 FILE = "mrgraph-checkpoint.json"
-VERSION = 5
+VERSION = 6
+PAGE_ROUNDS = 100  # Earlier rounds go into files of so many, so that a long run does not write them again and again.
+_ADDED_KEYS = {"--top"}  # An older checkpoint's identity lacks these, and its rounds did not depend on them.
 _OLDER_KEYS = {"orders": "aggregates", "kept": "files"}
+
+_CLAIMED: set[str] = set()  # Threads of this process are using these work dirs.
+_CLAIMING = threading.Lock()
+_IN_USE = "another run is using this work dir"
 
 Identity = dict[str, object]  # It is all that the result depends on, under the words that an error would use.
 
@@ -43,8 +50,14 @@ class Checkpoint:
         """Tell whether its run was on the input that has this fingerprint."""
         return fingerprint in self.identity.values()
 
+    @property
+    def pages(self) -> int:
+        """Return how many full pages its rounds make. The latest round is in none, since its time is not final."""
+        return max(len(self.rounds) - 1, 0) // PAGE_ROUNDS
+
     def encoded(self) -> bytes:
-        return with_checksum({"version": VERSION, **asdict(self)}) + b"\n"
+        latest = replace(self, rounds=self.rounds[self.pages * PAGE_ROUNDS :])
+        return with_checksum({"version": VERSION, "pages": self.pages, **asdict(latest)}) + b"\n"
 
 
 def damaged(address: object) -> InputError:
@@ -76,25 +89,43 @@ def _crc_of(path: Path) -> int:
 class WorkDir:
     def __init__(self, address: str, stores: Stores) -> None:
         self.address, self.stores = address.rstrip("/") if is_remote(address) else os.path.abspath(address), stores
+        self._pages = 0  # So many are known to be written.
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
-        """A local work dir serves one run at a time."""
+        """A work dir serves one run at a time. Only a local one can be locked against other processes."""
         try:
-            self.stores[self.address].make_folder(self.address)
+            self.stores[self.address].make_private_folder(self.address)
         except OSError as error:
             raise InputError(f"{self.address}: cannot be a work dir: {error.strerror}") from error
-        if is_remote(self.address):
+        with self._among_threads(), contextlib.nullcontext() if is_remote(self.address) else self._among_processes():
             yield
-            return
-        # A POSIX lock, unlike flock, does not pass to processes that the user's program forks.
+
+    @contextlib.contextmanager
+    def _among_threads(self) -> Iterator[None]:
+        """A POSIX lock belongs to the whole process, and any of its threads would release it by closing the file."""
+        place = self.address if is_remote(self.address) else os.path.realpath(self.address)
+        with _CLAIMING:
+            if place in _CLAIMED:
+                raise InputError(f"{self.address}: {_IN_USE}")
+            _CLAIMED.add(place)
+        try:
+            yield
+        finally:
+            _CLAIMED.remove(place)
+
+    @contextlib.contextmanager
+    def _among_processes(self) -> Iterator[None]:
+        """A POSIX lock, unlike flock, does not pass to processes that the user's program forks."""
         with open(os.path.join(self.address, "mrgraph.lock"), "a") as lock:
             try:
                 fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
                 is_taken = error.errno in (errno.EAGAIN, errno.EACCES)
-                cause = "another run is using this work dir" if is_taken else f"cannot be locked: {error.strerror}"
+                cause = _IN_USE if is_taken else f"cannot be locked: {error.strerror}"
                 raise InputError(f"{self.address}: {cause}") from None
+            for unfinished in Path(self.address).glob(".mrgraph-*.json.*.tmp"):  # A killed run has left these.
+                unfinished.unlink()
             yield
 
     def _text(self) -> bytes:
@@ -111,7 +142,9 @@ class WorkDir:
                 raise InputError(f"{self.address}: its checkpoint has format {version}; upgrade mrgraph to resume it")
             fields = fields if version in (1, 2) else checked(fields)
             del fields["version"]
+            self._pages = fields.pop("pages", 0)
             checkpoint = Checkpoint(**{"first_version": version, **fields})
+            checkpoint.rounds[:0] = self._earlier_rounds(checkpoint.run)
             checkpoint.state = _migrated(checkpoint.state, version)
             return checkpoint if checkpoint.identity else None  # Version 1's `prepare` left one that holds nothing.
         except (FileNotFoundError, NotADirectoryError):
@@ -121,12 +154,29 @@ class WorkDir:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise self.damaged() from None
 
+    def _page(self, run: str, number: int) -> str:
+        return f"mrgraph-rounds-{run}-{number:05d}.json"
+
+    def _earlier_rounds(self, run: str) -> list[Round]:
+        def rounds_in(number: int) -> list[Round]:
+            address = f"{self.address}/{self._page(run, number)}"
+            try:
+                return checked(json.loads(self.stores[address].read(address)))["rounds"]
+            except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+                raise damaged(address) from None
+
+        return [record for number in range(self._pages) for record in rounds_in(number)]
+
     def damaged(self) -> InputError:
         return damaged(f"{self.address}/{FILE}")
 
     def resume(self, identity: Identity) -> Checkpoint | None:
-        checkpoint, identity = self.read(), json.loads(json.dumps(identity))
-        if checkpoint and (other := [key for key in identity if checkpoint.identity.get(key) != identity[key]]):
+        """Return the checkpoint, if it is of this run."""
+        if not (checkpoint := self.read()):
+            return None
+        identity = json.loads(json.dumps(identity))
+        checkpoint.identity = {key: identity[key] for key in identity.keys() & _ADDED_KEYS} | checkpoint.identity
+        if other := [key for key in identity if checkpoint.identity.get(key) != identity[key]]:
             raise InputError(
                 f"{self.address}: this work dir is from a run with another {' and '.join(other)}; "
                 "use a new --work-dir, or remove it"
@@ -134,11 +184,18 @@ class WorkDir:
         return checkpoint
 
     def write(self, checkpoint: Checkpoint) -> None:
+        for number in range(self._pages, checkpoint.pages):
+            rounds = checkpoint.rounds[number * PAGE_ROUNDS : (number + 1) * PAGE_ROUNDS]
+            self._write(self._page(checkpoint.run, number), with_checksum({"rounds": rounds}))
+        self._pages = checkpoint.pages
+        self._write(FILE, checkpoint.encoded())
+
+    def _write(self, name: str, data: bytes) -> None:
         if is_remote(self.address):
-            self.stores[self.address].write_bytes(f"{self.address}/{FILE}", checkpoint.encoded())
+            self.stores[self.address].write_bytes(f"{self.address}/{name}", data)
         else:
-            with replacing(Path(self.address, FILE), durable=True) as scratch:
-                scratch.write_bytes(checkpoint.encoded())
+            with replacing(Path(self.address, name), durable=True, private=True) as scratch:
+                scratch.write_bytes(data)
 
     def clear(self) -> None:
         self.stores[self.address].remove([f"{self.address}/{FILE}"])

@@ -18,6 +18,7 @@ from mrgraph.iteration.checkpoint import Workspace
 from mrgraph.mapreduce.state import ChainState
 from mrgraph.results.report import Counters, added_up
 from mrgraph.runners.base import Job, Measured, Runner
+from mrgraph.storage import temporary
 from mrgraph.tasks import bulk, node_cache, wire
 from mrgraph.tasks.protocol import COUNTERS, Operator, Summary, TaskConfig, TaskStats
 
@@ -64,6 +65,7 @@ class JobChain:
     def __enter__(self) -> JobChain:
         if self.workspace.is_resumed:
             self.runner.stop_jobs_of(self.checkpoint.run)
+            temporary.remove_abandoned()
             # Whatever a killed driver left goes at the next `save`, unless it is needed.
             self._outputs |= self.storage.entries(self.folder).keys()
         return self
@@ -75,7 +77,7 @@ class JobChain:
         """Return a unique name, so that a job that outlived its driver cannot write into a later one's output."""
         if not self._has_files:
             self.workspace.write()  # This comes before any job, so that a later run can find and stop them.
-            self.storage.make_folder(self.folder)
+            self.storage.make_private_folder(self.folder)
             self._has_files = True
         name = f"{title}-{uuid.uuid4().hex[:6]}"
         self._outputs.add(name)

@@ -12,6 +12,7 @@ from mrgraph.errors import MrgraphError
 from mrgraph.mapreduce.chain import JobChain
 from mrgraph.results.columns import Column, Rows
 from mrgraph.results.runs import chunks_of_run, merged
+from mrgraph.storage import temporary
 from mrgraph.storage.base import Storage
 from mrgraph.storage.local import LocalStorage, local_path
 from mrgraph.tasks.task import side_name
@@ -27,7 +28,7 @@ class Runs:
 
     def __init__(self, chain: JobChain, partitions: list[int], columns: Sequence[Column], top: int | None) -> None:
         self.shared_folder = chain.runner.lasting_folder("result")  # Without one, tasks write to their job's output.
-        self._folder = self.shared_folder or tempfile.mkdtemp(prefix="mrgraph-")
+        self._folder = self.shared_folder or tempfile.mkdtemp(prefix=temporary.prefix())
         self._storage, self._first_column, self._top = chain.runner.stores[self._folder], columns[0], top
         self._names = [side_name("run", partition) for partition in partitions]
         # Not the finalizer's own call at exit, which would come after pyarrow has shut its clients down.
@@ -46,7 +47,7 @@ class Runs:
         atexit.register(lambda: self)
 
     def rows(self) -> Iterator[Rows]:
-        with tempfile.TemporaryDirectory(prefix="mrgraph-") as copies:
+        with tempfile.TemporaryDirectory(prefix=temporary.prefix()) as copies:
             if not (folder := local_path(self._folder)):
                 self._storage.get(self.files, Path(folder := copies))
             readers = (functools.partial(LocalStorage().read, f"{folder}/{name}") for name in self._names)

@@ -68,7 +68,7 @@ class MemoryEngine:
     def save(self) -> None:
         if self.workspace.work_dir:
             path, (numbers, vectors) = self._last_rounds_file(), self.solver.checkpoint()
-            path.parent.mkdir(exist_ok=True)
+            LocalStorage().make_private_folder(str(path.parent))
             self.workspace.checkpoint.state = asdict(numbers)
             arrays.save(path, vectors)
             sync(path)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from mrgraph import progress
-from mrgraph.errors import InputError, MrgraphError
+from mrgraph.errors import DISK_FULL, InputError, MrgraphError
 from mrgraph.graph.partitions import FULL_TASK_MEGABYTES
 from mrgraph.iteration.options import MAX_MAP_TASKS, RunOptions
 from mrgraph.results.report import Counters
 from mrgraph.runners.turns import Turns
+from mrgraph.storage import temporary
 from mrgraph.storage.addresses import is_remote, joined
 from mrgraph.storage.local import local_path
 from mrgraph.storage.stores import Stores
@@ -24,6 +26,7 @@ from mrgraph.threads import Outcome
 
 MAP_TASKS = ("mapreduce.job.maps", "mapred.map.tasks")  # Hadoop knows this setting by both names.
 
+_DISK_FULL = re.compile("|".join(rf"\[Errno {number}\]" for number in DISK_FULL))
 _CLASSES = {
     "inline": "local.LocalRunner",
     "local": "local.LocalRunner",
@@ -103,7 +106,7 @@ class Runner:
 
     def __init__(self, options: RunOptions) -> None:
         self.options, self.stores = options, Stores()
-        self._scratch = tempfile.TemporaryDirectory(prefix="mrgraph-")
+        self._scratch = tempfile.TemporaryDirectory(prefix=temporary.prefix())
         self.scratch = Path(self._scratch.name)
         self.cache_parent: str | None = os.environ.get("MRGRAPH_CACHE_DIR")
         self.turns = Turns()
@@ -190,7 +193,12 @@ class Runner:
             reports = [report.decode() for report in self.stores[config.folder].read_all(config.folder, FAILURE)]
         except (OSError, MrgraphError):
             reports = []
-        if reported := reported_error(config.job, "\n".join([*reports, known.logs])):
+        logs = "\n".join([*reports, known.logs])
+        reported = reported_error(config.job, logs)
+        if not self.is_cluster and not isinstance(reported, InputError) and _DISK_FULL.search(logs + str(known)):
+            in_work_dir = f" and {self.options.work_dir}" if self.options.work_dir else ""
+            return MrgraphError(f"{reported or known}; the tasks write in {self.scratch.parent}{in_work_dir}")
+        if reported:
             return reported
         # Clusters refuse or kill such a task in several ways, and EMR does not say why.
         return (TooLarge if job.megabytes else MrgraphError)(str(known))

@@ -63,6 +63,13 @@ class Storage(ABC):
     def check_writable(self, folder: str) -> None:
         """Raise MrgraphError unless files can be made in this folder, once it has been made. It leaves nothing."""
 
+    def make_private_folder(self, address: str) -> None:
+        """Make a folder that only those can enter who may write in it. One that exists stays as it is.
+
+        Tasks that run as another user need to write there, so this never shuts them out. A bucket has its own policy.
+        """
+        self.make_folder(address)
+
     def for_each(self, call: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Do as map does, with the calls side by side."""
         return parallel_map(call, items, self.calls_at_once)

@@ -191,6 +191,9 @@ class HadoopStorage(Storage):
     def make_folder(self, address: str) -> None:
         self._ask("make_folder", address)
 
+    def make_private_folder(self, address: str) -> None:
+        self._ask("make_private_folder", address)
+
     def remove(self, addresses: Sequence[str]) -> None:
         list(self.for_each(lambda address: self._ask("remove", address), addresses))
 

@@ -4,13 +4,15 @@ import contextlib
 import os
 import shutil
 import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
 from mrgraph.errors import MrgraphError, writing_to
 from mrgraph.storage.addresses import is_remote, parent_of, split_root
 from mrgraph.storage.base import Entry, Storage, scratch_name
+
+_PRIVATE = 0o600
 
 
 def sync(path: Path) -> None:
@@ -21,8 +23,26 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def create_like(path: Path, model: Path) -> None:
+    """Make an empty file that is open to the same users as the model. If there is no model, the umask decides."""
+    try:
+        status = model.stat()
+    except FileNotFoundError:
+        path.touch()
+        return
+    path.touch(_PRIVATE)
+    mode = stat.S_IMODE(status.st_mode) | stat.S_IWUSR
+    if path.stat().st_gid != status.st_gid:
+        try:
+            os.chown(path, -1, status.st_gid)
+        except OSError:
+            mode &= ~stat.S_IRWXG
+    with contextlib.suppress(PermissionError):  # Some file systems have no modes.
+        path.chmod(mode)
+
+
 @contextlib.contextmanager
-def replacing(path: str | Path, durable: bool = False) -> Iterator[Path]:
+def replacing(path: str | Path, durable: bool = False, private: bool = False) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` if the block succeeds, and otherwise leaves it alone."""
     if os.path.exists(path) and not os.path.isfile(path):  # A device or a pipe cannot be replaced.
         yield Path(path)
@@ -31,14 +51,33 @@ def replacing(path: str | Path, durable: bool = False) -> Iterator[Path]:
     scratch = final.with_name(scratch_name(final.name))
     try:
         with writing_to(path):
+            if private:
+                scratch.touch(_PRIVATE)
+            else:
+                create_like(scratch, final)
             yield scratch
-        if final.exists():
-            shutil.copymode(final, scratch)
+        if final.exists() and not os.stat(final).st_mode & stat.S_IWUSR:
+            scratch.chmod(scratch.stat().st_mode & ~stat.S_IWUSR)
         if durable:
             sync(scratch)
         os.replace(scratch, final)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def mode_of_copy(paths: Iterable[str]) -> int:
+    """Return the mode for a folder with a copy of these files, which shuts out whoever cannot read them all."""
+    mode = 0o777
+    for status in (os.stat(path) for path in paths if os.path.isfile(path) or os.path.isdir(path)):
+        mode &= _keeping_those_who(status.st_mode, stat.S_IROTH)
+    return mode
+
+
+def _keeping_those_who(mode: int, right: int) -> int:
+    """Return a mask that is open to the owner, and to the group and the others if they have that right in the mode."""
+    of_group = stat.S_IRWXG if mode >> 3 & right else 0
+    of_others = stat.S_IRWXO if mode & right else 0
+    return stat.S_IRWXU | of_group | of_others
 
 
 def _stamp(status: os.stat_result) -> str:
@@ -93,6 +132,13 @@ class LocalStorage(Storage):
 
     def make_folder(self, address: str) -> None:
         os.makedirs(_path(address), exist_ok=True)
+
+    def make_private_folder(self, address: str) -> None:
+        if not os.path.isdir(path := _path(address)):
+            self.make_folder(address)
+            mode = os.stat(path).st_mode
+            with contextlib.suppress(PermissionError):  # Some file systems have no modes.
+                os.chmod(path, mode & (stat.S_ISGID | _keeping_those_who(mode, stat.S_IWOTH)))
 
     def remove(self, addresses: Sequence[str]) -> None:
         for path in map(_path, addresses):

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import glob
 import os
 from typing import Any
 
@@ -19,6 +20,7 @@ from mrgraph.results.output import check_folder_writable
 from mrgraph.results.report import PrepareReport
 from mrgraph.runners.base import Runner
 from mrgraph.storage.addresses import is_remote
+from mrgraph.storage.local import LocalStorage, local_path, mode_of_copy
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
 from mrgraph.workflows import frames, loading
@@ -59,11 +61,18 @@ def _in_memory(
     loaded = loading.load(source, reading, stores, options.thread_count, EdgeBuffer(budget_for(options, FOR_PREPARING)))
     for_packed = RunOptions("inline", "packed", options.partitions, order=options.order, threads=options.threads)
     graph = loading.order_for_runner(loaded.graph, for_packed, loaded is source)
-    manifest = prepared.store(graph, output, stores)
+    manifest = prepared.store(graph, output, stores, _mode_for([*(addresses(source) or ()), *loaded.files]))
     threads = 1 if graph.budget else options.thread_count
     counts = parallel_map(lambda p: edge_counts(graph.part(p).blocks, graph.bounds, p), manifest.occupied, threads)
     with progress.step("counting the cut edges", len(manifest.occupied), "partitions") as step:
         return manifest, sum(step.counting(counts), EdgeCounts())
+
+
+def _mode_for(inputs: list[str]) -> int:
+    """A prepared graph is a copy of its input, and so is no more open than that."""
+    local = [path for address in inputs if (path := local_path(address))]
+    roots = {root for path in local for root in (path, *glob.glob(path))}
+    return mode_of_copy([*roots, *(file for root in roots for file in LocalStorage().files(root))])
 
 
 def _as_files(source: Any, reading: ReadOptions, stores: Stores) -> StoredInput | None:
@@ -84,7 +93,7 @@ def as_jobs(runner: Runner, files: StoredInput, output: str) -> tuple[Manifest, 
         # A run that resumes from a work dir may need the parts that tasks have written.
         with contextlib.nullcontext() if work_dir else prepared.removed_on_failure(preparer.manifest, output, stores):
             built = preparer.build(output if is_remote(output) else None)
-            prepared.move(built.manifest, built.address, output, stores)
+            prepared.move(built.manifest, built.address, output, stores, _mode_for(files.paths))
         chain.discard()
     return built.manifest, built.counts, chain.state.jobs
 

@@ -25,6 +25,7 @@ from mrgraph.runners.spark import frames, queries, session
 from mrgraph.runners.spark.connect import is_connect
 from mrgraph.runners.spark.file_server import DriversLender
 from mrgraph.runners.spark.log import error_text
+from mrgraph.storage import temporary
 from mrgraph.storage.addresses import is_remote, joined
 from mrgraph.storage.spark import SparkStores
 from mrgraph.tasks.spark import stages
@@ -137,8 +138,10 @@ class SparkRunner(Runner):
 
     def lasting_folder(self, title: str) -> str:
         if not self._shared:
-            return tempfile.mkdtemp(prefix=f"mrgraph-{title}-")
-        return self.temporary_folder(f"{title}-{uuid.uuid4().hex[:10]}")
+            return tempfile.mkdtemp(prefix=f"{temporary.prefix()}{title}-")
+        folder = self.temporary_folder(f"{title}-{uuid.uuid4().hex[:10]}")
+        self.stores[folder].make_private_folder(folder)
+        return folder
 
     def tasks_reach(self, address: str) -> bool:
         """Executors that share one local folder with the driver are taken to share others, and each task checks."""
