@@ -17,6 +17,7 @@ from mrgraph.workflows import loading, running
 from mrgraph.workflows.keywords import Keywords, ReadKeywords, public, reading_options, split_options
 from mrgraph.workflows.loading import budget_for
 from mrgraph.workflows.seeds import QueryFile
+from mrgraph.workflows.weights import offering_unweighted
 
 
 @public
@@ -288,8 +289,11 @@ def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
     """
     reading, run_options = split_options(options)
     buffer = EdgeBuffer(budget_for(run_options, USUAL_NEED))
-    loaded = loading.load(source, reading.for_scores(), Stores(), run_options.thread_count, buffer)
-    return replace(loaded, graph=loading.order_for_runner(loaded.graph, run_options, shared=loaded is source))
+    with offering_unweighted(reading):
+        loaded = loading.load(source, reading.for_scores(), Stores(), run_options.thread_count, buffer)
+    return replace(
+        loaded, graph=loading.order_for_runner(loaded.graph, run_options, shared=isinstance(source, LoadedGraph))
+    )
 
 
 @public
@@ -332,4 +336,6 @@ def prepare(source: Any, output: str | os.PathLike[str], **options: Unpack[Keywo
     """
     from mrgraph.workflows import preparing
 
-    return preparing.prepare(source, os.fspath(output), *split_options(options, source))
+    reading, run_options = split_options(options, source)
+    with offering_unweighted(reading):
+        return preparing.prepare(source, os.fspath(output), reading, run_options)

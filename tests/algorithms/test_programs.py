@@ -81,7 +81,7 @@ def check_components(folder, options):
 
 
 def check_bfs(folder, options):
-    assert mrgraph.bfs(EDGES, 0, weighted=True, **options).to_dict() == distances_of(PAIRS, 0)
+    assert mrgraph.bfs(EDGES, 0, **options).to_dict() == distances_of(PAIRS, 0)
 
 
 def check_sssp(folder, options):

@@ -41,7 +41,7 @@ def test_content_tells_the_format_without_a_name(name, tmp_path, monkeypatch):
     graph = graph_for(WRITERS[name], 1)
     data = saved(tmp_path, name, WRITERS[name].write(graph)).read_bytes()
     data = data if name.endswith((".zip", ".xlsx")) else data.replace(b"\n", b"\r\n")
-    assert contents(saved(tmp_path, "data", gzip.compress(data))) == expected(graph, False)
+    assert contents(saved(tmp_path, "data", gzip.compress(data)), weighted=False) == expected(graph, False)
 
 
 def test_tasks_read_every_format_that_can_be_split(tmp_path):

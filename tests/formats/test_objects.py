@@ -57,7 +57,7 @@ SOURCES = {
 @pytest.mark.parametrize("name", SOURCES)
 def test_sources(name):
     assert contents(SOURCES[name](), weighted=True) == contents_of(EDGES)
-    assert contents(SOURCES[name]()) == contents_of(edge[:2] for edge in EDGES)
+    assert contents(SOURCES[name](), weighted=False) == contents_of(edge[:2] for edge in EDGES)
 
 
 def test_a_mapping_keeps_lone_vertices_and_whole_strings():
@@ -130,7 +130,7 @@ WEIGHTS = {"ab": 3, "ef": 1}
     ],
 )
 def test_numbers_by_name_as_seeds_and_as_a_start(given):
-    exact = exact_pagerank([edge[:2] for edge in EDGES], seeds=WEIGHTS)
+    exact = exact_pagerank(EDGES, seeds=WEIGHTS)
     assert mrgraph.pagerank(FRAME, seeds=given).to_dict() == pytest.approx(exact, abs=1e-6)
     start = mrgraph.pagerank(FRAME, warm_start=given, iterations=0)
     assert start.to_dict() == pytest.approx({"ab": 0.6, "cd": 0.2, "ef": 0.2})

@@ -319,10 +319,10 @@ FOLDERS = {
     ),
     "partitions": (
         {
-            "src=a%2F1/day=1/p.csv": "dst,weight\nb,1\n",
+            "src=a%2F1/day=1/p.csv": "dst,score\nb,1\n",
             "src=b/day=1/p.csv": "dst\nc\n",
             "src=c/day=1/p.json": '{"dst":"a"}\n{"dst":"b"}\n',
-            "src=d/day=1/p": {"weight": [1], "dst": ["a"]},
+            "src=d/day=1/p": {"score": [1], "dst": ["a"]},
             "source=feed/p.csv": "from,to\nx,y\n",
         },
         [("a/1", "b"), ("b", "c"), ("c", "a"), ("c", "b"), ("d", "a"), ("x", "y")],

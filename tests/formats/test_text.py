@@ -69,7 +69,7 @@ FORMS = {
 def test_forms_of_one_graph(name, tmp_path):
     path = saved(tmp_path, name, FORMS[name])
     assert contents(path, weighted=True) == contents_of(CLEAN)
-    assert contents(path) == contents_of(edge[:2] for edge in CLEAN)
+    assert contents(path, weighted=False) == contents_of(edge[:2] for edge in CLEAN)
 
 
 @pytest.mark.parametrize("name", ["spaces.txt", "cr.tsv", "utf16.txt", "title.csv", "joined.csv", "members.zst"])

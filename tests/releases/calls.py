@@ -107,7 +107,7 @@ def answer_of(call):
     """None if the call is refused."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return digest_of(mrgraph.pagerank(call.source, iterations=2, **call.options))
+            return digest_of(mrgraph.pagerank(call.source, iterations=2, **{"weighted": False, **call.options}))
     except mrgraph.InputError:
         return None
 

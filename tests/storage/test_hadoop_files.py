@@ -42,7 +42,8 @@ def fingerprint(tmp_path, monkeypatch):
             patch.setenv("TZ", zone)
             patch.setattr(HadoopStorage, "_ask", lambda *_: f"file 8 {milliseconds} /edges\0")
             time.tzset()
-            return StoredInput(["hdfs:///edges"], ReadOptions()).fingerprint(RunOptions(work_dir=tmp_path), Stores())
+            source = StoredInput(["hdfs:///edges"], ReadOptions(weighted=False))
+            return source.fingerprint(RunOptions(work_dir=tmp_path), Stores())
 
     yield of
     time.tzset()

@@ -16,6 +16,7 @@ from helpers import (
     components_of,
     distance,
     exact_pagerank,
+    last_vector,
     local_edges,
     mrgraph_cli,
     parse_output,
@@ -127,7 +128,7 @@ def test_a_cap_on_the_rounds_that_partitions_can_meet_is_met(url, tmp_path):
     in_partitions = mrgraph.pagerank(url, strategy="packed", **INLINE).report
     cap = len(in_partitions["rounds"])
     assert cap < len(mrgraph.pagerank(url).report["rounds"])
-    capped = unconverged(mrgraph.pagerank, url, max_rounds=cap, parts=tmp_path / "ranks", **INLINE).report
+    capped = last_vector(mrgraph.pagerank, url, max_rounds=cap, parts=tmp_path / "ranks", **INLINE).report
     assert (capped["converged"], capped["jobs"]) == (True, in_partitions["jobs"] + 1)
     assert mrgraph.pagerank(url, max_rounds=100, **INLINE).report["jobs"] == 1
 

@@ -7,5 +7,7 @@ from mrgraph.algorithms.sssp import BellmanFord
 class BreadthFirst(ProgramAlgorithm):
     """Count the edges from a source to each vertex."""
 
+    hint_for_weights = ", though sssp does"
+
     def __init__(self) -> None:
         super().__init__(BellmanFord(weighted=False))

@@ -246,6 +246,7 @@ class StrongComponents(Algorithm):
 
     columns = (Column("value", holds_names=True),)
     task_cost = 2
+    has_weighted_form = False
 
     def method(self, setting: Setting) -> Method[Phase]:
         return BorderJoin(setting)

@@ -12,10 +12,11 @@ from mrgraph.errors import InputError, warn
 from mrgraph.formats import sources
 from mrgraph.formats.head import Counts, Declared
 from mrgraph.formats.naming import has_text, missing_end
+from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
-from mrgraph.kernels.syntax import BadLine
+from mrgraph.kernels.syntax import MISSING_WEIGHT, BadLine
 
 _MAX_TYPED_NAMES = 50_000
 _FLOAT = re.compile(rb"(?m)^-?(?:\d{1,18}\.0+|\d(?:\.\d{1,17})?[eE]\+?\d\d?)$")
@@ -106,6 +107,22 @@ def _look_alikes(names: Names) -> tuple[str, str] | None:
         if seen.setdefault(folded, name) != name:
             return seen[folded], name
     return None
+
+
+class WeightsSeen:
+    """Holds the files of one input to having weights all alike, where no option has settled that."""
+
+    def __init__(self) -> None:
+        self._first: dict[bool, str] = {}
+
+    def add(self, address: str, has_weights: bool) -> None:
+        """Take in a file that has edges."""
+        self._first.setdefault(has_weights, sources.shown_name(address))
+
+    def are_there(self, options: ReadOptions) -> bool:
+        if options.takes_declared_weights and len(self._first) > 1:
+            raise InputError(f"{self._first[False]}: {MISSING_WEIGHT}, though {self._first[True]} has weights")
+        return options.uses_weights or True in self._first
 
 
 def check_id_spaces(pieces: list[Piece], names: Names) -> None:

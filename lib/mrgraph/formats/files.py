@@ -44,7 +44,7 @@ class FileReader:
         self.titles: set[str] = set()
         self.tag_like_comment: tuple[str, int] | None = None
         self.missing: tuple[str, str] | None = None  # This is where a word such as NULL first stood, and the word.
-        self.parts = Parts()
+        self.parts, self.weights = Parts(), checks.WeightsSeen()
         self._buffer, self._may_lack_weights = buffer, may_lack_weights
         self._tables, self._label_tables = buffer.name_tables(threads), buffer.name_tables(1)
         limit = buffer.chunk_limit
@@ -63,7 +63,7 @@ class FileReader:
         return TableReader(options, None if is_of_objects else self._tables.idle, self._buffer.take)
 
     def keep(self, table: TableReader, address: str | None = None) -> None:
-        self.pieces += table.pieces
+        self._keep_pieces(address or "the source", table.pieces)
         self.notes += table.notes
         if table.missing and not self.missing:
             place, word = table.missing
@@ -157,7 +157,7 @@ class FileReader:
             except NoWeights:
                 if not self._may_lack_weights:
                     raise
-                return lines.layout(replace(head, options=replace(head.options, weighted=False)))
+                return lines.layout(replace(head, options=replace(head.options, weighted=None)))
 
         address = file.head.place.address
         layout, chunks = file.lines(layout_of)
@@ -186,8 +186,14 @@ class FileReader:
         self._keep_lines(address, pieces)
         self._note_tags(address, pieces, file.head.options)
 
-    def _keep_lines(self, address: str, pieces: list[Piece]) -> None:
+    def _keep_pieces(self, address: str, pieces: list[Piece]) -> None:
         self.pieces += pieces
+        for piece in pieces:
+            if piece.edges.size:
+                self.weights.add(address, piece.edges.weights is not None)
+
+    def _keep_lines(self, address: str, pieces: list[Piece]) -> None:
+        self._keep_pieces(address, pieces)
         if not self.missing and (found := next((piece.missing for piece in pieces if piece.missing), None)):
             self.missing = f"{sources.shown_name(address)}, line {found.row + 1}", found.word
 

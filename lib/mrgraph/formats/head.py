@@ -34,6 +34,10 @@ class Form:
     is_hives: bool = False  # Its \N is then surely no name.
     lists_vertices: bool = False
 
+    @property
+    def has_weights(self) -> bool:
+        return self.syntax.weight >= 0 or self.fixed_weight is not None
+
 
 @dataclass(frozen=True)
 class Declared:

@@ -29,7 +29,7 @@ class NoWeights(InputError):
 class ReadOptions:
     format: str | None = None
     undirected: bool | None = None
-    weighted: bool | str = False
+    weighted: bool | str | None = None  # By default, only a weight that the input calls so is read.
     dedupe: bool = False
     vertices: str | os.PathLike[str] | Iterable[Any] | None = None
     names: str | os.PathLike[str] | None = None
@@ -67,6 +67,8 @@ class ReadOptions:
             raise InputError(f"--delimiter takes {', '.join(DELIMITERS)} or punctuation, not {self.delimiter!r}")
         if self.columns is not None and len(self.column_list) not in (2, 3):
             raise InputError("--columns takes SRC,DST or SRC,DST,WEIGHT")
+        if self.weighted is False and self.column_list[2:]:
+            raise InputError("--columns names a weight, which --unweighted would ignore; leave one of them out")
         if isinstance(self.weighted, str) and self.weighted and self.column_list[2:] not in ([], [self.weighted]):
             raise InputError("weighted and columns name different weights")
         try:
@@ -108,7 +110,13 @@ class ReadOptions:
 
     @property
     def uses_weights(self) -> bool:
+        """Tell whether weights were asked for, so that the input must have some."""
         return bool(self.weighted) or len(self.column_list) == 3
+
+    @property
+    def takes_declared_weights(self) -> bool:
+        """Tell whether it is left to the input, by calling something `weight`, whether there are weights."""
+        return self.weighted is None and not self.uses_weights
 
     @property
     def delimiter_text(self) -> str | None:

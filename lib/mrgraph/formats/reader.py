@@ -176,7 +176,7 @@ class Reader:
                 names, ids = labels.applied_to(names)
 
         has_undirected, has_directed = any(p.has_undirected for p in pieces), any(p.has_directed for p in pieces)
-        graph = Graph.of(names, [], declared, options.uses_weights)
+        graph = Graph.of(names, [], declared, found.weights.are_there(options))
         graph.reading = {"undirected": has_undirected and not has_directed, "dedupe": options.dedupe}
         graph.reading |= dict.fromkeys(sorted({flag for piece in pieces for flag in piece.weight_flags}), True)
         count = sum(piece.edge_count() for piece in pieces)

@@ -135,11 +135,12 @@ class Lists(Rewrite):
 class Matched(Rewrite):
     pattern: str
     expected: str
+    absent: str = ""  # This stands for a group that the line lacks. Without it, that gives no cell.
 
     def cells(self, line: bytes) -> list[bytes]:
         if not (found := re.fullmatch(self.pattern.encode(), line.strip(b" \t"))):
             raise BadLine(f"expected {self.expected}, and found {shown(line)}")
-        return [cell for cell in found.groups() if cell is not None]
+        return [cell for cell in found.groups(self.absent.encode()) if cell]
 
 
 Path = list[Any]  # It has indices and keys, from the list of a line's fields down.

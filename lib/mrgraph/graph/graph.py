@@ -11,6 +11,7 @@ import numpy as np
 
 from mrgraph import progress
 from mrgraph.arrays import Array, Arrays, InPieces
+from mrgraph.graph import scores
 from mrgraph.graph.blocks import Block, block_bounds, blocks_from_arrays, blocks_in_pieces, build_blocks
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.disk_blocks import blocks_on_disk
@@ -186,7 +187,9 @@ class Graph(Partitioned):
         if not self.weighted:
             return self
         pending, blocks = [*map(_without_weights, self.pending)], [block.unweighted() for block in self.blocks]
-        return replace(self, weighted=False, pending=pending, blocks=blocks, spilled=self.spilled.map(_without_weights))
+        reading = {flag: value for flag, value in self.reading.items() if flag not in scores.FLAGS}
+        spilled = self.spilled.map(_without_weights)
+        return replace(self, weighted=False, pending=pending, blocks=blocks, spilled=spilled, reading=reading)
 
     def without_edges_below(self, weight: float, threads: int) -> Graph:
         def heavy(chunk: Edges) -> Edges:

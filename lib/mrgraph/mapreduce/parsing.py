@@ -55,7 +55,7 @@ def parsed_input(
             sample.first_ranges(first_names, math.ceil(maps)),
             sample.vertices,
             sample.name_bytes,
-            _manifest(splits, reading),
+            _manifest(splits, reading, inputs.weighted),
             [*map(str, inputs.files)] or ["the vertices"],
             [*dict.fromkeys(inputs.notes), *[f"ignored {counted(comments, 'comment line')}"] * bool(comments)],
             is_filtered=bool(filtered_for),
@@ -92,12 +92,12 @@ def _run(
     return inputs, job, samples
 
 
-def _manifest(splits: list[ParsedSplit], options: ReadOptions) -> Manifest:
+def _manifest(splits: list[ParsedSplit], options: ReadOptions, weighted: bool) -> Manifest:
     is_undirected = any(split.has_undirected for split in splits) and not any(split.has_directed for split in splits)
     reading = {"undirected": is_undirected, "dedupe": options.dedupe}
     reading |= dict.fromkeys(sorted({flag for split in splits for flag in split.weight_flags}), True)
     edges = sum(chunk.edges for split in splits for chunk in split.chunks)
-    return Manifest(edges, [], options.uses_weights, "input", reading)
+    return Manifest(edges, [], weighted, "input", reading)
 
 
 def sample_size(files: int, partitions: int | None) -> int:

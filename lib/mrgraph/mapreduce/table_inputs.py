@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mrgraph.formats import sources
+from mrgraph.formats.checks import WeightsSeen
 from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.head import Place
 from mrgraph.formats.options import ReadOptions
@@ -31,8 +32,8 @@ class TableInput(NamedTuple):
 
 
 class TableInputs:
-    def __init__(self, options: ReadOptions, stores: Stores) -> None:
-        self.options, self._stores = options, stores
+    def __init__(self, options: ReadOptions, stores: Stores, weights: WeightsSeen) -> None:
+        self.options, self._stores, self._weights = options, stores, weights
         self.files: list[TableInput] = []
         self._choices: dict[str, Choice] = {}
 
@@ -54,6 +55,8 @@ class TableInputs:
             table = OpenTable(file.kind, ranged_file(functools.partial(storage.read, file.here), size))
             choose = file_reader.chosen_for_vertices if file.lists_vertices else file_reader.chosen
             choice = self._choices[file.here] = self._choices.get(file.here) or choose(table, file.place, options)
+        if not choice.lists_vertices and (table.rows or next(table.tables([0], 1), None)):
+            self._weights.add(name, choice.has_weights)
         told = options.undirected, options.missing, options.signed
         about = sources.shown_name(name), file.address, size, file.kind, replace(choice, notes=[])
         slices, before = list[tuple[TableSlice, int]](), 0

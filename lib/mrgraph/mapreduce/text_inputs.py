@@ -78,7 +78,8 @@ class TextInputs:
         self._sources: dict[str, _Source] = {}  # They go by the path_of their address.
         self._layout: Layout | None = None
         self._copies: list[tuple[Path, _Source]] = []
-        self._tables = TableInputs(self.options, self._stores)
+        self._weights = checks.WeightsSeen()
+        self._tables = TableInputs(self.options, self._stores, self._weights)
         self._parts = Parts(functools.partial(later_parts, self.files, self.options, self._stores))
         self._wholes: dict[str, _Source] = {}  # Each is known by the name of the small file that makes its task.
         self._packages: set[str] = set()
@@ -103,6 +104,7 @@ class TextInputs:
             self._add_listed_vertices()
             lists, notes = self._tables.write_slice_lists(self._scratch)
         self.notes += notes
+        self.weighted = self._weights.are_there(self.options)
         self.slice_lists = [path_of(f"{self._uploads}/{name}") for name in lists]
         self.packages = sorted({*self._packages, *self._tables.packages})
         self.fetched_by_tasks = [table.address for table in self._tables.files]
@@ -143,6 +145,8 @@ class TextInputs:
     def _try_head(self, head: Head, layout: Layout) -> None:
         """What is wrong here need not wait for a job, and can be given a hint."""
         pieces = pieces_in_head(head, layout)
+        if any(piece.edges.size for piece in pieces):
+            self._weights.add(head.place.address, layout.form.has_weights)
         if head.is_whole:
             checks.check_counts(layout.counts, sum(piece.edges.size for piece in pieces), head.place.address)
             layout.counts = None

@@ -65,7 +65,9 @@ class Algorithm:
     flags: ClassVar[Sequence[Flag]] = ()
     columns: Sequence[Column] = (Column("value"),)
 
-    weighted: bool | None = False  # True always reads weights, False never uses them, and None follows --weighted.
+    weighted: bool | None = False  # True always reads weights, False never uses them, and None follows the options.
+    has_weighted_form = True  # A user who says --weighted may expect another answer, so the flag is used or refused.
+    hint_for_weights = ""  # It ends the sentence that refuses it.
     takes_scores = False  # Its weights are only compared, so they may be negative (graph/scores.py).
     min_weight: float | None = None  # Lighter edges are taken out of the graph before the method sees it.
 

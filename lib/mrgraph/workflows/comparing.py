@@ -21,6 +21,7 @@ from mrgraph.workflows.graphs import digest
 from mrgraph.workflows.keywords import with_job_read
 from mrgraph.workflows.running import Run, runner_of
 from mrgraph.workflows.seeds import Seeds
+from mrgraph.workflows.weights import offering_unweighted
 
 BASELINE = "naive"
 _IN_MEMORY = "memory"
@@ -46,7 +47,8 @@ def compare(
     forecast = _Forecast(dict(options_of), options.max_rounds)
     with runner_of(options_of[first], options_of[first].round_job, source) as runner:
         assert runner
-        loaded = loading.load(source, reading, runner.stores, options.thread_count)
+        with offering_unweighted(reading):
+            loaded = loading.load(source, reading, runner.stores, options.thread_count)
         seeds = Seeds.of(seeds, options.thread_count)
 
         def outcome_of(strategy: str) -> Result | _Stopped:

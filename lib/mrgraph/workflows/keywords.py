@@ -20,7 +20,9 @@ class ReadKeywords(TypedDict, total=False):
     progress: Annotated[bool, "Show progress on standard error."]
     format: Annotated[str | None, "The input's format, such as 'edges', 'adjacency', 'csv' or 'parquet'."]
     undirected: Annotated[bool | None, "Count each edge both ways, or with False one way, whatever the file says."]
-    weighted: Annotated[bool | str, "Use weights: True for the usual column, or else a column's title."]
+    weighted: Annotated[
+        bool | str | None, "True for the usual column, or a title. False ignores even one that is called 'weight'."
+    ]
     dedupe: Annotated[bool, "Merge repeated edges, and keep the least weight."]
     vertices: Annotated[Location | Iterable[Any] | None, "A file or a list of vertices that exist even without edges."]
     names: Annotated[Location | None, "A file of ids and their names, to show the names."]

@@ -36,9 +36,14 @@ def prepared_address(source: Any, stores: Stores) -> str | None:
     return found[0].rstrip("/") if found else None
 
 
+def is_prepared(source: Any, stores: Stores) -> bool:
+    """Tell whether the source is a graph that has been read already."""
+    return isinstance(source, LoadedGraph) or bool(prepared_address(source, stores))
+
+
 def check_read_as(name: str, options: ReadOptions, weighted: bool, reading: dict[str, bool]) -> None:
     """How a graph is read is settled when it is prepared."""
-    applied = {"weighted": weighted, **reading}
+    applied = {"weighted": weighted and options.weighted is not False, **reading}
     for field in fields(options):
         value = getattr(options, field.name)
         if value != field.default and value != applied.get(field.name):
@@ -56,7 +61,7 @@ def load(
         check_read_as("the graph", options, graph.weighted, graph.reading)
         if budget and not budget.need.streams:
             budget.holds(graph.size, 0, graph.edge_count, graph.weighted)
-        return source
+        return _weighted_as_told(source, options)
     if address := prepared_address(source, stores):
         if is_remote(address):
             graph = prepared.download(address, stores, threads, budget)
@@ -68,7 +73,13 @@ def load(
     else:
         reading = Reader(options, stores, threads, buffer=buffer).read(source)
     progress.say("%s", reading.summary)
-    return reading
+    return _weighted_as_told(reading, options)
+
+
+def _weighted_as_told(loaded: LoadedGraph, options: ReadOptions) -> LoadedGraph:
+    if loaded.graph.weighted and options.weighted is False:
+        return replace(loaded, graph=loaded.graph.unweighted())
+    return loaded
 
 
 def order_for_runner(graph: Graph, options: RunOptions, shared: bool = False, is_current: bool = True) -> Graph:

@@ -9,7 +9,7 @@ from typing import Any
 from mrgraph import progress
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.reader import addresses
+from mrgraph.formats.reader import LoadedGraph, addresses
 from mrgraph.graph import prepared
 from mrgraph.graph.cover import EdgeCounts, edge_counts
 from mrgraph.graph.prepared import Manifest
@@ -60,7 +60,7 @@ def _in_memory(
 ) -> tuple[Manifest, EdgeCounts]:
     loaded = loading.load(source, reading, stores, options.thread_count, EdgeBuffer(budget_for(options, FOR_PREPARING)))
     for_packed = RunOptions("inline", "packed", options.partitions, order=options.order, threads=options.threads)
-    graph = loading.order_for_runner(loaded.graph, for_packed, loaded is source)
+    graph = loading.order_for_runner(loaded.graph, for_packed, isinstance(source, LoadedGraph))
     manifest = prepared.store(graph, output, stores, _mode_for([*(addresses(source) or ()), *loaded.files]))
     threads = 1 if graph.budget else options.thread_count
     counts = parallel_map(lambda p: edge_counts(graph.part(p).blocks, graph.bounds, p), manifest.occupied, threads)

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from mrgraph.errors import InputError
 from mrgraph.formats.reader import LoadedGraph
 from mrgraph.graph import scores
 from mrgraph.graph.graph import Graph
@@ -71,6 +72,11 @@ class Problem:
 
     def plan(self, graph: RunGraph, first_version: int = checkpoint.VERSION) -> Plan:
         options, shape, least = self.options, graph.shape, self.spec.algorithm.min_weight
+        if least is not None and shape.reading.get("dedupe"):
+            raise InputError(
+                "--min-weight needs each edge's best score, and this graph was read with --dedupe, which keeps the "
+                "least; prepare or load it without that"
+            )
         return Plan(
             spec=self.spec,
             bounds=shape.bounds if self.runner else [0, shape.bounds[-1]],

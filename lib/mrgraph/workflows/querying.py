@@ -10,6 +10,7 @@ from mrgraph import progress
 from mrgraph.errors import InputError, NotConverged
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
+from mrgraph.formats.reader import LoadedGraph
 from mrgraph.iteration.loop import iterate, why_not_converged
 from mrgraph.iteration.options import RunOptions
 from mrgraph.memory.engine import workers_for
@@ -25,6 +26,7 @@ from mrgraph.workflows.loading import FOR_QUERIES, budget_for
 from mrgraph.workflows.running import Run, runner_of
 from mrgraph.workflows.seeds import Finding, QueryFile, Seeds
 from mrgraph.workflows.stored_input import StoredInput
+from mrgraph.workflows.weights import offering_unweighted
 
 Queries = Mapping[Hashable, Any] | QueryFile
 
@@ -42,7 +44,8 @@ def run_queries(
     spec: AlgorithmSpec, source: Any, queries: Queries, reading: ReadOptions, options: RunOptions
 ) -> dict[Any, Result]:
     """Return the result of each query, if all have converged."""
-    results = _results_of(spec, source, queries, reading, options)
+    with offering_unweighted(reading):
+        results = _results_of(spec, source, queries, reading, options)
     for query, result in results.items():
         if not result.converged:
             raise NotConverged(f"the query {query!r} is {why_not_converged(result.report['rounds'])}", results)
@@ -69,10 +72,12 @@ def _results_of(
         loaded = loading.load(
             source, reading, stores, options.thread_count, EdgeBuffer(budget_for(options, FOR_QUERIES))
         )
-        graph = loading.order_for_runner(loaded.graph, options, shared=loaded is source)
+        graph = loading.order_for_runner(loaded.graph, options, shared=isinstance(source, LoadedGraph))
         if graph.pending and graph.blocks:
             graph = graph.rebuilt(options.thread_count)
-        in_driver = DriverGraph(graph, loaded, loaded is source, graph.edge_count, algorithm, options, stores)
+        in_driver = DriverGraph(
+            graph, loaded, isinstance(source, LoadedGraph), graph.edge_count, algorithm, options, stores
+        )
         seeds_by_query = _seeds_of(queries, in_driver.find, options.thread_count)
         runs = {query: Run(spec, seeds, options, runner) for query, seeds in seeds_by_query.items()}
         plans = {query: run.plan(in_driver) for query, run in runs.items()}

@@ -7,13 +7,13 @@ import functools
 import os
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
 from mrgraph import algorithms, progress
 from mrgraph.errors import DryRun, InputError, NotConverged, holding_back, writing_to
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.reader import addresses
+from mrgraph.formats.reader import LoadedGraph, addresses
 from mrgraph.formats.tables.spark_frames import is_spark_frame
 from mrgraph.graph import scores
 from mrgraph.graph.prepared import Manifest
@@ -28,7 +28,7 @@ from mrgraph.results.report import Report, Round
 from mrgraph.results.result import Result
 from mrgraph.storage.addresses import absolute, is_remote
 from mrgraph.storage.stores import Stores
-from mrgraph.workflows import frames, loading
+from mrgraph.workflows import frames, loading, weights
 from mrgraph.workflows.graphs import DriverGraph, RunGraph, Shape, Solution, digest
 from mrgraph.workflows.loading import buffer_for
 from mrgraph.workflows.problem import Problem
@@ -88,17 +88,16 @@ def run(spec: AlgorithmSpec, source: Any, seeds: Any, reading: ReadOptions, opti
                 f"for {spec.name}, derive it from mrgraph.strategy.Strategy"
             )
         algorithm.check_stopping(options.iterations, options.epsilon)
-        if algorithm.weighted or algorithm.min_weight is not None:
-            reading = replace(reading, weighted=reading.weighted or True)
-        reading = reading.for_scores() if algorithm.takes_scores else reading
-        with (
-            runner_of(options, options.round_job, source) as runner,
-            frames.copied(
-                source, reading, runner, not options.needs_graph_in_driver, may_wait=not options.work_dir
-            ) as copy,
-        ):
+        weights.check_flags(spec, reading)
+        with runner_of(options, options.round_job, source) as runner:
             this = Run(spec, seeds, options, runner, started)
-            result = this.on(this.stored(copy, None) if copy else this.graph_of(source, reading))
+            reading = weights.reading_for(spec, reading, lambda: loading.is_prepared(source, this.stores))
+            is_for_tasks, may_wait = not options.needs_graph_in_driver, not options.work_dir
+            with (
+                weights.offering_unweighted(reading),
+                frames.copied(source, reading, runner, is_for_tasks, may_wait) as copy,
+            ):
+                result = this.on(this.stored(copy, None) if copy else this.graph_of(source, reading))
         result.report["jobs"] += bool(copy and not copy.pending)
     except Exception as error:
         if blamed := spec.blamed(error):
@@ -122,7 +121,7 @@ class Run(Problem):
             manifest = Manifest.read(address, self.stores) if address else None
             if manifest:
                 loading.check_read_as(paths[0], reading, manifest.weighted, manifest.reading)
-            if self._can_use_as_it_is(manifest) if manifest else not self._only_driver_can_cut(paths, reading):
+            if self._can_use_as_it_is(manifest, reading) if manifest else not self._only_driver_can_cut(paths, reading):
                 return self.stored(StoredInput(paths, reading), manifest)
         graph = self._read(source, reading)
         if self._may_have_begun_in_full_chunks(graph):
@@ -136,7 +135,7 @@ class Run(Problem):
             buffer.chunk_limit = None
         with ranks_read_meanwhile(self.options) as ranks:
             loaded = loading.load(source, reading, self.stores, self.options.thread_count, buffer)
-            graph = self.in_driver(loaded, shared=loaded is source)
+            graph = self.in_driver(loaded, shared=isinstance(source, LoadedGraph))
         graph.ranks_read_ahead = ranks
         return graph
 
@@ -171,8 +170,10 @@ class Run(Problem):
 
         return StoredGraph(source, manifest, self)
 
-    def _can_use_as_it_is(self, manifest: Manifest) -> bool:
+    def _can_use_as_it_is(self, manifest: Manifest, reading: ReadOptions) -> bool:
         order, partitions = self.options.order, self.options.partitions
+        if manifest.weighted and reading.weighted is False and self.spec.algorithm.weighted is None:
+            return False  # Its parts hold each vertex's out-weight, and not its degree.
         if scores.NEGATIVE in manifest.reading and self.spec.algorithm.weighted is not False:
             return False  # The driver will look for the edge, to name it.
         return not manifest.log and order in (None, manifest.order) and partitions in (None, manifest.partitions)

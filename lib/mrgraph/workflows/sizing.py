@@ -49,6 +49,7 @@ class InputGuess(NamedTuple):
 class _Density(NamedTuple):
     bytes_an_edge: float = 16
     name_bytes: float = 8
+    weighted: bool = False
 
 
 def guess(paths: list[str], reading: ReadOptions, stores: Stores) -> InputGuess:
@@ -78,20 +79,20 @@ def guess(paths: list[str], reading: ReadOptions, stores: Stores) -> InputGuess:
             sizes = [size * (_COMPRESSION if file.codec else 1) for size in sizes]
     edges = round(sum(sizes) / density.bytes_an_edge) * (2 if reading.undirected else 1)
     vertices = edges // _EDGES_A_VERTEX
-    size = GraphSize(vertices, round(vertices * density.name_bytes), edges, reading.uses_weights)
+    size = GraphSize(vertices, round(vertices * density.name_bytes), edges, reading.uses_weights or density.weighted)
     return InputGuess(size, files, packages, can_be_split)
 
 
 def _of_lines(file: OpenFile, layout: Layout) -> _Density:
     pieces = recognition.pieces_in_head(file.head, layout)
     if (edges := sum(piece.edges.size for piece in pieces)) < _LEAST_SAMPLE:
-        return _Density()
+        return _Density(weighted=layout.form.has_weights)
     names = assign_ids(pieces, 1)
-    return _Density(len(file.head.text) / edges, len(names.text) / len(names))
+    return _Density(len(file.head.text) / edges, len(names.text) / len(names), layout.form.has_weights)
 
 
 def _of_table(file: OpenFile, kind: str, size: int, stores: Stores) -> _Density:
     place = file.head.place
     table = OpenTable(kind, ranged_file(functools.partial(stores[place.address].read, place.address), size))
-    file_reader.chosen(table, place, file.head.options)
-    return _Density(size / table.rows) if (table.rows or 0) >= _LEAST_SAMPLE else _Density()
+    usual = _Density(weighted=file_reader.chosen(table, place, file.head.options).has_weights)
+    return usual._replace(bytes_an_edge=size / table.rows) if (table.rows or 0) >= _LEAST_SAMPLE else usual

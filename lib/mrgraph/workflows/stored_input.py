@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from mrgraph.errors import holding_back
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.sources import expand
 from mrgraph.iteration.checkpoint import earlier_run
@@ -55,12 +56,20 @@ class StoredInput(NamedTuple):
         reading = {
             name: value for name, value in asdict(self.reading).items() if value or name not in ("sides", "missing")
         }
+        if reading["weighted"] is None:  # What counts is whether the input has turned out to have weights.
+            reading["weighted"] = self._has_weights(stores)
         if self.contents:
             return digest([self.contents, reading, options.partitions])
         stamps = stamps_of(self.paths, self.reading, stores)
         current, older = (digest([form, reading, options.partitions]) for form in (stamps, _to_the_minute(stamps)))
         earlier = earlier_run(options.work_dir, stores)
         return older if earlier and earlier.knows(older) else current
+
+    def _has_weights(self, stores: Stores) -> bool:
+        from mrgraph.workflows import sizing
+
+        with holding_back():  # Whoever reads it will say the same things.
+            return "-" not in self.paths and sizing.guess(self.paths, self.reading, stores).size.weighted
 
 
 def _to_the_minute(stamps: list[object]) -> list[object]:

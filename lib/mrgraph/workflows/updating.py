@@ -26,6 +26,8 @@ def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> Read
             raise InputError(f"{address} was not prepared with --{name}, and its changes are read as it was")
     if options.uses_weights and not manifest.weighted:
         raise InputError(f"{address} has no weights")
+    if options.weighted is False and manifest.weighted:
+        raise InputError(f"{address} has weights, so its changes cannot be --unweighted")
     if manifest.reading["undirected"] and options.undirected is False:
         raise InputError(f"{address} is undirected, so its changes cannot be --directed")
     undirected = manifest.reading["undirected"] or options.undirected

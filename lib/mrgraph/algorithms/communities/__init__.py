@@ -39,6 +39,7 @@ class Communities(Algorithm):
     )
     columns = (Column("value", holds_names=True),)
     task_cost = 3
+    hint_for_weights = " in label propagation"
 
     def __init__(self, resolution: float = 1.0, method: str = "leiden") -> None:
         if method not in METHODS:

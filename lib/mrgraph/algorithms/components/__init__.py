@@ -39,6 +39,7 @@ class Components(ProgramAlgorithm):
 
     flags = (Flag("min_weight", float, "W", "read weights, and ignore the edges below W"),)
     takes_scores = True
+    has_weighted_form = False
 
     def __init__(self, min_weight: float | None = None) -> None:
         super().__init__(Hcc())

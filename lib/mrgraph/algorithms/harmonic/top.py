@@ -155,7 +155,7 @@ def _spread(part: Partition, state: State, inbox: Mapping[int, bytes]) -> Outcom
     def adopt(rows: Array) -> Array:
         by_byte = loops.count_gained_bytes(receivers.old, receivers.grown, rows)
         loops.adopt_counters(receivers.old, receivers.grown, rows, _NO_SUMS)
-        return (by_byte @ _BITS).ravel()
+        return (by_byte[:, :, None] * _BITS).sum(axis=1).ravel()
 
     gains = sum(parallel_map(adopt, grown_rows(receivers), part.workers.threads), np.zeros(1, np.int64))
     totals: Totals = {f"bit {bit}": count for bit, count in enumerate(gains.tolist()) if count}

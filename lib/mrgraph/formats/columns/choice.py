@@ -8,10 +8,11 @@ from mrgraph.formats.columns import partitions
 from mrgraph.formats.columns.ends import ends_of
 from mrgraph.formats.columns.id_spaces import IdSpaces, declared_spaces, suggested_spaces
 from mrgraph.formats.columns.table_columns import FRACTIONS, Columns, KnownEnds, Parts, Profile
-from mrgraph.formats.columns.titles import plain, side_pairs, with_role
+from mrgraph.formats.columns.titles import plain, side_pairs
+from mrgraph.formats.columns.weights import weight_column
 from mrgraph.formats.naming import Naming, Part
-from mrgraph.formats.options import NoWeights, ReadOptions
-from mrgraph.kernels.syntax import DROP_HINT, MISSING_WEIGHT, NULL, BadLine, Syntax, checked_name, read_weight
+from mrgraph.formats.options import ReadOptions
+from mrgraph.kernels.syntax import DROP_HINT, NULL, BadLine, Syntax, checked_name, read_weight
 
 UNDIRECTED = ("undirected", "mutual")
 
@@ -34,6 +35,10 @@ class Choice:
     @property
     def name_columns(self) -> list[int]:
         return self.naming.columns if self.naming else [self.source, self.target]
+
+    @property
+    def has_weights(self) -> bool:
+        return self.weight >= 0 or self.fixed_weight is not None
 
     @property
     def used(self) -> list[int]:
@@ -59,7 +64,7 @@ def choose(of_file: Columns, options: ReadOptions, parts: Parts | None = None) -
         spoken_for = 2 if options.uses_weights and columns.count == 3 else -1
         ends = parts.ends_for(columns if keys else of_file, lambda: ends_of(columns, spoken_for))
         source, target = [ends[0]], [ends[1]]
-    weight = _weight(columns, [*source, *target], options)
+    weight = weight_column(columns, [*source, *target], options)
     if source == target or weight in (*source, *target):
         raise InputError("--columns names one column twice")
     if not parts.known and (options.vertices is not None and columns.sample):
@@ -88,26 +93,6 @@ def _with_keys(columns: Columns, keys: dict[str, str]) -> Columns:
 
     titles = [*(columns.titles or [""] * columns.count), *keys]
     return replace(columns, titles=titles, count=len(titles), first_rows=first_rows) if keys else columns
-
-
-def _weight(columns: Columns, ends: list[int], options: ReadOptions) -> int:
-    if options.weight_column:
-        return columns.named(options.weight_column)
-    if not options.uses_weights:
-        return -1
-    titles, others = columns.titles, [column for column in range(columns.count) if column not in ends]
-    if not others:
-        raise NoWeights(f"{MISSING_WEIGHT} in a third column")
-    if not titles:
-        return next((column for column in others if column > max(ends)), others[0])
-    likely = [column for column in with_role(titles, "weight") if column in others]
-    found = [column for column in likely if plain(titles[column]) == "weight"] or likely or others
-    if not likely and len(found) > 1:
-        found = [column for column in found if columns.profiles[column].is_of_numbers] or found
-    if len(found) > 1:
-        choices = " or ".join(map(columns.label, found[:8]))
-        raise InputError(f"the weight could be {choices}; say which with --columns SRC,DST,WEIGHT")
-    return found[0]
 
 
 def _direction(columns: Columns, options: ReadOptions) -> int:

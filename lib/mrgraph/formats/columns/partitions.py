@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from mrgraph.errors import InputError, warn
-from mrgraph.formats.columns.titles import has_role, names_ends, plain, with_role
+from mrgraph.formats.columns.titles import has_role, is_called_weight, names_ends, plain, with_role
 from mrgraph.formats.options import ReadOptions
 
 NULL = "__HIVE_DEFAULT_PARTITION__"
@@ -38,6 +38,8 @@ def needed(address: str, titles: Sequence[str] | None, count: int, options: Read
         wanted += _missing_end(list(keys), in_file, count, address)
     if options.uses_weights and not options.weight_column and in_file and not with_role(in_file, "weight"):
         wanted += [key for key in keys if has_role(key, "weight")]
+    if options.takes_declared_weights:
+        wanted += filter(is_called_weight, keys)
     return {key: keys[key] for key in wanted}
 
 

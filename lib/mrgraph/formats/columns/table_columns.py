@@ -14,6 +14,7 @@ from mrgraph.formats.columns.titles import plain
 from mrgraph.kernels.syntax import MISSING_WORDS
 
 SAMPLE_ROWS = 500
+MANY_ROWS = 20  # From this many rows on, a pattern is no accident.
 
 Rows = Sequence[Sequence[str]]
 # These are the kinds of value. Only the first two make vertices as a rule.

@@ -27,7 +27,9 @@ _ROLES = {
         "|character|city|airport|word|email|customer|employee|manager|record|entity|duplicate|match|group|tag)+s?"
     ),
     "id": r".*(id|key|idx|index|ur[il]|uuid|address|node|vertex|record)s?|id.*",
-    "row number": (r"|(edge|row|link|rel)?(id|index|idx)|(edge|row|link|rel)(no|num|number)|unnamed\d+|indexlevel0"),
+    "row number": (
+        r"|(edge|row|link|rel|pair)?(id|index|idx)|(edge|row|link|rel|line)(no|num|number)|unnamed\d+|indexlevel0"
+    ),
     "user": ("(user|customer|reviewer)(id|idx)?"),
     "item": ("(item|movie|product|book|song|track|artist|business|anime|game)(id|idx)?"),
 }
@@ -46,6 +48,10 @@ def has_role(title: str, role: str) -> bool:
         return False
     neo4j = _NEO4J.fullmatch(title)
     return _NEO4J_ROLES[neo4j[1]] == role if neo4j else bool(re.fullmatch(_ROLES[role], plain(title)))
+
+
+def is_called_weight(title: str) -> bool:
+    return plain(title) in ("weight", "weights", "edgeweight")
 
 
 def with_role(titles: Sequence[str], role: str) -> list[int]:

@@ -1,5 +1,7 @@
 """Gephi's GEXF, in any version. NetworkX's reader knows only some, and refuses mixed directions."""
 
+from dataclasses import replace
+
 from mrgraph.formats.columns.choice import UNDIRECTED
 from mrgraph.formats.documents import markup
 from mrgraph.formats.documents.document import Document
@@ -18,7 +20,6 @@ def table(data: bytes, head: Head) -> Table:
     ]
     titles = {element["id"]: element.attributes.get("title", element["id"]) for element in for_edges}
     defaults = {titles[element["id"]]: default.text for element in for_edges for default in element.each("default")}
-    has_weights = bool({title.casefold() for title in titles.values()} & {"weight", "value"})
     document = Document("GEXF", is_undirected=graph.attributes.get("defaultedgetype", "undirected") in UNDIRECTED)
     for node in graph.below("node"):
         document.add_vertex(node["id"], node.attributes)
@@ -29,8 +30,6 @@ def table(data: bytes, head: Head) -> Table:
         attributes = defaults | {titles.get(key, key): value for key, value in keyed}
         if "weight" in edge.attributes:
             attributes["weight"] = edge["weight"]
-        elif not has_weights:
-            attributes["weight"] = "1"  # This is GEXF's default.
         undirected = edge["type"] in UNDIRECTED if "type" in edge.attributes else None
         document.add_edge(edge["source"], edge["target"], attributes, undirected)
-    return document.table()
+    return replace(document.table(), has_unit_weights=True)  # That is GEXF's default.

@@ -9,7 +9,7 @@ from mrgraph.formats.decode import whole_text
 from mrgraph.formats.documents.document import Document
 from mrgraph.formats.head import Head
 from mrgraph.formats.tables import mappings, rows
-from mrgraph.formats.tables.table import Table
+from mrgraph.formats.tables.table import Table, UnnamedWeight
 from mrgraph.kernels.syntax import BadLine
 
 _Object = dict[str, Any]
@@ -87,7 +87,9 @@ def _links(value: _Object, ids: list[str]) -> list[_Object]:
         return [{**link, "source": source, "target": link["id"]} for source, link in once]
     links = value["links"] if "links" in value else value["edges"]
     return [
-        dict(zip(("source", "target", "weight"), link, strict=False)) if isinstance(link, list) else _fields(link)
+        UnnamedWeight(zip(("source", "target", "weight"), link, strict=False))
+        if isinstance(link, list)
+        else _fields(link)
         for link in links
     ]
 
@@ -114,7 +116,7 @@ def _node_link(value: _Object) -> Document:
     for vertex, node in zip(ids, nodes, strict=True):
         document.add_vertex(vertex, node)
     for link in links:
-        attributes = {title: item for title, item in link.items() if title not in ends}
+        attributes = type(link)((title, item) for title, item in link.items() if title not in ends)
         undirected = link.get("directed") is False or link.get("undirected") is True or None
         document.add_edge(_name(link[ends[0]]), _name(link[ends[1]]), attributes, undirected)
     return document

@@ -5,7 +5,7 @@ import re
 from mrgraph.formats.decode import whole_text
 from mrgraph.formats.documents.document import Document
 from mrgraph.formats.head import Head
-from mrgraph.formats.tables.table import Table
+from mrgraph.formats.tables.table import Table, UnnamedWeight
 from mrgraph.kernels.syntax import BadLine, is_number
 
 _WORD = re.compile(r'"((?:[^"\\]|\\.)*+)"(?!\S)|"([^"]*)"|(\S+)')
@@ -61,7 +61,7 @@ class _Network:
         elif self.section in _EDGE_SECTIONS:
             if len(words) < 2:
                 raise BadLine("expected a source and a target")
-            weight = {"weight": words[2]} if words[2:] and is_number(words[2].encode()) else {}
+            weight = UnnamedWeight(weight=words[2]) if words[2:] and is_number(words[2].encode()) else {}
             self.document.add_edge(self.vertex(words[0]), self.vertex(words[1]), weight, undirected)
         elif self.section not in _OF_A_PROJECT:
             raise BadLine("expected *Vertices")

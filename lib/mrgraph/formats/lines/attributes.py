@@ -27,15 +27,16 @@ def matches(head: Head) -> bool:
 def layout(head: Head) -> Layout:
     delimiter = str(_delimiter(head))
     names, start = _TWO_NAMES.format(re.escape(delimiter)), f"{KEPT}{delimiter}{KEPT}{delimiter}{{"
-    if not head.options.uses_weights:
+    is_declared = head.options.takes_declared_weights and b"'weight': " in head.text
+    if not (head.options.uses_weights or is_declared):
         rewrite = Matched(Shape(start + REST, stops=delimiter), names + r"\{.*", "two names and NetworkX's attributes")
         notes = ["NetworkX edge list", "ignored the attributes"]
         return Layout(Form(rewritten_syntax(head.comments), rewrite), notes, head.skip)
     key = repr(head.options.weight_column or "weight")
     if f"{key}: ".encode() not in head.text:
         raise NoWeights(f"no edge of this NetworkX edge list has {key}; name another with --columns 1,2,NAME")
-    value = rf"\{{.*?{re.escape(key)}: (?:np\.\w+\()?([^,)}}]+).*"
+    value = rf"\{{(?:.*?{re.escape(key)}: (?:np\.\w+\()?([^,)}}]+))?.*"
     shape = Shape(f"{start}{key}: {KEPT}}}", stops=delimiter + ",()}")
-    rewrite = Matched(shape, names + value, f"two names and NetworkX's attributes with {key}")
+    rewrite = Matched(shape, names + value, "two names and NetworkX's attributes", absent="1")  # NetworkX does so too.
     notes = ["NetworkX edge list", f"weights in {key}"]
     return Layout(Form(rewritten_syntax(head.comments, weight=2), rewrite), notes, head.skip)

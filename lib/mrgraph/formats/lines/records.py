@@ -13,7 +13,7 @@ from mrgraph.errors import InputError
 from mrgraph.formats.columns.choice import Choice, choose
 from mrgraph.formats.columns.partitions import keys_of
 from mrgraph.formats.columns.table_columns import Columns
-from mrgraph.formats.columns.titles import has_role, names_both_ends, names_ends, with_role
+from mrgraph.formats.columns.titles import has_role, is_called_weight, names_both_ends, names_ends, with_role
 from mrgraph.formats.columns.vertex_tables import vertex_column
 from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.lines.adjacency import Line, are_pairs
@@ -263,6 +263,9 @@ def _adjacency(
     skip: int,
 ) -> Layout:
     items = [item for value in structure.values(listed.path) if _is_nested(value) for item in items_of(value)]
+    keys = items[0] if items and isinstance(items[0], dict) else ()
+    if head.options.takes_declared_weights and (declared := next(filter(is_called_weight, keys), None)):
+        head = replace(head, options=replace(head.options, weighted=declared))
     rewrite = replace(rewrite, paths=[vertex.path], listed=listed.path, item_paths=_item_paths(items, head))
     weighted = head.options.uses_weights
     syntax = rewritten_syntax(head.comments, adjacency=True, weight=2 if weighted else -1, paired=weighted)

@@ -8,7 +8,7 @@ from mrgraph.errors import InputError
 from mrgraph.formats.columns.titles import names_ends
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.columns import is_missing, values_of
-from mrgraph.formats.tables.table import Table
+from mrgraph.formats.tables.table import Table, UnnamedWeight
 
 _MOST_COLUMNS = 30
 
@@ -41,7 +41,9 @@ def _maps_edges(mapping: Mapping[Any, Any]) -> bool:
 
 
 def _attributes(value: Any) -> Mapping[Any, Any]:
-    return value if isinstance(value, Mapping) else {"weight": value} if isinstance(value, Number) else {}
+    if isinstance(value, Number):
+        return UnnamedWeight(weight=value)
+    return value if isinstance(value, Mapping) else {}
 
 
 def _of_rows(mapping: Mapping[Any, Any], options: ReadOptions) -> Table | None:

@@ -50,7 +50,7 @@ def choice_among(
         return choose(columns, options, parts)
     except NoWeights:
         if may_lack_weights:
-            return choose(columns, replace(options, weighted=False), parts)
+            return choose(columns, replace(options, weighted=None), parts)
         raise
 
 
@@ -61,7 +61,8 @@ def _choice_of_attributes(table: Table, options: ReadOptions, may_lack_weights: 
     if options.uses_weights and not weight:
         folded = [title.casefold() for title in attributes]
         weight = next((str(folded.index(known) + 3) for known in table.weight_titles or () if known in folded), None)
-    told = replace(options, columns=[*ends, *filter(None, [weight])], weighted=False, undirected=False)
+    weighted = None if weight or (options.takes_declared_weights and table.names_weights) else False
+    told = replace(options, columns=[*ends, *filter(None, [weight])], weighted=weighted, undirected=False)
     if weight or not options.uses_weights or may_lack_weights:
         return choose(columns, told, parts)
     # NetworkX gives an edge without a weight 1. That is no guess as long as no other attribute could be meant.

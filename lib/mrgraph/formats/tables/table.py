@@ -7,6 +7,10 @@ from typing import Any
 from mrgraph.arrays import Array
 
 
+class UnnamedWeight(dict[str, Any]):
+    """The attributes of an edge whose `weight` stood in its place, and was not called so by the input."""
+
+
 @dataclass
 class Table:
     kind: str
@@ -18,6 +22,7 @@ class Table:
     # If it is set, the first two columns are the ends, and the others attributes.
     weight_titles: Sequence[str] | None = None
     has_unit_weights: bool = False  # Its edges weigh 1 if they have no attribute that is a number.
+    names_weights: bool = False  # An attribute `weight` has that title from the input itself.
 
     @classmethod
     def of_columns(cls, kind: str, titles: list[str] | None, columns: Sequence[Any]) -> "Table":
@@ -42,4 +47,6 @@ class Table:
             absent = 1 if str(key).casefold() in weight_titles else None
             return [of_edge.get(key, absent) for of_edge in attributes]
 
-        return cls(kind, ["source", "target", *map(str, keys)], 2 + len(keys), column, weight_titles=weight_titles)
+        titles = ["source", "target", *map(str, keys)]
+        names_weights = any(of_edge and not isinstance(of_edge, UnnamedWeight) for of_edge in attributes)
+        return cls(kind, titles, len(titles), column, weight_titles=weight_titles, names_weights=names_weights)
