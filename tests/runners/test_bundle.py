@@ -14,6 +14,8 @@ import mrgraph.tasks.collect, mrgraph.tasks.prepare.build, mrgraph.workflows.one
 print(mrgraph.kernels.COMPILED, "http.client" in sys.modules, mrgraph.__file__)
 import urllib.request  # as a user's program may
 print(callable(urllib.request.urlopen))
+from mrgraph.formats.decode import whole_text
+print(ascii(whole_text(b"Jos\\xe9", None)))
 """
 
 
@@ -25,7 +27,7 @@ def test_a_python_with_only_numpy_runs_from_two_files(tmp_path):
         (tmp_path / folder.name).symlink_to(folder)
     command = [sys.executable, "-S", "-c", ON_A_NODE]
     said = subprocess.check_output(command, cwd=tmp_path, env={"PYTHONPATH": bundle.PYTHON_PATH}, text=True).split()
-    assert said == ["True", "False", f"{tmp_path}/{bundle.PYTHON_PATH}/mrgraph/__init__.pyc", "True"]
+    assert said == ["True", "False", f"{tmp_path}/{bundle.PYTHON_PATH}/mrgraph/__init__.pyc", "True", "'Jos\\xe9'"]
 
 
 def test_nothing_that_is_shipped_imports_what_is_not():

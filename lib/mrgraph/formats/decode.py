@@ -1,6 +1,7 @@
 """From blocks of bytes in any encoding to chunks of whole lines in UTF-8."""
 
 import codecs
+import json
 import re
 from collections.abc import Iterable, Iterator
 
@@ -8,31 +9,25 @@ from mrgraph.kernels.syntax import BadLine, shown
 
 MAX_LINE_BYTES = 1 << 26
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
-_WESTERN_LETTERS = "A-Za-zÀ-ÖØ-öø-ÿŒœ"
-# What other code pages look like when they are read as Windows-1252.
-_NOT_WESTERN = re.compile(
-    rf"[^\x00-\x7f]{{3}}|[\ufffd\x83\x86-\x88\x8b\x9b\u0192\u2020\u2021\u02c6\u02dc\u2030\u2039\u203a\u201a\xa4\xa6\xa8\xac\xaf\xb8]"
-    rf"|[a-z][À-ÞŠŽŸŒ]|[{_WESTERN_LETTERS}][^\x00-\x7f{_WESTERN_LETTERS}\xa0\u2019\u2013\u2014\xb7šž][{_WESTERN_LETTERS}]"
-)
+_WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
+_CODE_PAGES = ("cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5")
+_LEAST_ODDS = 0.2  # A few names are little evidence, so some other code page often comes first by chance.
 
 
 def wide_encoding(head: bytes) -> str | None:
-    """Recognize UTF-16 or UTF-32, by the byte-order mark or by the zeros that line feeds and digits bring."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0:4096:2], head[1:4096:2]
-    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if 4 * zeros.count(0) > len(zeros) and 8 * others.count(0) < zeros.count(0):
-            return encoding
-    return None
+    """Return the encoding if it is UTF-16 or UTF-32, which show in the first four bytes."""
+    encoding = json.detect_encoding(head[:4])
+    return None if encoding.startswith("utf-8") else encoding
+
+
+def _is_western(chunk: bytes) -> bool:
+    """Tell whether text that is not UTF-8 may well be Windows-1252. No other code page can be told from names."""
+    import chardet
+
+    words = b" ".join(word for word in _WORD.findall(chunk) if not word.isascii())
+    guesses = chardet.detect_all(words, ignore_threshold=True, include_encodings=_CODE_PAGES)
+    least = _LEAST_ODDS * guesses[0]["confidence"]
+    return any(guess["encoding"] == "Windows-1252" and guess["confidence"] >= least for guess in guesses)
 
 
 def leniently_decoded(data: bytes, encoding: str | None) -> bytes:
@@ -117,15 +112,13 @@ class Decoder:
         chunk = chunk.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
         if self.is_wide:
             return chunk
+        if not self.encoding:
+            has_utf8_letters = not chunk.decode(errors="ignore").isascii()
+            self.encoding = "cp1252" if not has_utf8_letters and _is_western(chunk) else "utf-8"
         try:
-            text = chunk.decode(self.encoding or "utf-8")
+            text = chunk.decode(self.encoding)
         except UnicodeDecodeError as error:
-            text = chunk.decode("cp1252", "replace")
-            if self.encoding or _UTF8_LETTER.search(chunk) or _NOT_WESTERN.search(text):
-                index = _line_index(chunk, error.start)
-                line = shown(chunk.splitlines()[index])
-                cause = f"{line} is not {self.encoding or 'utf-8'}; name the code page with --encoding"
-                raise BadLine(cause, index) from None
-            self.encoding = "cp1252"
-        self.encoding = self.encoding or "utf-8"
+            index = _line_index(chunk, error.start)
+            line = shown(chunk.splitlines()[index])
+            raise BadLine(f"{line} is not {self.encoding}; name the code page with --encoding", index) from None
         return chunk if self.encoding == "utf-8" else text.encode()

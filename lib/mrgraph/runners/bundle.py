@@ -39,6 +39,9 @@ def _sources() -> dict[str, Path]:
             for file in modules
             if not _DRIVERS_OWN.match(file.as_posix())
         }
+    chardet = package_folder("chardet")  # A task may be the first to meet text that is not UTF-8.
+    for path in [*chardet.rglob("*.py"), *chardet.rglob("*.bin")]:
+        files[f"chardet/{path.relative_to(chardet)}"] = path
     for distribution in ("standard-distutils", "standard-pipes"):
         for file in importlib.metadata.files(distribution) or ():
             needed = _NEEDED.get(file.parts[0], "__init__ pipes").split()
@@ -58,7 +61,8 @@ def _modules() -> bytes:
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as modules:
         for name, file in sorted(_sources().items()):
             modules.writestr(name, source := file.read_bytes())
-            modules.writestr(f"{name}c", _compiled(source, name))  # Each task would compile it again otherwise.
+            if name.endswith(".py"):
+                modules.writestr(f"{name}c", _compiled(source, name))  # Each task would compile it again otherwise.
     return data.getvalue()
 
 
