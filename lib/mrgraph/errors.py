@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from types import FrameType, ModuleType
-from typing import Any
+from typing import Any, Self
 
 _log = logging.getLogger("mrgraph")
 _log.addHandler(logging.NullHandler())  # Without a handler, logging would print each warning a second time.
@@ -24,6 +24,12 @@ class MrgraphError(Exception):
 
 class InputError(MrgraphError, ValueError):
     """The input or the options are wrong, and the message says how."""
+
+    row = 0  # This is the line or row to blame, from 1, if there is one.
+
+    def at(self, row: int) -> Self:
+        self.row = row
+        return self
 
 
 class NotConverged(MrgraphError):

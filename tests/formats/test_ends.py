@@ -2,7 +2,6 @@
 
 import json
 import random
-import warnings
 
 import pandas as pd
 import polars as pl
@@ -109,11 +108,10 @@ def test_a_doubtful_table_gets_a_question(shape, said, tmp_path):
 
 
 @pytest.mark.parametrize("template", ["{row} {} {}", "{} likes {}", "{} 0.{row} {}", "2020-01-0{row} 12:00:00 {} {}"])
-def test_values_alone_move_the_ends_with_a_warning(template, tmp_path):
+def test_values_alone_move_the_ends(template, tmp_path):
     edges = [("a", "b"), ("b", "c"), ("c", "a"), ("a", "c")]
     text = "".join(template.format(*edge, row=row) + "\n" for row, edge in enumerate(edges))
-    with pytest.warns(mrgraph.MrgraphWarning, match=r"seems to hold .* --columns"):
-        assert contents(saved(tmp_path, "g", text)) == contents_of(edges)
+    assert contents(saved(tmp_path, "g", text)) == contents_of(edges)
 
 
 def test_titles_in_a_comment_reorder_nothing(tmp_path):
@@ -168,9 +166,3 @@ def test_pandas_default_json_is_a_table_or_a_question(tmp_path):
     with pytest.raises(mrgraph.InputError, match="--columns"):
         mrgraph.load(path := saved(tmp_path, "g.json", json.dumps(columns)))
     assert contents(path, columns="1,2") == contents_of([("a", "b"), ("b", "c")])
-
-
-def test_a_table_that_says_its_ends_gets_no_warning():
-    with warnings.catch_warnings(action="error"):
-        for shape in SHAPES[:8]:
-            mrgraph.load(table_of(shape, 50, int)[0])

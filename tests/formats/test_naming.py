@@ -69,12 +69,12 @@ def test_a_caller_keeps_their_own_ids_beside_gaps():
 
 @pytest.mark.parametrize("word", WORDS[1:])
 @pytest.mark.parametrize("options", [{}, {"sides": "A,B"}, {"runner": "inline", "partitions": 1}])
-def test_a_word_for_nothing_is_a_question_among_numbers_and_a_warning_among_text(word, options, tmp_path):
+def test_a_word_for_nothing_is_a_question(word, options, tmp_path):
     numbers = saved(tmp_path, "n", f"# note\n1 2\n\n3 {word}\n")
     with pytest.raises(mrgraph.InputError, match=r"n, line 4: .* --missing drop"):
         mrgraph.prepare(numbers, tmp_path / "g", **options)
     assert mrgraph.prepare(numbers, tmp_path / "g", missing="keep", **options)["edges"] == 2
-    with pytest.warns(mrgraph.MrgraphWarning, match=r"t, line 2: .* --missing drop"):
+    with pytest.raises(mrgraph.InputError, match=r"t, line 2: .* --missing drop.* --missing keep"):
         mrgraph.prepare(saved(tmp_path, "t", f"ZA BW\nZA {word}\n"), tmp_path / "g", **options)
 
 

@@ -1,9 +1,8 @@
-"""What is read as what, what is refused by name, and where a doubt becomes a question or a warning."""
+"""What is read as what, what is refused by name, and where a doubt becomes a question."""
 
 import io
 import json
 import random
-import re
 import tarfile
 import zipfile
 
@@ -249,27 +248,10 @@ def test_no_hint_is_given_that_would_give_garbage(text, tmp_path):
     assert " --" not in str(raised.value)
 
 
-@pytest.mark.parametrize("runner", [None, "inline"])
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("a\t\\N\nb\t\\N\n", "missing value"),
-        (lines("{} {}", RING[:60_000]) + "2.0 3\n", "'2.0' is a vertex beside integers"),
-        ("1e+05 1\n1 100000\n", r"'1e\+05' is a vertex beside"),
-        ("3 3\n1 2\n2 3\n3 1\n", "may be that '3 3' counts"),
-        ("x\tone\ny\tone two\nz\tone two three four\n", "if it is an adjacency list"),
-    ],
-    ids=lambda value: repr(value)[:20],
-)
-def test_warnings_where_the_reading_may_be_right(text, said, runner, tmp_path, caplog):
-    mrgraph.prepare(saved(tmp_path, "g.txt", text), tmp_path / "g", runner=runner, order="input", partitions=1)
-    assert re.search(said, caplog.text)
-
-
-@pytest.mark.parametrize(
-    ("text", "said"),
-    [
-        ("a\x01b\nc\x01\\N\n", "line 2: a name is missing"),
+        ("a\x01b\nc\x01\\N\n", "line 2: .* --missing drop"),
         ("(a,b)\n(a,c)\n(Ely, Cambs,b)\n", "line 3: expected 2 values"),
         ('{"src":1,"dst":2}\n{"src":1,"dst":3}\n{"src":1}\n', "line 3: 'dst' is missing"),
         ('"a"\t["b"]\n"b"\t[]\n"c"\t["a", "b\n', "line 3: .* is not JSON"),

@@ -14,19 +14,22 @@ from mrgraph.workflows.seeds import Seeds
 
 NAMES = ["name", "#ai", "Route 66", "New York", "=1+1", "'tis", 'a "b", c', "7", "007", "id", "# x", "é;"]
 PADDED = [*NAMES, " c ", "c"]
+KEEP = {"spellings": "keep"}
 
 
 def ring(names):
     return [*zip(names, names[1:] + names[:1], strict=True), (names[0], names[3])]
 
 
-@pytest.mark.parametrize("form", ["r.tsv", "r", "r.csv", "r.jsonl", "r.parquet", "r.csv.gz", "r.tsv.zst", "parts.csv"])
+@pytest.mark.parametrize(
+    "form", ["r.tsv", "r", "r.csv", "r.json", "r.jsonl", "r.parquet", "r.xlsx", "r.csv.gz", "r.tsv.zst", "parts.csv"]
+)
 def test_whatever_we_wrote_is_read_back(form, tmp_path):
     edges, path = ring(PADDED), tmp_path / form
-    ranks = mrgraph.pagerank(edges, tol=1e-12)
-    mrgraph.pagerank(edges, tol=1e-12, parts=path) if form.startswith("parts") else ranks.write(path)
-    assert distance(mrgraph.pagerank(edges, warm_start=path, iterations=0), ranks) < 1e-11
-    assert distance(mrgraph.pagerank(edges, seeds=path), exact_pagerank(edges, seeds=dict(ranks))) < 1e-6
+    ranks = mrgraph.pagerank(edges, tol=1e-12, **KEEP)
+    mrgraph.pagerank(edges, tol=1e-12, parts=path, **KEEP) if form.startswith("parts") else ranks.write(path)
+    assert distance(mrgraph.pagerank(edges, warm_start=path, iterations=0, **KEEP), ranks) < 1e-11
+    assert distance(mrgraph.pagerank(edges, seeds=path, **KEEP), exact_pagerank(edges, seeds=dict(ranks))) < 1e-6
     mrgraph.bfs(ring(NAMES), "7").write(path := tmp_path / f"other-{form}")
     assert contents([("x", "y")], vertices=path, comment="") == contents_of([("x", "y")], NAMES)
 
@@ -35,7 +38,7 @@ def test_whatever_we_wrote_is_read_back(form, tmp_path):
 @pytest.mark.parametrize("form", ["{}\n", "# my seeds\n\n{}\t2\r\n", "{}\n7\n"])
 def test_a_seed_of_any_name(name, form, tmp_path):
     seeds = [name, *["7"] * form.endswith("7\n")]
-    found = mrgraph.bfs(ring(PADDED), saved(tmp_path, "seeds", form.format(name)))
+    found = mrgraph.bfs(ring(PADDED), saved(tmp_path, "seeds", form.format(name)), **KEEP)
     assert {vertex for vertex, far in found.items() if not far} == set(seeds)
 
 
@@ -74,20 +77,21 @@ def test_a_checkpoint_knows_a_file_of_seeds_as_it_did(tmp_path):
 
 
 def test_queries_of_any_name(tmp_path, capsys):
-    mrgraph.prepare(ring(PADDED), tmp_path / "g")
-    queries = saved(tmp_path, "q", "# all of them\r#typo\n" + "\n".join(PADDED))
+    mrgraph.prepare(ring(PADDED), tmp_path / "g", **KEEP)
+    queries = saved(tmp_path, "q", "# all of them\r#Route 66\n" + "\n".join(PADDED))
     assert main(["pagerank", str(tmp_path / "g"), "--queries", str(queries), "--top", "1"]) == 0
     said = capsys.readouterr()
     assert [line.split("\t")[:2] for line in said.out.splitlines()] == [[name, name] for name in PADDED]
-    assert "'#typo' is no vertex" in said.err
+    assert main(["pagerank", str(tmp_path / "g"), "--queries", str(saved(tmp_path, "q", "7\n#typo\n"))]) == 2
+    assert "'#typo' is not in the graph; if it is a comment" in capsys.readouterr().err
 
 
-def test_vertices_that_look_like_comments(tmp_path, caplog):
+def test_vertices_that_look_like_comments(tmp_path):
     vertices = saved(tmp_path, "v", "New York\n#ml\n")
     with pytest.raises(mrgraph.InputError, match=r"v, line 2: .*--comment"):
         mrgraph.load([("a", "#ai")], vertices=vertices)
-    assert contents([("a", "b")], vertices=vertices)[1] == ["New York", "a", "b"]
-    assert "taken for comments" in caplog.text
+    assert contents([("a", "b")], vertices=vertices, comment="#")[1] == ["New York", "a", "b"]
+    assert contents([("a", "b")], vertices=vertices, comment="")[1] == ["#ml", "New York", "a", "b"]
 
 
 @pytest.mark.parametrize("spelling", [".", "./", "../out", "*", "**", "../o*", "by the shell", "by find"])
@@ -105,11 +109,10 @@ def test_hidden_files_are_skipped_however_the_input_is_spelled(spelling, tmp_pat
     assert set(parse_output(capsys.readouterr().out)) == {"a", "b"}
 
 
-def test_a_first_edge_is_not_taken_for_a_header(tmp_path, caplog):
+def test_a_first_edge_is_not_taken_for_a_header(tmp_path):
     with pytest.raises(mrgraph.InputError, match="could be a header or an edge"):
         mrgraph.load(saved(tmp_path, "g.tsv", "node2\tnode1\nnode3\tnode1\n"))
     assert contents(saved(tmp_path, "words.csv", "source,target\nopen,source\n")) == contents_of([("open", "source")])
-    assert "taken for a header" in caplog.text
 
 
 def test_no_hint_turns_thousands_into_decimals(tmp_path):

@@ -106,7 +106,7 @@ def test_forms_read_the_same_by_the_distributed_prepare(name, tmp_path):
             ["3"],
         ),
         ("Москва Тверь\n".encode("cp1251"), {"encoding": "cp1251"}, [("Москва", "Тверь")], ()),
-        ("None,NULL\nN/A,nan\n", {}, [("None", "NULL"), ("N/A", "nan")], ()),
+        ("None,NULL\nN/A,nan\n", {"missing": "keep"}, [("None", "NULL"), ("N/A", "nan")], ()),
         ('"Ely, Cambs",x\nx,"y"\n', {}, [("Ely, Cambs", "x"), ("x", "y")], ()),
         ("p q\np q\np p\n", {}, [("p", "q"), ("p", "q"), ("p", "p")], ()),
         (
@@ -200,12 +200,6 @@ def test_the_summary_says_what_was_understood():
     )
 
 
-@pytest.mark.parametrize("other", ["new york", "New\xa0York", "New York."])
-def test_names_that_look_alike_stay_apart_with_a_warning(other, caplog):
-    assert len(mrgraph.pagerank([("New York", other)])) == 2
-    assert "look alike" in caplog.text
-
-
 any_name = st.text(st.characters(min_codepoint=32, codec="utf-8") | st.sampled_from(' ",;#%0-'), min_size=1, max_size=6)
 any_name |= st.integers(0, 2**33).map(str)
 
@@ -229,7 +223,8 @@ def test_any_names_come_back_unchanged(edges, delimiter, ending, encoding, pack,
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(files, "BLOCK_BYTES", block_bytes)
-        assert contents(path, weighted=True) == contents_of(edges)
-        labels = mrgraph.components(path, weighted=True)
+        as_they_are = {"weighted": True, "missing": "keep", "spellings": "keep"}
+        assert contents(path, **as_they_are) == contents_of(edges)
+        labels = mrgraph.components(path, **as_they_are)
     labels.write(output := path.with_suffix(".out"))
     assert sorted(parse_output(output.read_bytes().decode(), str)) == contents_of(edges)[1]

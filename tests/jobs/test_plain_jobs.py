@@ -33,7 +33,7 @@ def test_the_shared_case():
 def test_it_converges_with_any_names_and_damping_and_from_a_url(tmp_path):
     names = ['"quoted"', "é 日本", "back\\slash", "007", "7", "null", "[]"]
     edges = [(names[source], names[target]) for source, target in random_edges(7, 20, 0, sources=6)]
-    ranks = mrgraph.pagerank(edges, strategy=TEXTBOOK, damping=0.5, tol=1e-9)
+    ranks = mrgraph.pagerank(edges, strategy=TEXTBOOK, damping=0.5, tol=1e-9, missing="keep")
     assert distance(ranks, exact_pagerank(edges, 0.5)) < ranks.report["error_bound"] < 1e-9
     url = "file://" + write_edges(tmp_path / "g.tsv", EDGES)
     warm = mrgraph.pagerank(url, strategy=TEXTBOOK, warm_start={str(v): r for v, r in exact_pagerank(EDGES).items()})

@@ -221,3 +221,17 @@ def test_a_result_with_a_column_of_each_type(spark, tmp_path):
     for made in (from_driver, frame(None)):
         assert made.dtypes == [("name", "int"), ("count", "bigint"), ("share", "double"), ("least", "int")]
         assert [*map(tuple, made.collect())] == [(7, 2**53 + 1, 0.5, 3)]
+
+
+@pytest.mark.parametrize(("vertex", "sql_type"), [(3, "int"), (3_000_000_000, "bigint"), ("x", "string")])
+def test_a_listed_vertex_widens_the_type_of_the_names(vertex, sql_type, spark):
+    edges = spark.createDataFrame([(1, 2)], "src int, dst int")
+    labels = mrgraph.components(edges, vertices=[vertex], **QUICK).to_spark()
+    assert labels.dtypes == [("name", sql_type), ("value", sql_type)]
+    assert {str(row.name) for row in labels.collect()} == {"1", "2", str(vertex)}
+
+
+def test_two_id_spaces_are_not_merged(spark):
+    edges = spark.createDataFrame([(1, 2), (2, 3)], "user_id int, item_id int")
+    with pytest.raises(mrgraph.InputError, match="--sides"):
+        mrgraph.components(edges, **QUICK)

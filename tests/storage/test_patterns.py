@@ -7,7 +7,7 @@ from mrgraph.storage.hadoop import HadoopStorage
 from mrgraph.storage.stores import Stores
 
 FILES = ["a.txt", "b.txt", "ab.csv", "sub/c.txt", "sub/deep/d.txt", "day=01/p", "day=02/p", "day=11/p", "x[1]/e"]
-HIDDEN = ["_temporary/0/t.txt", ".f.txt", "day=01/_SUCCESS"]
+HIDDEN = ["_temporary/0/t.txt", ".f.txt", "_SUCCESS", "day=01/_SUCCESS"]
 MEANINGS = {
     "*.txt": "a.txt b.txt",
     "?.txt": "a.txt b.txt",

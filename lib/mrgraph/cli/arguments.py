@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from mrgraph import progress
 from mrgraph.errors import InputError
-from mrgraph.formats.options import FORMATS, MISSING
+from mrgraph.formats.options import FORMATS, MISSING, SPELLINGS
 from mrgraph.iteration.options import JOB_RUNNERS, ORDERS, RUNNERS, STRATEGIES
 from mrgraph.model.algorithm import Algorithm
 
@@ -50,6 +50,7 @@ class Parser(argparse.ArgumentParser):
         add(
             "--missing", choices=MISSING, help="drop an edge with an empty, NULL or NA end, or keep such words as names"
         )
+        add("--spellings", choices=SPELLINGS, help="merge 2.0 with 2, and names that look alike, or keep them apart")
         add("--delimiter", help="tab, space, comma, semicolon, ^A, or any punctuation")
         add("--header", action=argparse.BooleanOptionalAction, help="whether the first row has titles")
         add("--skip", type=int, metavar="N", help="lines to skip at the top of each file")
@@ -107,7 +108,7 @@ class Parser(argparse.ArgumentParser):
     def writing(self) -> None:
         group = self.add_argument_group("writing")
         add, either = group.add_argument, group.add_mutually_exclusive_group().add_argument
-        either("-o", "--output", metavar="FILE", help="tab-separated, or .csv, .jsonl or .parquet (default: stdout)")
+        either("-o", "--output", metavar="FILE", help="tab-separated, or .csv, .json, .jsonl, .parquet or .xlsx")
         either("--parts", metavar="FOLDER", help="a folder of such files, which a cluster's tasks write themselves")
         add("--top", type=int, metavar="N", help="write only the first N vertices")
         add("--keep-types", action="store_true", help="in Parquet, write integer names as integers")

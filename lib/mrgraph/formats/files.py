@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from mrgraph import progress
-from mrgraph.errors import InputError, warn
+from mrgraph.errors import InputError
 from mrgraph.formats import checks, recognition, sources
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.columns.table_columns import Columns, Parts
@@ -41,9 +41,7 @@ class FileReader:
         self.pieces: list[Piece] = []
         self.labels: list[Piece] = []  # These are edges from ids to their names.
         self.notes: list[str] = []
-        self.titles: set[str] = set()
         self.tag_like_comment: tuple[str, int] | None = None
-        self.missing: tuple[str, str] | None = None  # This is where a word such as NULL first stood, and the word.
         self.parts, self.weights = Parts(), checks.WeightsSeen()
         self._buffer, self._may_lack_weights = buffer, may_lack_weights
         self._tables, self._label_tables = buffer.name_tables(threads), buffer.name_tables(1)
@@ -65,9 +63,6 @@ class FileReader:
     def keep(self, table: TableReader, address: str | None = None) -> None:
         self._keep_pieces(address or "the source", table.pieces)
         self.notes += table.notes
-        if table.missing and not self.missing:
-            place, word = table.missing
-            self.missing = f"{sources.shown_name(address)}: {place}" if address else place, word
 
     def check_options_were_used(self, options: ReadOptions) -> None:
         """Check the options for lines of text. They apply to the files that have such lines, so one should."""
@@ -171,7 +166,8 @@ class FileReader:
                     check.add(piece)
                 self._buffer.take(piece)
                 pieces.append(piece)
-        checks.check_counts(layout.counts, edges, address)
+        if layout.counts:
+            layout.counts.check(edges)
         if check:
             pieces.append(check.vertices())
             self._buffer.take(pieces[-1])
@@ -181,9 +177,8 @@ class FileReader:
             self.notes.append(f"vertices from {address}")
         else:
             self._layout = layout
-            self.titles.update(layout.end_titles)
             self.notes += layout.notes + storage
-        self._keep_lines(address, pieces)
+        self._keep_pieces(address, pieces)
         self._note_tags(address, pieces, file.head.options)
 
     def _keep_pieces(self, address: str, pieces: list[Piece]) -> None:
@@ -192,18 +187,11 @@ class FileReader:
             if piece.edges.size:
                 self.weights.add(address, piece.edges.weights is not None)
 
-    def _keep_lines(self, address: str, pieces: list[Piece]) -> None:
-        self._keep_pieces(address, pieces)
-        if not self.missing and (found := next((piece.missing for piece in pieces if piece.missing), None)):
-            self.missing = f"{sources.shown_name(address)}, line {found.row + 1}", found.word
-
-    def _note_tags(self, file: str, pieces: list[Piece], options: ReadOptions) -> bool:
-        """Tell whether a comment of the file could be data."""
+    def _note_tags(self, file: str, pieces: list[Piece], options: ReadOptions) -> None:
+        """Keep the first comment that could be data."""
         lines = [piece.tag_like_comment for piece in pieces if piece.tag_like_comment is not None]
         if lines and options.comment is None:
             self.tag_like_comment = self.tag_like_comment or (file, lines[0])
-            return True
-        return False
 
     def read_vertices(self, address: str, options: ReadOptions, stores: Stores) -> None:
         """Declare a file's vertices. If it names ids, keep those as labels."""
@@ -220,7 +208,7 @@ class FileReader:
         ):
             if not options.names and (kind := kind_of(file.head.raw)):
                 self._read_batches(file, kind, fetched, lists_vertices=True)
-            elif not options.names and side_files.is_our_text(file.head.raw):
+            elif not options.names and side_files.is_our_result(file.head.raw):
                 reader = self.table_reader(options)
                 for names, _ in side_files.our_rows(file.blocks):
                     reader.declare([names.strings()])
@@ -238,10 +226,9 @@ class FileReader:
             piece.undirected, piece.comments = False, 0
             (self._buffer.take if is_list else self._buffer.take_labels)(piece)
             pieces.append(piece)
-        if self._note_tags(address, pieces, options):
-            warn("%s: lines such as #name are taken for comments; --comment '' reads them as vertices", address)
+        self._note_tags(address, pieces, options)
         if is_list:
-            self._keep_lines(address, pieces)
+            self._keep_pieces(address, pieces)
         else:
             self.labels += pieces
         self.notes += [f"{'vertices' if is_list else 'names'} from {address}", *layout.notes]
@@ -262,7 +249,7 @@ def later_parts(
 def _columns_of_file(place: Place, options: ReadOptions, stores: Stores) -> Columns | None:
     address = place.address
     with recognition.opened(sources.Fetched(address), place, options, stores, HEAD_BYTES) as file:
-        head = replace(file.head, is_trial=True)
+        head = file.head
         reader, storage = recognition.recognize(head).reader, stores[address]
         if isinstance(reader, Lines) and reader.columns and head.sample:
             columns = reader.columns(head)

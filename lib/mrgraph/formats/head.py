@@ -5,7 +5,6 @@ import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from mrgraph.errors import warn
 from mrgraph.formats import sources
 from mrgraph.formats.columns.choice import Choice
 from mrgraph.formats.columns.id_spaces import IdSpaces
@@ -13,7 +12,7 @@ from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Parts
 from mrgraph.formats.naming import Naming
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.rewrites import Delimited, Lists, Matched, Records
-from mrgraph.kernels.syntax import Syntax
+from mrgraph.kernels.syntax import BadLine, Syntax
 
 HEAD_BYTES = 1 << 18
 SAMPLE_LINES = SAMPLE_ROWS + 1
@@ -31,7 +30,7 @@ class Form:
     naming: Naming | None = None
     fixed_weight: float | None = None
     missing: str | None = None  # This is what --missing says.
-    is_hives: bool = False  # Its \N is then surely no name.
+    doubts_comments: bool = False  # A comment that looks like a row is then a question.
     lists_vertices: bool = False
 
     @property
@@ -54,10 +53,13 @@ class Counts:
     """A first line that is no edge if it turns out to count the others."""
 
     line: int
-    text: str
-    others: list[int]  # These are the numbers of lines that it could stand for.
-    could_be_an_edge: bool
-    names: int = 0  # So many lines below it give each vertex a name, before the edges start.
+    question: str
+    others: list[int]  # These are the numbers of edges below it that it could stand for.
+
+    def check(self, edges: int) -> None:
+        """Ask if the file has that many edges, beside the one that this line gave."""
+        if edges - 1 in self.others:
+            raise BadLine(self.question, self.line)
 
 
 @dataclass
@@ -70,11 +72,6 @@ class Layout:
     counts: Counts | None = None
     id_spaces: IdSpaces | None = None
     holds_labels: bool = False  # Each line is an id and its name, which are read as an edge.
-
-    @property
-    def end_titles(self) -> list[str]:
-        syntax, titles = self.form.syntax, self.titles if self.form.header else None
-        return [titles[end] for end in (syntax.source, syntax.target)] if titles else []
 
     @classmethod
     def of(cls, form: Form, choice: Choice, kind: str, skip: int) -> "Layout":
@@ -103,7 +100,6 @@ class Head:
     raw: bytes = field(default=b"", repr=False)
     above: int = 0  # So many lines after those of --skip are known to be no data.
     has_line_breaks: bool = False  # Its quoted cells had some, and each record is on one line now.
-    is_trial: bool = False
 
     @cached_property
     def suffix(self) -> str:
@@ -152,7 +148,3 @@ class Head:
         """Tell whether that share of the first lines of data match. A bad line is then reported as the format's."""
         lines = self.sample[:40]
         return sum(bool(re.fullmatch(pattern, line.strip())) for line in lines) > share * len(lines)
-
-    def warn(self, doubt: str) -> None:
-        if not self.is_trial:
-            warn("%s: %s", sources.shown_name(self.place.address), doubt)

@@ -1,4 +1,4 @@
-"""Makes names from cells where they are not simply the cells: --columns a+b, --sides, --missing and partition columns.
+"""Makes names from cells where they are not simply the cells: under --columns a+b, --sides and the like.
 
 Text and tables both give their cells here as codes, so every source and runner makes the same names.
 """
@@ -6,13 +6,14 @@ Text and tables both give their cells here as codes, so every source and runner 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mrgraph.arrays import Array
+from mrgraph.formats import spellings
 from mrgraph.formats.options import ReadOptions
 from mrgraph.graph.names import Names, number
 from mrgraph.kernels import loops
@@ -22,34 +23,18 @@ Part = int | str  # This is a column, or text that every row has.
 
 _MISSING = Names.of(word.encode() for word in MISSING_WORDS)
 _FLOAT = re.compile(rb"(?m)^(-?\d+)\.0+$")
-_NO_TEXT = re.compile(rb"(?:(?:-?\d++(?:\.0++)?|%b)\n)*+" % b"|".join(map(re.escape, _MISSING.tolist())))
-
-
-class MissingWord(NamedTuple):
-    """A word such as NULL that was read as a name."""
-
-    word: str
-    row: int  # It counts from 0 among the rows or lines in hand.
 
 
 def missing_end(word: str) -> str:
     return f"{word!r} seems to stand for a missing value; say --missing drop if it does, or else --missing keep"
 
 
-def has_text(names: Names) -> bool:
-    """Tell whether any name is neither an integer, also as a float, nor a word for a missing value."""
-    return not (names.all_integers() or _NO_TEXT.fullmatch(names.text.data))
-
-
-def find_missing_word(
-    sources: Array, targets: Array, table: loops.NameTable, among: Iterable[str] = MISSING_WORDS
-) -> MissingWord | None:
-    """Return the first of these edges that has a word for a missing value at an end."""
-    words = {table.code(word.encode()): word for word in among if word.encode() in table}
+def check_none_is_missing(sources: Array, targets: Array, table: loops.NameTable) -> None:
+    """Ask about the first edge that has a word such as NULL at an end. The BadLine's index is that edge's."""
+    words = {table.code(word.encode()): word for word in MISSING_WORDS if word.encode() in table}
     if words and (is_at_an_end := np.isin(sources, [*words]) | np.isin(targets, [*words])).any():
         row = int(np.argmax(is_at_an_end))
-        return MissingWord(words.get(int(sources[row])) or words[int(targets[row])], row)
-    return None
+        raise BadLine(missing_end(words.get(int(sources[row])) or words[int(targets[row])]), row)
 
 
 class Named(NamedTuple):
@@ -57,7 +42,6 @@ class Named(NamedTuple):
     targets: Array
     lone: Array  # These are the vertices that the rows gave without an edge.
     kept: Array  # It marks the rows that gave an edge.
-    missing_word: MissingWord | None
 
 
 @dataclass(frozen=True)
@@ -69,6 +53,7 @@ class Naming:
     missing: str | None = None
     has_floats: bool = False  # pandas writes integers as floats in a column with a gap, so 2.0 is 2.
     prefixes: list[str] = field(default_factory=list)  # Each name must start with one of them, if there are any.
+    merges_spellings: bool = False
 
     @classmethod
     def of(cls, source: list[Part], target: list[Part], options: ReadOptions) -> Naming | None:
@@ -76,15 +61,17 @@ class Naming:
         if labels := options.side_labels:
             source, target = [labels[0], *source], [labels[1], *target]
         is_plain = all(len(end) == 1 and isinstance(end[0], int) for end in (source, target))
-        return None if is_plain and not options.drops_missing else cls(source, target, options.missing)
+        if is_plain and not (options.drops_missing or options.merges_spellings):
+            return None
+        return cls(source, target, options.missing, merges_spellings=options.merges_spellings)
 
     @classmethod
     def of_vertices(cls, columns: list[int], options: ReadOptions) -> Naming | None:
         """Return the naming of a list of vertices, each of which is read as a loop."""
         prefixes = [f"{label}:" for label in options.side_labels]
-        if len(columns) == 1 and not (prefixes or options.drops_missing):
+        if len(columns) == 1 and not (prefixes or options.drops_missing or options.merges_spellings):
             return None
-        return cls([*columns], [*columns], options.missing, options.drops_missing, prefixes)
+        return cls([*columns], [*columns], options.missing, options.drops_missing, prefixes, options.merges_spellings)
 
     @property
     def columns(self) -> list[int]:
@@ -109,11 +96,15 @@ class Naming:
         `lone` are sources that stand without a target, as in adjacency lists.
         """
         texts = number([(codes, coded_by) for codes in (*cells.values(), lone)], 1)
-        if self.has_floats and ord(".") in texts.text:
+        if self.merges_spellings:
+            texts = spellings.usual(texts)
+        elif self.has_floats and ord(".") in texts.text:
             texts = Names.from_text(np.frombuffer(_FLOAT.sub(rb"\1", texts.text.tobytes()), np.uint8))
         is_word = np.zeros(len(texts), bool)
         is_word[(found := texts.find(_MISSING, texts.index))[found >= 0]] = True
-        missing_word = None if self.missing else self._missing_word(cells, texts, is_word)
+        for ids in cells.values() if not self.missing and is_word.any() else ():
+            if len(with_word := np.flatnonzero(is_word[ids])):
+                raise BadLine(missing_end(texts[ids[with_word[0]]]), int(with_word[0]))
         is_absent = is_word & (self.missing == "drop")
 
         def present(end: list[Part]) -> Array:
@@ -129,18 +120,7 @@ class Naming:
         kept, lone = has_source & has_target, lone[~is_absent[lone]]
         alone = [codes(self.source, has_source & ~kept), codes(self.target, has_target & ~kept)]
         alone.append(self._coded(self.source, dict.fromkeys(self.columns, lone), np.zeros_like(lone), texts, table))
-        return Named(codes(self.source, kept), codes(self.target, kept), np.concatenate(alone), kept, missing_word)
-
-    def _missing_word(self, cells: Mapping[int, Array], texts: Names, is_word: Array) -> MissingWord | None:
-        """Check each column by itself, since the names that are made of them are never numbers."""
-        first = None
-        for ids in cells.values() if is_word.any() else ():
-            if len(rows := np.flatnonzero(is_word[ids])):
-                found = MissingWord(texts[ids[rows[0]]], int(rows[0]))
-                if not (is_word[ids].all() or has_text(texts.take(np.unique(ids)))):
-                    raise BadLine(missing_end(found.word), found.row)
-                first = first or found
-        return first
+        return Named(codes(self.source, kept), codes(self.target, kept), np.concatenate(alone), kept)
 
     def _coded(
         self, end: list[Part], ids: dict[int, Array], rows: Array, texts: Names, table: loops.NameTable

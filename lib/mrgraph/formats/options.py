@@ -16,6 +16,9 @@ FORMATS = (
 )
 DELIMITERS = {"tab": "\t", "space": "", "comma": ",", "semicolon": ";", "^A": "\x01"}
 MISSING = ("drop", "keep")
+SPELLINGS = ("merge", "keep")
+OF_LAYOUT = ("format", "columns", "delimiter", "header", "skip", "quotes", "comment", "decimal", "encoding")
+OF_NAMES = ("sides", "missing", "spellings")
 _ALSO_SPELLED = {"\\t": "\t", " ": "", **dict.fromkeys(["\\001", "\\x01", "\\u0001"], "\x01")}
 _SIDE_LABEL = r"[^:\x00-\x1f\ud800-\udfff]+"
 _NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
@@ -43,12 +46,15 @@ class ReadOptions:
     encoding: str | None = None
     sides: str | Sequence[str] | None = None
     missing: str | None = None
+    spellings: str | None = None
 
     signed: ClassVar[bool] = False  # Weights may be negative.
 
     def __post_init__(self) -> None:
         if self.missing not in (None, *MISSING):
             raise InputError(f"--missing takes {' or '.join(MISSING)}, not {self.missing!r}")
+        if self.spellings not in (None, *SPELLINGS):
+            raise InputError(f"--spellings takes {' or '.join(SPELLINGS)}, not {self.spellings!r}")
         labels = self.side_labels
         if self.sides is not None and not (
             len(labels) == 2 and all(re.fullmatch(_SIDE_LABEL, label) for label in labels)
@@ -91,6 +97,10 @@ class ReadOptions:
         return self.missing == "drop"
 
     @property
+    def merges_spellings(self) -> bool:
+        return self.spellings == "merge"
+
+    @property
     def _column_parts(self) -> list[str]:
         return [part.strip() for column in self.column_list for part in column.split("+") if part.strip()]
 
@@ -129,6 +139,13 @@ class ReadOptions:
     @property
     def vertex_list(self) -> Iterable[Any] | None:
         return None if self.vertices is None or isinstance(self.vertices, str | os.PathLike) else self.vertices
+
+    def given(self) -> dict[str, Any]:
+        """Return, as JSON, the options that say how rows become edges. A prepared graph keeps them for its updates."""
+        options = {name: getattr(self, name) for name in (*OF_LAYOUT, *OF_NAMES)}
+        options |= {"columns": self.column_list or None, "sides": self.side_labels or None}
+        options["weighted"] = self.weighted if isinstance(self.weighted, str) else None
+        return {name: value for name, value in options.items() if value is not None}
 
     def for_scores(self) -> "ReadOptions":
         """Return these options for weights that are only compared with a threshold, or stored."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrgraph.arrays import Array
 from mrgraph.formats.columns.id_spaces import IdSpaces
-from mrgraph.formats.naming import MissingWord, Named
+from mrgraph.formats.naming import Named
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Limits, Names, Renumber, move_names, numbering
 from mrgraph.kernels import loops
@@ -31,7 +31,6 @@ class Piece:
     lines: int = 0
     comments: int = 0
     tag_like_comment: int | None = None  # This comment line is the first that could be an edge from a name like #tag.
-    missing: MissingWord | None = None
     weight_flags: frozenset[str] = frozenset()  # These are described in graph/scores.py.
     renumber: Renumber | None = None  # Edges on disk keep their codes, and need this.
 
@@ -72,9 +71,7 @@ class Piece:
         weights = None if self.edges.weights is None else self.edges.weights[named.kept]
         undirected = self.undirected[named.kept] if isinstance(self.undirected, np.ndarray) else self.undirected
         edges = Edges(named.sources, named.targets, weights)
-        return replace(
-            self, edges=edges, table=table, lone=named.lone, undirected=undirected, missing=named.missing_word
-        )
+        return replace(self, edges=edges, table=table, lone=named.lone, undirected=undirected)
 
     def as_vertices(self) -> "Piece":
         """Return the vertices of a list whose rows were read as loops."""

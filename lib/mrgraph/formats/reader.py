@@ -13,7 +13,7 @@ import numpy as np
 from mrgraph import progress
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError, counted
-from mrgraph.formats import checks, sources
+from mrgraph.formats import checks, sources, spellings
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.files import FileReader
 from mrgraph.formats.options import ReadOptions
@@ -133,7 +133,7 @@ class Reader:
 
         read = [*map(absolute, [*files, *vertex_files] if paths or hasattr(source, "fileno") else vertex_files)]
         files = files or vertex_files or ["the vertices"]
-        graph = self._assemble(files[0], " ".join(vertex_files[:1]))
+        graph = self._assemble([*files, *vertex_files], " ".join(vertex_files[:1]))
         if not graph.edge_count and (not graph.size or found.has_only_vertex_tables) and not allow_empty:
             raise InputError(f"{', '.join(map(sources.shown_name, files[:3]))}: there are no edges")
         dropped = self._buffer.edge_filter.dropped if self._buffer.edge_filter else 0
@@ -159,7 +159,7 @@ class Reader:
         return edges.names
 
     @progress.step("numbering the vertices")
-    def _assemble(self, file: str, labels_file: str) -> Graph:
+    def _assemble(self, files: list[str], labels_file: str) -> Graph:
         found, options, pieces, budget = self._files, self.options, self._files.pieces, self._buffer.budget
         limits = self._buffer.limits()
         with errors_name(labels_file):
@@ -167,7 +167,7 @@ class Reader:
         pieces += [labels.vertices()] if labels else []
         names = assign_ids(pieces, self.threads, limits)
         self._buffer.finish()
-        self._check(names, file)
+        self._check(names, files)
         declared, ids = np.zeros(len(names), bool), None
         for piece in pieces:
             declared[piece.lone] = True
@@ -179,6 +179,7 @@ class Reader:
         graph = Graph.of(names, [], declared, found.weights.are_there(options))
         graph.reading = {"undirected": has_undirected and not has_directed, "dedupe": options.dedupe}
         graph.reading |= dict.fromkeys(sorted({flag for piece in pieces for flag in piece.weight_flags}), True)
+        graph.read_with = options.given() | ({"names": True} if labels else {})
         count = sum(piece.edge_count() for piece in pieces)
         fits = not budget or budget.holds(len(names), names.nbytes, count * (1 + 2 * options.dedupe), graph.weighted)
         if budget and (self._buffer.has_spilled or not fits):
@@ -191,14 +192,18 @@ class Reader:
         found.notes += ["its undirected edges count both ways"] * (has_undirected and has_directed)
         return graph
 
-    def _check(self, names: Names, file: str) -> None:
+    def _check(self, names: Names, files: list[str]) -> None:
         found = self._files
         if found.tag_like_comment and names.any_starts_with("#"):
             with errors_name(found.tag_like_comment[0]):
                 raise BadLine(TAG_LIKE_COMMENT, found.tag_like_comment[1])
-        with errors_name(file):
-            checks.check_id_spaces(found.pieces, names)
-        checks.check_names(names, found.titles, found.missing)
+        with errors_name(files[0]):
+            checks.claimed_spaces(found.pieces, names)
+        try:
+            if not self.options.spellings:
+                spellings.check_none_meet(spellings.odd_among(names), names)
+        except spellings.DoubtfulName as doubt:
+            raise InputError(f"{sources.place_of(doubt.name, files, self.stores)}: {doubt}") from None
 
     def _put_in_memory(self, graph: Graph, ids: Array | None) -> None:
         pieces = self._files.pieces

@@ -23,6 +23,9 @@ from mrgraph.kernels.syntax import BadLine
 from mrgraph.storage.stores import Stores
 
 _PAIRS = re.compile(rb"(?:[\w.-]++[\t ,][\w.-]++(?:\r?\n|$))++")
+_LINE_END = re.compile(rb"[\r\n]")
+_FEWEST_LINES = 20
+_MOST_HUB_BYTES = 1 << 24
 _PLAIN_SUFFIXES = ("", ".txt", ".tsv", ".csv", ".el", ".edges")
 
 
@@ -45,9 +48,28 @@ def recognize(head: Head) -> Format:
 
 
 def _head_of(text: bytes) -> bytes:
-    """Return the text up to the end of the line in which HEAD_BYTES are reached."""
-    end = re.compile(rb"[\r\n]").search(text, HEAD_BYTES)
+    """Return the text up to the end of the line in which HEAD_BYTES are reached. A hub's line does not count."""
+    end = _LINE_END.search(text, HEAD_BYTES)
+    if end and _starts_with_a_hub(text):
+        end = _LINE_END.search(text, end.end() + HEAD_BYTES)
     return text[: end.start()] if end else text
+
+
+def _starts_with_a_hub(start: bytes) -> bool:
+    """Tell whether a few lines fill the head, and so cannot show the format. A document may be one line."""
+    if len(start) <= HEAD_BYTES or start[:100].lstrip()[:1] in (b"{", b"[", b"<") or b"\0" in start[:4096]:
+        return False
+    return start.count(b"\n", 0, HEAD_BYTES) + start.count(b"\r", 0, HEAD_BYTES) < _FEWEST_LINES
+
+
+def _first_bytes(blocks: Iterator[bytes]) -> tuple[bytes, int]:
+    """Return the first blocks, and how many of their bytes the head may be taken from."""
+    first, wanted = b"", 2 * HEAD_BYTES
+    while len(first) <= wanted and (block := next(blocks, b"")):
+        first += block
+        wanted = _MOST_HUB_BYTES if _starts_with_a_hub(first) else wanted
+    has_a_whole_line = _LINE_END.search(first, HEAD_BYTES, wanted)
+    return first, wanted if has_a_whole_line else 2 * HEAD_BYTES
 
 
 def _as_told(layout: Layout, options: ReadOptions) -> Layout:
@@ -62,7 +84,9 @@ def _as_told(layout: Layout, options: ReadOptions) -> Layout:
         form = replace(form, naming=Naming.of([syntax.source], [syntax.target], options))
     syntax = replace(syntax, signed=options.signed, lenient=bool(form.naming and options.drops_missing))
     undirected = form.undirected if options.undirected is None else bool(options.undirected)
-    layout.form = replace(form, syntax=syntax, undirected=undirected, missing=options.missing)
+    missing = "keep" if layout.holds_labels else options.missing
+    doubts_comments = form.doubts_comments and options.comment is None
+    layout.form = replace(form, syntax=syntax, undirected=undirected, missing=missing, doubts_comments=doubts_comments)
     return layout
 
 
@@ -80,7 +104,7 @@ class OpenFile:
         """Return its layout, and its chunks in UTF-8 with the lines above the data blanked."""
         chunks, text = self.decoder.chunks(self.blocks), b""
         try:
-            while len(text) < HEAD_BYTES and (chunk := next(chunks, None)) is not None:
+            while len(text) < max(HEAD_BYTES, len(self.head.text)) and (chunk := next(chunks, None)) is not None:
                 text += chunk
         except BadLine as error:
             raise BadLine(error.cause, error.index + len(text.splitlines())) from None
@@ -119,13 +143,10 @@ def opened(
     file: sources.Fetched, place: Place, options: ReadOptions, stores: Stores, block_bytes: int
 ) -> Iterator[OpenFile]:
     with sources.errors_name(file.address), sources.opened(file, stores, block_bytes) as (blocks, codec):
-        first = b""
-        while len(first) <= 2 * HEAD_BYTES and (block := next(blocks, b"")):
-            first += block
-        raw = first[: 2 * HEAD_BYTES]
-        text = leniently_decoded(raw, options.encoding)
+        first, size = _first_bytes(blocks)
+        raw, text = first[: 2 * HEAD_BYTES], leniently_decoded(first[:size], options.encoding)
         start = _head_of(text)
-        is_whole = len(first) <= 2 * HEAD_BYTES and not text[len(start) :].strip()
+        is_whole = len(first) <= size and not text[len(start) :].strip()
         head = with_whole_records(Head(start, is_whole, place, options, raw))
         is_plain = not (codec or file.stream) and file.address != "-" and os.path.isfile(file.address)
         path = file.address if is_plain else None

@@ -5,6 +5,7 @@ way is a *reading*, and the graph's own names decide between them.
 """
 
 import csv
+import io
 import itertools
 import json
 import math
@@ -18,9 +19,9 @@ from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.formats import sources
 from mrgraph.formats.cells import from_cell
+from mrgraph.formats.columns.vertex_tables import starts_with_id
 from mrgraph.formats.decode import Decoder, whole_utf8, wide_encoding
 from mrgraph.formats.lines.delimiters import as_text, delimiter_of_names
-from mrgraph.formats.lines.header import starts_with_id
 from mrgraph.formats.text import BLOCK_BYTES, errors_in_turn
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
@@ -33,7 +34,8 @@ Item = TypeVar("Item")
 _MOST_THREADS = 4
 _ROWS_AT_ONCE = 1 << 16
 _OUR_CSV = (b"name,value\n", b"name,value\r")
-_OUR_JSON = b'{"name": "'
+_OUR_JSON = (b'{"name": "', b'[\n{"name": "')
+_ZIP = b"PK\x03\x04"
 _NAME_AND_VALUE = Syntax("\t", source=0, target=0, weight=1)  # It reads each line as a loop.
 
 
@@ -96,7 +98,7 @@ def _of_blocks(blocks: Iterator[bytes], suffix: str, threads: int) -> Iterator[l
 
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)
-    if (kind := kind_of(first)) or is_our_text(first):
+    if (kind := kind_of(first)) or is_our_result(first):
         for names, values in _rows_of_table(kind, blocks) if kind else our_rows(blocks):
             yield [Reading.of(names, _numbers(values))]
     else:
@@ -139,14 +141,17 @@ def _readings(data: bytes, suffix: str) -> list[Reading]:
         return whole
 
 
-def is_our_text(head: bytes) -> bool:
-    """Tell whether a file is a result in CSV or JSON Lines."""
-    return head.startswith((*_OUR_CSV, _OUR_JSON))
+def is_our_result(head: bytes) -> bool:
+    """Tell whether a file is a result in CSV or JSON, or a workbook."""
+    return head.startswith((*_OUR_CSV, *_OUR_JSON, _ZIP))
 
 
 def our_rows(blocks: Iterable[bytes]) -> Iterator[tuple[Names, list[object]]]:
     """Yield the two columns of such a result, some rows at a time."""
-    start = b""
+    start, blocks = b"", iter(blocks)
+    first = next(blocks, b"")
+    if first.startswith(_ZIP):
+        return _rows_of_workbook(b"".join([first, *blocks]))
 
     def read(chunk: bytes) -> tuple[Names, list[object]]:
         nonlocal start
@@ -154,8 +159,9 @@ def our_rows(blocks: Iterable[bytes]) -> Iterator[tuple[Names, list[object]]]:
         rows: list[tuple[object, object]] = []
         for index, line in enumerate(chunk.decode().split("\n")):
             try:
-                if line.strip() and start.startswith(_OUR_JSON):
-                    rows.append(((fields := json.loads(line))["name"], fields["value"]))
+                if start.startswith(_OUR_JSON):
+                    if record := line.strip("[], \r"):
+                        rows.append(((fields := json.loads(record))["name"], fields["value"]))
                 elif line.strip() and (index or not has_header):
                     [[name, value]] = csv.reader([line])
                     rows.append((from_cell(name), value))
@@ -163,7 +169,17 @@ def our_rows(blocks: Iterable[bytes]) -> Iterator[tuple[Names, list[object]]]:
                 raise BadLine("expected a name and a value", index) from None
         return Names.of(checked_name(str(name).encode()) for name, _ in rows), [value for _, value in rows]
 
-    return _by_chunk(read, blocks)
+    return _by_chunk(read, itertools.chain([first], blocks))
+
+
+def _rows_of_workbook(data: bytes) -> Iterator[tuple[Names, list[object]]]:
+    from mrgraph.formats.documents.workbook import visible_sheets
+
+    sheets = visible_sheets(io.BytesIO(data), text=lambda cell: "" if cell is None else str(cell))
+    titles, *rows = next(iter(sheets.values()), [[]])
+    if titles != ["name", "value"]:
+        raise InputError(f"expected the columns name and value, and not {', '.join(titles)}")
+    yield Names.of(checked_name(name.encode()) for name, _ in rows), [value for _, value in rows]
 
 
 def _rows_of_table(kind: str, blocks: Iterable[bytes]) -> Iterator[tuple[Names, Any]]:

@@ -12,12 +12,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
 from mrgraph.errors import InputError, damage_as_bad_input
-from mrgraph.formats import hadoop_codecs, table_logs
+from mrgraph.formats import folders, hadoop_codecs, table_logs
 from mrgraph.formats.columns.partitions import PartitionFile
+from mrgraph.formats.decode import Decoder
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.progress import Step
 from mrgraph.storage import patterns
-from mrgraph.storage.addresses import is_remote
+from mrgraph.storage.addresses import is_remote, parent_of
 from mrgraph.storage.base import Storage
 from mrgraph.storage.stores import Stores
 from mrgraph.streams import Guarded
@@ -33,13 +34,6 @@ _CODECS = {
 _HADOOP_CODECS = {"deflate": rb"\x78[\x01\x5e\x9c\xda]", "snappy": rb"[\0-\x08]", "lz4": rb"[\0-\x03]"}
 _HADOOP_SUFFIX = re.compile(r"\.(deflate|snappy|lz4)$")
 _COMPRESSED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst|zstd)$", re.IGNORECASE)
-_LEFT_BY_JOBS = re.compile(
-    r"(^|/)(_temporary|_logs|_delta_log|_change_data|_SUCCESS|_(common_|spark_)?metadata|_(committed|started)_\w+|\.spark-staging-[^/]+"
-    r"|\.hive-staging[^/]*|\.ipynb_checkpoints|\.DS_Store|\.[^/]+\.(crc|tmp)(?!/))(/|$)|\._COPYING_$"
-)
-_NOT_DATA = re.compile(
-    r"(^|/)(_(?![^/]*=[^/]*/)|\.|README|meta\.|(?i:readme|licen[cs]e)(\.(txt|md|html?))?$)|\.(properties|_COPYING_)$"
-)
 _AHEAD_BYTES = 1 << 20
 _USUAL_LINE_BYTES = 1 << 12
 FRAME_COPY = "dataframe"  # It is in the name of a folder that holds a copy of the user's DataFrame.
@@ -58,9 +52,9 @@ def errors_name(address: str) -> Iterator[None]:
     try:
         yield
     except BadLine as error:
-        raise InputError(f"{name}, line {error.index + 1}: {error.cause}") from None
+        raise InputError(f"{name}, line {error.index + 1}: {error.cause}").at(error.index + 1) from None
     except InputError as error:
-        raise error if str(error).startswith(name) else InputError(f"{name}: {error}") from None
+        raise error if str(error).startswith(name) else InputError(f"{name}: {error}").at(error.row) from None
 
 
 def suffix(address: str) -> str:
@@ -71,11 +65,6 @@ def suffix(address: str) -> str:
 def input_suffix(address: str) -> str:
     """Return the extension also under Hadoop's compressions, which are read and never written."""
     return suffix(_HADOOP_SUFFIX.sub("", address))
-
-
-def _is_data(path: str) -> bool:
-    """Tell data from _SUCCESS, a checksum, or the notes that come with a data set."""
-    return not _NOT_DATA.search(path)
 
 
 class Listing(NamedTuple):
@@ -100,8 +89,12 @@ def listing(address: str, stores: Stores, logs: table_logs.Logs) -> Listing:
         raise InputError(f"{address}: no such file")
     if all(root.rstrip("/").endswith("_delta_log") for root in by_root):
         raise InputError(f"{address}: this is the log of a Delta table; name the table's folder, to read it by that")
+    # A pattern may match the folders of jobs, or the parts in one.
+    places = (parent_of(root) if list(files) == [root] else root for root, files in by_root.items())
+    folders.check_is_finished(places, itertools.chain.from_iterable(by_root.values()), storage)
     if not (data := data_in(by_root, storage, logs)):
         raise InputError(f"{address}: there are no data files in it")
+    folders.check_has_no_result(data, storage)
     return Listing(list(by_root), data)
 
 
@@ -109,7 +102,10 @@ def data_in(by_root: Mapping[str, Iterable[str]], storage: Storage, logs: table_
     """Return those of the files below some folders that hold data."""
     logs = logs or table_logs.Logs()
     current = ((root, file) for root, files in by_root.items() for file in logs.current(root, list(files), storage))
-    return [file for root, file in current if _is_data(_below(root, file)) or isinstance(file, PartitionFile)]
+    data = [file for root, file in current if folders.is_data(_below(root, file)) or isinstance(file, PartitionFile)]
+    data = folders.without_metadata(data, named=list(by_root))
+    folders.check_has_no_copies(data)
+    return data
 
 
 def _below(folder: str, file: str) -> str:
@@ -120,12 +116,13 @@ def _below(folder: str, file: str) -> str:
 
 def listings(inputs: Sequence[str], stores: Stores) -> list[Listing]:
     """What a job leaves beside its output is skipped even if it is named, as by a pattern that the shell expanded."""
-    has_data = not all(map(_LEFT_BY_JOBS.search, inputs))
+    has_data = not all(map(folders.LEFT_BY_JOBS.search, inputs))
 
     logs = table_logs.Logs()
 
     def of(address: str) -> Listing:
-        if has_data and _LEFT_BY_JOBS.search(address):
+        if has_data and folders.LEFT_BY_JOBS.search(address):
+            folders.check_is_finished([parent_of(address.rstrip("/"))], [], stores[address])
             return Listing([], [])
         found = listing(address, stores, logs)
         # Many files that are named one by one may be a pattern in a table, which the shell has expanded.
@@ -238,3 +235,18 @@ def opened(file: str | Fetched, stores: Stores, block_bytes: int) -> Iterator[tu
             messages = [f"{shown_name(address)}: the {codec} data is {fault}" for fault in ("damaged", "cut short")]
             stream = Guarded(stack.enter_context(unpacked), lambda: damage_as_bad_input(*messages))
         yield iter(lambda: stream.read(block_bytes), b""), codec
+
+
+def place_of(name: str, files: Sequence[str], stores: Stores) -> str:
+    """Return the file and line in which a name first stands, or else the first file. Only local text is searched."""
+    as_cell = re.compile(rb"(?<![\w.])%b(?![\w.])" % re.escape(name.encode()))
+    for file in filter(os.path.isfile, files):
+        with contextlib.suppress(InputError, BadLine), opened(file, stores, _AHEAD_BYTES) as (blocks, _):
+            lines = 0
+            for chunk in Decoder(None).chunks(blocks):
+                if b"\0" in chunk:
+                    break
+                if found := as_cell.search(chunk):
+                    return f"{file}, line {lines + len(chunk[: found.end()].splitlines())}"
+                lines += len(chunk.splitlines())
+    return shown_name(files[0])

@@ -9,8 +9,9 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from mrgraph.errors import InputError, MrgraphError, require, warn
+from mrgraph.errors import InputError, require
 from mrgraph.formats.columns.partitions import NULL, PartitionFile, keys_of
+from mrgraph.formats.folders import names_in
 from mrgraph.storage.addresses import absolute, base_name, joined, parent_of
 from mrgraph.storage.base import Storage
 
@@ -68,10 +69,10 @@ class Logs:
     def _above(self, folder: str, storage: Storage) -> _Table | None:
         if folder not in self._tables:
             logs = (joined(folder, name) for name in (_DELTA, _STREAM, "metadata", ".hoodie"))
-            files = [joined(log, name) for log in logs for name in _names_in(log, storage)]
+            files = [joined(log, name) for log in logs for name in names_in(log, storage)]
             for kind, mark in _NOT_READ.items():
                 if any(re.search(f"/{mark}$", file) for file in files):
-                    warn("%s is %s table, whose log is not read, so files that it has removed count too", folder, kind)
+                    raise InputError(f"{folder} is {kind} table, whose log is not read; {_ADVICE}")
             self._tables[folder] = _table_at(joined(folder, ""), files, storage)
         return self._tables[folder]
 
@@ -102,13 +103,6 @@ def _folders_above(root: str, files: list[str]) -> Iterator[str]:
     folder, other_levels = absolute(root), 2 if is_file else 1  # A level may be a random prefix, or Iceberg's data.
     while (other_levels := other_levels - ("=" not in base_name(folder))) >= 0 and parent_of(folder) != folder:
         yield (folder := parent_of(folder))
-
-
-def _names_in(folder: str, storage: Storage) -> list[str]:
-    try:
-        return list(storage.entries(folder))
-    except (MrgraphError, OSError):  # One may be allowed to read a folder, and not the one above it.
-        return []
 
 
 def _table_at(folder: str, files: list[str], storage: Storage) -> _Table | None:
@@ -142,7 +136,7 @@ def _of_a_stream(log: list[str], storage: Storage) -> _Table | None:
 
 def _commits_in(folder: str, storage: Storage) -> Callable[[str], bool]:
     """Databricks marks each write in a folder as started, and then lists the files that it added and removed."""
-    marks = [name for name in _names_in(folder, storage) if name.startswith(("_started_", "_committed_"))]
+    marks = [name for name in names_in(folder, storage) if name.startswith(("_started_", "_committed_"))]
     added, removed = set[str](), set[str]()
     for mark in marks:
         if mark.startswith("_committed_"):

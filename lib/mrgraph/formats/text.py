@@ -8,28 +8,33 @@ import numpy as np
 
 from mrgraph.arrays import Array
 from mrgraph.formats.columns.choice import UNDIRECTED
+from mrgraph.formats.columns.titles import is_title_of_names
 from mrgraph.formats.head import Form
 from mrgraph.formats.line_breaks import folded_chunks
-from mrgraph.formats.naming import Naming, find_missing_word
+from mrgraph.formats.naming import Naming, check_none_is_missing
 from mrgraph.formats.pieces import NameTables, Piece
 from mrgraph.graph import scores
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import (
-    DROP_HINT,
+    MANY_CELLS,
     MISSING_WEIGHT,
-    NULL,
+    SHEET_ERRORS,
     BadLine,
     Syntax,
     is_comment,
     parse_lines,
     read_weight,
+    shown,
     split_cells,
 )
 from mrgraph.threads import parallel_map
 
 BLOCK_BYTES = 1 << 21
+_ERRORS = b"|".join(re.escape(error.encode()) for error in SHEET_ERRORS)
+_SHEET_ERROR = re.compile(rb"(?<![^\r\n])(?:%b)(?![^\s,;|])" % _ERRORS)
+_OTHER_COMMENT = re.compile(rb"(?<![^\r\n])(?!%b)[ \t]*#[^\r\n]*" % _SHEET_ERROR.pattern)
 _TAG_ALONE = re.compile(rb"(?<![^\r\n])#[^\s#]")
 _TAG_AND_MORE = re.compile(rb"(?<![^\r\n])#[^\s#]+[ \t,;]+\S")
 
@@ -37,11 +42,10 @@ _TAG_AND_MORE = re.compile(rb"(?<![^\r\n])#[^\s#]+[ \t,;]+\S")
 @dataclass
 class TextParser:
     tables: NameTables = field(default_factory=NameTables)
-    _with_missing_words: set[loops.NameTable] = field(default_factory=set)  # Only a file's first such word is needed.
 
     def parse(self, chunks: Iterable[bytes], form: Form) -> Iterator[Piece]:
         """A BadLine's index counts from the start of the chunks."""
-        lines, self._with_missing_words = 0, set()
+        lines = 0
         for outcome in parallel_map(
             lambda chunk: self._outcome(chunk, form), errors_in_turn(chunks), self.tables.threads
         ):
@@ -49,8 +53,6 @@ class TextParser:
                 raise BadLine(outcome.cause, lines + outcome.index, outcome.line)
             if outcome.tag_like_comment is not None:
                 outcome.tag_like_comment += lines
-            if outcome.missing:
-                outcome.missing = outcome.missing._replace(row=lines + outcome.missing.row)
             lines += outcome.lines
             yield outcome
 
@@ -59,14 +61,12 @@ class TextParser:
             return chunk
         try:
             with self.tables.borrowed() as table:
-                piece = _parsed(chunk, form, table, looks_for_missing=table not in self._with_missing_words)
+                return _parsed(chunk, form, table)
         except BadLine as error:
             return error
-        self._with_missing_words |= {table} if piece.missing else set()
-        return piece
 
 
-def _parsed(chunk: bytes, form: Form, table: loops.NameTable, looks_for_missing: bool) -> Piece:
+def _parsed(chunk: bytes, form: Form, table: loops.NameTable) -> Piece:
     syntax, size = form.syntax, len(chunk)
     if form.header and (header := form.header.encode()) in chunk:
         chunk = re.sub(rb"(?<![^\r\n])%b(?![^\r\n])" % re.escape(header), b" ", chunk)
@@ -74,25 +74,44 @@ def _parsed(chunk: bytes, form: Form, table: loops.NameTable, looks_for_missing:
         chunk = form.rewrite.applied(chunk, syntax)
     coded_by = loops.NameTable() if form.naming else table
     sources, targets, weights, lone, lines, comments = _columns(chunk, syntax, coded_by)
+    if comments and "#" in syntax.comments:
+        if form.doubts_comments:
+            _check_no_comment_is_a_row(chunk, syntax)
+        if _SHEET_ERROR.search(chunk):  # Such a line is a row, though it starts as a comment does.
+            uncommented = replace(form, syntax=replace(syntax, comments=syntax.comments.replace("#", "")), rewrite=None)
+            piece = _parsed(_OTHER_COMMENT.sub(b" ", chunk), uncommented, table)
+            return replace(piece, text_bytes=size, comments=comments - len(_SHEET_ERROR.findall(chunk)))
     if form.fixed_weight is not None:
         weights = np.full(len(sources), form.fixed_weight)
     piece = Piece(Edges(sources, targets, weights), coded_by, lone, text_bytes=size, lines=lines, comments=comments)
     piece.undirected = _undirected_rows(chunk, syntax, form.direction) if form.direction >= 0 else form.undirected
-    if form.is_hives and not form.missing and (null := find_missing_word(sources, targets, coded_by, [NULL.decode()])):
-        cause = f"a name is missing: {null.word} is Hive's null{DROP_HINT}"
-        raise BadLine(cause, _line_of(null.row, chunk, syntax))
     if form.naming:
         piece = _named(piece, form.naming, chunk, syntax, table)
-    elif looks_for_missing and not form.missing:
-        piece.missing = find_missing_word(sources, targets, table)
-    if piece.missing:
-        piece.missing = piece.missing._replace(row=_line_of(piece.missing.row, chunk, syntax))
+    elif not form.missing:
+        try:
+            check_none_is_missing(sources, targets, table)
+        except BadLine as error:
+            raise BadLine(error.cause, _line_of(error.index, chunk, syntax)) from None
     if syntax.signed:
         piece.weight_flags = scores.flags_of(piece.edges.weights)
     pattern = _TAG_ALONE if syntax.source == syntax.target else _TAG_AND_MORE
     if comments and "#" in syntax.comments and (tag_like := pattern.search(chunk)):
         piece.tag_like_comment = len(chunk[: tag_like.start()].splitlines())
     return piece.as_vertices() if form.lists_vertices else piece
+
+
+def _check_no_comment_is_a_row(chunk: bytes, syntax: Syntax) -> None:
+    """Ask about a line such as #ml,bob, which has the cells of a row, and no space after the mark."""
+    for index, line in enumerate(chunk.splitlines()):
+        if _TAG_ALONE.match(line) and not _SHEET_ERROR.match(line):
+            cells = split_cells(line, replace(syntax, quotes=False))
+            if syntax.source == syntax.target:  # A list of names may have a remark, or its title, behind the mark.
+                is_row = b" " not in cells[0] and not is_title_of_names(cells[0].decode())
+            else:
+                most = MANY_CELLS if b'"' in line else syntax.max_cells  # A quoted cell may hold the delimiter.
+                is_row = max(syntax.source, syntax.target) < len(cells) <= most
+            if is_row:
+                raise BadLine(f"{shown(line)} could be a row or a comment; say --comment '' or --comment '#'", index)
 
 
 def _columns(

@@ -10,11 +10,10 @@ import numpy as np
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.formats import sources
-from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
-from mrgraph.formats.columns.vertex_tables import id_columns
+from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns, KnownEnds
+from mrgraph.formats.columns.vertex_tables import id_columns, starts_with_id, titles_vertices
 from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.lines.delimiters import as_text, delimiter_of_names
-from mrgraph.formats.lines.header import starts_with_id, titles_vertices
 from mrgraph.formats.naming import Naming
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, assign_ids
@@ -52,14 +51,26 @@ def vertex_layout(head: Head) -> Layout:
     skip = lines[0][0] + 1 if has_header else 0
     notes = ["ignored the header"] * has_header
     cells = [*columns.sample, []][0]
-    if head.options.names or (ids == [0] and has_header == has_plain_header and _is_id_and_name(syntax, cells)):
+    if head.options.names or (ids == [0] and not has_header and _is_id_and_name(syntax, cells)):
         return Layout(Form(replace(syntax, target=1, min_cells=2)), notes, skip, holds_labels=True)
     if len(cells) > len(ids):
         notes.append(f"vertices in column {'+'.join(map(columns.label, ids))}")
-        if not syntax.delimiter and not cells[0].isdigit():
-            head.warn("a name ends at its first space, as the edges' do; a tab after it keeps it whole")
+    if not syntax.delimiter:
+        _check_no_name_is_cut(rows[has_header:], [index for index, _ in lines[has_header:]], known)
     syntax, naming = replace(syntax, source=ids[0], target=ids[0]), Naming.of_vertices(ids, head.options)
-    return Layout(Form(syntax, naming=naming, lists_vertices=True), notes, skip)
+    return Layout(Form(syntax, naming=naming, doubts_comments=True, lists_vertices=True), notes, skip)
+
+
+def _check_no_name_is_cut(rows: list[list[str]], lines: list[int], known: KnownEnds | None) -> None:
+    """Spaces split the edges, and so these lines too. Ask if a word before one could be only the start of a name."""
+    names = known.profiles[0].values if known else set()
+    is_a_table = len({len(row) for row in rows}) == 1 and any(row[0] in names for row in rows)
+    for row, index in zip(rows, lines, strict=False):
+        if len(row) > 1 and not (is_a_table or row[0] in names or row[0].isdigit() or is_number(row[1].encode())):
+            raise BadLine(
+                f"{' '.join(row)!r} could be one name, or the name {row[0]!r} and more; put a tab after each name",
+                index,
+            )
 
 
 def _syntax_of(head: Head) -> Syntax:

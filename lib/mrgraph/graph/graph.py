@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,6 +95,7 @@ class Graph(Partitioned):
     blocks: list[Block] = field(default_factory=list)
     order: str = "input"
     reading: dict[str, bool] = field(default_factory=dict)  # It says how its edges were read: undirected, dedupe.
+    read_with: dict[str, Any] = field(default_factory=dict)  # It has the options by which its rows became edges.
     origin: Origin | None = None
     is_prepared: bool = False  # Its order and partitions were chosen, and are kept unless others are asked for.
     budget: MemoryBudget | None = None

@@ -13,7 +13,13 @@ MANY_CELLS = 1 << 30
 MISSING_WEIGHT = "there is no weight"
 OPEN_QUOTE = "a quote is not closed"
 DROP_HINT = "; --missing drop leaves out the edges that lack an end"
-MISSING_WORDS = ("NULL", "null", "NA", "NaN", "None", "\\N")
+SHEET_ERRORS = ("#N/A", "#NA", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
+# Databases, pandas, R, JavaScript and spreadsheets write these in the place of a missing value.
+MISSING_WORDS = (
+    *("NULL", "null", "Null", "(null)", "<null>", "[NULL]", "<NULL>", "\\N", "None", "undefined"),
+    *("NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NAN", "-nan", "NaT"),
+    *SHEET_ERRORS,
+)
 NULL = b"\\N"  # This name stands for an end that is missing.
 LINE_BREAK = b"\v"  # This stands for a line break inside a quoted cell.
 

@@ -79,7 +79,7 @@ def _run(
         job = chain.run(
             "parsed",
             again if has_line_breaks else "parsing",
-            ParseText(inputs.described, inputs.slice_lists, samples, chunk_bytes, filtered_for),
+            ParseText(inputs.described, inputs.slice_lists, samples, chunk_bytes, filtered_for, not reading.spellings),
             inputs.addresses,
             0,
             jobconf=SPLITS,

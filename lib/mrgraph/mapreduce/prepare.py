@@ -12,6 +12,7 @@ from mrgraph import progress
 from mrgraph.arrays import Arrays
 from mrgraph.errors import InputError, counted, warn
 from mrgraph.formats.reader import summary
+from mrgraph.formats.sources import shown_name
 from mrgraph.graph.blocks import balanced_bounds
 from mrgraph.graph.cover import EdgeCounts
 from mrgraph.graph.prepared import Manifest
@@ -142,6 +143,8 @@ class ChunkPreparer(Preparer):
         doing = "numbering and ordering the vertices" if order else "numbering the vertices"
         job = chain.run("numbered", doing, operator, [inputs], reducers, megabytes=megabytes)
         found = job.summaries[0]
+        if found.doubt:
+            raise InputError(f"{shown_name(parsed.files[0])}: {found.doubt}")
         if found.name_bounds[-1] > MAX_VERTICES:
             raise InputError(f"there are {found.name_bounds[-1]:,} vertices, and ids have 32 bits")
         if found.why_not:

@@ -76,8 +76,6 @@ class TableInputs:
             self._stores.for_each(lambda here: self._footer(by_place[here]), [table.here for table in self.files])
         )
         choices = [self._choices[file.here] for file in self.files]
-        if spaces := next((choice.id_spaces for choice in choices if choice.id_spaces), None):
-            spaces.warn_unchecked()
         names = []
         for index, lines in enumerate(_by_task([pair for slices in footers for pair in slices])):
             names.append(f"part-slices-{index:05d}")

@@ -25,7 +25,7 @@ from mrgraph.formats.pieces import assign_ids
 from mrgraph.formats.reader import TAG_LIKE_COMMENT
 from mrgraph.formats.recognition import OpenFile, pieces_in_head
 from mrgraph.formats.rewrites import rewritten_syntax
-from mrgraph.formats.side_files import check_is_text, is_our_text
+from mrgraph.formats.side_files import check_is_text, is_our_result
 from mrgraph.formats.sources import errors_name
 from mrgraph.formats.tables.files import kind_of
 from mrgraph.formats.tables.named_values import vertex_columns
@@ -83,7 +83,6 @@ class TextInputs:
         self._parts = Parts(functools.partial(later_parts, self.files, self.options, self._stores))
         self._wholes: dict[str, _Source] = {}  # Each is known by the name of the small file that makes its task.
         self._packages: set[str] = set()
-        self._has_warned = False
 
         # A folder rather than its thousands of files. Tasks pass over those that are not described.
         in_place = [(path, found) for path, found in zip(paths, listings, strict=True) if self._is_in_place(path)]
@@ -147,24 +146,21 @@ class TextInputs:
         pieces = pieces_in_head(head, layout)
         if any(piece.edges.size for piece in pieces):
             self._weights.add(head.place.address, layout.form.has_weights)
-        if head.is_whole:
-            checks.check_counts(layout.counts, sum(piece.edges.size for piece in pieces), head.place.address)
+        if head.is_whole and layout.counts:
+            layout.counts.check(sum(piece.edges.size for piece in pieces))
             layout.counts = None
         if layout.id_spaces:
             for piece in pieces:
                 piece.id_spaces = layout.id_spaces
-            checks.check_id_spaces(pieces, assign_ids(pieces, 1))
-            if not self._has_warned and not (head.is_whole and len(self.files) == 1):
-                self._has_warned = True
-                layout.id_spaces.warn_unchecked()
+            checks.claimed_spaces(pieces, assign_ids(pieces, 1))
 
     def _add_vertices(self, file: OpenFile) -> None:
         if not self.options.names and (kind := kind_of(file.head.raw)):
             self._add_table(file, kind, lists_vertices=True)
             return
+        if is_our_result(file.head.raw):
+            raise _cannot_split("a result in CSV, JSON or a workbook, as a list of vertices,")
         check_is_text(file.head.raw)
-        if is_our_text(file.head.raw):
-            raise _cannot_split("a result in CSV or JSON Lines, as a list of vertices,")
         layout, chunks = file.lines(vertex_layout)
         if layout.holds_labels:
             raise _cannot_split("a table of names for ids")
@@ -181,7 +177,7 @@ class TextInputs:
     def _add_lines(self, file: OpenFile, layout: Layout, chunks: Iterable[bytes]) -> None:
         address, raw = file.head.place.address, file.head.raw
         self.notes += layout.notes
-        how = InputFile(layout.form, "utf-8", [])
+        how = InputFile(layout.form, "utf-8", [], id_spaces=layout.id_spaces)
         if not self._is_in_place(address):
             self._copy(address, how, chunks, layout.counts)  # That undoes any compression and encoding.
             return
@@ -247,7 +243,7 @@ class TextInputs:
         has_tags = self.options.comment is None and any(split.has_tags for split in splits)
         if errors := [split.bad_table for split in splits if split.bad_table]:
             raise InputError(errors[0])
-        by_file, missing = defaultdict(list), next(filter(None, (split.missing_in_table for split in splits)), None)
+        by_file = defaultdict(list)
         for split in sorted(splits, key=lambda split: split.start):
             by_file[split.file].append(split)
         for path, source in self._sources.items():
@@ -259,16 +255,18 @@ class TextInputs:
                     raise source.bad_line(split.error[1], before + split.error[0])
                 if has_tags and split.tag_like_comment is not None:
                     raise source.bad_line(TAG_LIKE_COMMENT, before + split.tag_like_comment)
-                if split.missing and not missing:
-                    missing = source.place_of(before + split.missing[0]), split.missing[1]
                 before += split.lines
-            with errors_name(source.names[0]):
-                checks.check_counts(source.counts, sum(split.edges for split in by_file[path]), source.names[0])
+            if source.counts:
+                with errors_name(source.names[0]):
+                    source.counts.check(sum(split.edges for split in by_file[path]))
             if len({split.encoding for split in by_file[path]} - {None}) > 1:
                 raise InputError(f"{name}: it mixes UTF-8 with another encoding; name one with --encoding")
         if not any(split.ends for split in splits):
             raise self._no_edges()
-        sum((split.spellings for split in splits), checks.Spellings()).check(missing)
+        for split in splits:
+            if split.doubt:
+                files = self._sources[split.file].names if split.file in self._sources else self.files
+                raise InputError(f"{sources.shown_name(files[0])}: {split.doubt}")
 
     def _no_edges(self) -> InputError:
         return InputError(f"{sources.shown_name([*self.files, 'the input'][0])}: there are no edges")

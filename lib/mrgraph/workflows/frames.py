@@ -57,8 +57,7 @@ def copied(
         return
     edges = spark_frames.edges_of(source, reading, first_rows, may_lack_weights=False)
     progress.say("DataFrame: %s", "; ".join(edges.choice.notes))
-    if edges.choice.id_spaces:
-        edges.choice.id_spaces.warn_unchecked()
+    spark_frames.check_id_spaces(edges, first_rows)
     with shared_folder(runner, sources.FRAME_COPY) as folder:
 
         def copy() -> Copied:

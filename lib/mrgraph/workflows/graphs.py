@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mrgraph import progress
 from mrgraph.arrays import Array
-from mrgraph.errors import InputError, require
+from mrgraph.errors import InputError
 from mrgraph.formats.reader import LoadedGraph
 from mrgraph.formats.side_files import Reading
 from mrgraph.graph import scores
@@ -199,8 +199,7 @@ class DriverGraph(RunGraph):
         return self.warm is not None and _sha256(self.warm.data)
 
     def open(self, chain: JobChain | None, parts: PartsFolder | None) -> None:
-        for package in parts.needs if parts else ():
-            require(package, "parquet")
+        """Do nothing, since this process has the graph."""
 
     @property
     def shape(self) -> Shape:

@@ -36,6 +36,7 @@ class ReadKeywords(TypedDict, total=False):
     encoding: Annotated[str | None, "The encoding of text files, such as 'cp1251'."]
     sides: Annotated[str | Sequence[str] | None, "Two prefixes, for ends whose ids come from two tables."]
     missing: Annotated[str | None, "'drop' an edge with a missing end, or 'keep' words such as NULL as names."]
+    spellings: Annotated[str | None, "'merge' names such as 2 and 2.0, or ones that look alike, or 'keep' them apart."]
 
 
 class Keywords(ReadKeywords, total=False):

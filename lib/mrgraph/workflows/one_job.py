@@ -96,7 +96,13 @@ class OneJob:
             return None
         spec, part_count = self._problem.spec, self._problem.options.partitions
         operator = OneTaskOnChunks(
-            spec, self._options, megabytes, self._tasks_parts, part_count=part_count, manifest=manifest
+            spec,
+            self._options,
+            megabytes,
+            self._tasks_parts,
+            part_count=part_count,
+            manifest=manifest,
+            first_file=parsed.files[0],
         )
         chunks = [chain.address(f"{parsed.output}/{chunk.name}") for chunk in parsed.chunks]
         if not (solution := self._run(operator, chunks, [], kept=parsed.output)):

@@ -17,6 +17,7 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, assign_ids
 from mrgraph.formats.reader import LoadedGraph
 from mrgraph.formats.side_files import Reading
+from mrgraph.formats.sources import errors_name
 from mrgraph.graph.budget import ARROW_BYTES, DoesNotFit, setting_aside
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
@@ -29,7 +30,7 @@ from mrgraph.results.columns import Rows, row_count, rows_at
 from mrgraph.results.parts import PartsFolder
 from mrgraph.tasks.collect import write_run
 from mrgraph.tasks.job import MapOperator
-from mrgraph.tasks.prepare.chunks import edges_of
+from mrgraph.tasks.prepare.chunks import Marks, check_names, edges_of
 from mrgraph.tasks.task import Task
 from mrgraph.threads import parallel_map
 from mrgraph.workflows import loading, sizing
@@ -183,14 +184,20 @@ class OneTaskOnChunks(OneTask):
     """Its addresses are those of the chunks that a job has parsed."""
 
     manifest: Manifest  # It says how they were read.
+    first_file: str  # An error names it.
 
     def _loaded(self, task: Task, paths: list[str], reading: ReadOptions, buffer: EdgeBuffer) -> LoadedGraph:
         table, pieces, flags = buffer.name_tables(1).idle(), [], frozenset(self.manifest.reading)
+        marked = []
         for file in parallel_map(lambda address: arrays.loads(task.read(address)), paths, 2):
             codes = table.codes(file["names"])
+            if (marks := Marks.of(file)).odd or marks.titles:
+                marked.append((marks._replace(spaces=marks.spaces.copy()), Names.from_text(file["names"].copy())))
             pieces.append(Piece(edges_of(file, codes), table, codes[file["declared"]], weight_flags=flags))
             buffer.take(pieces[-1])
         names = assign_ids(pieces, 1, buffer.limits())
+        with errors_name(self.first_file):
+            check_names(names, [(marks, np.arange(len(own)), names.positions_of(own)) for marks, own in marked])
         graph = Graph.of(names, [piece.edges for piece in pieces], np.zeros(len(names), bool), self.manifest.weighted)
         graph.reading = self.manifest.reading
         assert buffer.budget

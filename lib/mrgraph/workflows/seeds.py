@@ -15,7 +15,8 @@ import numpy as np
 
 from mrgraph import progress
 from mrgraph.arrays import Array
-from mrgraph.errors import InputError, warn
+from mrgraph.errors import InputError
+from mrgraph.formats.columns.titles import is_title_of_names
 from mrgraph.formats.side_files import Reading, best_fit, by_way, read_whole, readings_in_pieces, readings_of
 from mrgraph.formats.sources import errors_name
 from mrgraph.formats.tables.columns import name_of
@@ -66,9 +67,12 @@ def _is_tag(name: str) -> bool:
     return name[:1] == "#" and bool(name[1:2].strip("# \t"))
 
 
-def _warn_of_tags(file: str, names: Iterable[str]) -> None:
-    if tag := next((name for name in names if _is_tag(name)), None):
-        warn("%s: %r is no vertex, so its line is taken for a comment", file, tag)
+def _check_are_comments(file: str, names: Iterable[str], find: Finding) -> None:
+    """Refuse a name such as #ml that is no vertex, unless it is a remark, a title, or a vertex commented out."""
+    tags = [name.strip() for name in names if _is_tag(name) and " " not in name.strip() and not is_title_of_names(name)]
+    for tag, found in zip(tags, find(names_of(tag[1:] for tag in tags)) if tags else (), strict=True):
+        if found < 0:
+            raise InputError(f"{file}: {tag!r} is not in the graph; if it is a comment, put a space after the #")
 
 
 @dataclass
@@ -129,7 +133,7 @@ class Seeds:
         reading, ids = best_fit(fitting) if self.file else fitting[0]
         if self.file:
             self._check_is_plain(reading, ids, fitting)
-            _warn_of_tags(self.file, reading.names.take(np.flatnonzero(ids < 0)).strings())
+            _check_are_comments(self.file, reading.names.take(np.flatnonzero(ids < 0)).strings(), find)
         _check_weights(reading.values[ids >= 0])
         return ids[ids >= 0].tolist(), reading.values[ids >= 0].tolist()
 
@@ -193,7 +197,7 @@ class QueryFile:
                 _check_query(line)
             query = queries.setdefault(names[0], {})
             query[names[-1]] = query.get(names[-1], 0) + (float(line.cells[2]) if line.cells[2:] else 1)
-        _warn_of_tags(self.file, comments)
+        _check_are_comments(self.file, comments, find)
         return queries
 
 

@@ -56,7 +56,7 @@ def choose(of_file: Columns, options: ReadOptions, parts: Parts | None = None) -
     """`parts` holds what the other files of the input have shown."""
     parts = parts or Parts()
     of_table = replace(of_file, first_rows=lambda: parts.sample_for(of_file))
-    keys = partitions.needed(of_file.address, of_file.titles, of_file.count, options)
+    keys = partitions.needed(of_file, options)
     columns = _with_keys(of_table, keys)
     if options.columns:
         source, target = (columns.parts_of(wanted) for wanted in options.column_list[:2])

@@ -7,16 +7,16 @@ those, the ends are the one other pair whose values are of one kind and overlap.
 import itertools
 from typing import NamedTuple
 
-from mrgraph.errors import InputError, warn
-from mrgraph.formats.columns.table_columns import INTEGERS, TEXT, Columns, Profile, overlap
+from mrgraph.errors import InputError
+from mrgraph.formats.columns.table_columns import INTEGERS, MANY_ROWS, TEXT, Columns, Profile, overlap
 from mrgraph.formats.columns.titles import Pair, Sides, has_role, mentions_direction, side_pairs, with_role
 
 Ends = tuple[int, int]
 
-_MANY_ROWS = 20  # From this many rows on, a pattern is no accident.
 _MOST_COLUMNS = 60  # Only these are compared by their values.
 _BY_ROLE = Sides("", "", state_a_direction=True, suffice=True)
 _ROW_NUMBER, _LABELS, _SCORES = "a row number", "a few labels or relations", "scores"
+_EPOCHS, _OTHER = "a time", "something else"
 
 
 class _Objection(NamedTuple):
@@ -24,7 +24,8 @@ class _Objection(NamedTuple):
 
     column: int
     holds: str
-    is_firm: bool  # No end is like this. Otherwise the end of a small or a sorted graph may be.
+    is_firm: bool = False  # No end is like this. Otherwise the end of a small or a sorted graph may be.
+    is_titled_so: bool = False
 
 
 def ends_of(columns: Columns, weight: int = -1) -> Ends:
@@ -71,12 +72,12 @@ def _unless_contradicted(stated: Ends, columns: Columns) -> Ends:
     for end in stated:
         if not (profile := columns.profiles[end]).may_be_vertices and profile.values:
             if better := [pair for pair in _alternatives(columns) if end not in pair]:
-                raise _question(_seen(_Objection(end, profile.kind, True), better[0], columns), better[0], stated)
+                raise _question(_seen(_Objection(end, profile.kind), better[0], columns), better[0], stated)
     return stated
 
 
 def _in_order(pair: Pair, columns: Columns) -> Ends:
-    """Only titles that state a direction reorder columns, and never the first two, which were long read in order."""
+    """Only titles that state a direction reorder columns, and for the first two that is a question."""
     if not pair.sides.state_a_direction:
         return min(pair.columns), max(pair.columns)
     if (pair.one, pair.other) == (1, 0):
@@ -149,16 +150,16 @@ def _first_two_are_likelier(pair: Pair, columns: Columns) -> bool:
 
 def _objection(column: int, columns: Columns) -> _Objection | None:
     profile, title = columns.profiles[column], columns.title(column)
+    has_numbering_title = bool(columns.title(1)) and has_role(title, "row number")
     if not profile.may_be_vertices:
-        return _Objection(column, profile.kind, True)
+        return _Objection(column, profile.kind, is_firm=True)
     if title and has_role(title, "weight") and profile.kind == INTEGERS:
-        return _Objection(column, _SCORES, False)
+        return _Objection(column, _SCORES, is_titled_so=True)
     if profile.is_near_constant:
-        return _Objection(column, _LABELS, False)
-    is_titled_so = bool(columns.titles and columns.title(1)) and not column and has_role(title, "row number")
-    if profile.counts_up or (is_titled_so and profile.is_distinct):
-        return _Objection(column, _ROW_NUMBER, False)
-    return _Objection(column, "a time", False) if profile.is_like_epochs else None
+        return _Objection(column, _LABELS)
+    if profile.counts_up or (has_numbering_title and column == 0 and profile.is_distinct):
+        return _Objection(column, _ROW_NUMBER, is_titled_so=has_numbering_title)
+    return _Objection(column, _EPOCHS) if profile.is_like_epochs else None
 
 
 def _alternatives(columns: Columns, weight: int = -1) -> list[Ends]:
@@ -186,27 +187,67 @@ def _by_values(columns: Columns, weight: int) -> Ends:
     objections = [objection for column in (0, 1) if (objection := _objection(column, columns))]
     if firm := next((objection for objection in objections if objection.is_firm), None):
         return _instead_of_firm(firm, columns)
-    first, second = columns.profiles[:2]
-    titled = next((doubt for doubt in objections if _is_titled_as(doubt, columns)), None)
-    if first.values & second.values and not titled:
-        _check_no_title_is_passed_over(columns)
-        return 0, 1
     # A column against which nothing speaks may still be a key or a note, if its neighbour pairs with a later one.
-    suspects = objections or [_Objection(column, "something else", False) for column in (1, 0)]
-    for objection in suspects:
+    for objection in objections or [_Objection(column, _OTHER) for column in (1, 0)]:
         for better in _alternatives(columns, weight):
             if objection.column not in better and (1 - objection.column in better or len(objections) == 2):
-                if ends := _instead_of_doubtful(objection, better, bool(objections), columns):
-                    return ends
-    if titled:
+                rival = _Rival(objection, better, columns)
+                if rival.is_plainly_better:
+                    return _directed(better, columns)
+                if rival.is_as_likely:
+                    raise _question(_seen(objection, better, columns), better, (0, 1))
+    if titled := next((objection for objection in objections if objection.is_titled_so), None):
         raise _question(_seen(titled, None, columns))
     _check_no_title_is_passed_over(columns)
     return 0, 1
 
 
-def _is_titled_as(objection: _Objection, columns: Columns) -> bool:
-    is_numbering = bool(columns.titles and columns.title(1)) and has_role(columns.title(objection.column), "row number")
-    return objection.holds == _SCORES or (objection.holds == _ROW_NUMBER and is_numbering)
+class _Rival:
+    """The evidence for another pair, in the place of one of the first two columns."""
+
+    def __init__(self, objection: _Objection, pair: Ends, columns: Columns) -> None:
+        first, second = columns.profiles[:2]
+        suspect, one, other = (columns.profiles[column] for column in (objection.column, *pair))
+        self.holds, self.is_of_text, self.is_sheet = objection.holds, one.kind == TEXT, columns.is_sheet
+        self.has_titles, self.has_many_rows = bool(columns.titles), len(columns.sample) >= MANY_ROWS
+        self.suspect, self.shares_names = suspect, one.shares_names_with(other)
+        self.is_directed = any(mentions_direction(*map(columns.title, ends)) for ends in (pair, pair[::-1]))
+        self.looks_alike = overlap(one.patterns, other.patterns) > overlap(one.patterns, suspect.patterns)
+        # Small integers are as a rule weights, which overlap with ids by chance.
+        self.has_many_values = min(len(one.values), len(other.values)) >= MANY_ROWS
+        self.is_of_one_size = one.lengths == other.lengths
+        self.is_a_star = first.kind == INTEGERS and len(first.values) == 1 and first.lengths <= second.lengths
+        if objection.is_titled_so:
+            self.first_two_share = False
+        elif objection.holds != _OTHER and self.has_many_values:
+            self.first_two_share = overlap(first.values, second.values) * 2 > overlap(one.values, other.values)
+        else:
+            self.first_two_share = bool(first.values & second.values)
+
+    @property
+    def is_plainly_better(self) -> bool:
+        if self.first_two_share:
+            return False
+        # A sheet is often written for Cytoscape, as source, interaction and target, so less evidence will do.
+        if self.is_sheet and self.shares_names and (self.suspect.kind == TEXT or self.holds == _ROW_NUMBER):
+            return True
+        has_like_names = self.is_of_text and (self.shares_names or (self.looks_alike and self.has_many_rows))
+        return self.holds != _OTHER and (self.is_directed or has_like_names)
+
+    @property
+    def is_as_likely(self) -> bool:
+        if self.first_two_share:
+            return False
+        if self.is_directed:
+            return True
+        if self.holds == _OTHER:
+            is_a_key = self.has_many_values and (self.has_titles or self.suspect.is_distinct)
+            return self.shares_names and (self.suspect.kind != INTEGERS or is_a_key)
+        if self.has_many_values and (self.shares_names or (self.is_of_one_size and not self.is_a_star)):
+            return True
+        if self.holds == _LABELS and self.suspect.kind == INTEGERS:
+            return self.shares_names and self.has_titles and not self.is_a_star
+        return self.shares_names or (self.holds == _EPOCHS and self.has_titles and self.has_many_rows)
 
 
 def _check_no_title_is_passed_over(columns: Columns) -> None:
@@ -222,56 +263,18 @@ def _check_no_title_is_passed_over(columns: Columns) -> None:
 
 def _instead_of_firm(objection: _Objection, columns: Columns) -> Ends:
     first, second = columns.profiles[:2]
+    is_empty = not columns.profiles[objection.column].values
     found = [pair for pair in _alternatives(columns) if objection.column not in pair]
-    if not found and (first.kind == second.kind or not columns.profiles[objection.column].values):
+    if not found and (first.kind == second.kind or is_empty):
         return 0, 1  # Dates and version numbers can be vertices too, and an empty cell has an error of its own.
     sharing = [pair for pair in found if columns.profiles[pair[0]].shares_names_with(columns.profiles[pair[1]])]
-    if columns.is_sheet:
-        sharing = sharing[:1]
-    if len(sharing or found) != 1 or not columns.profiles[objection.column].values:
-        raise _question(_seen(objection, found[0] if found else None, columns), *found[:1], *[(0, 1)] * bool(found))
-    return _taken(objection, (sharing or found)[0], columns)
+    best = (sharing[:1] if columns.is_sheet else sharing) or found
+    if len(best) != 1 or is_empty:
+        answers = [found[0], (0, 1)] if found else []
+        raise _question(_seen(objection, found[0] if found else None, columns), *answers)
+    return _directed(best[0], columns)
 
 
-def _instead_of_doubtful(objection: _Objection, better: Ends, is_suspect: bool, columns: Columns) -> Ends | None:
-    """Return the better pair if the evidence is strong, and None if there is none. In between, ask or warn."""
-    suspect, one, other = (columns.profiles[column] for column in (objection.column, *better))
-    has_many_rows = len(columns.sample) >= _MANY_ROWS
-    look_alike = has_many_rows and overlap(one.patterns, other.patterns) > overlap(one.patterns, suspect.patterns)
-    is_directed = any(mentions_direction(*map(columns.title, pair)) for pair in (better, better[::-1]))
-    if is_suspect and (is_directed or (one.kind == TEXT and (one.shares_names_with(other) or look_alike))):
-        return _taken(objection, better, columns)
-    # A sheet is often written for Cytoscape, as source, interaction and target, so less evidence will do.
-    if columns.is_sheet and one.shares_names_with(other) and (suspect.kind == TEXT or objection.holds == _ROW_NUMBER):
-        return _taken(objection, better, columns)
-    if one.shares_names_with(other) or is_directed:
-        # Three columns of integers without titles are as a rule a weighted edge list, and weights are small numbers.
-        is_small = one.kind == INTEGERS and len(one.values | other.values) < _MANY_ROWS
-        is_usual = suspect.kind == INTEGERS and objection.holds != _ROW_NUMBER and not columns.titles
-        is_usual |= objection.holds == _LABELS and _is_a_star(columns)
-        if not is_usual and (is_suspect or is_directed or not (is_small and suspect.kind == INTEGERS)):
-            raise _question(_seen(objection, better, columns), better, (0, 1))
-    elif is_suspect and columns.titles and objection.holds == _LABELS and one.values & other.values:
-        raise _question(_seen(objection, better, columns), better, (0, 1))
-    elif not (is_suspect and has_many_rows and (columns.titles or look_alike)):
-        return None
-    _warn(objection, better, columns, "The first two are read.")
-    return 0, 1
-
-
-def _is_a_star(columns: Columns) -> bool:
-    """Tell whether the first column could be one hub's id, since it is a number of the size of the second's."""
-    first, second = columns.profiles[:2]
-    sizes = [set(map(len, profile.values)) for profile in (first, second)]
-    return first.kind == second.kind == INTEGERS and len(first.values) == 1 and sizes[0] <= sizes[1]
-
-
-def _taken(objection: _Objection, better: Ends, columns: Columns) -> Ends:
-    is_reversed = mentions_direction(columns.title(better[1]), columns.title(better[0]))
-    _warn(objection, better, columns, "The former are read.")
-    return (better[1], better[0]) if is_reversed else better
-
-
-def _warn(objection: _Objection, better: Ends, columns: Columns, outcome: str) -> None:
-    doubt = _question(_seen(objection, better, columns), better, (0, 1))
-    warn("%s%s. %s", f"{columns.address}: " * bool(columns.address), doubt, outcome)
+def _directed(pair: Ends, columns: Columns) -> Ends:
+    is_reversed = mentions_direction(columns.title(pair[1]), columns.title(pair[0]))
+    return (pair[1], pair[0]) if is_reversed else pair

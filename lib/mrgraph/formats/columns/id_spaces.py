@@ -3,9 +3,13 @@
 import re
 from dataclasses import dataclass
 
-from mrgraph.errors import InputError, warn
-from mrgraph.formats.columns.table_columns import INTEGERS, SAMPLE_ROWS, Columns
+import numpy as np
+
+from mrgraph.arrays import Array
+from mrgraph.errors import InputError
+from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
 from mrgraph.formats.columns.titles import Pair, has_role, id_space, side_pairs
+from mrgraph.graph.names import Names
 
 _TABLE = "(source|data)?(table|dataset|database|source)"
 
@@ -18,16 +22,28 @@ class IdSpaces:
     target: str
     is_declared: bool  # Otherwise the titles only suggest it, and only integers are held to it.
 
-    def warn_unchecked(self) -> None:
-        if self.source != self.target:
-            unchecked = "tasks do not check that no id is of both %r and %r; one that is becomes one vertex"
-            warn(f"{unchecked}, unless you pass --sides A,B", self.source, self.target)
 
-    def clash(self, one: str, other: str, name: str) -> InputError:
-        return InputError(
-            f"{name!r} is an id of both {one!r} and {other!r}, which would become one vertex; "
-            "keep them apart with --sides A,B, or name the columns with --columns if they are the same"
-        )
+def clash(one: str, other: str, name: str) -> InputError:
+    return InputError(
+        f"{name!r} is an id of both {one!r} and {other!r}, which would become one vertex; "
+        "keep them apart with --sides A,B, or name the columns with --columns if they are the same"
+    )
+
+
+class Claims:
+    """The space that each of some names is in."""
+
+    def __init__(self, names: Names) -> None:
+        self.names, self.titles = names, list[str]()
+        self.spaces = np.zeros(len(names), np.uint16)  # Each counts from 1 among the titles, or is 0.
+
+    def add(self, title: str, ids: Array) -> None:
+        """Put some names into a space. It is a question if one is in another already."""
+        self.titles += [title] if title not in self.titles else []
+        space, earlier = self.titles.index(title) + 1, self.spaces[ids]
+        if len(clashes := np.flatnonzero((earlier != 0) & (earlier != space))):
+            raise clash(self.titles[earlier[clashes[0]] - 1], title, self.names[ids[clashes[0]]])
+        self.spaces[ids] = space
 
 
 def declared_spaces(source: str, target: str) -> IdSpaces | None:
@@ -37,17 +53,13 @@ def declared_spaces(source: str, target: str) -> IdSpaces | None:
 
 
 def suggested_spaces(source: int, target: int, columns: Columns) -> IdSpaces | None:
-    """Return the spaces that the titles suggest. It is a question if the first rows show a clash already."""
+    """Return the spaces that the titles suggest."""
     titles = columns.title(source), columns.title(target)
     pairs = side_pairs(columns.titles or ())
     of_ends = next((pair for pair in pairs if pair.columns == {source, target}), None)
     for pair in pairs:
-        if (
-            of_ends
-            and pair.sides == of_ends.sides
-            and pair != of_ends
-            and re.fullmatch(f"{_TABLE}(name|id)?", pair.stem)
-        ):
+        names_tables = pair != of_ends and re.fullmatch(f"{_TABLE}(name|id)?", pair.stem)
+        if of_ends and names_tables and pair.sides == of_ends.sides:
             _check_is_of_one_table(of_ends, pair, columns)
     is_of_tables = bool(
         of_ends and not of_ends.sides.state_a_direction and re.fullmatch(f"{_TABLE}.*(id|key)", of_ends.stem)
@@ -55,11 +67,7 @@ def suggested_spaces(source: int, target: int, columns: Columns) -> IdSpaces | N
     kinds = {role for role in ("user", "item") for title in titles if has_role(title, role)}
     if not (is_of_tables or len(kinds) == 2):
         return None
-    spaces = IdSpaces(*titles, is_declared=is_of_tables)
-    one, other = columns.profiles[source], columns.profiles[target]
-    if (is_of_tables or one.kind == other.kind == INTEGERS) and (both := one.values & other.values):
-        raise spaces.clash(*titles, min(both))
-    return spaces
+    return IdSpaces(*titles, is_declared=is_of_tables)
 
 
 def _check_is_of_one_table(ids: Pair, tables: Pair, columns: Columns) -> None:
@@ -67,7 +75,7 @@ def _check_is_of_one_table(ids: Pair, tables: Pair, columns: Columns) -> None:
     ends = [(tables.one, ids.one), (tables.other, ids.other)]
     records = {record for at in ends for record in zip(*(columns.profiles[column].cells for column in at), strict=True)}
     has_clash = len({name for _, name in records}) < len(records)
-    # The first two columns were always read as they are, so it takes a clash to refuse them.
+    # Ids that stand first are the table's key as a rule, so it takes a clash to doubt them.
     may_clash = len(columns.sample) >= SAMPLE_ROWS - 1 and ids.columns != {0, 1}
     if has_clash or may_clash:
         whole = ",".join("+".join(map(columns.title, end)) for end in ends)

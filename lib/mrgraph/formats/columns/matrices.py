@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrgraph.arrays import Array
+from mrgraph.formats.columns.titles import names_both_ends
 
 _WIDE = 12  # No table of edges is as long as it is wide, with more columns than this that are all numbers.
 
@@ -30,6 +31,8 @@ def is_dense(rows: Sequence[Sequence[str]], is_whole: bool) -> bool:
             is_square = len(labels) == len(beside[0]) if is_whole else len(beside[0]) > _WIDE
             if is_square and not titles[0].isdigit():
                 return True
+    if names_both_ends(titles):
+        return False
     for top, left in ((0, 0), (1, 0), (0, 1), (1, 1)):
         values = _numbers([row[left:] for row in rows[top:]])
         if values is not None and _is_matrix(values, is_whole, is_bare=not (top or left)):

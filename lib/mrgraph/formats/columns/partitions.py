@@ -1,9 +1,9 @@
 """Hive and Spark leave the columns by which a table is partitioned out of its files, and name folders key=value."""
 
 import re
-from collections.abc import Sequence
 
-from mrgraph.errors import InputError, warn
+from mrgraph.errors import InputError
+from mrgraph.formats.columns.table_columns import Columns, pattern_of
 from mrgraph.formats.columns.titles import has_role, is_called_weight, names_ends, plain, with_role
 from mrgraph.formats.options import ReadOptions
 
@@ -27,15 +27,15 @@ def keys_of(address: str) -> dict[str, str]:
     return {unquote(key): unquote(value) for key, value in found}
 
 
-def needed(address: str, titles: Sequence[str] | None, count: int, options: ReadOptions) -> dict[str, str]:
+def needed(columns: Columns, options: ReadOptions) -> dict[str, str]:
     """Return the partition columns that a file's edges cannot do without. The others are ignored, like any column."""
-    in_file = list(titles or ())
-    keys = {key: value for key, value in keys_of(address).items() if plain(key) not in map(plain, in_file)}
+    in_file = list(columns.titles or ())
+    keys = {key: value for key, value in keys_of(columns.address).items() if plain(key) not in map(plain, in_file)}
     if not keys:
         return {}
     wanted = [key for key in keys if plain(key) in map(plain, options.column_titles)]
     if not options.columns:
-        wanted += _missing_end(list(keys), in_file, count, address)
+        wanted += _missing_end(keys, in_file, columns)
     if options.uses_weights and not options.weight_column and in_file and not with_role(in_file, "weight"):
         wanted += [key for key in keys if has_role(key, "weight")]
     if options.takes_declared_weights:
@@ -43,19 +43,24 @@ def needed(address: str, titles: Sequence[str] | None, count: int, options: Read
     return {key: keys[key] for key in wanted}
 
 
-def _missing_end(keys: list[str], titles: list[str], count: int, address: str) -> list[str]:
+def _missing_end(keys: dict[str, str], titles: list[str], columns: Columns) -> list[str]:
     if names_ends(titles):
         return []
     for key in keys:
         if names_ends([*titles, key]):
             return [key]
     ends = [key for key in keys if has_role(key, "source") or has_role(key, "target")]
-    lacks_an_end = count - len(with_role(titles, "weight")) < 2
+    lacks_an_end = columns.count - len(with_role(titles, "weight")) < 2
     if lacks_an_end and len(ends) == 1:
         return ends
-    question = f"the partition column {(ends or keys)[-1]!r} may be one end of the edges; say with --columns SRC,DST"
-    if lacks_an_end or (not titles and any(plain(key) not in _MAY_NAME_A_FEED for key in ends)):
+    question = f"the partition column {(ends or [*keys])[-1]!r} may be one end of the edges; say with --columns SRC,DST"
+    if lacks_an_end or (not titles and not all(_names_a_feed(key, keys[key], columns) for key in ends)):
         raise InputError(question)
-    if ends and not titles:
-        warn("%s: %s", address, question)
     return []
+
+
+def _names_a_feed(key: str, value: str, columns: Columns) -> bool:
+    """Tell a folder such as source=web, whose files have both ends of their edges."""
+    first, second = columns.profiles[:2]
+    is_like_a_name = value in first.values or (pattern_of(value) != "a" and pattern_of(value) in first.patterns)
+    return plain(key) in _MAY_NAME_A_FEED and first.is_like(second) and not is_like_a_name

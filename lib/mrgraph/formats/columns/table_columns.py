@@ -69,6 +69,10 @@ class Profile:
         return set(map(pattern_of, self.values))
 
     @property
+    def lengths(self) -> set[int]:
+        return set(map(len, self.values))
+
+    @property
     def may_be_vertices(self) -> bool:
         return self.kind in (INTEGERS, TEXT)
 

@@ -24,7 +24,8 @@ _ROLES = {
     ),
     "noun": (
         f"({_NOUN}|author|coauthor|friend|link|gene|protein|person|actor|movie|item|product|neighbou?r|left|right|label"
-        "|character|city|airport|word|email|customer|employee|manager|record|entity|duplicate|match|group|tag)+s?"
+        "|character|city|airport|word|email|customer|employee|manager|record|entity|duplicate|match|group|tag"
+        "|buyer|seller|payer|payee|caller|callee|supplier|vendor|winner|loser|query)+s?"
     ),
     "id": r".*(id|key|idx|index|ur[il]|uuid|address|node|vertex|record)s?|id.*",
     "row number": (
@@ -52,6 +53,10 @@ def has_role(title: str, role: str) -> bool:
 
 def is_called_weight(title: str) -> bool:
     return plain(title) in ("weight", "weights", "edgeweight")
+
+
+def is_title_of_names(title: str) -> bool:
+    return has_role(title, "vertex") or has_role(title, "noun")
 
 
 def with_role(titles: Sequence[str], role: str) -> list[int]:

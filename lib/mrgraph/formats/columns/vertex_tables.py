@@ -6,9 +6,19 @@ import re
 from collections.abc import Iterator, Sequence
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.table_columns import TEXT, Columns, KnownEnds
-from mrgraph.formats.columns.titles import describes_vertices, has_role, names_ends, plain, with_role
+from mrgraph.formats.columns.first_row import ID_LIKE
+from mrgraph.formats.columns.table_columns import TEXT, Columns, KnownEnds, Profile, pattern_of
+from mrgraph.formats.columns.titles import (
+    describes_vertices,
+    has_role,
+    is_title_of_names,
+    names_ends,
+    plain,
+    with_role,
+    words_of,
+)
 from mrgraph.formats.options import ReadOptions
+from mrgraph.kernels.syntax import is_number
 
 _OF_VERTICES = re.compile(r"(?i)(^|[/._ -])(nodes?|vertices|vertex|verts)([/._ -]|$)")
 _OF_EDGES = re.compile(r"(?i)edge|link|rel|adj")
@@ -31,7 +41,7 @@ def pointing_to_the_edges(file: str, files: Sequence[str]) -> Iterator[None]:
         named = [sibling for sibling in files if _EDGES_ALONE.search(sibling)]
         if len(named) != 1 or file in named:
             raise
-        raise InputError(f"{error}. If the edges are in {named[0]}, name only that file") from None
+        raise InputError(f"{error}. If the edges are in {named[0]}, name only that file").at(error.row) from None
 
 
 def vertex_column(titles: Sequence[str], is_named_so: bool, options: ReadOptions) -> int | None:
@@ -88,3 +98,23 @@ def id_columns(columns: Columns, known: KnownEnds | None, default: int | None = 
     if len(best) > 1:
         raise InputError(f"the vertices could be in column {' or '.join(map(columns.label, best))}; pass only that one")
     return best
+
+
+def starts_with_id(titles: Sequence[str]) -> bool:
+    """Tell whether the first row of a list of names starts with a title such as `id`, and has no number."""
+    return has_role(titles[0], "vertex") and not any(is_number(title.encode()) for title in titles)
+
+
+def titles_vertices(first: Sequence[str], below: Columns, known: KnownEnds | None, is_table: bool) -> bool:
+    """Tell whether any other first row of such a list has titles. `is_table` says that its file's name suggests so."""
+    ends = known.profiles[-1].values if known else set()
+    if any(cell in ends or Profile([cell]).is_of_numbers for cell in first):
+        return False
+    for cell, profile in zip(first, below.profiles, strict=False):
+        has_id = "id" in words_of(cell) and not any("id" in words_of(name) for name in profile.values | ends)
+        is_unlike = bool(profile.values) and pattern_of(cell) not in profile.patterns and not ID_LIKE.search(cell)
+        if has_id or (known and plain(cell) and plain(cell) in known.stems):
+            return True
+        if (is_table or first[1:]) and is_unlike and all(map(ID_LIKE.search, profile.values)):
+            return True
+    return len(first) > 1 and is_table and any(map(is_title_of_names, first))

@@ -12,15 +12,16 @@ from typing import NamedTuple
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.table_columns import pattern_of
+from mrgraph.formats.columns.titles import has_role
 from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.lines import delimiters, edge_list
-from mrgraph.formats.lines.header import titles_lists
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import NO_SHAPE, Lists, rewritten_syntax
 from mrgraph.kernels.syntax import is_number, shown
 
 _FRACTION = re.compile(rb"\d*\.\d+([eE][+-]?\d+)?|\d[eE]-\d+")
 _PLAIN_EDGE = rb'[^\s,;|:"\x01]+([ \t,;|])[^\s,;|:"\x01]+(\1[^\s,;|:"\x01]+)*'
+_MOST_ITEMS = 20  # A hub has no more say than other lines.
 _ONLY_IN_LISTS = (":", "->", "=>")
 
 
@@ -53,7 +54,7 @@ def _patterns(names: set[bytes]) -> set[str]:
 def are_vertices(lines: list[Line], is_whole: bool, least_share: float = 0.5) -> bool:
     """Tell whether the items of the longer lists are vertices, by those that the lines start with."""
     vertices = {line.vertex for line in lines}
-    items = {item for line in lines if len(line.items) > 1 for item in line.items}
+    items = {item for line in lines if len(line.items) > 1 for item in line.items[:_MOST_ITEMS]}
     if not items or all(name.removeprefix(b"-").isdigit() for name in vertices | items):
         return bool(items)
     if 10 * len(vertices) < 9 * len(lines) or (any(map(is_number, items)) and not any(map(is_number, vertices))):
@@ -153,7 +154,20 @@ def _plain_lists(texts: list[bytes], after_vertex: str, head: Head) -> _Found | 
     if after_vertex.startswith(":") and (is_asked_for or _has_lists_after_colons(texts, lines)):
         return _Found(lists, is_ranked)
     is_varied = len({line.vertex for line in lines}) == len(lines) and len({len(line.items) for line in lines}) > 2
-    return _Found(lists, is_ranked, is_certain=False) if is_varied or are_vertices(lines, head.is_whole) else None
+    is_varied &= is_asked_for or not is_like_prose or _share_their_items(lines)
+    has_vertices = (is_asked_for or _has_several_lists(lines)) and are_vertices(lines, head.is_whole)
+    return _Found(lists, is_ranked, is_certain=False) if is_varied or has_vertices else None
+
+
+def _has_several_lists(lines: list[Line]) -> bool:
+    return sum(len(line.items) > 1 for line in lines) > 1
+
+
+def _share_their_items(lines: list[Line]) -> bool:
+    """Tell whether most items are in several lists, or are vertices. Most words of titles are not."""
+    counts = Counter([*(line.vertex for line in lines), *(item for line in lines for item in set(line.items))])
+    items = {item for line in lines for item in line.items}
+    return 2 * sum(counts[item] > 1 for item in items) >= len(items)
 
 
 def _has_lists_after_colons(texts: list[bytes], lines: list[Line]) -> bool:
@@ -182,6 +196,15 @@ def _has_one_list(rests: list[bytes], lines: list[Line], lists: Lists, is_ranked
     return max(cells) <= is_ranked and not (separator == b" " and is_even and head.options.format != "adjacency")
 
 
+def titles_lists(head: Head, after_vertex: str) -> bool:
+    """Tell whether adjacency lists have a header."""
+    if head.options.header is not None or not after_vertex:
+        return bool(head.options.header)
+    titles = head.first.decode(errors="replace").replace('"', "").split(after_vertex)
+    has_vertex = len(titles) in (2, 3) and (has_role(titles[0], "vertex") or has_role(titles[0], "source"))
+    return has_vertex and (has_role(titles[-1], "targets") or has_role(titles[-1], "target"))
+
+
 def _find(head: Head) -> _Found | None:
     options = head.options
     if options.columns or options.delimiter is not None or not head.sample or head.place.is_sheet:
@@ -198,7 +221,8 @@ def matches(head: Head) -> bool:
     found = _find(head)
     if found and not found.is_certain:
         example = max(head.sample, key=lambda line: len(found.lists.split(line)[1]))
-        head.warn(f"{shown(example)} is taken for one edge; if it is an adjacency list, say --format adjacency")
+        if not head.options.format:
+            raise InputError(f"{shown(example)} could be one edge or a list; say --format adjacency or --format edges")
     return bool(found and found.is_certain)
 
 

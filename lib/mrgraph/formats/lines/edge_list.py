@@ -5,17 +5,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.choice import choose
+from mrgraph.formats.columns.choice import Choice, choose
 from mrgraph.formats.columns.table_columns import Columns, is_missing_text
 from mrgraph.formats.head import Form, Head, Layout
 from mrgraph.formats.lines import delimiters
-from mrgraph.formats.lines.delimiters import HIVE, Row, as_text, cells_of, padded
+from mrgraph.formats.lines.delimiters import Row, as_text, cells_of, padded
 from mrgraph.formats.lines.header import Header, counts_in, header_of, titles_in_comment
 from mrgraph.formats.options import NoWeights
 from mrgraph.formats.rewrites import Delimited, rewritten_syntax
 from mrgraph.kernels.syntax import MANY_CELLS, BadLine, Syntax, is_grouped, is_number, shown, with_point
 
 _TYPE = re.compile(rb"(?i)(nullable\(|lowcardinality\()?(u?(big)?int(eger|\d*)|string|(var)?char(\(\d+\))?|uuid|-+)\)?")
+_SNAP_UNDIRECTED = re.compile(rb"(?i)#\s*undirected graph\b")
 
 
 class _NoWeightsInLine(BadLine, NoWeights):
@@ -36,7 +37,8 @@ def form_of(head: Head) -> tuple[Head, Form, str]:
     if not delimiters.is_one_byte(delimiter):
         form = Form(rewritten_syntax(head.comments), Delimited.of(delimiter, quotes), undirected=delimiter == " -- ")
         return head, form, delimiter
-    return head, Form(Syntax(delimiter, quotes, head.comments), is_hives=delimiter == HIVE), delimiter
+    is_undirected = bool(_SNAP_UNDIRECTED.match(head.opening))
+    return head, Form(Syntax(delimiter, quotes, head.comments), undirected=is_undirected), delimiter
 
 
 class _Sample(NamedTuple):
@@ -51,19 +53,18 @@ def _sample(head: Head, form: Form, ragged: bool) -> _Sample:
     rows = [form.rewrite.cells(line) if form.rewrite else cells_of(line, syntax) for line in head.sample]
     if options.drops_missing:
         rows = [padded(row, line, syntax.delimiter) for row, line in zip(rows, head.sample, strict=True)]
-    header = header_of(rows, head)
+    texts = [*map(as_text, rows)]
+    header = header_of(texts, head, getattr(form.rewrite, "delimiter", syntax.delimiter))
     titles, data = _titles(head, header, rows, syntax), rows[header.rows :]
-    in_comment = None if titles or header.rows else titles_in_comment(head, syntax, rows)
+    in_comment = None if titles or header.rows else titles_in_comment(head, syntax, texts)
     titles = titles or in_comment
     is_uneven = options.columns or ragged or options.drops_missing
     count = len(titles) if titles else max(map(len, rows)) if is_uneven else len(data[0])
     if not titles and options.uses_weights and any(len(row) > 2 for row in data):
         count = max(count, 3)  # The parser will name the line that lacks its weight.
-    again = rows[header.rows - 1] if header.is_no_edge else None
-    edges = [row for row in data if row != again]
-    columns = Columns(
-        titles, count, lambda: [*map(as_text, edges)], head.place.address, not in_comment, head.place.is_sheet
-    )
+    again = texts[header.rows - 1] if header.is_no_edge else None
+    edges = [row for row in texts[header.rows :] if row != again]
+    columns = Columns(titles, count, lambda: edges, head.place.address, not in_comment, head.place.is_sheet)
     return _Sample(rows, header, columns)
 
 
@@ -84,6 +85,8 @@ def layout(head: Head, ragged: bool = False) -> Layout:
         choice = choose(columns, options, head.place.parts)
     except NoWeights as error:
         raise _NoWeightsInLine(str(error), sample[min(header.rows, len(sample) - 1)][0]) from None
+    if not options.spellings and _has_floats_beside_integers(data, choice):
+        choice = choose(columns, replace(options, spellings="merge"), head.place.parts)
     _check_is_no_row_of_types(data, choice.source, choice.target, sample[header.rows :] if header.has_titles else [])
     _check_holds_no_lists(data, choice.source, choice.target)
 
@@ -96,8 +99,9 @@ def layout(head: Head, ragged: bool = False) -> Layout:
     syntax = replace(syntax, min_cells=fewest, max_cells=most, decimal=decimal, grouped=grouped)
 
     kind = "a sheet" if head.place.is_sheet else f"{delimiters.spelled(delimiter)}-separated edges"
-    found = Layout.of(replace(form, syntax=syntax), choice, kind, head.skip)
-    found.counts = None if header.rows else counts_in(rows, head)
+    is_table = bool(titles and columns.has_header) or head.place.is_sheet
+    found = Layout.of(replace(form, syntax=syntax, doubts_comments=is_table), choice, kind, head.skip)
+    found.counts = None if header.rows else counts_in([*map(as_text, rows)], head)
     if header.rows:
         found.skip = sample[header.rows - 1][0] + 1
         ignored = [f"title {shown(line.strip(b' ,;'))}" for _, line in sample[: header.rows - header.has_titles][:1]]
@@ -139,6 +143,16 @@ def _cell_limits(head: Head, header: Header, syntax: Syntax, count: int, has_tit
         is_even = len({line.count(delimiter) for line in head.sample}) == 1
         return 2 if is_even else count, max(len(head.sample[header.rows].split(delimiter)), count)
     return count, count
+
+
+def _has_floats_beside_integers(rows: list[Row], choice: Choice) -> bool:
+    """Tell whether one end is written 2 and the other 2.0 throughout, as pandas does where a column had a gap."""
+
+    def has_only(pattern: bytes, column: int) -> bool:
+        return all(re.fullmatch(pattern, row[column]) for row in rows if len(row) > column and row[column])
+
+    ends = [(choice.source, choice.target), (choice.target, choice.source)] if rows else []
+    return any(has_only(rb"-?\d+\.0", floats) and has_only(rb"-?\d+", integers) for floats, integers in ends)
 
 
 def _check_is_no_row_of_types(rows: list[Row], source: int, target: int, lines: list[tuple[int, bytes]]) -> None:

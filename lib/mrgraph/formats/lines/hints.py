@@ -22,9 +22,7 @@ def with_hint(error: BadLine, head: Head) -> BadLine:
     lines = head.lines[: _TRIED_LINES + head.skip]
     if error.index >= len(lines):
         lines.append(error.line)
-    trial = replace(
-        head, text=b"\n".join(lines), is_whole=head.is_whole and len(lines) == len(head.lines), is_trial=True
-    )
+    trial = replace(head, text=b"\n".join(lines), is_whole=head.is_whole and len(lines) == len(head.lines))
     hints = [hint for hint, changes in _candidates(error, trial) if _works(trial, changes)]
     return BadLine(f"{error.cause}; {', or '.join(hints[:2])}", error.index) if hints else error
 

@@ -14,7 +14,7 @@ from mrgraph.errors import InputError
 from mrgraph.formats.columns.choice import Choice, choose
 from mrgraph.formats.columns.partitions import keys_of
 from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns, Parts
-from mrgraph.formats.naming import Naming, find_missing_word
+from mrgraph.formats.naming import Naming, check_none_is_missing
 from mrgraph.formats.options import NoWeights, ReadOptions
 from mrgraph.formats.pieces import Piece
 from mrgraph.formats.tables.coding import Coder, in_hex
@@ -86,7 +86,6 @@ class TableReader:
         self.pieces: list[Piece] = []
         self.notes: list[str] = []
         self.key = CallersKeys()
-        self.missing: tuple[str, str] | None = None  # This is where a word such as NULL first stood, and the word.
         self._coder, self._unit = Coder(loops.NameTable(), self.key), "row"
 
     def read(self, table: Table, may_lack_weights: bool = False, parts: Parts | None = None) -> None:
@@ -153,8 +152,6 @@ class TableReader:
         with self._blaming_a_row(sizes):
             piece = self._finished(piece, cells, table, choice, sizes, names)
         piece.lone, piece.id_spaces = np.concatenate([piece.lone, lone]), choice.id_spaces
-        if piece.missing and not self.missing:
-            self.missing = self._place(piece.missing.row, sizes), piece.missing.word
         self.pieces.append(piece.as_vertices() if choice.lists_vertices else piece)
         self._keep(self.pieces[-1])
         self.rows += len(table.column(choice.source))
@@ -186,8 +183,8 @@ class TableReader:
         if choice.naming:
             named = choice.naming.applied(cells, piece.lone, piece.table, names)
             piece, kept = piece.renamed(named, names), named.kept
-        elif not (self.options.missing or self.missing):
-            piece.missing = find_missing_word(piece.edges.sources, piece.edges.targets, names)
+        elif not self.options.missing:
+            check_none_is_missing(piece.edges.sources, piece.edges.targets, names)
         if weights is not None and values is not None:
             is_usable = np.isfinite(weights) & (self.options.signed | (weights >= 0))
             if len(bad := np.flatnonzero(~is_usable & kept)):
@@ -206,7 +203,9 @@ class TableReader:
         try:
             yield
         except BadLine as error:
-            raise InputError(f"{self._place(error.index, sizes)}: {error.cause}") from None
+            raise InputError(f"{self._place(error.index, sizes)}: {error.cause}").at(
+                self.rows + error.index + 1
+            ) from None
 
     def _weights_in(self, column: Any, sizes: Array | None) -> tuple[Array, Callable[[int], Any], str]:
         """Return a number for each edge, a way to its cell as it was given, and the type of those cells."""

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from mrgraph.errors import InputError
+from mrgraph.formats.columns.first_row import BY_FORM, BY_TITLES, DOUBTS, FirstRow, is_header
 from mrgraph.formats.columns.matrices import is_dense
-from mrgraph.formats.columns.titles import names_ends
+from mrgraph.formats.columns.table_columns import SAMPLE_ROWS
+from mrgraph.formats.columns.titles import names_both_ends, names_ends
 from mrgraph.formats.options import ReadOptions
+from mrgraph.formats.tables.columns import as_texts
 from mrgraph.formats.tables.frames import DENSE
 from mrgraph.formats.tables.mappings import is_collection
 from mrgraph.formats.tables.table import Table
@@ -18,10 +21,17 @@ _WIDEST_ROW = 6  # Two or three rows that are longer than this are columns.
 
 
 def of_array(array: Any, options: ReadOptions) -> Table:
+    if array.dtype.names and array.dtype[0].shape == (2,):  # Its first field is the pair, as in the dedupe package.
+        pair, *others = array.dtype.names
+        return Table.of_columns(
+            "table", ["source", "target", *others], [*array[pair].T, *(array[title] for title in others)]
+        )
     if array.dtype.names:
         return Table.of_columns("table", list(array.dtype.names), [array[title] for title in array.dtype.names])
     if array.ndim != 2 or (array.shape[1] > 3 and not options.columns):
         raise InputError(f"an array needs a row for each edge, with 2 or 3 columns; this one has shape {array.shape}")
+    if array.dtype.kind in "UO" and (titles := _header_in(array[: SAMPLE_ROWS + 1].tolist(), options)):
+        return Table.of_columns("rows", titles, list(np.asarray(array)[1:].T))
     _check_is_no_matrix(np.asarray(array), options)
     return Table.of_columns("rows", None, list(np.asarray(array).T))
 
@@ -45,6 +55,10 @@ def of_iterable(source: Iterable[Any], options: ReadOptions) -> Table:
         return Table("records", [*map(str, keys)], len(keys), lambda index: [row.get(keys[index]) for row in rows])
     if _are_columns(source, rows, options):
         return Table.of_columns("columns", None, rows)
+    if kinds <= {list, tuple} and (header := _header_in(rows, options)):
+        if any(len(row) != len(header) for row in rows):
+            raise InputError(f"expected {len(header)} cells in each row, as in the header")
+        return Table.of_columns("rows", header, list(zip(*rows[1:], strict=True)) or [()] * len(header))
     try:
         if any(issubclass(kind, Mapping) for kind in kinds):
             raise TypeError
@@ -60,6 +74,29 @@ def of_iterable(source: Iterable[Any], options: ReadOptions) -> Table:
     titles = list(getattr(rows[0], "_fields", None) or getattr(rows[0], "__fields__", ())) if rows else []
     is_titled = titles and (names_ends(titles) or titles[0] == "Index" or options.column_titles)
     return Table.of_columns("rows", titles if is_titled else None, columns)
+
+
+def _header_in(rows: list[Any], options: ReadOptions) -> list[str] | None:
+    """Return the first row if it is a header.
+
+    Lists are as a rule what csv.reader gives, and are judged as a file's rows are. Tuples are edges that a program has
+    made, unless they start with the titles of the ends.
+    """
+    if options.header is False or not rows or not all(isinstance(cell, str) for cell in rows[0]):
+        return None
+    titles = list(rows[0])
+    if options.header or (options.column_titles and set(options.column_titles) <= set(titles)):
+        return titles
+    first = FirstRow(titles, [as_texts(row) for row in rows[1 : SAMPLE_ROWS + 1]], more_ends=lambda: _ends_of(rows[1:]))
+    if isinstance(rows[0], list):
+        return titles if is_header(first, BY_TITLES) or is_header(first, BY_FORM) or is_header(first, DOUBTS) else None
+    if names_both_ends(titles) and first.is_apart and len(first.below) > 1:
+        raise first.question()
+    return None
+
+
+def _ends_of(rows: list[Any]) -> list[list[str]]:
+    return [as_texts(row[:2]) for row in rows]
 
 
 def _are_scored_pairs(firsts: tuple[Any, ...], seconds: tuple[Any, ...]) -> bool:

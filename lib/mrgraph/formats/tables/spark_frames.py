@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from mrgraph.errors import InputError, MrgraphError, require
 from mrgraph.formats.columns.choice import UNDIRECTED, Choice, stems_of
+from mrgraph.formats.columns.id_spaces import clash
 from mrgraph.formats.columns.table_columns import SAMPLE_ROWS, Columns
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables.columns import as_texts
@@ -93,9 +94,27 @@ class SparkNames:
     """Called with a name, it gives the value that it had in the DataFrame."""
 
     sql_type: str = "string"
+    has_others: bool = False  # A list of vertices may have added names that this type cannot hold.
 
     def __call__(self, name: str) -> Hashable:
-        return _FROM_TEXT[self.sql_type.partition("(")[0]](name)
+        """A listed vertex that is no value of the type stays text."""
+        try:
+            value = _FROM_TEXT[self.sql_type.partition("(")[0]](name)
+        except (ValueError, ArithmeticError):
+            return name
+        return name if isinstance(value, int) and str(value) != name else value
+
+    def holding_all_of(self, result: Any) -> "SparkNames":
+        """Return these, or a wider type if a result has a name that this one would lose."""
+        if not self.has_others:
+            return self
+        wider = ["bigint"] if self.sql_type in _INTEGERS[:-1] else []
+        for sql_type in (self.sql_type, *wider):
+            cast = "try_to_binary(name, 'hex')" if sql_type == "binary" else f"try_cast(name as {sql_type})"
+            is_lost = f"{cast} is null" + (f" or cast({cast} as string) != name" if sql_type in _INTEGERS else "")
+            if not result.where(is_lost).take(1):
+                return SparkNames(sql_type)
+        return SparkNames()
 
     def to_name(self, column: str) -> str:
         """Return sQL for a column as the readers of tables take it. They take numbers as they are."""
@@ -130,7 +149,7 @@ def edges_of(
         return [as_texts(row) for row in first_rows(numbered.limit(SAMPLE_ROWS))]
 
     # The readers of the selected frame join the parts and add the sides, so here they are only columns.
-    unnamed = replace(options, missing=None, vertices=None)
+    unnamed = replace(options, missing=None, vertices=None, spellings=None)
     choice = choice_among(Columns(titles, len(titles), sample), unnamed, may_lack_weights)
     ends = [choice.naming.source, choice.naming.target] if choice.naming else [[choice.source], [choice.target]]
     source, target = ([place for place in end if isinstance(place, int)] for end in ends)
@@ -138,6 +157,7 @@ def edges_of(
         names, types = SparkNames(), {place: _names_of([fields[place]] * 2) for place in choice.name_columns}
     else:
         names = _names_of([fields[choice.source], fields[choice.target]])
+        names = replace(names, has_others=options.vertices is not None)
         types = dict.fromkeys(choice.name_columns, names)
     stems = [f"_{stem or number}" for number, stem in enumerate(stems_of(source, target, titles))]
     is_plain = len(source) == len(target) == 1 and (stems == ["_0"] or options.vertices is None)
@@ -162,6 +182,18 @@ def edges_of(
     return FrameEdges(
         numbered.selectExpr(*(f"{sql} as `{title}`" for title, sql in selected.items())), reading, names, choice
     )
+
+
+def check_id_spaces(edges: FrameEdges, first_rows: Callable[[Any], list[Any]]) -> None:
+    """Ask if an id is at both ends, whose titles speak of two tables. The copy that tasks read has other titles."""
+    spaces, frame = edges.choice.id_spaces, edges.frame
+    if not spaces or spaces.source == spaces.target:
+        return
+    sources, targets = (frame.select(title).dropna() for title in frame.columns[:2])
+    for [shared] in first_rows(sources.intersect(targets).limit(1)):
+        name = as_texts([shared])[0]
+        if spaces.is_declared or name.removeprefix("-").isdecimal():
+            raise InputError(f"DataFrame: {clash(spaces.source, spaces.target, name)}")
 
 
 def _as_number(column: str, sql_type: str) -> str:
@@ -190,4 +222,5 @@ def _names_of(fields: list[Any]) -> SparkNames:
 
 def typed(frame: Any, names: SparkNames, titles: Collection[str]) -> Any:
     """Give the columns of a result that have these titles, and hold names as text, the names' own type again."""
+    names = names.holding_all_of(frame)
     return frame.selectExpr(*(f"{names.from_name(c)} as {c}" if c in titles else c for c in frame.columns))

@@ -4,16 +4,20 @@ Every so often a name is also a *fence*, by which a task finds a range of names 
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mrgraph.arrays import Array, Arrays, RangeReader
+from mrgraph.formats import spellings
+from mrgraph.formats.columns.id_spaces import Claims
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names, name_key, name_order
 
 _NAMES_A_FENCE = 512
+_LISTS = ("odd", "space_titles")
 
 
 @dataclass
@@ -22,6 +26,34 @@ class Chunk:
     names: int
     edges: int
     integers: bool  # All its names are, and so they are in numeric order.
+
+
+class Marks(NamedTuple):
+    """What a chunk knows of its names that can only be judged beside those of all other chunks."""
+
+    odd: list[str]  # These have an odd spelling (formats/spellings.py).
+    titles: list[str]  # These are its id spaces.
+    spaces: Array  # Each name's counts from 1 among the titles, or is 0.
+
+    @classmethod
+    def of(cls, file: RangeReader | Arrays) -> "Marks":
+        texts = (file.get(kind) for kind in _LISTS)
+        odd, titles = ([] if text is None else Names.from_text(text).strings() for text in texts)
+        return cls(odd, titles, file["spaces"] if titles else np.empty(0, np.uint16))
+
+    def arrays(self) -> Arrays:
+        lists = zip(_LISTS, (self.odd, self.titles), strict=True)
+        texts = {kind: Names.of(item.encode() for item in items).text for kind, items in lists if items}
+        return texts | ({"spaces": self.spaces} if self.titles else {})
+
+
+def check_names(names: Names, chunks: Sequence[tuple[Marks, Array, Array]]) -> None:
+    """Ask what one machine would about some names. Each chunk comes with their positions there, and their ids."""
+    claims = Claims(names)
+    for marks, positions, ids in chunks:
+        for space, title in enumerate(marks.titles, 1):
+            claims.add(title, ids[marks.spaces[positions] == space])
+    spellings.check_none_meet((name for marks, _, _ in chunks for name in marks.odd), names)
 
 
 def chunk_arrays(names: Names, declared: Array, edges: Edges) -> Arrays:

@@ -7,17 +7,19 @@ has the size of every range, and so the id of each name in its chunks.
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays, InPieces, offsets_of
+from mrgraph.errors import InputError
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names, number
 from mrgraph.graph.scratch import Spool
 from mrgraph.kernels import loops
 from mrgraph.tasks.bulk import BulkMessages, BulkOperator, Inbox
-from mrgraph.tasks.prepare.chunks import Chunk, NameRange, edges_of
+from mrgraph.tasks.prepare.chunks import Chunk, Marks, NameRange, check_names, edges_of
 from mrgraph.tasks.prepare.order import OrderByPasses
 from mrgraph.tasks.prepare.packing import packed, unpacked
 from mrgraph.tasks.task import Task, side_name
@@ -33,6 +35,16 @@ class FoundIds:
     name_bounds: list[int]  # These are the bounds of the partitions in name order.
     bounds: list[int] | None = None  # It has them if the ids are in cluster order.
     why_not: str | None = None  # It says why name order stays, if another was tried.
+    doubt: str | None = None  # It is a question about the names, which only all chunks together could show.
+
+
+class _Numbered(NamedTuple):
+    """The names in a range."""
+
+    names: Names
+    declared: Array
+    answers: list[tuple[int, Array, Array]]  # Each chunk that has any comes with their positions there, and their ids.
+    marks: list[tuple[Marks, Array, Array]]  # It has the same for all chunks, each with its marks.
 
 
 @dataclass
@@ -56,7 +68,11 @@ class NumberNames(BulkOperator[FoundIds]):
 
     def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
         first, end = number, int(contents["end"][0])
-        names, declared, answers = self._numbered(task, self._range(first, end))
+        names, declared, answers, marks = self._numbered(task, self._range(first, end))
+        try:
+            check_names(names, marks)
+        except InputError as error:  # It is sent and not raised, since Hadoop would only try again.
+            yield 0, {"doubt": np.frombuffer(str(error).encode(), np.uint8)}
         starts = [*(self._range(partition, end).within(names)[0] for partition in range(first, end)), len(names)]
         for partition, (start, stop) in enumerate(itertools.pairwise(starts), first):
             if start < stop:
@@ -70,36 +86,39 @@ class NumberNames(BulkOperator[FoundIds]):
             counts_up = bool(np.all(np.diff(positions) == 1))
             yield chunk % task.config.reducers, {**about, "positions": positions[:1] if counts_up else positions}
 
-    def _numbered(self, task: Task, wanted: NameRange) -> tuple[Names, Array, list[tuple[int, Array, Array]]]:
-        """Return a range's names, which of them were declared, and for each chunk their positions and their ids."""
-
-        def fetch(chunk: Chunk) -> tuple[Names, Array, Array]:
+    def _numbered(self, task: Task, wanted: NameRange) -> _Numbered:
+        def fetch(chunk: Chunk) -> tuple[Names, Array, Array, Marks]:
             file = task.array_file(f"{self.folder}/{chunk.name}")
             names, positions = wanted.fetch(file, chunk)
-            return names, positions, np.flatnonzero(np.isin(positions, file["declared"]))
+            return names, positions, np.flatnonzero(np.isin(positions, file["declared"])), Marks.of(file)
 
-        table, answers, lone = loops.NameTable(), [], []
-        for chunk, (names, positions, of_lone) in enumerate(parallel_map(fetch, self.chunks, _READS_AT_ONCE)):
+        table, answers, lone, marks = loops.NameTable(), [], [], []
+        for chunk, (names, positions, of_lone, marked) in enumerate(parallel_map(fetch, self.chunks, _READS_AT_ONCE)):
+            codes = table.codes(names.text) if len(names) else np.empty(0, np.uint32)
+            marks.append((marked, positions, codes))  # Numbering turns the codes into ids in their place.
             if len(names):
-                answers.append((chunk, positions, table.codes(names.text)))
+                answers.append((chunk, positions, codes))
                 lone.append(of_lone)
         if not answers:
-            return Names.of([]), np.zeros(0, bool), []
+            return _Numbered(Names.of([]), np.zeros(0, bool), [], [])
         names = number([(codes, table) for _, _, codes in answers], 1, as_text=not wanted.integers)
         declared = np.zeros(len(names), bool)
         for (_, _, ids), of_lone in zip(answers, lone, strict=True):
             declared[ids[of_lone]] = True
-        return names, declared, answers
+        return _Numbered(names, declared, answers, marks)
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
         sizes, answers = np.zeros(len(self.first_names) + 1, np.int64), Spool[int]()
+        doubts = []
         for message in inbox:
-            if "sizes" in message:
+            if "doubt" in message:
+                doubts.append(message["doubt"].tobytes().decode())
+            elif "sizes" in message:
                 sizes[message["first"][0] :][: len(message["sizes"])] = message["sizes"]
             else:
                 answers.add_arrays(int(message["chunk"][0]), message)
-        found = task.stats.summary = FoundIds(offsets_of(sizes).tolist())
-        if found.name_bounds[-1] > MAX_VERTICES:  # The driver will refuse the graph.
+        found = task.stats.summary = FoundIds(offsets_of(sizes).tolist(), doubt=min(doubts, default=None))
+        if found.doubt or found.name_bounds[-1] > MAX_VERTICES:  # The driver will refuse the graph.
             return iter(())
 
         def name_ids() -> Iterator[Array]:

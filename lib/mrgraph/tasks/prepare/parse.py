@@ -14,9 +14,10 @@ import numpy as np
 from mrgraph import arrays
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
-from mrgraph.formats import sources
-from mrgraph.formats.checks import Spellings
+from mrgraph.formats import sources, spellings
+from mrgraph.formats.checks import claimed_spaces
 from mrgraph.formats.columns.choice import Choice
+from mrgraph.formats.columns.id_spaces import IdSpaces
 from mrgraph.formats.decode import Decoder
 from mrgraph.formats.head import Form
 from mrgraph.formats.options import ReadOptions
@@ -35,7 +36,7 @@ from mrgraph.serial import from_json
 from mrgraph.storage.base import ranged_file
 from mrgraph.storage.stores import Stores
 from mrgraph.tasks.job import MapOperator
-from mrgraph.tasks.prepare.chunks import Chunk, chunk_arrays
+from mrgraph.tasks.prepare.chunks import Chunk, Marks, chunk_arrays
 from mrgraph.tasks.task import Task
 
 _BYTES_AN_EDGE = 100  # An edge takes this much while its names are numbered, if each of them is new.
@@ -64,6 +65,7 @@ class InputFile:
     encoding: str | None
     skipped_offsets: list[int]
     whole: WholeFile | None = None  # The task reads that in the place of its input.
+    id_spaces: IdSpaces | None = None
 
 
 @dataclass
@@ -78,11 +80,8 @@ class ParsedSplit:
     has_directed: bool = False
     has_undirected: bool = False
     edges: int = 0  # Each counts once, as it was read.
-    spellings: Spellings = field(default_factory=Spellings)
     has_tags: bool = False  # It says whether any name starts with #.
     tag_like_comment: int | None = None
-    missing: tuple[int, str] | None = None  # This is the first line with a word such as NULL for a name, and the word.
-    missing_in_table: tuple[str, str] | None = None
     weight_flags: list[str] = field(default_factory=list)
     encoding: str | None = None
     dropped: int = 0  # The algorithm has no use for so many edges. One that is undirected counts both ways.
@@ -91,6 +90,7 @@ class ParsedSplit:
     by_hash: list[str] = field(default_factory=list)  # These names hash lowest, and are a sample of the vertices.
     error: tuple[int, str] | None = None  # It has the first bad line, and why that is bad.
     bad_table: str | None = None  # It is the first error in a table's file.
+    doubt: str | None = None  # It is the first question about its names.
 
 
 @dataclass
@@ -118,6 +118,7 @@ class ParseText(MapOperator[ParsedSplit]):
     samples: int  # A split reports this many names of each kind, by which the driver cuts ranges.
     chunk_bytes: int  # A larger chunk repeats fewer names, and takes more memory.
     filtered_for: AlgorithmSpec | None  # A chunk keeps only the edges that pass this algorithm's `edge_filter`.
+    checks_spellings: bool
 
     def run(self, task: Task, address: str, start: int, text: IO[bytes]) -> None:
         """Bad input is reported and not raised: the driver can find its line, and Hadoop would only try again."""
@@ -130,7 +131,7 @@ class ParseText(MapOperator[ParsedSplit]):
             slices = (from_json(TableSlice, json.loads(line)) for line in b"".join(blocks).splitlines())
             pieces = _of_tables(task, slices, tables, seen)
         while some := self._next_chunk(pieces, seen):
-            _leave_chunk(task, some, seen, sample)
+            self._leave_chunk(task, some, seen, sample)
             tables.forget()
             trim_heap()
         seen.by_edge, seen.by_hash = sample.by_edge(), sample.by_hash
@@ -142,7 +143,7 @@ class ParseText(MapOperator[ParsedSplit]):
         held, edge_bytes = [], 0
         for piece in pieces:
             _note(piece, seen)
-            if edge_filter:
+            if edge_filter and not piece.id_spaces:  # Id spaces are checked on all edges.
                 edge_filter.thin(piece)
             held.append(piece)
             edge_bytes += _BYTES_AN_EDGE * (piece.edges.size + len(piece.lone))
@@ -150,6 +151,22 @@ class ParseText(MapOperator[ParsedSplit]):
                 break
         seen.dropped += edge_filter.dropped if edge_filter else 0
         return held
+
+    def _leave_chunk(self, task: Task, pieces: list[Piece], seen: ParsedSplit, sample: "_Sample") -> None:
+        names, declared, edges = _numbered(pieces, seen)
+        if not len(names):
+            return
+        contents = chunk_arrays(names, declared, edges)
+        try:
+            claims = claimed_spaces(pieces, names)
+            odd = spellings.odd_among(names) if self.checks_spellings else []
+            contents |= Marks(odd, claims.titles, claims.spaces).arrays()
+        except InputError as error:
+            seen.doubt = seen.doubt or str(error)
+        name = f"_chunk-{task.stats.partition:05d}-{len(seen.chunks)}"
+        task.leave(name, arrays.dumps(contents))
+        seen.chunks.append(Chunk(name, len(names), edges.size, names.all_integers()))
+        seen.ends += sample.add(names, [edges.sources, edges.targets, np.flatnonzero(declared)])
 
 
 def _of_text(
@@ -167,8 +184,7 @@ def _of_text(
             )
         try:
             for piece in TextParser(tables).parse(lines, file.form):
-                if piece.missing and not seen.missing:
-                    seen.missing = piece.missing.row, piece.missing.word
+                piece.id_spaces = file.id_spaces
                 yield piece
         except BadLine as error:
             seen.error = int(error.index), error.cause
@@ -193,8 +209,6 @@ def _of_tables(task: Task, slices: Iterable[TableSlice], tables: NameTables, see
         except InputError as error:
             seen.bad_table = f"{part.shown}: {error}"
             return
-        if reader.missing and not seen.missing_in_table:
-            seen.missing_in_table = f"{part.shown}: {reader.missing[0]}", reader.missing[1]
 
 
 def _note(piece: Piece, seen: ParsedSplit) -> None:
@@ -215,17 +229,7 @@ def _numbered(pieces: list[Piece], seen: ParsedSplit) -> tuple[Names, Array, Edg
     for piece in pieces:
         declared[piece.lone] = True
     seen.has_tags |= names.any_starts_with("#")
-    seen.spellings += Spellings.of(names)
     return names, declared, Edges.joined(chunk for chunk in both_ways(pieces) if chunk.size)
-
-
-def _leave_chunk(task: Task, pieces: list[Piece], seen: ParsedSplit, sample: "_Sample") -> None:
-    names, declared, edges = _numbered(pieces, seen)
-    if len(names):
-        name = f"_chunk-{task.stats.partition:05d}-{len(seen.chunks)}"
-        task.leave(name, arrays.dumps(chunk_arrays(names, declared, edges)))
-        seen.chunks.append(Chunk(name, len(names), edges.size, names.all_integers()))
-        seen.ends += sample.add(names, [edges.sources, edges.targets, np.flatnonzero(declared)])
 
 
 def spread_hashes(names: Names) -> Array:

@@ -1,0 +1,106 @@
+"""Names that are one vertex in two spellings, and ids that have lost their last digits.
+
+A name's *usual* spelling is in Unicode's form NFC, has no invisible characters and no spaces at its ends, and has an
+integer as its digits, and not as 2.0 or 1e+05. Any other spelling is *odd*. That is no fault until two of them meet.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mrgraph.arrays import Array
+from mrgraph.errors import InputError
+from mrgraph.graph.names import Names
+
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2064\u2066-\u2069\ufeff]")
+_OTHER_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_FLOAT = re.compile(r"-?\d{1,18}\.0+|-?\d(\.\d{1,14})?e\+(0\d|1[0-4])", re.ASCII | re.IGNORECASE)
+# A spreadsheet shows six digits from 1E+11 on, and a float holds fifteen.
+_ROUNDED = re.compile(rb"(?m)^-?\d([.,]\d+)?(E\+(1[1-9]|[2-9]\d)|e\+(1[5-9]|[2-9]\d))$")
+_LONGEST_NUMBER = 28
+_NAMES_AT_ONCE = 1 << 16
+
+
+class DoubtfulName(InputError):
+    """A question about one name, whose line is not known any more."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
+def usual(names: Names) -> Names:
+    """Return each name in its usual spelling."""
+    changed = dict(_changes(names))
+    return Names.of(changed.get(name, name).encode() for name in names.strings()) if changed else names
+
+
+def odd_among(names: Names) -> list[str]:
+    """Return the names that have an odd spelling. It is a question if one is a number that has been rounded."""
+    if names.all_integers():
+        return []
+    if rounded := _ROUNDED.search(names.take(np.flatnonzero(_may_be_floats(names))).text.tobytes()):
+        raise DoubtfulName(
+            f"the id {rounded[0].decode()!r} seems to have lost digits, as in a spreadsheet, so several ids may have "
+            "become one; export the ids as text, or say --spellings keep if it is a name",
+            rounded[0].decode(),
+        )
+    return [name for name, _ in _changes(names)]
+
+
+def check_none_meet(odd: Iterable[str], names: Names) -> None:
+    """Ask if an odd name is a second spelling of another one, or of one of these names."""
+    by_usual: dict[str, str] = {}
+    for name in odd:
+        if (other := by_usual.setdefault(_usual(name), name)) != name:
+            raise _question(name, other)
+    if by_usual:
+        found = names.positions_of(Names.of(name.encode() for name in by_usual))
+        if len(twins := found[found >= 0]):
+            raise _question(by_usual[names[twins[0]]], names[twins[0]])
+
+
+def _question(odd: str, other: str) -> DoubtfulName:
+    how = "one number, as a float and as an integer" if _FLOAT.fullmatch(odd) else "names that look alike"
+    flags = "say --spellings merge if they are one vertex, or else --spellings keep"
+    return DoubtfulName(f"{odd!a} and {other!a} are {how}; {flags}", odd)
+
+
+def _usual(name: str) -> str:
+    if _FLOAT.fullmatch(visible := _visible(name).strip(" ") or name):
+        if "+" not in visible:
+            return visible.partition(".")[0]
+        if float(visible).is_integer():
+            return f"{float(visible):.0f}"
+    return visible
+
+
+def _visible(text: str) -> str:
+    return unicodedata.normalize("NFC", _OTHER_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+
+
+def _changes(names: Names) -> Iterator[tuple[str, str]]:
+    """Yield each odd name with its usual spelling. Most names are ruled out by their bytes, and many at once."""
+    if names.all_integers():
+        return
+    first, last = names.text[names.offsets[:-1]], names.text[names.offsets[1:] - 2]
+    suspects = set(
+        names.take(np.flatnonzero(_may_be_floats(names) | (first == ord(" ")) | (last == ord(" ")))).strings()
+    )
+    for start in range(0, len(names), _NAMES_AT_ONCE):
+        some = names.between(start, min(start + _NAMES_AT_ONCE, len(names)))
+        if some.text.max() > 127 and (visible := _visible(text := some.text.tobytes().decode())) != text:
+            suspects.update(old for old, new in zip(text.split("\n"), visible.split("\n"), strict=True) if old != new)
+    yield from ((name, spelled) for name in sorted(suspects) if (spelled := _usual(name)) != name)
+
+
+def _may_be_floats(names: Names) -> Array:
+    """Mark the short names that end in .0, in .00 or in an exponent such as +05."""
+    ends = names.offsets[1:]
+    last, second, third = (names.text.take(ends - back, mode="clip") for back in (2, 3, 4))
+    has_zeros = (last == ord("0")) & ((second == ord(".")) | ((second == ord("0")) & np.isin(third, list(b".0"))))
+    first = names.text[names.offsets[:-1]]
+    starts_as_number = (first - np.uint8(ord("0")) < 10) | (first == ord("-"))
+    return (has_zeros | (third == ord("+"))) & starts_as_number & (np.diff(names.offsets) < _LONGEST_NUMBER)
