@@ -8,6 +8,7 @@ import lzma
 import os
 
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pytest
 from hypothesis import given
@@ -16,6 +17,8 @@ from pyarrow import parquet
 
 import mrgraph
 from helpers import (
+    contents,
+    mrgraph_cli,
     mrgraph_cli_on_a_small_disk,
     parse_output,
     saved,
@@ -38,7 +41,7 @@ def test_output_formats(tmp_path):
     hops = mrgraph.bfs([(names[0], name) for name in names[1:4]] + [("lone", "-5")], names[0])
     for extension in ("csv", "jsonl", "parquet", "tsv.gz"):
         hops.write(tmp_path / f"out.{extension}")
-    assert (tmp_path / "out.csv").read_text() == 'name,value\n\'\'q,1\n\'-5,1\n\'=1+1,0\nlone,inf\n"say ""x"", y",1\n'
+    assert (tmp_path / "out.csv").read_text() == 'name,value\n\'\'q,1\n-5,1\n\'=1+1,0\nlone,inf\n"say ""x"", y",1\n'
     rows = [json.loads(line) for line in (tmp_path / "out.jsonl").read_text().splitlines()]
     assert {row["name"]: row["value"] for row in rows} == {**hops, "lone": None}
     assert (
@@ -66,3 +69,43 @@ def test_descending_order(values, random, top):
     ranks = random.sample(range(len(values)), len(values))
     expected = sorted(range(len(values)), key=lambda i: (-values[i], ranks[i]))[:top]
     assert descending(np.array(values), np.array(ranks), top).tolist() == expected
+
+
+def test_json_is_one_array(tmp_path):
+    mrgraph.bfs([("a", "b"), ("c", "a")], "a").write(tmp_path / "out.json")
+    rows = json.loads((tmp_path / "out.json").read_text())
+    assert rows == [{"name": "a", "value": 0}, {"name": "b", "value": 1}, {"name": "c", "value": None}]
+
+
+def test_a_workbook_holds_names_as_text_and_values_as_numbers(tmp_path):
+    names = ["=1+1", "007", "12345678901234567890", "-5"]
+    ranks = mrgraph.pagerank([(names[0], name) for name in names])
+    ranks.write(tmp_path / "out.xlsx")
+    titles, *rows = openpyxl.load_workbook(tmp_path / "out.xlsx").active.iter_rows()
+    assert [cell.value for cell in titles] == ["name", "value"]
+    assert {(name.data_type, value.data_type) for name, value in rows} == {("s", "n")}
+    assert {name.value: value.value for name, value in rows} == pytest.approx(ranks.to_dict(), rel=1e-14)
+
+
+@pytest.mark.parametrize("name", ["out.zip", "out.XLS", "out.graphml", "out.tar.gz", "out.npy"])
+def test_a_format_that_we_do_not_write_is_refused_before_the_run(name, tmp_path):
+    run = mrgraph_cli("pagerank", tmp_path / "no-such-input", "-o", tmp_path / name)
+    assert (run.returncode, "is not written" in run.stderr) == (2, True)
+    with pytest.raises(mrgraph.InputError, match="is not written"):
+        mrgraph.pagerank([("a", "b")]).write(tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_generate_writes_the_format_that_it_is_asked_for(tmp_path):
+    for name in ("g.tsv", "g.parquet"):
+        assert mrgraph_cli("generate", "kronecker", "--scale", 4, "-o", tmp_path / name).returncode == 0
+    assert parquet.read_table(tmp_path / "g.parquet").column_names == ["source", "target"]
+    assert contents(tmp_path / "g.parquet") == contents(tmp_path / "g.tsv")
+
+
+def test_a_table_may_keep_the_types_of_the_names():
+    hops = mrgraph.bfs([(1, 2)], 1)
+    assert (hops.to_table()["name"].to_pylist(), hops.to_table(keep_types=True)["name"].to_pylist()) == (
+        ["1", "2"],
+        [1, 2],
+    )

@@ -19,7 +19,7 @@ from mrgraph.iteration.loop import why_not_converged
 from mrgraph.iteration.options import STRATEGIES
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.plan import AlgorithmSpec, algorithm_class
-from mrgraph.results.output import tab_separated, writing
+from mrgraph.results.output import write, writing
 from mrgraph.results.report import ComparedReport
 from mrgraph.results.result import Result, joined
 from mrgraph.workflows.keywords import split_options
@@ -282,8 +282,8 @@ def generate(arguments: list[str]) -> int:
         while_it_is_read(),
         writing(output, outputs.stores) as file,
     ):
-        for edges in generating.counting(chunks, lambda edges: edges.size):
-            file.write(tab_separated({"source": edges.sources, "target": edges.targets}).data)
+        counting = generating.counting(chunks, lambda edges: edges.size)
+        write(file, output, ({"source": edges.sources, "target": edges.targets} for edges in counting), 0, 1)
     return DONE
 
 

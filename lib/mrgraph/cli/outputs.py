@@ -12,14 +12,15 @@ from mrgraph.errors import InputError, ReaderGone
 from mrgraph.graph import prepared
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.options import CLUSTER_RUNNERS, RunOptions, names_a_file
-from mrgraph.results.output import check_writable, is_stdout, writing
-from mrgraph.results.overwriting import check_spares, is_same, would_replace
+from mrgraph.results.output import WRITTEN, check_format, check_writable, is_stdout, writing
+from mrgraph.results.overwriting import check_spares, check_stays_out_of, is_same, would_replace
 from mrgraph.storage.addresses import base_name, is_remote, joined, parent_of
 from mrgraph.storage.stores import Stores
 from mrgraph.streams import discard, set_aside_stdout
 from mrgraph.workflows.running import stores_of
 
 _READ = ("source", "vertices", "names", "queries", "warm_start", "program", "conf_path", "pins")
+_FOLDERS = ("output", "parts", "work_dir", "show_shuffle")  # An "output" that is left in the options is a graph.
 
 
 class Outputs:
@@ -39,12 +40,16 @@ class Outputs:
             if would_replace(path):
                 others = {name: other for name, other in given.items() if name != flag}
                 self._check_harmless(flag, path, others, options)
+        for flag, formats in (("--output", WRITTEN), ("--report", (".json", ".txt"))):
+            check_format(given.get(flag), formats)
+        folders = {f"--{name.replace('_', '-')}": options[name] for name in _FOLDERS if name in options}
+        for flag, path in (given | folders).items():
+            if flag in folders or would_replace(path):
+                check_stays_out_of(options.get("source", ()), path, flag, self.stores)
 
     def _check_harmless(self, flag: str, path: str, others: dict[str, str], options: dict[str, Any]) -> None:
         taken = {name: "/dev/stdout" if is_stdout(entry) else entry for name, entry in others.items()}
-        taken |= {
-            f"--{name.replace('_', '-')}": options[name] for name in ("output", "parts", "work_dir") if name in options
-        }
+        taken |= {f"--{name.replace('_', '-')}": options[name] for name in _FOLDERS if name in options}
         if "work_dir" in options:
             taken["the checkpoint"] = joined(options["work_dir"], checkpoint.FILE)
         for name, other in taken.items():

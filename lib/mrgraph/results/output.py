@@ -1,14 +1,14 @@
-"""Writes columns of results as tab-separated text, CSV, JSON Lines or Parquet, chosen by the file's extension."""
+"""Writes columns of results as tab-separated text, CSV, JSON, Parquet or a workbook, by the file's extension."""
 
 import contextlib
 import csv
-import importlib
+import importlib.util
 import io
 import json
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -29,6 +29,18 @@ from mrgraph.streams import descriptor_of, may_reach_a_screen
 from mrgraph.threads import parallel_map, read_ahead
 
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".zst": ZSTD, ".zstd": ZSTD}
+WRITTEN = (".tsv", ".txt", ".csv", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx")
+# These name formats too. Any other extension is taken for a part of the name.
+_NOT_WRITTEN = {
+    "archives": ".7z .br .deflate .lz4 .lzma .lzo .rar .snappy .tar .tgz .z .zip",
+    "office files": ".doc .docx .numbers .ods .xls .xlsb .xlsm",
+    "tables": ".arrow .avro .db .dta .duckdb .feather .ipc .orc .parq .pq .sav .sql .sqlite",
+    "objects": ".h5 .hdf5 .mat .msgpack .npy .npz .pickle .pkl .rdata .rds .toml .xml .yaml .yml",
+    "pages and pictures": ".htm .html .jpeg .jpg .pdf .png .svg",
+    "graphs": ".dot .gdf .gexf .gml .graphml .gv .mtx",
+}
+_FORMATS = {*WRITTEN, *" ".join(_NOT_WRITTEN.values()).split()}
+_PACKAGES = {".parquet": "pyarrow", ".xlsx": "openpyxl"}
 _NOT_A_FOLDER = "this is a folder; name a file"
 
 
@@ -36,10 +48,19 @@ def _compressor_of(path: str) -> str | None:
     return _COMPRESSORS.get(os.path.splitext(path)[1].lower())
 
 
-def compressor_needs(path: str) -> list[str]:
-    """Return the package of a file's compression, unless Python has it."""
-    module = _compressor_of(path)
-    return [module] if module and module.partition(".")[0] not in sys.stdlib_module_names else []
+def packages_for(path: str) -> list[str]:
+    """Return the packages that it takes to write a file's format and compression, beside those that Python has."""
+    modules = filter(None, [_PACKAGES.get(suffix(path)), _compressor_of(path)])
+    return [module for module in modules if module.partition(".")[0] not in sys.stdlib_module_names]
+
+
+def check_format(path: str | None, written: Sequence[str] = WRITTEN) -> None:
+    """Refuse an extension that names a format other than those that are `written`, or whose library is missing."""
+    extension = suffix((path or "").rstrip("/"))
+    if extension in _FORMATS and extension not in written:
+        raise InputError(f"{path}: the format {extension} is not written; name one of {', '.join(written)}")
+    if extension in _PACKAGES and not importlib.util.find_spec(_PACKAGES[extension]):
+        require(_PACKAGES[extension], "parquet" if extension == ".parquet" else "formats")
 
 
 def is_stdout(path: str | None) -> bool:
@@ -147,6 +168,14 @@ def _json_lines(rows: Rows, digits: int) -> bytes:
     return "".join(template % row for row in zip(*map(encoded, rows.values()), strict=True)).encode()
 
 
+def _write_json_array(file: IO[bytes], chunks: Iterable[bytes]) -> None:
+    """Write JSON lines as one array, which still has a row on each line."""
+    file.write(b"[")
+    for index, lines in enumerate(filter(None, chunks)):
+        file.write((b",\n" if index else b"\n") + lines[:-1].replace(b"\n", b",\n"))
+    file.write(b"\n]\n")
+
+
 def _arrow_strings(names: Names) -> Any:
     arrow = require("pyarrow", "parquet")
     buffers = (names.offsets - np.arange(len(names) + 1), names.text[names.text != ord("\n")])
@@ -210,6 +239,12 @@ def write(
     elif extension == ".csv":
         for index, rows in enumerate(chunks):
             file.write((b"" if index else ",".join(rows).encode() + b"\n") + _csv(rows, digits))
+    elif extension == ".xlsx":
+        from mrgraph.results import workbook
+
+        workbook.write(file, chunks)
+    elif extension == ".json":
+        _write_json_array(file, (_json_lines(rows, digits) for rows in chunks))
     elif extension in (".jsonl", ".ndjson"):
         file.writelines(_json_lines(rows, digits) for rows in chunks)
     else:

@@ -1,4 +1,4 @@
-"""Keeps an output from replacing the input that it was computed from."""
+"""Keeps an output from replacing the input that it was computed from, and from becoming a part of it."""
 
 import contextlib
 import os
@@ -6,10 +6,10 @@ import stat
 from collections.abc import Iterable, Iterator
 
 from mrgraph.errors import InputError, MrgraphError
-from mrgraph.formats import sources
+from mrgraph.formats import folders, sources
 from mrgraph.graph import prepared
 from mrgraph.results.output import is_stdout
-from mrgraph.storage.addresses import base_name, is_remote, parent_of, split_root
+from mrgraph.storage.addresses import base_name, is_remote, joined, parent_of, split_root
 from mrgraph.storage.local import local_path
 from mrgraph.storage.s3 import SCHEMES as S3_SCHEMES
 from mrgraph.storage.stores import Stores
@@ -24,6 +24,23 @@ def check_spares(inputs: Iterable[str], path: str, writer: str, stores: Stores) 
         raise InputError(f"{path}: {writer} would replace a file of a prepared graph")
     if _may_exist(path, stores) and any(is_same(path, file) for file in _files_of(inputs, stores)):
         raise InputError(f"{path}: {writer} would replace this input; name another file")
+
+
+def check_stays_out_of(inputs: Iterable[str], path: str, writer: str, stores: Stores) -> None:
+    """Refuse to write into a folder of input, where the next run would read the result as edges."""
+    target = _resolved(path)
+    for address in inputs:
+        below = target.removeprefix(joined(_resolved(address), ""))
+        if below != target and folders.is_data(below) and not prepared.is_prepared(address, stores):
+            raise InputError(
+                f"{path}: {writer} would write into the input folder {address}, and the next run would read that as "
+                "edges; write elsewhere, or start the name with _"
+            )
+
+
+def _resolved(address: str) -> str:
+    path = local_path(address)
+    return address if path is None else os.path.realpath(path)
 
 
 def _may_exist(path: str, stores: Stores) -> bool:

@@ -16,7 +16,7 @@ from mrgraph.storage.base import is_scratch
 from mrgraph.storage.stores import Stores
 
 SUCCESS = "_SUCCESS"
-_EXTENSIONS = re.compile(r"(\.(tsv|txt|csv|jsonl|ndjson|parquet))?(\.(gz|bz2|xz|zst|zstd))?$", re.IGNORECASE)
+_EXTENSIONS = re.compile(r"(\.(tsv|txt|csv|jsonl?|ndjson|parquet|xlsx))?(\.(gz|bz2|xz|zst|zstd))?$", re.IGNORECASE)
 
 
 @dataclass
@@ -35,11 +35,12 @@ class PartsFolder:
     @property
     def needs(self) -> list[str]:
         """Return the packages that it takes to write a part, beside NumPy."""
-        return ["pyarrow"] * (suffix(self.address) == ".parquet") + output.compressor_needs(self.address)
+        return output.packages_for(self.address)
 
     def check(self, stores: Stores) -> None:
         """Check the folder before the work. Nothing that is there is replaced, unless this run wrote it."""
         storage = stores[self.address]
+        output.check_format(self.address)
         output.check_folder_writable(self.address, stores)
         names = [name for name in storage.entries(self.address) if name != SUCCESS and not is_scratch(name)]
         if any(self.run not in name for name in names) or (not names and self.address in storage.files(self.address)):

@@ -96,9 +96,15 @@ class Result(Mapping[Any, Any]):
     def _name_type(self) -> str | None:
         return self._find_name_type() if self._find_name_type else None
 
-    def to_table(self) -> Any:
-        """Return an Arrow table, for its to_pandas() or polars.from_arrow. Names are text without `keep_types`."""
-        tables = (output.arrow_table(rows, self._name_type) for rows in self._rows())
+    def to_table(self, *, keep_types: bool | None = None) -> Any:
+        """Return an Arrow table, for its to_pandas() or polars.from_arrow.
+
+        Names are text, or with `keep_types` integers if they all are. By default that is as the run was told.
+        """
+        name_type = None if keep_types is False else self._name_type
+        if keep_types and not self._find_name_type:
+            name_type = output.integer_type(self._rows)
+        tables = (output.arrow_table(rows, name_type) for rows in self._rows())
         return require("pyarrow", "parquet").concat_tables(tables)
 
     def to_spark(self) -> Any:
@@ -112,6 +118,7 @@ class Result(Mapping[Any, Any]):
         `progress` shows how far that is. Raises InputError if the path is an input, and MrgraphError if writing fails.
         """
         name = None if path is None else os.fspath(path)
+        output.check_format(name)
         if name:
             check_spares(self._inputs, name, "write", self._stores or Stores())
         name_type = self._name_type if suffix(name or "") == ".parquet" else None
