@@ -116,3 +116,13 @@ def test_a_prepared_graph_of_scores(stored):
     assert json.loads((stored / "graph" / "mrgraph.json").read_text())["version"] == 3
     assert "".join(mrgraph.components(stored / "graph", min_weight=0.9).values()) == "113456"
     assert "".join(mrgraph.components(stored / "graph", min_weight=-1).values()) == "113444"
+
+
+@pytest.mark.parametrize("stored", ["graph-version-4.zip"], indirect=True)
+def test_a_prepared_graph_that_knows_how_it_was_read(stored):
+    """It was read with --columns user,item and --sides u,i. It has 1-1, 2-1 and 3-2, and in its log 4-3."""
+    assert json.loads((stored / "graph" / "mrgraph.json").read_text())["version"] == 4
+    (stored / "more.csv").write_text("stars,user,item\n1,3,3\n")
+    mrgraph.update(stored / "graph", add=stored / "more.csv")
+    edges = [(f"u:{user}", f"i:{item}") for user, item in ("11", "21", "32", "43", "33")]
+    assert distance(mrgraph.pagerank(stored / "graph", tol=1e-10), exact_pagerank(edges)) < 1e-10

@@ -58,10 +58,11 @@ def test_a_failed_prepare_leaves_nothing_in_shared_storage(bucket, monkeypatch):
 
 
 def test_a_warning_reaches_the_caller_at_their_own_line(tmp_path):
-    with pytest.warns(mrgraph.MrgraphWarning, match="look alike") as caught:
-        mrgraph.components([("Ann", "ann")])
+    with pytest.warns(mrgraph.MrgraphWarning, match="--delimiter does not apply") as caught:
+        mrgraph.components([("a", "b")], delimiter=",")
     assert [warning.filename for warning in caught] == [__file__]
-    assert mrgraph_cli("components", saved(tmp_path, "g", "Ann ann\n"), "-q").stderr.count("look alike") == 1
+    run = mrgraph_cli("components", saved(tmp_path, "g.gml", "graph [ node [ id 1 ] ]"), "--delimiter", ",", "-q")
+    assert run.stderr.count("does not apply") == 1
 
 
 def test_one_of_a_thing_is_singular(tmp_path):

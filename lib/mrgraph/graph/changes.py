@@ -184,6 +184,11 @@ def append(folder: Path, add: Graph | None, remove: Graph | None, read_for: prep
             raise InputError(f"{folder} was prepared in another way while the changes were read; nothing was changed")
         stored = _Stored(folder, manifest, threads)
         removed, missing = _removals(stored, remove) if remove else ([], [])
+        if missing and not removed:
+            source, target = missing[0]
+            raise InputError(
+                f"none of the edges to remove is in the graph, such as {source!r} -> {target!r}; nothing was changed"
+            )
         stored.gone = np.append(stored.gone, np.array(removed, np.int64))
         entry, superseded = _additions(stored, add or Graph.of(Names.of([]), [], np.zeros(0, bool), manifest.weighted))
         entry["removed"] = np.array(removed + superseded, np.int64)

@@ -18,7 +18,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
 
 MANIFEST = "mrgraph.json"
-VERSION = 3
+VERSION = 4
 _OWN_FILE = re.compile(r"(graph|log)-[0-9a-f]{12}(-\d+)?|\.(mrgraph\.json\.|mrgraph-|graph-|log-)[\w.-]+\.tmp")
 
 
@@ -54,6 +54,7 @@ class Manifest(Partitioned):
     id: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
     log: list[str] = field(default_factory=list)
     revision: str = ""  # It changes with the edges, and so not when the log is folded in.
+    read_with: dict[str, Any] = field(default_factory=dict)  # `update` reads its changes with these options too.
 
     def __post_init__(self) -> None:
         self.revision = self.revision or (self.log[-1] if self.log else self.id)
@@ -62,7 +63,13 @@ class Manifest(Partitioned):
     def describing(cls, graph: Graph) -> Manifest:
         revision = graph.origin.revision if graph.origin else ""
         return cls(
-            graph.edge_count, graph.bounds.tolist(), graph.weighted, graph.order, graph.reading, revision=revision
+            graph.edge_count,
+            graph.bounds.tolist(),
+            graph.weighted,
+            graph.order,
+            graph.reading,
+            revision=revision,
+            read_with=graph.read_with,
         )
 
     @classmethod
@@ -91,6 +98,7 @@ class Manifest(Partitioned):
         validation.require(bounds == sorted(bounds) and bounds[0] == 0 < bounds[-1] <= 1 << 32)
         validation.require(self.partitions <= MAX_PARTITIONS and len(self.reading) == len(flags) - 1)
         validation.require(all(type(flag) is bool for flag in flags) and type(self.order) is type(self.revision) is str)
+        validation.require(type(self.read_with) is dict)
         validation.require(type(self.log) is list and all(map(_OWN_FILE.fullmatch, [self.part_name(0), *self.log])))
 
     def part_name(self, partition: int) -> str:
@@ -100,9 +108,7 @@ class Manifest(Partitioned):
         return [*map(self.part_name, self.occupied), *self.log]
 
     def encoded(self) -> bytes:
-        # Version 3 only adds the flags of scores, so a graph without them stays readable by older releases.
-        version = VERSION if self.reading.keys() & scores.FLAGS else 2
-        return with_checksum({"version": version, **asdict(self)})
+        return with_checksum({"version": VERSION, **asdict(self)})
 
     def commit(self, folder: Path) -> None:
         """Make this the folder's graph, and remove the files that no longer belong to it."""
@@ -282,6 +288,7 @@ def load(folder: Path, threads: int, budget: MemoryBudget | None = None) -> Grap
         blocks=[block for part in parts for block in part.blocks],
         order=manifest.order,
         reading=manifest.reading,
+        read_with=manifest.read_with,
         origin=Origin(os.path.realpath(folder), manifest.revision, bool(manifest.log)),
         is_prepared=True,
         budget=budget,

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import glob
 import os
+from dataclasses import replace
 from typing import Any
 
 from mrgraph import progress
@@ -40,7 +41,7 @@ def prepare(source: Any, output: str, reading: ReadOptions, options: RunOptions)
         with frames.copied(source, reading, runner, wants_jobs) as copy:
             files = copy or (_as_files(source, reading, stores) if wants_jobs else None)
             if runner and files and (runner.tasks_reach(output) or not is_remote(output)):
-                manifest, counts, jobs = as_jobs(runner, files, output)
+                manifest, counts, jobs = as_jobs(runner, files, output, reading.given())
             else:
                 (manifest, counts), jobs = _in_memory(source, output, reading, options, stores), 0
     return {
@@ -80,7 +81,9 @@ def _as_files(source: Any, reading: ReadOptions, stores: Stores) -> StoredInput 
     return StoredInput(paths, reading) if paths and not loading.prepared_address(paths, stores) else None
 
 
-def as_jobs(runner: Runner, files: StoredInput, output: str) -> tuple[Manifest, EdgeCounts, int]:
+def as_jobs(
+    runner: Runner, files: StoredInput, output: str, read_with: dict[str, Any]
+) -> tuple[Manifest, EdgeCounts, int]:
     """Return the graph's manifest, its counts, and the number of jobs."""
     from mrgraph.mapreduce.parsing import parsed_input
     from mrgraph.mapreduce.prepare_version_4 import preparer_for
@@ -93,9 +96,10 @@ def as_jobs(runner: Runner, files: StoredInput, output: str) -> tuple[Manifest, 
         # A run that resumes from a work dir may need the parts that tasks have written.
         with contextlib.nullcontext() if work_dir else prepared.removed_on_failure(preparer.manifest, output, stores):
             built = preparer.build(output if is_remote(output) else None)
-            prepared.move(built.manifest, built.address, output, stores, _mode_for(files.paths))
+            manifest = replace(built.manifest, read_with=read_with)
+            prepared.move(manifest, built.address, output, stores, _mode_for(files.paths))
         chain.discard()
-    return built.manifest, built.counts, chain.state.jobs
+    return manifest, built.counts, chain.state.jobs
 
 
 def _identity(files: StoredInput, output: str, options: RunOptions, stores: Stores) -> Identity:

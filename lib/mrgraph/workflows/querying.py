@@ -107,7 +107,7 @@ def _in_shared_storage(
 ) -> dict[Any, Result]:
     """The graph is prepared once, for all queries."""
     with frames.shared_folder(runner, "graph") as folder:
-        manifest, _, _ = preparing.as_jobs(runner, edges, folder)
+        manifest, _, _ = preparing.as_jobs(runner, edges, folder, read_with={})
         runs = {query: Run(spec, of_query, runner.options, runner) for query, of_query in seeds.items()}
         return _one_by_one(runs, lambda run: run.stored(edges._replace(paths=[folder]), manifest), runner)
 

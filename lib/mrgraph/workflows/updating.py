@@ -8,7 +8,7 @@ from mrgraph import progress
 from mrgraph.errors import InputError, warn
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.reader import Reader, addresses
+from mrgraph.formats.reader import LoadedGraph, Reader, addresses
 from mrgraph.graph import changes, scores
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.graph import Graph
@@ -17,6 +17,7 @@ from mrgraph.machine import core_count
 from mrgraph.results.report import UpdateReport
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
+from mrgraph.workflows.rereading import read_changes
 
 
 def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> ReadOptions:
@@ -39,13 +40,13 @@ def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> Read
 
 def _for_no_edges(options: ReadOptions) -> ReadOptions:
     """Return the options without those that are meant for the edges to remove."""
-    kept = ["undirected", "weighted", "dedupe", "vertices", "missing"]
+    kept = ["undirected", "weighted", "dedupe", "vertices", "missing", "spellings"]
     kept += ["comment", "encoding"] if options.vertex_file else []
     return ReadOptions(**{name: getattr(options, name) for name in kept})
 
 
 def update(address: str, add: Any, remove: Any, options: ReadOptions, memory: int | str | None) -> UpdateReport:
-    """Changes are read as the graph was: with or without weights, directions and repeats."""
+    """Changes are read as the graph was: with or without weights, directions and repeats, and by its options."""
     if add is None and remove is None:
         raise InputError("there is nothing to do: pass --add, --remove or both")
     if all("-" in (addresses(source) or ()) for source in (add, remove)):
@@ -60,8 +61,12 @@ def update(address: str, add: Any, remove: Any, options: ReadOptions, memory: in
 
     def read(source: Any, how: ReadOptions, absent_weight: float | None = None) -> Graph:
         nonlocal budget
-        buffer = EdgeBuffer(budget) if memory else None  # Without a limit, changes of any size are tried.
-        reading = Reader(how, Stores(), threads, absent_weight, buffer).read(source, allow_empty=True)
+
+        def read_once(source: Any, how: ReadOptions) -> LoadedGraph:
+            buffer = EdgeBuffer(budget) if memory else None  # Without a limit, changes of any size are tried.
+            return Reader(how, Stores(), threads, absent_weight, buffer).read(source, allow_empty=True)
+
+        reading = read_changes(source, how, manifest.read_with, read_once)
         progress.say("%s", reading.summary)
         graph = reading.graph
         budget = budget.reserving(
