@@ -58,3 +58,10 @@ def test_a_url_that_the_driver_of_a_local_runner_began_to_read(tmp_path):
     how = {"runner": "inline", "partitions": 3, "work_dir": tmp_path / "pagerank-packed"}
     report = mrgraph.pagerank(f"file://{tmp_path}/edges.tsv", **how).report
     assert (report["converged"], report["jobs"]) == (True, len(report["rounds"]))
+
+
+def test_input_that_has_been_read_is_no_question(tmp_path, monkeypatch):
+    edges = unpacked("version-5.zip", "pagerank", tmp_path, monkeypatch)
+    (tmp_path / "edges.tsv").write_text("a\tb\nb\tNA\n")  # The release that read it did not ask about this.
+    ranks = mrgraph.pagerank(f"file://{tmp_path}/edges.tsv", work_dir=tmp_path / "pagerank", **HOW)
+    assert set(ranks) == {str(end) for edge in edges for end in edge[:2]}

@@ -28,6 +28,7 @@ _OLDER_KEYS = {"orders": "aggregates", "kept": "files"}
 
 _CLAIMED: set[str] = set()  # Threads of this process are using these work dirs.
 _CLAIMING = threading.Lock()
+_READ_AS_EARLIER = "If the input is the same, --unweighted or --directed may read it as the earlier release did"
 _IN_USE = "another run is using this work dir"
 
 Identity = dict[str, object]  # It is all that the result depends on, under the words that an error would use.
@@ -177,9 +178,11 @@ class WorkDir:
         identity = json.loads(json.dumps(identity))
         checkpoint.identity = {key: identity[key] for key in identity.keys() & _ADDED_KEYS} | checkpoint.identity
         if other := [key for key in identity if checkpoint.identity.get(key) != identity[key]]:
+            advice = "use a new --work-dir, or remove it"
+            if checkpoint.first_version < 6 and other[0].startswith("input"):
+                advice += f". {_READ_AS_EARLIER}"
             raise InputError(
-                f"{self.address}: this work dir is from a run with another {' and '.join(other)}; "
-                "use a new --work-dir, or remove it"
+                f"{self.address}: this work dir is from a run with another {' and '.join(other)}; {advice}"
             )
         return checkpoint
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
 from mrgraph import algorithms, progress
-from mrgraph.errors import DryRun, InputError, NotConverged, holding_back, writing_to
+from mrgraph.errors import DryRun, InputError, NotConverged, writing_to
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph, addresses
 from mrgraph.formats.tables.spark_frames import is_spark_frame
@@ -162,8 +162,10 @@ class Run(Problem):
         options = self.options
         if not self.runner or self.runner.is_cluster or not (options.partitions or options.wants_shuffle):
             return False
-        with holding_back():  # Whoever reads it will warn of the same things.
-            return options.order in ("rcm", "degree") or not sizing.guess(paths, reading, self.stores).can_be_split
+        if options.order in ("rcm", "degree"):
+            return True
+        guess = sizing.quiet_guess(paths, reading, self.stores)
+        return bool(guess and not guess.can_be_split)
 
     def stored(self, source: StoredInput, manifest: Manifest | None) -> RunGraph:
         from mrgraph.workflows.stored_graph import StoredGraph

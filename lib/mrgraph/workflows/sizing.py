@@ -1,8 +1,10 @@
 """Guesses how large a graph is, from the sizes of its files and the head of the first."""
 
+import contextlib
 import functools
 from typing import NamedTuple
 
+from mrgraph.errors import InputError, holding_back
 from mrgraph.formats import recognition, sources
 from mrgraph.formats.columns.table_columns import Parts
 from mrgraph.formats.columns.vertex_tables import named_as_vertices, pointing_to_the_edges
@@ -50,6 +52,13 @@ class _Density(NamedTuple):
     bytes_an_edge: float = 16
     name_bytes: float = 8
     weighted: bool = False
+
+
+def quiet_guess(paths: list[str], reading: ReadOptions, stores: Stores) -> InputGuess | None:
+    """Guess, and leave any warning or question to whoever reads the input. A resumed run may have read it already."""
+    with holding_back(), contextlib.suppress(InputError):
+        return guess(paths, reading, stores)
+    return None
 
 
 def guess(paths: list[str], reading: ReadOptions, stores: Stores) -> InputGuess:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Hashable
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from mrgraph.errors import holding_back
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.sources import expand
 from mrgraph.iteration.checkpoint import earlier_run
@@ -14,6 +13,8 @@ from mrgraph.iteration.options import RunOptions
 from mrgraph.storage import patterns
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows.graphs import digest
+
+_ADDED_OPTIONS = ("sides", "missing", "spellings")
 
 
 def stamps_of(paths: list[str], reading: ReadOptions, stores: Stores) -> list[object]:
@@ -53,9 +54,7 @@ class StoredInput(NamedTuple):
     def fingerprint(self, options: RunOptions, stores: Stores) -> str:
         """Return it in an older form, if that is how the checkpoint in the work dir knows this same input."""
         # Older checkpoints lack the newer options, so those count only if they are given.
-        reading = {
-            name: value for name, value in asdict(self.reading).items() if value or name not in ("sides", "missing")
-        }
+        reading = {name: value for name, value in asdict(self.reading).items() if value or name not in _ADDED_OPTIONS}
         if reading["weighted"] is None:  # What counts is whether the input has turned out to have weights.
             reading["weighted"] = self._has_weights(stores)
         if self.contents:
@@ -68,8 +67,8 @@ class StoredInput(NamedTuple):
     def _has_weights(self, stores: Stores) -> bool:
         from mrgraph.workflows import sizing
 
-        with holding_back():  # Whoever reads it will say the same things.
-            return "-" not in self.paths and sizing.guess(self.paths, self.reading, stores).size.weighted
+        guess = None if "-" in self.paths else sizing.quiet_guess(self.paths, self.reading, stores)
+        return bool(guess and guess.size.weighted)
 
 
 def _to_the_minute(stamps: list[object]) -> list[object]:
