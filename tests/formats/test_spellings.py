@@ -31,7 +31,6 @@ TWINS = [
     ("-3", "-3.00"),
     ("New York", "New\xa0York"),
     ("ann", "ann\u200b"),
-    ("Jos\u00e9", "Jose\u0301"),
 ]
 
 
@@ -43,6 +42,26 @@ def test_two_spellings_are_a_question_with_two_answers(read, usual, odd, tmp_pat
         read(path)
     assert set(read(path, spellings="merge")) == {"7", "8", "9", usual}
     assert set(read(path, spellings="keep")) == {"7", "8", "9", usual, odd}
+
+
+@pytest.mark.parametrize("read", [in_the_driver, in_one_task])
+def test_two_unicode_forms_are_one_vertex(read, tmp_path):
+    path = write_edges(tmp_path / "g.tsv", [("7", "Jos\u00e9"), ("Jose\u0301", "zoe"), ("Zoe\u0308", "zed")])
+    assert dict(read(path)) == {"7": "7", "Jos\u00e9": "7", "zoe": "7", "Zoe\u0308": "Zoe\u0308", "zed": "Zoe\u0308"}
+    assert len(read(path, spellings="keep")) == 6
+
+
+def test_so_they_are_in_a_list_of_vertices():
+    labels = mrgraph.components([("Jos\u00e9", "zoe")], vertices=["Jose\u0301", "zed"])
+    assert set(labels) == {"Jos\u00e9", "zoe", "zed"}
+
+
+@pytest.mark.parametrize("read", [in_partitions, ranked_in_partitions])
+def test_tasks_ask_about_them(read, tmp_path):
+    path = write_edges(tmp_path / "g.tsv", [("7", "Jos\u00e9"), ("Jose\u0301", "9")])
+    with pytest.raises(mrgraph.InputError, match="--spellings merge"):
+        read(path)
+    assert set(read(path, spellings="merge")) == {"7", "Jos\u00e9", "9"}
 
 
 def test_the_question_names_the_line(tmp_path):

@@ -168,12 +168,14 @@ class Reader:
         names = assign_ids(pieces, self.threads, limits)
         self._buffer.finish()
         self._check(names, files)
-        declared, ids = np.zeros(len(names), bool), None
+        names, ids = self._with_one_spelling(names, files)
+        declared = np.zeros(len(names), bool)
         for piece in pieces:
-            declared[piece.lone] = True
+            declared[piece.lone if ids is None else ids[piece.lone]] = True
         if labels:
             with errors_name(labels_file):
-                names, ids = labels.applied_to(names)
+                names, by_label = labels.applied_to(names)
+            ids = by_label if ids is None else by_label[ids]
 
         has_undirected, has_directed = any(p.has_undirected for p in pieces), any(p.has_directed for p in pieces)
         graph = Graph.of(names, [], declared, found.weights.are_there(options))
@@ -199,9 +201,18 @@ class Reader:
                 raise BadLine(TAG_LIKE_COMMENT, found.tag_like_comment[1])
         with errors_name(files[0]):
             checks.claimed_spaces(found.pieces, names)
+
+    def _with_one_spelling(self, names: Names, files: list[str]) -> tuple[Names, Array | None]:
+        """Return the names, and new ids if some are joined. It is a question if others may be one vertex."""
+        if self.options.spellings:
+            return names, None
         try:
-            if not self.options.spellings:
-                spellings.check_none_meet(spellings.odd_among(names), names)
+            odd, ids = spellings.odd_among(names), None
+            if joined := spellings.joined_by_form(odd, names):
+                names, ids = joined
+                odd = spellings.odd_among(names)
+            spellings.check_none_meet(odd, names)
+            return names, ids
         except spellings.DoubtfulName as doubt:
             raise InputError(f"{sources.place_of(doubt.name, files, self.stores)}: {doubt}") from None
 

@@ -50,6 +50,26 @@ def odd_among(names: Names) -> list[str]:
     return [name for name, _ in _changes(names)]
 
 
+def joined_by_form(odd: list[str], names: Names) -> tuple[Names, Array] | None:
+    """Join the odd names that are another name but for their Unicode form, and so are surely the same text.
+
+    Returns the names that are left and each old id's new one, or None if there are no such names.
+    """
+    decomposed = [name for name in odd if not unicodedata.is_normalized("NFC", name)]
+    if not decomposed:
+        return None
+    own = names.positions_of(Names.of(name.encode() for name in decomposed))
+    twins = names.positions_of(Names.of(unicodedata.normalize("NFC", name).encode() for name in decomposed))
+    has_twin = twins >= 0
+    if not has_twin.any():
+        return None
+    is_left = np.ones(len(names), bool)
+    is_left[own[has_twin]] = False
+    ids = (np.cumsum(is_left) - 1).astype(np.uint32)
+    ids[own[has_twin]] = ids[twins[has_twin]]
+    return names.take(np.flatnonzero(is_left)), ids
+
+
 def check_none_meet(odd: Iterable[str], names: Names) -> None:
     """Ask if an odd name is a second spelling of another one, or of one of these names."""
     by_usual: dict[str, str] = {}
