@@ -14,8 +14,13 @@ from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.graph.names import Names
 
-_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2064\u2066-\u2069\ufeff]")
-_OTHER_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_ZERO_WIDTH = (0xAD, *range(0x200B, 0x200E), *range(0x2060, 0x2065), 0xFEFF)
+_DIRECTION_MARKS = (0x200E, 0x200F, *range(0x202A, 0x202F), *range(0x2066, 0x206A))
+_OTHER_SPACES = (0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000)
+_USUAL_CHARACTERS = {
+    **{chr(code): "" for code in (*_ZERO_WIDTH, *_DIRECTION_MARKS)},
+    **{chr(code): " " for code in _OTHER_SPACES},
+}
 _FLOAT = re.compile(r"-?\d{1,18}\.0+|-?\d(\.\d{1,14})?e\+(0\d|1[0-4])", re.ASCII | re.IGNORECASE)
 # A spreadsheet shows six digits from 1E+11 on, and a float holds fifteen.
 _ROUNDED = re.compile(rb"(?m)^-?\d([.,]\d+)?(E\+(1[1-9]|[2-9]\d)|e\+(1[5-9]|[2-9]\d))$")
@@ -98,7 +103,12 @@ def _usual(name: str) -> str:
 
 
 def _visible(text: str) -> str:
-    return unicodedata.normalize("NFC", _OTHER_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    if text.isascii():
+        return text
+    for odd, replacement in _USUAL_CHARACTERS.items():
+        if odd in text:  # Such searches are many times as quick as a pattern, or as translate().
+            text = text.replace(odd, replacement)
+    return unicodedata.normalize("NFC", text)
 
 
 def _changes(names: Names) -> Iterator[tuple[str, str]]:
