@@ -102,3 +102,20 @@ def test_other_code_pages_are_a_question(name, encoding, tmp_path):
     with pytest.raises(mrgraph.InputError, match=r"line 2: .*--encoding"):
         mrgraph.load(path)
     assert contents(path, encoding=encoding) == contents_of([("a", name)])
+
+
+def test_words_above_numbered_names(tmp_path):
+    edges = [(f"x{at}", f"y{at}") for at in range(4)]
+    with pytest.raises(mrgraph.InputError, match="say --header or --no-header"):
+        mrgraph.load(write_edges(tmp_path / "g.tsv", [("Wer", "Wen"), *edges]))
+
+
+def test_words_in_another_case_than_all_names(tmp_path):
+    edges = [("ann", "bob"), ("cy", "di"), ("eve", "flo")]
+    with pytest.raises(mrgraph.InputError, match="say --header or --no-header"):
+        mrgraph.load(write_edges(tmp_path / "g.tsv", [("WER", "WEN"), *edges]))
+
+
+def test_two_columns_that_are_called_weight(tmp_path):
+    with pytest.raises(mrgraph.InputError, match="the weight could be 'weight' or 'edge_weight'"):
+        mrgraph.pagerank(saved(tmp_path, "g.csv", "source,target,weight,edge_weight\na,b,1,2\n"))

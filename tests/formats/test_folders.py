@@ -69,7 +69,11 @@ def test_nothing_is_written_where_the_next_run_would_read_it(flag, folder):
     assert contents(folder) == contents_of(EDGES)
 
 
-@pytest.mark.parametrize("algorithm", [mrgraph.pagerank, mrgraph.components, mrgraph.hits])
+def distances(edges):
+    return mrgraph.bfs(edges, "d")
+
+
+@pytest.mark.parametrize("algorithm", [mrgraph.pagerank, mrgraph.components, mrgraph.hits, mrgraph.cores, distances])
 @pytest.mark.parametrize("name", ["out.tsv", "out.csv"])
 def test_an_earlier_result_is_no_edges(algorithm, name, folder):
     algorithm(EDGES).write(folder / name)
