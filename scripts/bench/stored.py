@@ -25,9 +25,14 @@ def last_report(function: Any, *arguments: Any, **options: Any) -> Report:
         return error.result.report
 
 
+def least_output(algorithm: str) -> dict[str, int]:
+    """Return the option for a short result. With it, harmonic would go on to search from its candidates."""
+    return {} if algorithm == "harmonic" else {"top": 1}
+
+
 def report_of(function: Any, graph: Path, **options: Any) -> Report:
     """Run it on the graph's URL, which tasks read."""
-    top = {} if function is mrgraph.harmonic else {"top": 1}  # That one would go on to search from its candidates.
+    top = least_output(function.__name__)
     return last_report(function, graph.absolute().as_uri(), **{"runner": "inline", "partitions": 8, **top, **options})
 
 

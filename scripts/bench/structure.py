@@ -19,7 +19,7 @@ import pandas as pd
 import mrgraph
 from bench import common
 from bench.common import FOLDER, MRGRAPH, process, table
-from bench.stored import report_of
+from bench.stored import least_output, report_of
 from bench.tasks import Watcher
 from mrgraph.algorithms import scc as scc_module
 from mrgraph.graph.graph import Graph
@@ -54,7 +54,7 @@ def _computation(algorithm: str, graph: Path) -> float:
         return mock.patch.object(owner, name, call)
 
     with timed(scc_module, "out_lists"), timed(Neighbourhood, "of"), timed(Graph, "transposed"):
-        rounds = getattr(mrgraph, algorithm)(graph, top=1).report["rounds"]
+        rounds = getattr(mrgraph, algorithm)(graph, **least_output(algorithm)).report["rounds"]
     return sum(record["seconds"] for record in rounds) - sum(building)
 
 
@@ -167,6 +167,24 @@ def harmonic() -> None:
     table("harmonic", _HEADER, (row for pair in _graphs().items() for row in rows(*pair)))
 
 
+def exact_harmonic() -> None:
+    """Time what is exact by default beside igraph, which is told the top's vertices and searches only from those."""
+    import igraph
+
+    def row(name: str, graph: Path, *flags: object) -> list[object]:
+        seconds, _ = process(*MRGRAPH, "harmonic", graph, *flags, "-q", "-o", OUT, runs=3)
+        ours = _result()[1]
+        theirs = igraph.Graph(np.loadtxt(graph, int).tolist(), directed=True)
+        started = time.perf_counter()
+        exact = np.array(theirs.harmonic_centrality(ours.index.tolist(), "in", normalized=False))
+        return [name, seconds, time.perf_counter() - started, f"{np.max(np.abs(ours / exact - 1)):.0e}"]
+
+    rows = [row(f"{common.web_name()}, --top 10", common.tiled(1), "--top", 10)]
+    if enron := common.public("ENRON"):
+        rows.append(row("email-Enron", enron))
+    table("Exact harmonic centrality", ["graph", "seconds", "igraph's searches", "largest relative error"], rows)
+
+
 def jobs() -> None:
     """These are the jobs of a graph in shared storage, in 8 partitions."""
 
@@ -205,4 +223,4 @@ def tasks() -> None:
 
 
 if __name__ == "__main__":
-    common.main([scc, cores, triangles, communities, hits, harmonic, jobs, tasks])
+    common.main([scc, cores, triangles, communities, hits, harmonic, exact_harmonic, jobs, tasks])
