@@ -19,7 +19,7 @@ if [ ! -e "$folder/unpacked" ]; then
     .venv/bin/pip install --quiet --target "$folder/packages" --only-binary :all: --python-version 3.11 \
         --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
         numpy scipy networkx igraph pyarrow boto3 hypothesis pytest pytest-timeout mrjob==0.7.4 rich standard-distutils \
-        standard-pipes backports.zstd
+        standard-pipes backports.zstd chardet
     .venv/bin/pip install --quiet --target "$folder/cython" Cython
     touch "$folder/unpacked"
 fi

@@ -60,7 +60,7 @@ def pack(archive):
         for name in ("mrgraph", "mrgraph.conf", "mrgraph.java", "mrgraph.jobs")
     }
     files = {f"{name}/{file.relative_to(folder)}": file for name, folder in own.items() for file in folder.rglob("*")}
-    for name in ("mrjob", "PyYAML", "rich", "standard-distutils", "standard-pipes", "backports.zstd"):
+    for name in ("chardet", "mrjob", "PyYAML", "rich", "standard-distutils", "standard-pipes", "backports.zstd"):
         files |= {str(file): Path(file.locate()) for file in importlib.metadata.files(name) if file.parts[0] != ".."}
     with zipfile.ZipFile(archive, "w") as packed:
         for name, file in files.items():

@@ -72,13 +72,13 @@ def test_a_frame_that_does_not_fit_is_not_copied_again(frame, monkeypatch):
     monkeypatch.setattr("mrgraph.runners.spark.frames.copy_edges", None)
     ranks = mrgraph.pagerank(frame, iterations=1, order="input")
     assert (ranks.report["jobs"], ranks.report["partitions"]) == (6, 4)
-    assert distance(ranks, mrgraph.pagerank(EDGES, iterations=1)) < 1e-12
+    assert distance(ranks, mrgraph.pagerank(EDGES, iterations=1, weighted=True)) < 1e-12
 
 
 def test_names_that_text_could_mangle(spark):
     names = ["\ufeffa", '"b"', "NULL", "007", "7", " c ", "#d", "e,é\\", "nan"]
     edges = list(itertools.pairwise(names))
-    result = mrgraph.bfs(spark.createDataFrame(edges, ["from", "to"]), names[1], partitions=1)
+    result = mrgraph.bfs(spark.createDataFrame(edges, ["from", "to"]), names[1], partitions=1, missing="keep")
     expected = {names[0]: float("inf"), **nx.single_source_shortest_path_length(nx.DiGraph(edges), names[1])}
     assert dict(result.to_spark().collect()) == result.to_dict() == expected
 
@@ -104,7 +104,7 @@ def test_many_queries_share_one_preparation_and_their_jobs_overlap(frame, past_t
     assert re.findall("job 1: one task|prepared in", caplog.text) == ["job 1: one task"] * 2 + ["prepared in"] * 2
     assert list(found) == [-3, 5]
     for seed, ranks in found.items():
-        exact = exact_pagerank([edge[:2] for edge in EDGES], seeds={seed: 1})
+        exact = exact_pagerank(EDGES, seeds={seed: 1})
         assert distance(dict(ranks.to_spark().collect()), exact) < 1e-6
 
 
