@@ -13,7 +13,7 @@ import pytest
 
 import mrgraph
 from helpers import components_of, contents, distance, exact_pagerank, random_edges, saved
-from mrgraph.formats.tables import spark_frames
+from mrgraph.formats.tables import frames, spark_frames
 from mrgraph.graph.names import Names
 from mrgraph.mapreduce.runs import Runs
 from mrgraph.results.columns import Column
@@ -37,6 +37,7 @@ def frame(spark):
 def past_the_driver(monkeypatch, frame):
     """Neither the edges nor the result may be read here."""
     monkeypatch.setattr(spark_frames, "as_arrow", None)
+    monkeypatch.setattr(frames, "as_arrow", None)
     monkeypatch.setattr(Runs, "rows", lambda _: pytest.fail("the driver read the result"))
 
 
