@@ -32,11 +32,13 @@ from mrgraph.kernels.syntax import (
 from mrgraph.threads import parallel_map
 
 BLOCK_BYTES = 1 << 21
-_ERRORS = b"|".join(re.escape(error.encode()) for error in SHEET_ERRORS)
-_SHEET_ERROR = re.compile(rb"(?<![^\r\n])(?:%b)(?![^\s,;|])" % _ERRORS)
+# A pattern that starts with the mark itself skips from one to the next, and does not try every byte of a chunk.
+_MARK_AT_START = rb"#(?<![^\r\n]#)"
+_ERRORS = b"|".join(re.escape(error.removeprefix("#").encode()) for error in SHEET_ERRORS)
+_SHEET_ERROR = re.compile(rb"%b(?:%b)(?![^\s,;|])" % (_MARK_AT_START, _ERRORS))
 _OTHER_COMMENT = re.compile(rb"(?<![^\r\n])(?!%b)[ \t]*#[^\r\n]*" % _SHEET_ERROR.pattern)
-_TAG_ALONE = re.compile(rb"(?<![^\r\n])#[^\s#]")
-_TAG_AND_MORE = re.compile(rb"(?<![^\r\n])#[^\s#]+[ \t,;]+\S")
+_TAG_ALONE = re.compile(_MARK_AT_START + rb"[^\s#]")
+_TAG_AND_MORE = re.compile(_MARK_AT_START + rb"[^\s#]+[ \t,;]+\S")
 
 
 @dataclass
@@ -75,7 +77,7 @@ def _parsed(chunk: bytes, form: Form, table: loops.NameTable) -> Piece:
     coded_by = loops.NameTable() if form.naming else table
     sources, targets, weights, lone, lines, comments = _columns(chunk, syntax, coded_by)
     if comments and "#" in syntax.comments:
-        if form.doubts_comments:
+        if form.doubts_comments and _TAG_ALONE.search(chunk):
             _check_no_comment_is_a_row(chunk, syntax)
         if _SHEET_ERROR.search(chunk):  # Such a line is a row, though it starts as a comment does.
             uncommented = replace(form, syntax=replace(syntax, comments=syntax.comments.replace("#", "")), rewrite=None)

@@ -3,7 +3,7 @@
 import enum
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,7 +34,7 @@ class FirstRow:
     cells: Sequence[str]
     rows_below: Rows
     suffix: str = ""  # A file with .csv or .tsv in its name is likelier to have a header.
-    more_ends: Callable[[], Rows] = list  # It gives the first two cells of far more rows, if there are more.
+    more_ends: Callable[[], Iterable[Sequence[str]]] = list  # It yields the first two cells of far more rows.
     text: bytes = b""  # It holds all those rows, and is quicker to search.
 
     @cached_property
@@ -187,10 +187,11 @@ def _is_the_only_lone_pair(row: FirstRow) -> bool:
         return False
     if not (min(map(len, row.cells[:2])) > 2 or id_pair(row.cells)):  # Single letters are the names of small examples.
         return False
-    rows = row.more_ends() or [below[:2] for below in row.below]
-    counts = Counter(name for ends in rows for name in ends)
-    if any(counts[cell] for cell in row.cells[:2]):
+    words = set(row.cells[:2])
+    if not all(map(words.isdisjoint, row.more_ends())):  # An edge's names soon recur, which spares the other rows.
         return False
+    rows = list(row.more_ends()) or [below[:2] for below in row.below]
+    counts = Counter(name for ends in rows for name in ends)
     lone_pairs = sum(all(counts[name] == 1 for name in ends) for ends in rows)
     recurring_share = sum(count > 1 for count in counts.values()) / len(counts)
     return 100 * lone_pairs <= len(rows) and (len(rows) >= MANY_ROWS or recurring_share >= 0.7)

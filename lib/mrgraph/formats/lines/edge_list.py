@@ -101,7 +101,7 @@ def layout(head: Head, ragged: bool = False) -> Layout:
     kind = "a sheet" if head.place.is_sheet else f"{delimiters.spelled(delimiter)}-separated edges"
     is_table = bool(titles and columns.has_header) or head.place.is_sheet
     found = Layout.of(replace(form, syntax=syntax, doubts_comments=is_table), choice, kind, head.skip)
-    found.counts = None if header.rows else counts_in([*map(as_text, rows)], head)
+    found.counts = None if header.rows else counts_in(columns.sample, head)
     if header.rows:
         found.skip = sample[header.rows - 1][0] + 1
         ignored = [f"title {shown(line.strip(b' ,;'))}" for _, line in sample[: header.rows - header.has_titles][:1]]

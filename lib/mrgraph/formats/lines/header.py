@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from mrgraph.formats.columns.first_row import (
@@ -50,10 +51,10 @@ def header_of(rows: Rows, head: Head, delimiter: str) -> Header:
     return found or Header(0)
 
 
-def _ends_in_head(head: Head, delimiter: str) -> Rows:
-    """Return the first two cells of all the lines below the first. They are split roughly, since they are many."""
-    lines = (line.decode(errors="replace") for _, line in head.data_lines()[1:])
-    return [[cell.strip(' "') for cell in line.split(delimiter or None, 2)[:2]] for line in lines]
+def _ends_in_head(head: Head, delimiter: str) -> Iterator[list[str]]:
+    """Yield the first two cells of all the lines below the first. They are split roughly, since they are many."""
+    for _, line in head.data_lines()[1:]:
+        yield [cell.strip(' "') for cell in line.decode(errors="replace").split(delimiter or None, 2)[:2]]
 
 
 def _by_titles(first: FirstRow, width: int, head: Head) -> Header | None:

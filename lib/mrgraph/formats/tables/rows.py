@@ -1,6 +1,6 @@
 """Arrays and iterables with an edge in each row, and the things that only look like them."""
 
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from numbers import Integral, Real
 from typing import Any
 
@@ -95,8 +95,8 @@ def _header_in(rows: list[Any], options: ReadOptions) -> list[str] | None:
     return None
 
 
-def _ends_of(rows: list[Any]) -> list[list[str]]:
-    return [as_texts(row[:2]) for row in rows]
+def _ends_of(rows: list[Any]) -> Iterator[list[str]]:
+    return (as_texts(row[:2]) for row in rows)
 
 
 def _are_scored_pairs(firsts: tuple[Any, ...], seconds: tuple[Any, ...]) -> bool:
