@@ -119,3 +119,10 @@ def test_words_in_another_case_than_all_names(tmp_path):
 def test_two_columns_that_are_called_weight(tmp_path):
     with pytest.raises(mrgraph.InputError, match="the weight could be 'weight' or 'edge_weight'"):
         mrgraph.pagerank(saved(tmp_path, "g.csv", "source,target,weight,edge_weight\na,b,1,2\n"))
+
+
+def test_cells_that_may_be_lists_are_a_question(tmp_path):
+    path = saved(tmp_path, "g.txt", "x\tone\ny\tone two\nz\tone two three four\n")
+    with pytest.raises(mrgraph.InputError, match="--format adjacency or --format edges"):
+        mrgraph.load(path)
+    assert contents(path, format="edges") == contents_of([("x", "one"), ("y", "one two"), ("z", "one two three four")])

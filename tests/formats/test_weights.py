@@ -131,7 +131,9 @@ PAIRS = [(f"a{row % 11}", f"a{row % 13}") for row in range(30)]
 )
 def test_weighted_takes_no_id_or_row_number(titles, form, tmp_path):
     rows = [form.format(a=a, b=b, row=row, odd=7 * row % 31) for row, (a, b) in enumerate(PAIRS)]
-    with pytest.raises(mrgraph.InputError, match=r"seems to hold ids or row numbers|the weight 'a0' is not a number"):
+    is_third_a_name = not titles and form.endswith("{b}\n")  # Without titles, --weighted means the third of three.
+    said = "the weight 'a0' is not a number" if is_third_a_name else "seems to hold ids or row numbers"
+    with pytest.raises(mrgraph.InputError, match=said):
         mrgraph.pagerank(saved(tmp_path, "g.csv", titles + "".join(rows)), weighted=True)
     with_stars = titles.replace("\n", ",stars\n") + "".join(f"{row[:-1]},{at % 4}\n" for at, row in enumerate(rows))
     expected = exact_pagerank([(*pair, at % 4) for at, pair in enumerate(PAIRS)])

@@ -35,21 +35,23 @@ class Outputs:
         if any(map(is_remote, given.values())):
             placing = {name: options[name] for name in ("runner", "conf_path", "mrjob_args") if name in options}
             self.stores = stores_of(RunOptions(**placing)) if placing.get("runner") in CLUSTER_RUNNERS else self.stores
+        folders = {f"--{name.replace('_', '-')}": options[name] for name in _FOLDERS if name in options}
         for flag, path in given.items():
             check_writable(path, self.stores)
             if would_replace(path):
                 others = {name: other for name, other in given.items() if name != flag}
-                self._check_harmless(flag, path, others, options)
+                self._check_harmless(flag, path, others, folders, options)
         for flag, formats in (("--output", WRITTEN), ("--report", (".json", ".txt"))):
             check_format(given.get(flag), formats)
-        folders = {f"--{name.replace('_', '-')}": options[name] for name in _FOLDERS if name in options}
         for flag, path in (given | folders).items():
             if flag in folders or would_replace(path):
                 check_stays_out_of(options.get("source", ()), path, flag, self.stores)
 
-    def _check_harmless(self, flag: str, path: str, others: dict[str, str], options: dict[str, Any]) -> None:
+    def _check_harmless(
+        self, flag: str, path: str, others: dict[str, str], folders: dict[str, str], options: dict[str, Any]
+    ) -> None:
         taken = {name: "/dev/stdout" if is_stdout(entry) else entry for name, entry in others.items()}
-        taken |= {f"--{name.replace('_', '-')}": options[name] for name in _FOLDERS if name in options}
+        taken |= folders
         if "work_dir" in options:
             taken["the checkpoint"] = joined(options["work_dir"], checkpoint.FILE)
         for name, other in taken.items():

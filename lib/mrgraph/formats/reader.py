@@ -167,7 +167,7 @@ class Reader:
         pieces += [labels.vertices()] if labels else []
         names = assign_ids(pieces, self.threads, limits)
         self._buffer.finish()
-        self._check(names, files)
+        self._check(names, files[0])
         names, ids = self._with_one_spelling(names, files)
         declared = np.zeros(len(names), bool)
         for piece in pieces:
@@ -194,12 +194,12 @@ class Reader:
         found.notes += ["its undirected edges count both ways"] * (has_undirected and has_directed)
         return graph
 
-    def _check(self, names: Names, files: list[str]) -> None:
+    def _check(self, names: Names, file: str) -> None:
         found = self._files
         if found.tag_like_comment and names.any_starts_with("#"):
             with errors_name(found.tag_like_comment[0]):
                 raise BadLine(TAG_LIKE_COMMENT, found.tag_like_comment[1])
-        with errors_name(files[0]):
+        with errors_name(file):
             checks.claimed_spaces(found.pieces, names)
 
     def _with_one_spelling(self, names: Names, files: list[str]) -> tuple[Names, Array | None]:

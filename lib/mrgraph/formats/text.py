@@ -1,5 +1,6 @@
 """Parses one text file into coded edges, a chunk a thread."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -90,10 +91,8 @@ def _parsed(chunk: bytes, form: Form, table: loops.NameTable) -> Piece:
     if form.naming:
         piece = _named(piece, form.naming, chunk, syntax, table)
     elif not form.missing:
-        try:
+        with _blaming_a_line(chunk, syntax):
             check_none_is_missing(sources, targets, table)
-        except BadLine as error:
-            raise BadLine(error.cause, _line_of(error.index, chunk, syntax)) from None
     if syntax.signed:
         piece.weight_flags = scores.flags_of(piece.edges.weights)
     pattern = _TAG_ALONE if syntax.source == syntax.target else _TAG_AND_MORE
@@ -131,10 +130,8 @@ def _named(piece: Piece, naming: Naming, chunk: bytes, syntax: Syntax, table: lo
     others = [column for column in naming.columns if column not in cells]
     for one, other in zip(others[::2], [*others[1::2], *others[-1:]], strict=False):
         cells[one], cells[other], *_ = _columns(chunk, replace(syntax, source=one, target=other), piece.table)
-    try:
+    with _blaming_a_line(chunk, syntax):
         named = naming.applied(cells, piece.lone, piece.table, table)
-    except BadLine as error:
-        raise BadLine(error.cause, _line_of(error.index, chunk, syntax)) from None
     # A row may lack its weight only if it gave no edge.
     if piece.edges.weights is not None and (unread := np.isnan(piece.edges.weights) & named.kept).any():
         index = _line_of(int(np.argmax(unread)), chunk, syntax)
@@ -144,6 +141,15 @@ def _named(piece: Piece, naming: Naming, chunk: bytes, syntax: Syntax, table: lo
         except (BadLine, IndexError) as error:
             raise BadLine(getattr(error, "cause", f"{MISSING_WEIGHT} in column {syntax.weight + 1}"), index) from None
     return piece.renamed(named, table)
+
+
+@contextlib.contextmanager
+def _blaming_a_line(chunk: bytes, syntax: Syntax) -> Iterator[None]:
+    """Turn the index of an error from that of a chunk's edge into that of its line."""
+    try:
+        yield
+    except BadLine as error:
+        raise BadLine(error.cause, _line_of(error.index, chunk, syntax)) from None
 
 
 def _line_of(edge: int, chunk: bytes, syntax: Syntax) -> int:

@@ -16,7 +16,8 @@ from mrgraph.storage.base import is_scratch
 from mrgraph.storage.stores import Stores
 
 SUCCESS = "_SUCCESS"
-_EXTENSIONS = re.compile(r"(\.(tsv|txt|csv|jsonl?|ndjson|parquet|xlsx))?(\.(gz|bz2|xz|zst|zstd))?$", re.IGNORECASE)
+_WRITTEN = "|".join(map(re.escape, output.WRITTEN))
+_EXTENSIONS = re.compile(rf"({_WRITTEN})?(\.(gz|bz2|xz|zst|zstd))?$", re.IGNORECASE)
 
 
 @dataclass

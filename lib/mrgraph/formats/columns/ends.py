@@ -192,6 +192,8 @@ def _by_values(columns: Columns, weight: int) -> Ends:
         for better in _alternatives(columns, weight):
             if objection.column not in better and (1 - objection.column in better or len(objections) == 2):
                 rival = _Rival(objection, better, columns)
+                if rival.first_two_share:
+                    continue
                 if rival.is_plainly_better:
                     return _directed(better, columns)
                 if rival.is_as_likely:
@@ -226,8 +228,6 @@ class _Rival:
 
     @property
     def is_plainly_better(self) -> bool:
-        if self.first_two_share:
-            return False
         # A sheet is often written for Cytoscape, as source, interaction and target, so less evidence will do.
         if self.is_sheet and self.shares_names and (self.suspect.kind == TEXT or self.holds == _ROW_NUMBER):
             return True
@@ -236,8 +236,6 @@ class _Rival:
 
     @property
     def is_as_likely(self) -> bool:
-        if self.first_two_share:
-            return False
         if self.is_directed:
             return True
         if self.holds == _OTHER:

@@ -43,8 +43,7 @@ class _Numbered(NamedTuple):
 
     names: Names
     declared: Array
-    answers: list[tuple[int, Array, Array]]  # Each chunk that has any comes with their positions there, and their ids.
-    marks: list[tuple[Marks, Array, Array]]  # It has the same for all chunks, each with its marks.
+    chunks: list[tuple[Marks, Array, Array]]  # Each has its marks, the positions of these names there, and their ids.
 
 
 @dataclass
@@ -68,9 +67,9 @@ class NumberNames(BulkOperator[FoundIds]):
 
     def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
         first, end = number, int(contents["end"][0])
-        names, declared, answers, marks = self._numbered(task, self._range(first, end))
+        names, declared, chunks = self._numbered(task, self._range(first, end))
         try:
-            check_names(names, marks)
+            check_names(names, chunks)
         except InputError as error:  # It is sent and not raised, since Hadoop would only try again.
             yield 0, {"doubt": np.frombuffer(str(error).encode(), np.uint8)}
         starts = [*(self._range(partition, end).within(names)[0] for partition in range(first, end)), len(names)]
@@ -80,7 +79,9 @@ class NumberNames(BulkOperator[FoundIds]):
                 task.leave(side_name("names", partition), arrays.dumps(file))
         for reducer in range(task.config.reducers):
             yield reducer, {"first": np.array([first]), "sizes": np.diff(starts)}
-        for chunk, positions, ids in answers:
+        for chunk, (_, positions, ids) in enumerate(chunks):
+            if not len(ids):
+                continue
             about = {"first": np.array([first]), "chunk": np.array([chunk]), "ids": packed(ids)}
             # Positions count up, unless the chunk's names are in another order than the graph's.
             counts_up = bool(np.all(np.diff(positions) == 1))
@@ -92,20 +93,18 @@ class NumberNames(BulkOperator[FoundIds]):
             names, positions = wanted.fetch(file, chunk)
             return names, positions, np.flatnonzero(np.isin(positions, file["declared"])), Marks.of(file)
 
-        table, answers, lone, marks = loops.NameTable(), [], [], []
-        for chunk, (names, positions, of_lone, marked) in enumerate(parallel_map(fetch, self.chunks, _READS_AT_ONCE)):
+        table, chunks, lone = loops.NameTable(), [], []
+        for names, positions, of_lone, marks in parallel_map(fetch, self.chunks, _READS_AT_ONCE):
             codes = table.codes(names.text) if len(names) else np.empty(0, np.uint32)
-            marks.append((marked, positions, codes))  # Numbering turns the codes into ids in their place.
-            if len(names):
-                answers.append((chunk, positions, codes))
-                lone.append(of_lone)
-        if not answers:
-            return _Numbered(Names.of([]), np.zeros(0, bool), [], [])
-        names = number([(codes, table) for _, _, codes in answers], 1, as_text=not wanted.integers)
+            chunks.append((marks, positions, codes))  # Numbering turns the codes into ids in their place.
+            lone.append(of_lone)
+        if not (columns := [(codes, table) for _, _, codes in chunks if len(codes)]):
+            return _Numbered(Names.of([]), np.zeros(0, bool), [])
+        names = number(columns, 1, as_text=not wanted.integers)
         declared = np.zeros(len(names), bool)
-        for (_, _, ids), of_lone in zip(answers, lone, strict=True):
+        for (_, _, ids), of_lone in zip(chunks, lone, strict=True):
             declared[ids[of_lone]] = True
-        return _Numbered(names, declared, answers, marks)
+        return _Numbered(names, declared, chunks)
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
         sizes, answers = np.zeros(len(self.first_names) + 1, np.int64), Spool[int]()
