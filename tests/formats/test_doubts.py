@@ -126,3 +126,8 @@ def test_cells_that_may_be_lists_are_a_question(tmp_path):
     with pytest.raises(mrgraph.InputError, match="--format adjacency or --format edges"):
         mrgraph.load(path)
     assert contents(path, format="edges") == contents_of([("x", "one"), ("y", "one two"), ("z", "one two three four")])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_byte_order_mark_alone_is_no_doubt(tmp_path):
+    assert contents(saved(tmp_path, "g.csv", "source,target\na,b\n".encode("utf-8-sig"))) == contents_of([("a", "b")])

@@ -113,8 +113,9 @@ class Decoder:
         if self.is_wide:
             return chunk
         if not self.encoding:
-            has_utf8_letters = not chunk.decode(errors="ignore").isascii()
-            self.encoding = "cp1252" if not has_utf8_letters and _is_western(chunk) else "utf-8"
+            # The mark may have been all that was not ASCII.
+            is_utf8 = chunk.isascii() or not chunk.decode(errors="ignore").isascii()
+            self.encoding = "cp1252" if not is_utf8 and _is_western(chunk) else "utf-8"
         try:
             text = chunk.decode(self.encoding)
         except UnicodeDecodeError as error:
