@@ -25,7 +25,10 @@ COMPILED := $(wildcard lib/mrgraph/kernels/*.pyx lib/mrgraph/kernels/*.pxi lib/m
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml setup.py $(COMPILED) | $(BIN)/python
+lib/mrgraph/keyword_types.py: lib/mrgraph/formats/options.py lib/mrgraph/route/options.py | $(BIN)/python
+	$(BIN)/python scripts/write_keywords.py
+
+.venv/installed: pyproject.toml setup.py $(COMPILED) | $(BIN)/python lib/mrgraph/keyword_types.py
 	rm -f lib/mrgraph/kernels/*.so
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@

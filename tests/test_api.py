@@ -21,8 +21,8 @@ from helpers import (
 )
 from mrgraph import api
 from mrgraph.formats.options import ReadOptions
-from mrgraph.iteration.options import RunOptions
-from mrgraph.workflows.keywords import Keywords
+from mrgraph.keyword_types import Keywords
+from mrgraph.route.options import RunOptions
 
 
 def test_docstring_examples():
@@ -59,7 +59,7 @@ def test_the_keywords_have_the_types_of_the_options():
         for kind in (ReadOptions, RunOptions)
         for field in dataclasses.fields(kind)
     }
-    assert typing.get_type_hints(Keywords) == {"progress": bool, **options}
+    assert typing.get_type_hints(Keywords) == {"progress": bool, **options}, "run make"
 
 
 def test_an_unknown_option_is_named():

@@ -8,13 +8,14 @@ from typing import Any, Unpack
 
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.reader import LoadedGraph
+from mrgraph.keyword_types import Keywords, ReadKeywords
 from mrgraph.model.algorithm import USUAL_NEED
 from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.report import PrepareReport, UpdateReport
 from mrgraph.results.result import Result
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import loading, running
-from mrgraph.workflows.keywords import Keywords, ReadKeywords, public, reading_options, split_options
+from mrgraph.workflows.keywords import public, reading_options, split_options
 from mrgraph.workflows.loading import budget_for
 from mrgraph.workflows.seeds import QueryFile
 from mrgraph.workflows.weights import offering_unweighted

@@ -28,12 +28,12 @@ from mrgraph.formats.reader import LoadedGraph
 from mrgraph.graph import blocks, order, prepared
 from mrgraph.graph.edges import Edges
 from mrgraph.kernels import loops
+from mrgraph.keyword_types import Keywords
 from mrgraph.model import workers
 from mrgraph.model.workers import Workers
 from mrgraph.results.report import Report
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
-from mrgraph.workflows.keywords import Keywords
 
 
 def _no_factors(block: blocks.Block, share: Any, damping: float) -> gauss_seidel.RowFactors:

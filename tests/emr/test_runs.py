@@ -11,8 +11,8 @@ import pytest
 from helpers import distance, exact_pagerank, parse_output
 from mrgraph.cli.main import main
 from mrgraph.iteration import checkpoint
-from mrgraph.iteration.options import RunOptions
 from mrgraph.mapreduce.chain import JobChain
+from mrgraph.route.options import RunOptions
 from mrgraph.runners import pinning
 from mrgraph.runners.base import runner_for
 from mrgraph.storage.stores import Stores

@@ -12,7 +12,7 @@ import mrgraph
 from helpers import mrgraph_cli
 from mrgraph.formats.options import ReadOptions
 from mrgraph.iteration.checkpoint import Checkpoint, WorkDir
-from mrgraph.iteration.options import RunOptions
+from mrgraph.route.options import RunOptions
 from mrgraph.storage.base import is_scratch
 from mrgraph.storage.hadoop import HadoopStorage, to_the_minute
 from mrgraph.storage.stores import Stores

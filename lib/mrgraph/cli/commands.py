@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mrgraph import algorithms, api, progress
-from mrgraph.cli.arguments import Parser
+from mrgraph.cli.arguments import Parser, add_flags
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
 from mrgraph.errors import InputError, NotConverged, counted, warn
@@ -16,12 +16,13 @@ from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
 from mrgraph.graph.budget import ARROW_BYTES, setting_aside
 from mrgraph.iteration.loop import why_not_converged
-from mrgraph.iteration.options import STRATEGIES
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.plan import AlgorithmSpec, algorithm_class
+from mrgraph.option import Group
 from mrgraph.results.output import write, writing
 from mrgraph.results.report import ComparedReport
 from mrgraph.results.result import Result, joined
+from mrgraph.route.options import STRATEGIES
 from mrgraph.workflows.keywords import split_options
 from mrgraph.workflows.seeds import QueryFile, SeedFile
 
@@ -36,10 +37,8 @@ def _parser_with_inputs(command: Callable[..., int]) -> Parser:
 
 def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]) -> int:
     parser.reading()
-    parser.running()
+    parser.running(Group.STRATEGY, Group.SHUFFLING, Group.PINNING, Group.SOLVING)
     parser.writing()
-    parser.add_argument("--device", metavar="opencl[:WHICH]", help="run the rounds on an accelerator")
-    parser.add_argument("--verify", action="store_true", help="check the result by another route")
     options = parser.options(arguments)
     outputs = Outputs(options, "output", "report")
     writes_parquet = suffix(outputs.paths[0] or "") == ".parquet"
@@ -106,7 +105,7 @@ def _run_algorithm(name: str, arguments: list[str]) -> int:
     if algorithm.queries_at_once:
         seeds.add_argument("--queries", metavar="FILE", help="many personalized queries; see --top")
     if algorithm.takes_warm_start:
-        parser.add_argument("--warm-start", metavar="RANKS", help="start from an earlier result")
+        add_flags(parser, Group.STARTING)
     if algorithm.needs_seeds:
         parser.add_argument(
             "--source", dest="start", action="append", required=True, metavar="NAME", help="may be repeated"
@@ -159,7 +158,7 @@ def compare(arguments: list[str]) -> int:
     algorithm = algorithm_class(algorithms.COMPARED)()
     _algorithm_options(parser, algorithm)
     parser.reading()
-    parser.running(one_strategy=False)
+    parser.running(Group.SHUFFLING, Group.PINNING, only_jobs=True)
     options = {"runner": "inline", "strategy": comparing.BASELINE, **parser.options(arguments)}
     listed = options.get("strategies", ",".join(STRATEGIES)).split(",")
     options["strategies"] = [name.strip() for name in listed if name.strip()]
@@ -202,7 +201,7 @@ def prepare(arguments: list[str]) -> int:
     parser.add_argument("-o", "--output", metavar="GRAPH", required=True, help="a folder, here or in HDFS or S3")
     parser.add_argument("--report", metavar="FILE.json", help="the facts that are printed")
     parser.reading()
-    parser.placing()
+    parser.running()
     options = parser.options(arguments)
     outputs = Outputs(options, "report")
     [report_path] = outputs.paths

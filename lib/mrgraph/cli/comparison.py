@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mrgraph.errors import InputError, counted, require
-from mrgraph.iteration.options import STRATEGIES
 from mrgraph.progress.steps import printable
 from mrgraph.results.output import writing
 from mrgraph.results.report import SPARK_COUNTERS, ComparedReport, Report
+from mrgraph.route.options import STRATEGIES
 from mrgraph.storage.stores import Stores
 
 _LOG_SPAN = 30  # Values that differ by a larger factor get a log scale.

@@ -8,19 +8,21 @@ from collections.abc import Iterator
 from typing import Any, TextIO, cast
 
 from mrgraph import progress
+from mrgraph.cli.arguments import OPTIONS
 from mrgraph.errors import InputError, ReaderGone
 from mrgraph.graph import prepared
 from mrgraph.iteration import checkpoint
-from mrgraph.iteration.options import CLUSTER_RUNNERS, RunOptions, names_a_file
 from mrgraph.results.output import WRITTEN, check_format, check_writable, is_stdout, writing
 from mrgraph.results.overwriting import check_spares, check_stays_out_of, is_same, would_replace
+from mrgraph.route.options import CLUSTER_RUNNERS, RunOptions, names_a_file
 from mrgraph.storage.addresses import base_name, is_remote, joined, parent_of
 from mrgraph.storage.stores import Stores
 from mrgraph.streams import discard, set_aside_stdout
 from mrgraph.workflows.running import stores_of
 
-_READ = ("source", "vertices", "names", "queries", "warm_start", "program", "conf_path", "pins")
-_FOLDERS = ("output", "parts", "work_dir", "show_shuffle")  # An "output" that is left in the options is a graph.
+_READ = ["source", "queries", "program", *(declared.name for declared in OPTIONS if declared.is_read)]
+# An "output" that is left in the options is a graph.
+_FOLDERS = ["output", *(declared.name for declared in OPTIONS if declared.is_written)]
 
 
 class Outputs:

@@ -10,6 +10,7 @@ from mrgraph.cli.exits import guarded
 from mrgraph.cli.outputs import Outputs, printing_to_stderr
 from mrgraph.errors import InputError
 from mrgraph.model.plan import algorithm_class
+from mrgraph.option import Group
 from mrgraph.progress.steps import printable
 from mrgraph.results.report import Report, added_up
 from mrgraph.storage.addresses import is_remote
@@ -53,7 +54,7 @@ def _parser_for(path: str) -> Parser:
     parser.inputs()
     parser.flags_of(algorithm_class(algorithms.COMPARED)())
     parser.reading()
-    parser.shuffling(parser.placing(in_memory=False))
+    parser.running(Group.SHUFFLING, only_jobs=True)
     parser.stopping(default="one step")
     writing = parser.add_argument_group("writing")
     writing.add_argument("-o", "--output-dir", metavar="DIR", help="write DIR/part-00000 (default: stdout)")

@@ -5,22 +5,21 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from mrgraph.errors import InputError, warn
+from mrgraph.option import Group, changed_in, option
 
 FORMATS = (
     *("edges", "adjacency", "csv", "jsonl", "tuples", "mtx", "dimacs", "metis", "sif", "ntriples"),
     *("parquet", "orc", "avro", "feather", "graphml", "gexf", "gml", "pajek", "json"),
 )
 DELIMITERS = {"tab": "\t", "space": "", "comma": ",", "semicolon": ";", "^A": "\x01"}
-MISSING = ("drop", "keep")
-SPELLINGS = ("merge", "keep")
-OF_LAYOUT = ("format", "columns", "delimiter", "header", "skip", "quotes", "comment", "decimal", "encoding")
-OF_NAMES = ("sides", "missing", "spellings")
+READING = Group.READING
 _ALSO_SPELLED = {"\\t": "\t", " ": "", **dict.fromkeys(["\\001", "\\x01", "\\u0001"], "\x01")}
 _SIDE_LABEL = r"[^:\x00-\x1f\ud800-\udfff]+"
+_NO_DELIMITER = r'["\r\n\ud800-\udfff]|.[\x1c-\x1f]|[\x1c-\x1f].'
 _NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
 
 
@@ -30,59 +29,167 @@ class NoWeights(InputError):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    format: str | None = None
-    undirected: bool | None = None
-    weighted: bool | str | None = None  # By default, only a weight that the input calls so is read.
-    dedupe: bool = False
-    vertices: str | os.PathLike[str] | Iterable[Any] | None = None
-    names: str | os.PathLike[str] | None = None
-    columns: str | Sequence[str | int] | None = None
-    delimiter: str | None = None
-    header: bool | None = None
-    skip: int | None = None
-    quotes: bool | None = None
-    comment: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sides: str | Sequence[str] | None = None
-    missing: str | None = None
-    spellings: str | None = None
+    """These say how to read the input (docs/input.md)."""
+
+    format: str | None = option(
+        None,
+        READING,
+        f"The input's format: {', '.join(FORMATS)}.",
+        metavar="FORMAT",
+        choices=FORMATS,
+        is_kept_for_updates=True,
+    )
+    undirected: bool | None = option(
+        None,
+        READING,
+        "Count each edge both ways.",
+        off_flag="--directed",
+        off_help="Count each edge one way, whatever the file says.",
+    )
+    weighted: bool | str | None = option(
+        None,
+        READING,
+        "Use weights that the input does not call weight, too. In Python, this may be their title.",
+        off_flag="--unweighted",
+        off_help="Ignore even the weights that the input calls weight.",
+    )
+    dedupe: bool = option(False, READING, "Merge repeated edges, and keep the least weight.")
+    vertices: str | os.PathLike[str] | Iterable[Any] | None = option(
+        None, READING, "Vertices that exist even without edges.", metavar="FILE", is_read=True
+    )
+    names: str | os.PathLike[str] | None = option(
+        None, READING, "Lines of an id and its name, to show the names.", metavar="FILE", is_read=True
+    )
+    columns: str | Sequence[str | int] | None = option(
+        None,
+        READING,
+        "The source, the target and any weight, by title or by number from 1. a+b joins two columns.",
+        metavar="SRC,DST[,WEIGHT]",
+        is_kept_for_updates=True,
+    )
+    delimiter: str | None = option(
+        None,
+        READING,
+        "What separates cells: tab, space, comma, semicolon, ^A, or any punctuation.",
+        metavar="DELIMITER",
+        may_be_empty=True,
+        is_kept_for_updates=True,
+    )
+    header: bool | None = option(
+        None,
+        READING,
+        "The first row has titles.",
+        off_flag="--no-header",
+        off_help="The first row is an edge.",
+        is_kept_for_updates=True,
+    )
+    skip: int | None = option(
+        None, READING, "Skip so many lines at the top of each file.", metavar="N", parse=int, is_kept_for_updates=True
+    )
+    quotes: bool | None = option(
+        None,
+        READING,
+        "Double quotes enclose a cell.",
+        off_flag="--no-quotes",
+        off_help="Double quotes are part of a name.",
+        is_kept_for_updates=True,
+    )
+    comment: str | None = option(
+        None,
+        READING,
+        "The characters that start a comment line, or '' for none.",
+        metavar="CHARS",
+        may_be_empty=True,
+        is_kept_for_updates=True,
+    )
+    decimal: str | None = option(
+        None, READING, "The decimal mark of weights.", metavar="{.,,}", is_kept_for_updates=True
+    )
+    encoding: str | None = option(
+        None,
+        READING,
+        "The encoding of text files, such as utf-8, cp1251 or shift_jis.",
+        metavar="ENCODING",
+        is_kept_for_updates=True,
+    )
+    sides: str | Sequence[str] | None = option(
+        None,
+        READING,
+        "For ids of two tables: sources become A:ID, and targets B:ID.",
+        metavar="A,B",
+        is_kept_for_updates=True,
+    )
+    missing: str | None = option(
+        None,
+        READING,
+        "Drop an edge with an empty, NULL or NA end, or keep such words as names.",
+        metavar="drop|keep",
+        choices=("drop", "keep"),
+        is_kept_for_updates=True,
+    )
+    spellings: str | None = option(
+        None,
+        READING,
+        "Merge 2.0 with 2, and names that look alike, or keep them apart.",
+        metavar="merge|keep",
+        choices=("merge", "keep"),
+        is_kept_for_updates=True,
+    )
 
     signed: ClassVar[bool] = False  # Weights may be negative.
 
     def __post_init__(self) -> None:
-        if self.missing not in (None, *MISSING):
-            raise InputError(f"--missing takes {' or '.join(MISSING)}, not {self.missing!r}")
-        if self.spellings not in (None, *SPELLINGS):
-            raise InputError(f"--spellings takes {' or '.join(SPELLINGS)}, not {self.spellings!r}")
-        labels = self.side_labels
-        if self.sides is not None and not (
-            len(labels) == 2 and all(re.fullmatch(_SIDE_LABEL, label) for label in labels)
-        ):
-            raise InputError(f"--sides takes two labels without a colon, such as A,B, and not {self.sides!r}")
-        if self.format not in (None, *FORMATS):
-            raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}")
+        for declared, value in changed_in(self).items():
+            declared.check(value)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be . or , and not {self.decimal!r}")
         if self.skip is not None and not 0 <= self.skip <= sys.maxsize:
             raise InputError(f"--skip must be a number of lines, not {self.skip}")
-        if self.comment and not (self.comment.isascii() and not any(map(str.isalnum, self.comment))):
+        if self.comment and (not self.comment.isascii() or any(map(str.isalnum, self.comment))):
             raise InputError(f"--comment takes ASCII punctuation characters, not {self.comment!r}")
         delimiter = self.delimiter_text or ""
-        if delimiter.isalnum() or re.search(r'["\r\n\ud800-\udfff]|.[\x1c-\x1f]|[\x1c-\x1f].', delimiter):
+        if delimiter.isalnum() or re.search(_NO_DELIMITER, delimiter):
             raise InputError(f"--delimiter takes {', '.join(DELIMITERS)} or punctuation, not {self.delimiter!r}")
+        self._check_sides()
+        self._check_columns()
+        self._check_encoding()
+
+    def _check_sides(self) -> None:
+        if self.sides is None:
+            return
+        labels = self.side_labels
+        if len(labels) != 2 or not all(re.fullmatch(_SIDE_LABEL, label) for label in labels):
+            raise InputError(f"--sides takes two labels without a colon, such as A,B, and not {self.sides!r}")
+
+    def _check_columns(self) -> None:
         if self.columns is not None and len(self.column_list) not in (2, 3):
             raise InputError("--columns takes SRC,DST or SRC,DST,WEIGHT")
-        if self.weighted is False and self.column_list[2:]:
+        if not self._columns_name_a_weight:
+            return
+        if self.weighted is False:
             raise InputError("--columns names a weight, which --unweighted would ignore; leave one of them out")
-        if isinstance(self.weighted, str) and self.weighted and self.column_list[2:] not in ([], [self.weighted]):
+        if self._weights_title not in (None, self.column_list[2]):
             raise InputError("weighted and columns name different weights")
+
+    def _check_encoding(self) -> None:
         try:
-            if (codec := codecs.lookup(self.encoding or "utf-8").name) in _NOT_FOR_FILES:
+            codec = codecs.lookup(self.encoding or "utf-8").name
+            if codec in _NOT_FOR_FILES:
                 raise LookupError(codec)
-            b"a".decode(codec, "ignore")
+            b"a".decode(codec, "ignore")  # A codec such as base64 refuses this.
         except (LookupError, ValueError):
             raise InputError(f"--encoding {self.encoding} is not a known encoding of text files") from None
+
+    @property
+    def _columns_name_a_weight(self) -> bool:
+        return len(self.column_list) == 3
+
+    @property
+    def _weights_title(self) -> str | None:
+        """Return the title that `weighted` gives, if it gives one."""
+        if isinstance(self.weighted, str) and self.weighted:
+            return self.weighted
+        return None
 
     @property
     def column_list(self) -> list[str]:
@@ -115,13 +222,14 @@ class ReadOptions:
 
     @property
     def weight_column(self) -> str | None:
-        named = self.weighted if isinstance(self.weighted, str) else None
-        return self.column_list[2] if self.column_list[2:] else named or None
+        if self._columns_name_a_weight:
+            return self.column_list[2]
+        return self._weights_title
 
     @property
     def uses_weights(self) -> bool:
         """Tell whether weights were asked for, so that the input must have some."""
-        return bool(self.weighted) or len(self.column_list) == 3
+        return bool(self.weighted) or self._columns_name_a_weight
 
     @property
     def takes_declared_weights(self) -> bool:
@@ -130,26 +238,37 @@ class ReadOptions:
 
     @property
     def delimiter_text(self) -> str | None:
-        return None if self.delimiter is None else (DELIMITERS | _ALSO_SPELLED).get(self.delimiter, self.delimiter)
+        if self.delimiter is None:
+            return None
+        return (DELIMITERS | _ALSO_SPELLED).get(self.delimiter, self.delimiter)
 
     @property
     def vertex_file(self) -> str | None:
-        return os.fspath(self.vertices) or None if isinstance(self.vertices, str | os.PathLike) else None
+        if isinstance(self.vertices, str | os.PathLike):
+            return os.fspath(self.vertices) or None
+        return None
 
     @property
     def vertex_list(self) -> Iterable[Any] | None:
-        return None if self.vertices is None or isinstance(self.vertices, str | os.PathLike) else self.vertices
+        if isinstance(self.vertices, str | os.PathLike):
+            return None
+        return self.vertices
 
     def given(self) -> dict[str, Any]:
         """Return, as JSON, the options that say how rows become edges. A prepared graph keeps them for its updates."""
-        options = {name: getattr(self, name) for name in (*OF_LAYOUT, *OF_NAMES)}
-        options |= {"columns": self.column_list or None, "sides": self.side_labels or None}
-        options["weighted"] = self.weighted if isinstance(self.weighted, str) else None
-        return {name: value for name, value in options.items() if value is not None}
+        changed = changed_in(self.as_json())
+        given = {declared.name: value for declared, value in changed.items() if declared.is_kept_for_updates}
+        if self._weights_title:
+            given["weighted"] = self._weights_title
+        return given
+
+    def as_json(self) -> "ReadOptions":
+        """Return the same options with their columns and sides as lists of text, in whatever form those were given."""
+        return replace(self, columns=self.column_list or None, sides=self.side_labels or None)
 
     def for_scores(self) -> "ReadOptions":
         """Return these options for weights that are only compared with a threshold, or stored."""
-        return _ScoreOptions(**{option.name: getattr(self, option.name) for option in fields(self)})
+        return _ScoreOptions(**vars(self))
 
     def pass_over_those_for_text(self, has_titles: bool, source: str, used: Iterable[str] = ()) -> None:
         """Warn of the options that cannot change a source which is no text. Refuse those that would leave out rows."""
@@ -178,4 +297,6 @@ class _ScoreOptions(ReadOptions):
 
 
 def _listed(items: str | Sequence[str | int] | None) -> list[str]:
-    return [str(item).strip() for item in (items.split(",") if isinstance(items, str) else items or [])]
+    if isinstance(items, str):
+        items = items.split(",")
+    return [str(item).strip() for item in items or []]

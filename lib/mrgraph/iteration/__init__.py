@@ -1,1 +1,1 @@
-"""The loop, its options and its checkpoint."""
+"""The loop and its checkpoint."""

@@ -13,13 +13,13 @@ from mrgraph.errors import InputError
 from mrgraph.graph.graph import Graph
 from mrgraph.iteration.checkpoint import Workspace, damaged
 from mrgraph.iteration.loop import round_of
-from mrgraph.iteration.options import RunOptions
 from mrgraph.model.algorithm import Solver, checked_vector
 from mrgraph.model.method import COORDINATOR, Aggregates, Method, Outcome, State, Superstep
 from mrgraph.model.partition import WholeGraph
 from mrgraph.model.plan import Plan
 from mrgraph.model.workers import Workers
 from mrgraph.results.report import Round
+from mrgraph.route.options import RunOptions
 from mrgraph.storage.local import LocalStorage, sync
 
 _MOST_SPARE_BYTES = 1 << 27

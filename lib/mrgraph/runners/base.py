@@ -14,8 +14,8 @@ from typing import Any
 from mrgraph import progress
 from mrgraph.errors import DISK_FULL, InputError, MrgraphError
 from mrgraph.graph.partitions import FULL_TASK_MEGABYTES
-from mrgraph.iteration.options import MAX_MAP_TASKS, RunOptions
 from mrgraph.results.report import Counters
+from mrgraph.route.options import MAX_MAP_TASKS, RunOptions
 from mrgraph.runners.turns import Turns
 from mrgraph.storage import temporary
 from mrgraph.storage.addresses import is_remote, joined

@@ -13,7 +13,7 @@ from subprocess import DEVNULL, PIPE, STDOUT
 
 from mrgraph import progress
 from mrgraph.errors import MrgraphError
-from mrgraph.iteration.options import RunOptions
+from mrgraph.route.options import RunOptions
 from mrgraph.runners import pinning
 from mrgraph.runners.base import Job, JobFailed
 from mrgraph.runners.client_log import ClientLog

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mrgraph.errors import InputError, MrgraphError, warn
 from mrgraph.graph.partitions import FULL_TASK_MEGABYTES
-from mrgraph.iteration.options import RunOptions
+from mrgraph.route.options import RunOptions
 from mrgraph.runners import mrjob_fixes
 from mrgraph.runners.base import Job, Runner
 from mrgraph.storage.addresses import in_full

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mrgraph.errors import MrgraphError, warn
-from mrgraph.iteration.options import RunOptions
+from mrgraph.route.options import RunOptions
 from mrgraph.runners import bundle, hadoop_splits, mrjob_fixes, pinning
 from mrgraph.runners.base import Job, JobFailed, Measured
 from mrgraph.runners.client_log import ClientLog

@@ -12,10 +12,10 @@ from mrgraph.errors import InputError, warn
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph
 from mrgraph.iteration.loop import rounds_left
-from mrgraph.iteration.options import STRATEGIES, RunOptions
 from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.report import ComparedReport, Report, Round, WrongJob
 from mrgraph.results.result import Result
+from mrgraph.route.options import STRATEGIES, RunOptions
 from mrgraph.workflows import loading
 from mrgraph.workflows.graphs import digest
 from mrgraph.workflows.keywords import with_job_read

@@ -21,7 +21,6 @@ from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
 from mrgraph.iteration.checkpoint import Checkpoint, Workspace, earlier_run
 from mrgraph.iteration.loop import Engine
-from mrgraph.iteration.options import RunOptions
 from mrgraph.memory.engine import MemoryEngine, workers_for
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.partition import View, WholeGraph
@@ -30,6 +29,7 @@ from mrgraph.model.workers import Workers
 from mrgraph.results.columns import Rows, ordered_rows
 from mrgraph.results.parts import PartsFolder
 from mrgraph.results.report import Report, Round
+from mrgraph.route.options import RunOptions
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows.seeds import EarlierRanks, pieces_of_ranks, start_vector
 

@@ -16,8 +16,8 @@ from mrgraph.graph import prepared
 from mrgraph.graph.budget import ARROW_BYTES, MemoryBudget, MemoryNeed
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.order import reorder
-from mrgraph.iteration.options import RunOptions
 from mrgraph.model.algorithm import Algorithm
+from mrgraph.route.options import RunOptions
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows.seeds import Seeds

@@ -23,11 +23,11 @@ from mrgraph.graph.graph import Graph
 from mrgraph.graph.names import Names
 from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration.checkpoint import Checkpoint, Workspace
-from mrgraph.iteration.options import RunOptions
 from mrgraph.machine import core_count, free_memory
 from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.columns import Rows, row_count, rows_at
 from mrgraph.results.parts import PartsFolder
+from mrgraph.route.options import RunOptions
 from mrgraph.tasks.collect import write_run
 from mrgraph.tasks.job import MapOperator
 from mrgraph.tasks.prepare.chunks import Marks, check_names, edges_of

@@ -16,9 +16,9 @@ from mrgraph.graph.cover import EdgeCounts, edge_counts
 from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import Identity
-from mrgraph.iteration.options import RunOptions
 from mrgraph.results.output import check_folder_writable
 from mrgraph.results.report import PrepareReport
+from mrgraph.route.options import RunOptions
 from mrgraph.runners.base import Runner
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.local import LocalStorage, local_path, mode_of_copy

@@ -14,9 +14,9 @@ from mrgraph.graph.partitions import partitions_for_records
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import Workspace, earlier_run
 from mrgraph.iteration.loop import Engine, Watcher, iterate
-from mrgraph.iteration.options import RunOptions
 from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.parts import PartsFolder
+from mrgraph.route.options import RunOptions
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import loading
 from mrgraph.workflows.graphs import DriverGraph, RunGraph, Solution, fingerprint_of

@@ -12,12 +12,12 @@ from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph
 from mrgraph.iteration.loop import iterate, why_not_converged
-from mrgraph.iteration.options import RunOptions
 from mrgraph.memory.engine import workers_for
 from mrgraph.model.partition import View, WholeGraph
 from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.report import Round
 from mrgraph.results.result import Result
+from mrgraph.route.options import RunOptions
 from mrgraph.runners.base import Runner
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading, preparing

@@ -13,12 +13,13 @@ from dataclasses import replace
 from typing import Any
 
 from mrgraph.errors import InputError, holding_back
-from mrgraph.formats.options import OF_NAMES, ReadOptions
+from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph, addresses
 from mrgraph.formats.tables.frames import materialize
 
 Read = Callable[[Any, ReadOptions], LoadedGraph]
 
+_OF_NAMES = ("sides", "missing", "spellings")  # These hold for changes in any form.
 # Each of these options is doubted by a reading with this value in its place.
 _DOUBTED = {"skip": None, "header": None, "encoding": "utf-8"}
 
@@ -46,7 +47,7 @@ def _with_remembered(
     except InputError as error:
         if error.row <= 1:
             with contextlib.suppress(InputError):
-                return read_with({name: remembered[name] for name in OF_NAMES if name in remembered})
+                return read_with({name: remembered[name] for name in _OF_NAMES if name in remembered})
         flags = ", ".join(f"--{name}" for name in remembered)
         raise InputError(f"{error} (read with the graph's own {flags})") from None
     if _has_sides_twice(found, remembered.get("sides", ())):

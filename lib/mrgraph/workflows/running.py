@@ -20,12 +20,12 @@ from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import Identity, Workspace
 from mrgraph.iteration.loop import Engine, Watcher, why_not_converged
-from mrgraph.iteration.options import RunOptions
 from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.output import integer_type
 from mrgraph.results.parts import PartsFolder
 from mrgraph.results.report import Report, Round
 from mrgraph.results.result import Result
+from mrgraph.route.options import RunOptions
 from mrgraph.storage.addresses import absolute, is_remote
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows import frames, loading, weights
@@ -243,7 +243,7 @@ class Run(Problem):
         """Return what a checkpoint knows the strategy by. For a job file that is its text, so the file may move."""
         if job := self.options.users_job:
             return {"strategy": "a file", "job file": digest(list(job.sources.values()))}
-        return {"strategy": self.options.strategy}
+        return {"strategy": self.options.strategy_name}
 
     def report(self, shape: Shape, partitions: int, rounds: list[Round], converged: bool) -> Report:
         """Return the fields that every run's report has."""

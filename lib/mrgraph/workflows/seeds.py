@@ -21,9 +21,9 @@ from mrgraph.formats.side_files import Reading, best_fit, by_way, read_whole, re
 from mrgraph.formats.sources import errors_name
 from mrgraph.formats.tables.columns import name_of
 from mrgraph.graph.names import Names, name_order
-from mrgraph.iteration.options import RunOptions
 from mrgraph.kernels.syntax import BadLine, is_number
 from mrgraph.machine import free_memory
+from mrgraph.route.options import RunOptions
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.sources import expand
 from mrgraph.iteration.checkpoint import earlier_run
-from mrgraph.iteration.options import RunOptions
+from mrgraph.route.options import RunOptions
 from mrgraph.storage import patterns
 from mrgraph.storage.stores import Stores
 from mrgraph.workflows.graphs import digest

@@ -13,8 +13,8 @@ from typing import Any
 from mrgraph import progress
 from mrgraph.errors import InputError, MrgraphError, require, warn
 from mrgraph.formats import packages
-from mrgraph.iteration.options import RunOptions
 from mrgraph.results.output import check_folder_writable
+from mrgraph.route.options import RunOptions
 from mrgraph.runners import bundle, mrjob_fixes
 from mrgraph.runners.base import Job, JobFailed
 from mrgraph.runners.client_log import ClientLog

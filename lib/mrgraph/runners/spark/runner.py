@@ -16,9 +16,9 @@ from typing import Any
 from mrgraph import progress
 from mrgraph.errors import InputError, MrgraphError, warn
 from mrgraph.formats.tables.spark_frames import is_sparks
-from mrgraph.iteration.options import RunOptions
 from mrgraph.results.output import check_folder_writable
 from mrgraph.results.report import SPARK_COUNTERS
+from mrgraph.route.options import RunOptions
 from mrgraph.runners.base import Job, JobFailed, Measured, Runner, TooLarge, reported_error
 from mrgraph.runners.local import machine_megabytes
 from mrgraph.runners.spark import frames, queries, session
