@@ -29,6 +29,7 @@ from helpers import (
     unconverged,
     write_edges,
 )
+from mrgraph import sizes
 from mrgraph.algorithms.components.forest import SpanningForest
 from mrgraph.algorithms.programs import gather, settle
 from mrgraph.formats import files
@@ -184,7 +185,7 @@ def test_a_small_disk_is_named_before_the_input_is_read(graph, monkeypatch):
 
 @pytest.mark.parametrize(("text", "size"), [("500M", 5 * 10**8), ("1.5g", 15 * 10**8), ("2GiB", 2**31), (4096, 4096)])
 def test_sizes(text, size):
-    assert budget.parse_size(text) == size
+    assert sizes.memory_limit(text) == size
 
 
 @pytest.mark.parametrize("name", [int, "v{}".format, lambda n: n << 40, lambda n: n * 400_009])

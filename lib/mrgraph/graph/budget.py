@@ -1,8 +1,6 @@
 """How much memory a run may hold, and what it needs."""
 
 import contextlib
-import math
-import re
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -10,29 +8,14 @@ from typing import NamedTuple
 
 from mrgraph.errors import InputError
 from mrgraph.machine import core_count, free_memory
+from mrgraph.sizes import format_size, memory_limit
 
-_UNITS = "KMGT"
 _BASE_BYTES = 45_000_000  # Python and NumPy take this much.
 _THREAD_BYTES = 40_000_000  # A thread has a chunk or a block in hand.
 _BYTES_FOR_A_THREAD = 200_000_000  # A run takes no more threads than its memory has shares of this size.
 ARROW_BYTES = 120_000_000  # pyarrow's libraries and buffers take 100 MB, and its allocator keeps a varying amount more.
 
 _set_aside: ContextVar[Mapping[str, int]] = ContextVar("set_aside")
-
-
-def parse_size(size: int | str) -> int:
-    """Parse bytes, or a number with K, M, G or T, which are powers of 1,000, or with Ki, Mi, Gi or Ti."""
-    found = re.fullmatch(r"(?i)(\d{1,18}(?:\.\d+)?) ?(?:([KMGT])(i?))?B?", str(size))
-    if not found or not float(found[1]):
-        raise InputError(f"--memory takes a size such as 500M or 8G, not {size!r}")
-    return math.ceil(
-        float(found[1]) * (1024 if found[3] else 1000) ** (_UNITS.index(found[2].upper()) + 1 if found[2] else 0)
-    )
-
-
-def format_size(size: float) -> str:
-    """Spell a size as --memory takes it, rounded up."""
-    return f"{math.ceil(size / 1e8) / 10:g}G" if size > 1e9 else f"{math.ceil(size / 1e6)}M"
 
 
 class MemoryNeed(NamedTuple):
@@ -54,6 +37,11 @@ def setting_aside(purpose: str, size: int) -> Iterator[None]:
         _set_aside.reset(token)
 
 
+def threads_within(limit: int, wanted: int) -> int:
+    """Return the number of threads that a run takes in so many bytes."""
+    return max(min(wanted, limit // _BYTES_FOR_A_THREAD), 1)
+
+
 class DoesNotFit(MemoryError):
     """A graph has outgrown a budget that `gives_up`."""
 
@@ -70,9 +58,8 @@ class MemoryBudget:
 
     @classmethod
     def of(cls, memory: int | str | None, need: MemoryNeed, threads: int, folder: str | None) -> "MemoryBudget":
-        limit = free_memory() + _BASE_BYTES if memory is None else parse_size(memory)
-        threads = max(min(threads, limit // _BYTES_FOR_A_THREAD), 1)
-        return cls(limit, need, threads, folder, memory is not None, _set_aside.get({}))
+        limit = free_memory() + _BASE_BYTES if memory is None else memory_limit(memory)
+        return cls(limit, need, threads_within(limit, threads), folder, memory is not None, _set_aside.get({}))
 
     def reserving(self, purpose: str, size: int) -> "MemoryBudget":
         return replace(self, reserved={**self.reserved, purpose: max(size, self.reserved.get(purpose, 0))})

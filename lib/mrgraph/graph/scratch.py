@@ -17,9 +17,9 @@ from numpy.typing import DTypeLike
 from mrgraph import arrays
 from mrgraph.arrays import Array, Arrays, InPieces
 from mrgraph.errors import DISK_FULL, InputError, MrgraphError
-from mrgraph.graph.budget import format_size
 from mrgraph.graph.edges import Edges
 from mrgraph.mapping import mapped
+from mrgraph.sizes import format_size
 from mrgraph.storage.local import LocalStorage
 
 _ALIGNMENT = 64

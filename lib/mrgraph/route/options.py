@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from mrgraph.errors import InputError
-from mrgraph.graph.budget import parse_size
 from mrgraph.graph.partitions import MAX_PARTITIONS, partitions_for_arrays, partitions_for_records
 from mrgraph.machine import core_count
 from mrgraph.model.users_job import UsersJob
 from mrgraph.option import Group, changed_in, option
+from mrgraph.sizes import memory_limit
 from mrgraph.storage.addresses import is_remote
 
 CLUSTER_RUNNERS = ("hadoop", "emr", "spark")
@@ -205,7 +205,7 @@ class RunOptions:
         if self.strategy not in (None, *STRATEGIES) and not names_a_file(self.strategy):
             raise InputError(f"--strategy must be one of {', '.join(STRATEGIES)} or a .py file, not {self.strategy!r}")
         if self.memory is not None:
-            parse_size(self.memory)
+            memory_limit(self.memory)
         for fault in (*self._wrong_values(), *self._wrong_runners(), *self._conflicts()):
             raise InputError(fault)
 

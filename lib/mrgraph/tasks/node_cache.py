@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import os
-import re
 import shutil
 import socket
 import stat
@@ -11,6 +10,7 @@ import time
 from pathlib import Path
 
 from mrgraph.errors import InputError
+from mrgraph.sizes import bytes_in
 from mrgraph.storage.local import replacing
 
 IDLE_SECONDS = 3600  # A run that has not touched its folder for this long is taken to be over.
@@ -52,9 +52,10 @@ def _private_root(parent: str) -> Path | None:
 def _chosen_limit() -> int | None:
     if not (text := os.environ.get("MRGRAPH_CACHE_SIZE")):
         return None
-    if not (size := re.fullmatch(r"(\d+(?:\.\d+)?) *([KMGT]?)B?", text.strip().upper())):
+    limit = bytes_in(text, kilo=1024)
+    if limit is None:
         raise InputError(f"MRGRAPH_CACHE_SIZE must be a size such as 500M or 20G, not {text!r}")
-    return int(float(size[1]) * 1024 ** " KMGT".index(size[2] or " "))
+    return limit
 
 
 class _Disk:

@@ -1,7 +1,8 @@
 """Reads a session's settings."""
 
-import re
 from typing import Any
+
+from mrgraph.sizes import bytes_in
 
 
 def setting(spark: Any, name: str) -> str:
@@ -14,8 +15,6 @@ def setting(spark: Any, name: str) -> str:
 
 def megabytes_in(text: str) -> int:
     """Return a size as Spark's settings give it, such as 2g, or 0 if it is none."""
-    size = re.fullmatch(r"(\d+)([kmgt]?)b?", text.strip().lower())
-    if not size:
-        return 0
-    kilobytes = int(size[1]) * 1024 ** "kmgt".index(size[2] or "m")
-    return kilobytes // 1024
+    if text.strip().isdecimal():  # Spark takes a bare number for megabytes.
+        return int(text)
+    return (bytes_in(text, kilo=1024) or 0) >> 20
