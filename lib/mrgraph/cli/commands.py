@@ -16,6 +16,7 @@ from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
 from mrgraph.graph.budget import ARROW_BYTES, setting_aside
 from mrgraph.iteration.loop import why_not_converged
+from mrgraph.model.abilities import Personalized, StartsAnywhere
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.plan import AlgorithmSpec, algorithm_class
 from mrgraph.option import Group
@@ -95,16 +96,16 @@ def _algorithm_options(parser: Parser, algorithm: Algorithm) -> Any:
     parser.flags_of(algorithm)
     if not algorithm.is_exact:
         parser.stopping(takes_steps=bool(algorithm.program))
-    return _seed_options(parser) if algorithm.takes_seeds else None
+    return _seed_options(parser) if isinstance(algorithm, Personalized) else None
 
 
 def _run_algorithm(name: str, arguments: list[str]) -> int:
     algorithm, parser = algorithm_class(name)(), Parser(name, description_of(name))
     parser.inputs()
     seeds = _algorithm_options(parser, algorithm)
-    if algorithm.queries_at_once:
+    if isinstance(algorithm, Personalized):
         seeds.add_argument("--queries", metavar="FILE", help="many personalized queries; see --top")
-    if algorithm.takes_warm_start:
+    if isinstance(algorithm, StartsAnywhere):
         add_flags(parser, Group.STARTING)
     if algorithm.needs_seeds:
         parser.add_argument(
@@ -167,9 +168,8 @@ def compare(arguments: list[str]) -> int:
     if plot_path:
         comparison.check_plot(plot_path)
     strategies = options.pop("strategies")
-    spec = AlgorithmSpec(
-        algorithms.COMPARED, {flag.name: options.pop(flag.name, flag.default) for flag in algorithm.flags}
-    )
+    defaults = AlgorithmSpec(algorithms.COMPARED).defaults
+    spec = AlgorithmSpec(algorithms.COMPARED, {name: options.pop(name, default) for name, default in defaults.items()})
     source, seeds = options.pop("source"), options.pop("seeds", None)
     reports: list[ComparedReport] = []
     try:

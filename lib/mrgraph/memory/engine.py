@@ -13,7 +13,7 @@ from mrgraph.errors import InputError
 from mrgraph.graph.graph import Graph
 from mrgraph.iteration.checkpoint import Workspace, damaged
 from mrgraph.iteration.loop import round_of
-from mrgraph.model.algorithm import Solver, checked_vector
+from mrgraph.model.abilities import HasOwnSolver, RunsOnDevice, Solver, checked_vector
 from mrgraph.model.method import COORDINATOR, Aggregates, Method, Outcome, State, Superstep
 from mrgraph.model.partition import WholeGraph
 from mrgraph.model.plan import Plan
@@ -38,6 +38,19 @@ def workers_for(options: RunOptions, graph: Graph) -> Workers:
     return workers
 
 
+def _solver_for(plan: Plan, whole: WholeGraph, device: str | None, rounds_done: int) -> Solver:
+    algorithm = plan.algorithm
+    if device:
+        if whole.is_on_disk:
+            raise InputError("--device needs the edges in memory, where they do not fit")
+        if not isinstance(algorithm, RunsOnDevice):
+            raise InputError("--device has no kernel for this algorithm; leave it out")
+        return algorithm.device_solver(whole, device)
+    if isinstance(algorithm, HasOwnSolver) and not plan.takes_plain_steps:
+        return algorithm.solver(whole)
+    return OnePartition(plan.method, whole, rounds_done)
+
+
 class MemoryEngine:
     """It runs the algorithm's own solver if there is one, or else its method, and keeps the checkpoint."""
 
@@ -45,11 +58,8 @@ class MemoryEngine:
         plan.check_combines_early()
         self.workspace, self.workers = workspace, whole.workers
         workspace.write()
-        if device and whole.is_on_disk:
-            raise InputError("--device needs the edges in memory, where they do not fit")
         rounds_done = len(workspace.checkpoint.rounds)
-        solver = plan.algorithm.device_solver(whole, device) if device else plan.algorithm.solver(whole)
-        self.solver: Solver = solver or OnePartition(plan.method, whole, rounds_done)
+        self.solver = _solver_for(plan, whole, device, rounds_done)
         if rounds_done:
             numbers, vectors = workspace.state(self.solver.numbers_type), arrays.load(self._last_rounds_file())
             try:

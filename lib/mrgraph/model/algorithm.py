@@ -3,19 +3,17 @@
 import math
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
-from mrgraph.arrays import Array, Arrays
+from mrgraph.arrays import Array
 from mrgraph.errors import InputError
-from mrgraph.formats.pieces import EdgeFilter
 from mrgraph.graph.budget import MemoryNeed
-from mrgraph.graph.graph import Graph
 from mrgraph.model.method import Method
 from mrgraph.model.partition import WholeGraph
 from mrgraph.model.program import Program
 from mrgraph.model.setting import Setting
 from mrgraph.results.columns import Column
-from mrgraph.results.report import Report, Round
+from mrgraph.results.report import Report
 
 USUAL_NEED = MemoryNeed(per_vertex=100, per_edge=18)
 
@@ -27,39 +25,13 @@ class Flag(NamedTuple):
     parse: Callable[[str], Any]
     metavar: str
     help: str
-    default: Any = None
     shapes_rounds: bool = True  # If only the result depends on it, a work dir serves any value.
-
-
-class Solver(Protocol):
-    """Runs the rounds on one machine. Unlike a method, it holds its vectors itself and may change them in place."""
-
-    numbers_type: Any  # It is the type of the record that `restore` takes.
-
-    def step(self) -> Round: ...
-
-    def columns(self) -> Sequence[Array]: ...
-
-    def checkpoint(self) -> tuple[Any, Arrays]:
-        """Return a dataclass of numbers for the checkpoint's JSON, and the vectors for a file beside it."""
-
-    def restore(self, numbers: Any, vectors: Arrays) -> None:
-        """Go on from a checkpoint. Raises KeyError or ValueError if the vectors are not what `checkpoint` gives."""
-
-
-class Batch(Protocol):
-    """Answers several queries in the same passes over a graph on one machine."""
-
-    def step(self) -> Round: ...
-
-    def columns(self) -> Sequence[Sequence[Array]]:
-        """Return the columns of each query."""
 
 
 class Algorithm:
     """A subclass takes its parameters as keywords with defaults, and defines `method` and `verify`.
 
-    The first line of its docstring is the help of its command.
+    The first line of its docstring is the help of its command. abilities.py has what only some algorithms can do.
     """
 
     flags: ClassVar[Sequence[Flag]] = ()
@@ -68,15 +40,10 @@ class Algorithm:
     weighted: bool | None = False  # True always reads weights, False never uses them, and None follows the options.
     has_weighted_form = True  # A user who says --weighted may expect another answer, so the flag is used or refused.
     hint_for_weights = ""  # It ends the sentence that refuses it.
-    takes_scores = False  # Its weights are only compared, so they may be negative (graph/scores.py).
-    min_weight: float | None = None  # Lighter edges are taken out of the graph before the method sees it.
 
     is_exact = True  # It ends by itself, when a round's change is 0. If not, it ends by --tol or the like.
     needs_seeds = False  # Its command then takes --source.
-    takes_seeds = False  # Its command then takes --seed and --seed-file.
-    takes_warm_start = False
     uses_top = False  # Its rounds depend on --top, which its setting then has.
-    queries_at_once = 0  # If it has a `batch`, its command takes --queries, and its function has a twin NAME_many.
 
     task_cost = 1  # A task holds so many times PageRank's memory for a partition, so by default they are smaller.
 
@@ -110,36 +77,10 @@ class Algorithm:
         """
         return min(max(12, math.ceil(-math.log10(tolerance)) + 4), 17)
 
-    # The rest concerns one machine, where the method runs on one partition unless the algorithm has a quicker way.
-
     def memory_need(self, plain_steps: bool) -> MemoryNeed:
-        """Return what it holds at its peak, which `make bench ONLY=memory` checks."""
+        """Return what it holds at its peak on one machine, which `make bench ONLY=memory` checks."""
         return USUAL_NEED
 
     def need_with_verify(self, need: MemoryNeed) -> MemoryNeed:
         """Return what it holds if `verify` runs too. By default, that sorts all the edges in memory."""
         return need._replace(per_vertex=max(need.per_vertex, 200), per_edge=max(need.per_edge, 110), streams=False)
-
-    def edge_filter(self, plain_steps: bool) -> EdgeFilter | None:
-        """Return a filter that drops, as the input is read, the edges that cannot change the answer."""
-        return None
-
-    def solver(self, whole: WholeGraph) -> Solver | None:
-        """Return a solver that is quicker than the method."""
-        return None
-
-    def device_solver(self, whole: WholeGraph, device: str) -> Solver:
-        raise InputError("--device has no kernel for this algorithm; leave it out")
-
-    def can_batch(self, setting: Setting, in_blocks: Callable[[], Graph]) -> bool:
-        return False
-
-    def batch(self, whole: WholeGraph, queries: Sequence[Setting]) -> Batch:
-        raise NotImplementedError
-
-
-def checked_vector(vectors: Arrays, name: str, dtype: Any, shape: tuple[int, ...]) -> Array:
-    """Copy a vector from a checkpoint, for `Solver.restore`. A kernel would read past the end of a shorter one."""
-    if (vectors[name].dtype, vectors[name].shape) != (dtype, shape):
-        raise ValueError(f"{name} has another type or shape")
-    return vectors[name].copy()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -45,6 +46,14 @@ class AlgorithmSpec:
         if self.source is None:
             return algorithm_class(self.name)(**self.parameters)
         return importlib.import_module("mrgraph.algorithms.programs").from_source(self)
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """Return the default of each parameter of one of our algorithms. A user's program states none."""
+        if self.source is not None:
+            return {}
+        parameters = inspect.signature(algorithm_class(self.name)).parameters
+        return {name: parameter.default for name, parameter in parameters.items()}
 
     def blamed(self, error: BaseException) -> InputError | None:
         """Return the error as one line, if it came from the user's own file."""

@@ -22,6 +22,7 @@ from mrgraph.graph.names import Names
 from mrgraph.iteration.checkpoint import Checkpoint, Workspace, earlier_run
 from mrgraph.iteration.loop import Engine
 from mrgraph.memory.engine import MemoryEngine, workers_for
+from mrgraph.model.abilities import StartsAnywhere
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.partition import View, WholeGraph
 from mrgraph.model.plan import Plan
@@ -133,7 +134,7 @@ class RunGraph(ABC):
     def warm(self) -> Array | None:
         if self.options.warm_start is None:
             return None
-        if not self.algorithm.takes_warm_start:
+        if not isinstance(self.algorithm, StartsAnywhere):
             raise InputError("--warm-start is for ranks, whose answer does not depend on where they start")
         pieces: Iterable[list[Reading]]
         if self.ranks_read_ahead:

@@ -16,6 +16,7 @@ from mrgraph.graph import prepared
 from mrgraph.graph.budget import ARROW_BYTES, MemoryBudget, MemoryNeed
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.order import reorder
+from mrgraph.model.abilities import edge_filter_of
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.route.options import RunOptions
 from mrgraph.storage.addresses import is_remote
@@ -124,4 +125,4 @@ def buffer_for(algorithm: Algorithm, seeds: Seeds | None, reading: ReadOptions, 
     budget = budget and budget.reserving("seeds", seeds.most_bytes if seeds else 0)
     # Counting distinct edges takes them all, and so do checking a result and telling a checkpoint's graph.
     needs_all_edges = reading.dedupe or options.verify or options.work_dir or options.order or options.balance
-    return EdgeBuffer(budget, algorithm.edge_filter(plain_steps) if budget and not needs_all_edges else None)
+    return EdgeBuffer(budget, edge_filter_of(algorithm) if budget and not (needs_all_edges or plain_steps) else None)

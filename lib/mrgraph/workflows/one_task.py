@@ -24,6 +24,7 @@ from mrgraph.graph.names import Names
 from mrgraph.graph.prepared import Manifest
 from mrgraph.iteration.checkpoint import Checkpoint, Workspace
 from mrgraph.machine import core_count, free_memory
+from mrgraph.model.abilities import IgnoresLightEdges
 from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.columns import Rows, row_count, rows_at
 from mrgraph.results.parts import PartsFolder
@@ -153,7 +154,7 @@ class OneTask(MapOperator[Attempt]):
             from mrgraph.formats.tables.named_values import vertices_of_json
 
             reading = replace(reading, vertices=vertices_of_json(given["vertices"].tobytes()))
-        return reading.for_scores() if self.spec.algorithm.takes_scores else reading
+        return reading.for_scores() if isinstance(self.spec.algorithm, IgnoresLightEdges) else reading
 
     def _loaded(self, task: Task, paths: list[str], reading: ReadOptions, buffer: EdgeBuffer) -> LoadedGraph:
         assert buffer.budget

@@ -14,6 +14,7 @@ from mrgraph.graph.partitions import partitions_for_records
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import Workspace, earlier_run
 from mrgraph.iteration.loop import Engine, Watcher, iterate
+from mrgraph.model.abilities import min_weight_of
 from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.parts import PartsFolder
 from mrgraph.route.options import RunOptions
@@ -42,10 +43,8 @@ class Problem:
         """Unless the graph is `shared`, it may give up its edges to be ordered."""
         algorithm, options, graph = self.spec.algorithm, self.options, loaded.graph
         edges = graph.edge_count + loaded.dropped_edges
-        if algorithm.min_weight is not None:
-            graph = graph.without_edges_below(
-                scores.threshold(algorithm.min_weight, graph.reading), options.thread_count
-            )
+        if (least := min_weight_of(algorithm)) is not None:
+            graph = graph.without_edges_below(scores.threshold(least, graph.reading), options.thread_count)
         earlier = earlier_run(options.work_dir, self.stores)
         first_version = earlier.first_version if earlier else checkpoint.VERSION
         if not (options.partitions or graph.is_prepared):
@@ -71,7 +70,7 @@ class Problem:
         return partitions
 
     def plan(self, graph: RunGraph, first_version: int = checkpoint.VERSION) -> Plan:
-        options, shape, least = self.options, graph.shape, self.spec.algorithm.min_weight
+        options, shape, least = self.options, graph.shape, min_weight_of(self.spec.algorithm)
         if least is not None and shape.reading.get("dedupe"):
             raise InputError(
                 "--min-weight needs each edge's best score, and this graph was read with --dedupe, which keeps the "

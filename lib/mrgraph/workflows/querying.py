@@ -13,6 +13,7 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.reader import LoadedGraph
 from mrgraph.iteration.loop import iterate, why_not_converged
 from mrgraph.memory.engine import workers_for
+from mrgraph.model.abilities import Personalized
 from mrgraph.model.partition import View, WholeGraph
 from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.report import Round
@@ -62,6 +63,7 @@ def _results_of(
     if options.parts:
         raise InputError("--parts holds one result, and cannot be used with many queries")
     algorithm = spec.algorithm
+    assert isinstance(algorithm, Personalized)
     with (
         runner_of(options, options.round_job, source) as runner,
         frames.copied(source, reading, runner, not options.needs_graph_in_driver) as copy,

@@ -9,6 +9,7 @@ from mrgraph.mapreduce.engine import JobEngine
 from mrgraph.mapreduce.parsing import parsed_input
 from mrgraph.mapreduce.state import Parsed
 from mrgraph.mapreduce.stored_parts import StoredParts
+from mrgraph.model.abilities import edge_filter_of
 from mrgraph.model.plan import Plan
 from mrgraph.results.parts import PartsFolder
 from mrgraph.workflows.graphs import Answer, RunGraph, Shape, Solution
@@ -55,7 +56,7 @@ class StoredGraph(RunGraph):
         """Counting distinct edges takes them all, and so does an order that was asked for."""
         options = self.options
         needs_all_edges = self.source.reading.dedupe or options.order not in (None, "input") or options.balance
-        return not needs_all_edges and self.algorithm.edge_filter(options.takes_plain_steps) is not None
+        return not (needs_all_edges or options.takes_plain_steps) and edge_filter_of(self.algorithm) is not None
 
     def _parsed(self, chain: JobChain) -> Parsed:
         filtered_for = self._problem.spec if self._has_filter else None

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from mrgraph.errors import InputError
 from mrgraph.formats.options import ReadOptions
+from mrgraph.model.abilities import IgnoresLightEdges, min_weight_of
 from mrgraph.model.plan import AlgorithmSpec
 
 _ABOUT_WEIGHTS = re.compile(r"\b(the|no|one|negative|largest) weight\b|\bthe weights\b|out-weights")
@@ -32,13 +33,13 @@ def reading_for(spec: AlgorithmSpec, reading: ReadOptions, is_prepared: Callable
         reading = replace(reading, weighted=False)
     elif reading.takes_declared_weights and spec.source is not None and not is_prepared():
         reading = replace(reading, weighted=False)  # What a weight would mean to a user's program is not known.
-    if algorithm.min_weight is not None:
+    if min_weight_of(algorithm) is not None:
         reading = replace(reading, dedupe=False)  # A repeat changes nothing there, but its best score must count.
-    return reading.for_scores() if algorithm.takes_scores else reading
+    return reading.for_scores() if isinstance(algorithm, IgnoresLightEdges) else reading
 
 
 def _needs_weights(spec: AlgorithmSpec) -> bool:
-    return bool(spec.algorithm.weighted) or spec.algorithm.min_weight is not None
+    return bool(spec.algorithm.weighted) or min_weight_of(spec.algorithm) is not None
 
 
 @contextlib.contextmanager

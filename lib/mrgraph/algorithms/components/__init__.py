@@ -17,6 +17,7 @@ from mrgraph.algorithms.programs import ProgramAlgorithm
 from mrgraph.errors import InputError
 from mrgraph.formats.pieces import EdgeFilter
 from mrgraph.graph.budget import MemoryNeed
+from mrgraph.model.abilities import FiltersEdges, IgnoresLightEdges
 from mrgraph.model.algorithm import Flag
 from mrgraph.model.method import Method
 from mrgraph.model.program import Program, Vertices
@@ -34,11 +35,10 @@ class Hcc(Program):
         return vertices.name_rank
 
 
-class Components(ProgramAlgorithm):
+class Components(ProgramAlgorithm, IgnoresLightEdges, FiltersEdges):
     """Label each vertex with the smallest name in its weakly connected component."""
 
     flags = (Flag("min_weight", float, "W", "read weights, and ignore the edges below W"),)
-    takes_scores = True
     has_weighted_form = False
 
     def __init__(self, min_weight: float | None = None) -> None:
@@ -54,5 +54,5 @@ class Components(ProgramAlgorithm):
     def memory_need(self, plain_steps: bool) -> MemoryNeed:
         return super().memory_need(plain_steps) if plain_steps else MemoryNeed(per_vertex=56, per_edge=10)
 
-    def edge_filter(self, plain_steps: bool) -> EdgeFilter | None:
-        return SpanningForest(self.min_weight) if kernels.COMPILED and not plain_steps else None
+    def edge_filter(self) -> EdgeFilter | None:
+        return SpanningForest(self.min_weight) if kernels.COMPILED else None

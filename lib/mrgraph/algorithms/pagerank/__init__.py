@@ -22,26 +22,28 @@ from mrgraph.arrays import Array
 from mrgraph.errors import MrgraphError
 from mrgraph.graph.graph import Graph
 from mrgraph.model import operations
-from mrgraph.model.algorithm import Algorithm, Batch, Flag, Solver
+from mrgraph.model.abilities import Batch, HasOwnSolver, Personalized, Solver, StartsAnywhere
+from mrgraph.model.algorithm import Algorithm, Flag
 from mrgraph.model.method import Method
 from mrgraph.model.partition import WholeGraph
 from mrgraph.model.setting import Setting
 from mrgraph.results.report import Report
 
 
-class PageRank(ProgramAlgorithm):
+class PageRank(ProgramAlgorithm, HasOwnSolver, StartsAnywhere, Personalized):
     """Rank the vertices, largest first."""
 
     program: RandomWalk
-    flags = (Flag("damping", float, "D", "default: 0.85", 0.85),)
-    takes_seeds = takes_warm_start = True
+    flags = (Flag("damping", float, "D", "The chance of following an edge. The default is 0.85."),)
     queries_at_once = LANES
 
-    def __init__(self, **parameters: float) -> None:
-        super().__init__(RandomWalk(**parameters))
+    def __init__(self, damping: float = RandomWalk.damping) -> None:
+        super().__init__(RandomWalk(damping=damping))
 
     def method(self, setting: Setting) -> Method[Any]:
-        return (PowerSteps if setting.takes_plain_steps else PartitionedSolve)(setting, self.program)
+        if setting.takes_plain_steps:
+            return PowerSteps(setting, self.program)
+        return PartitionedSolve(setting, self.program)
 
     def digits(self, tolerance: float) -> int:
         return Algorithm.digits(self, tolerance)
@@ -55,8 +57,8 @@ class PageRank(ProgramAlgorithm):
             raise MrgraphError("verification failed: the ranks are not a probability distribution")
         return Verifier(self.program, whole).check(ranks, error_bound * (1 - self.program.damping))
 
-    def solver(self, whole: WholeGraph) -> Solver | None:
-        return None if whole.setting.takes_plain_steps else WholeGraphSweeps(self.program, whole)
+    def solver(self, whole: WholeGraph) -> Solver:
+        return WholeGraphSweeps(self.program, whole)
 
     def device_solver(self, whole: WholeGraph, device: str) -> Solver:
         from mrgraph.algorithms.programs.opencl import DeviceSteps, Walk
@@ -70,7 +72,7 @@ class PageRank(ProgramAlgorithm):
         return DeviceSteps(device, walk, whole.graph, "walk", start, Walk(walk.damping, vertices.share, teleport))
 
     def can_batch(self, setting: Setting, in_blocks: Callable[[], Graph]) -> bool:
-        """A batch has no careful sums, so it cannot reach a tolerance near the rounding of plain ones."""
+        # A batch has no careful sums, so it cannot reach a tolerance near the rounding of plain ones.
         goal = setting.tol * (1 - self.program.damping)
         return not setting.takes_plain_steps and goal > CARE_FROM * plain_rounding(in_blocks().blocks)
 

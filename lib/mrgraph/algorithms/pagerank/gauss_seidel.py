@@ -37,7 +37,7 @@ from mrgraph.algorithms.pagerank.power import CARE_FROM, RandomWalk, plain_round
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.blocks import Block, mostly_far
 from mrgraph.kernels import loops
-from mrgraph.model.algorithm import checked_vector
+from mrgraph.model.abilities import checked_vector
 from mrgraph.model.partition import Partition
 
 DEPTH = 5  # Each more saves a little on sweeps, and costs 8 bytes a vertex in memory and in every sweep.

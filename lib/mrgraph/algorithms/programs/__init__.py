@@ -16,7 +16,8 @@ from mrgraph.arrays import Array
 from mrgraph.errors import InputError
 from mrgraph.graph.budget import MemoryNeed
 from mrgraph.model import operations
-from mrgraph.model.algorithm import Algorithm, Solver
+from mrgraph.model.abilities import RunsOnDevice, Solver
+from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.method import Method
 from mrgraph.model.partition import WholeGraph
 from mrgraph.model.plan import AlgorithmSpec
@@ -29,7 +30,7 @@ from mrgraph.results.report import Report
 _USERS_MODULE = "mrgraph_user_program"
 
 
-class ProgramAlgorithm(Algorithm):
+class ProgramAlgorithm(Algorithm, RunsOnDevice):
     program: Program
 
     def __init__(self, program: Program) -> None:

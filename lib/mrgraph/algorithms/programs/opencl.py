@@ -23,7 +23,7 @@ from mrgraph.errors import InputError, MrgraphError, require
 from mrgraph.graph.blocks import balanced_bounds
 from mrgraph.graph.edges import Adjacency
 from mrgraph.graph.graph import Graph
-from mrgraph.model.algorithm import checked_vector
+from mrgraph.model.abilities import checked_vector
 from mrgraph.model.program import Program
 from mrgraph.results.report import Round, new_round
 

@@ -31,6 +31,7 @@ from mrgraph.graph.names import Names
 from mrgraph.kernels import loops
 from mrgraph.kernels.syntax import BadLine
 from mrgraph.mapping import trim_heap
+from mrgraph.model.abilities import edge_filter_of
 from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.serial import from_json
 from mrgraph.storage.base import ranged_file
@@ -140,7 +141,7 @@ class ParseText(MapOperator[ParsedSplit]):
             pass
 
     def _next_chunk(self, pieces: Iterator[Piece], seen: ParsedSplit) -> list[Piece]:
-        edge_filter = self.filtered_for.algorithm.edge_filter(plain_steps=False) if self.filtered_for else None
+        edge_filter = edge_filter_of(self.filtered_for.algorithm) if self.filtered_for else None
         held, edge_bytes = [], 0
         for piece in pieces:
             _note(piece, seen)
