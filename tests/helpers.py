@@ -14,9 +14,6 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import mrgraph
-from mrgraph.graph.prepared import Manifest, is_prepared
-from mrgraph.workflows.running import Run
-from mrgraph.workflows.stored_input import StoredInput
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -167,18 +164,9 @@ def contents_of(edges, lone=()):
     return Counter(edges), sorted({*lone, *(name for edge in edges for name in edge[:2])})
 
 
-def stored_graph_of(run, source, reading):
-    """In the place of Run.graph_of: has a local runner take the way of a graph in shared storage."""
-    paths = [str(source)]
-    manifest = Manifest.read(paths[0]) if is_prepared(paths[0], run.stores) else None
-    return run.stored(StoredInput(paths, reading), manifest)
-
-
-def as_stored(function, *arguments, **options):
+def as_stored(function, path, *arguments, **options):
     """A run on a graph that the driver never holds. The jobs are those of a cluster, in partitions."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Run, "graph_of", stored_graph_of)
-        return function(*arguments, **{"runner": "inline", "strategy": "packed", **options})
+    return function(f"file://{path}", *arguments, **{"runner": "inline", "strategy": "packed", **options})
 
 
 def components_of(edges, least_weight=0):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         update,
     )
     from mrgraph.errors import InputError, MrgraphError, MrgraphWarning, NotConverged
-    from mrgraph.formats.reader import LoadedGraph
+    from mrgraph.formats.loaded import LoadedGraph
     from mrgraph.model.program import Program
     from mrgraph.results.result import Result
 
@@ -59,7 +59,7 @@ _HOMES = {
     "NotConverged": "errors",
     "Program": "model.program",
     "Result": "results.result",
-    "LoadedGraph": "formats.reader",
+    "LoadedGraph": "formats.loaded",
 }
 
 

@@ -3,22 +3,22 @@
 import operator
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Unpack
 
-from mrgraph.formats.buffer import EdgeBuffer
-from mrgraph.formats.reader import LoadedGraph
+from mrgraph.formats.loaded import LoadedGraph
+from mrgraph.formats.queries import QueryFile
 from mrgraph.keyword_types import Keywords, ReadKeywords
-from mrgraph.model.algorithm import USUAL_NEED
 from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.report import PrepareReport, UpdateReport
 from mrgraph.results.result import Result
-from mrgraph.storage.stores import Stores
+from mrgraph.route.weights import offering_unweighted
 from mrgraph.workflows import loading, running
 from mrgraph.workflows.keywords import public, reading_options, split_options
-from mrgraph.workflows.loading import budget_for
-from mrgraph.workflows.seeds import QueryFile
-from mrgraph.workflows.weights import offering_unweighted
+
+
+def _run(spec: AlgorithmSpec, source: Any, options: Keywords, seeds: Any = None) -> Result:
+    reading, run_options = split_options(options, source)
+    return running.run(spec, source, seeds, reading, run_options)
 
 
 @public
@@ -38,9 +38,7 @@ def pagerank(source: Any, *, damping: float = 0.85, seeds: Any = None, **options
     >>> {name: round(rank, 3) for name, rank in ranks.items()}
     {'c': 0.474, 'b': 0.341, 'a': 0.184}
     """
-    return running.run(
-        AlgorithmSpec("pagerank", {"damping": float(damping)}), source, seeds, *split_options(options, source)
-    )
+    return _run(AlgorithmSpec("pagerank", {"damping": float(damping)}), source, options, seeds)
 
 
 @public
@@ -64,10 +62,13 @@ def pagerank_many(
     """
     from mrgraph.workflows import querying
 
+    if isinstance(queries, str):
+        queries = [queries]
     if not isinstance(queries, Mapping | QueryFile):
-        queries = {seed: [seed] for seed in ([queries] if isinstance(queries, str) else queries)}
+        queries = {seed: [seed] for seed in queries}
     spec = AlgorithmSpec("pagerank", {"damping": float(damping)})
-    return querying.run_queries(spec, source, queries, *split_options(options, source))
+    reading, run_options = split_options(options, source)
+    return querying.run_queries(spec, source, queries, reading, run_options)
 
 
 @public
@@ -89,7 +90,7 @@ def components(source: Any, *, min_weight: float | None = None, **options: Unpac
     {'a': 'a', 'b': 'a', 'c': 'c'}
     """
     parameters = {} if min_weight is None else {"min_weight": float(min_weight)}
-    return running.run(AlgorithmSpec("components", parameters), source, None, *split_options(options, source))
+    return _run(AlgorithmSpec("components", parameters), source, options)
 
 
 @public
@@ -107,7 +108,7 @@ def bfs(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
     >>> mrgraph.bfs([("a", "b"), ("c", "a")], source="a").to_dict()
     {'a': 0.0, 'b': 1.0, 'c': inf}
     """
-    return running.run(AlgorithmSpec("bfs"), graph, source, *split_options(options, graph))
+    return _run(AlgorithmSpec("bfs"), graph, options, seeds=source)
 
 
 @public
@@ -125,7 +126,7 @@ def sssp(graph: Any, /, source: Any, **options: Unpack[Keywords]) -> Result:
     >>> mrgraph.sssp([("a", "b", 5), ("a", "c", 1), ("c", "b", 2)], source="a")["b"]
     3.0
     """
-    return running.run(AlgorithmSpec("sssp"), graph, source, *split_options(options, graph))
+    return _run(AlgorithmSpec("sssp"), graph, options, seeds=source)
 
 
 @public
@@ -142,7 +143,7 @@ def scc(source: Any, **options: Unpack[Keywords]) -> Result:
     >>> mrgraph.scc([("a", "b"), ("b", "a"), ("b", "c")]).to_dict()
     {'a': 'a', 'b': 'a', 'c': 'c'}
     """
-    return running.run(AlgorithmSpec("scc"), source, None, *split_options(options, source))
+    return _run(AlgorithmSpec("scc"), source, options)
 
 
 @public
@@ -161,7 +162,7 @@ def cores(source: Any, **options: Unpack[Keywords]) -> Result:
     >>> mrgraph.cores([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]).to_dict()
     {'a': 2, 'b': 2, 'c': 2, 'd': 1}
     """
-    return running.run(AlgorithmSpec("cores"), source, None, *split_options(options, source))
+    return _run(AlgorithmSpec("cores"), source, options)
 
 
 @public
@@ -184,7 +185,7 @@ def triangles(source: Any, *, clustering: str = "undirected", **options: Unpack[
     Row(triangles=1, clustering=1.0)
     """
     spec = AlgorithmSpec("triangles", {"clustering": clustering})
-    return running.run(spec, source, None, *split_options(options, source))
+    return _run(spec, source, options)
 
 
 @public
@@ -207,7 +208,7 @@ def communities(source: Any, *, resolution: float = 1.0, method: str = "leiden",
     ({1: 1, 2: 1, 3: 1, 4: 4, 5: 4, 6: 4}, 0.357)
     """
     spec = AlgorithmSpec("communities", {"resolution": float(resolution), "method": method})
-    return running.run(spec, source, None, *split_options(options, source))
+    return _run(spec, source, options)
 
 
 @public
@@ -231,7 +232,7 @@ def harmonic(source: Any, *, registers: int = 128, **options: Unpack[Keywords]) 
     {'c': 1.5, 'b': 1.0, 'a': 0.0}
     """
     spec = AlgorithmSpec("harmonic", {"registers": operator.index(registers)})
-    return running.run(spec, source, None, *split_options(options, source))
+    return _run(spec, source, options)
 
 
 @public
@@ -250,7 +251,7 @@ def hits(source: Any, **options: Unpack[Keywords]) -> Result:
     >>> round(scores["c"].authority, 3), round(scores["b"].hub, 3)
     (0.618, 0.618)
     """
-    return running.run(AlgorithmSpec("hits"), source, None, *split_options(options, source))
+    return _run(AlgorithmSpec("hits"), source, options)
 
 
 @public
@@ -274,7 +275,7 @@ def run(
         The program's value for each vertex.
     """
     spec = AlgorithmSpec.from_file(os.fspath(program), dict(parameters or {}))
-    return running.run(spec, source, seeds, *split_options(options, source))
+    return _run(spec, source, options, seeds)
 
 
 @public
@@ -289,12 +290,8 @@ def load(source: Any, **options: Unpack[Keywords]) -> LoadedGraph:
         A graph that can be the source of any number of calls.
     """
     reading, run_options = split_options(options)
-    buffer = EdgeBuffer(budget_for(run_options, USUAL_NEED))
     with offering_unweighted(reading):
-        loaded = loading.load(source, reading.for_scores(), Stores(), run_options.thread_count, buffer)
-    return replace(
-        loaded, graph=loading.order_for_runner(loaded.graph, run_options, shared=isinstance(source, LoadedGraph))
-    )
+        return loading.load(source, reading, run_options)
 
 
 @public
@@ -333,7 +330,8 @@ def prepare(source: Any, output: str | os.PathLike[str], **options: Unpack[Keywo
         output: The folder to write, here or in HDFS or S3.
 
     Returns:
-        Its "vertices", "edges", "partitions", "order", "cut_edges", "values_a_round", "near_share" and "jobs".
+        Its "vertices", "edges", "partitions", "order", "cut_edges", "values_a_round", "near_share", "jobs"
+        and "route".
     """
     from mrgraph.workflows import preparing
 

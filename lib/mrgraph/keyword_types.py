@@ -43,6 +43,7 @@ class Keywords(ReadKeywords, total=False):
     pins: Location | None
     pin: bool
     dry_run: bool
+    explain: bool
     show_shuffle: Location | None
     device: str | None
     verify: bool

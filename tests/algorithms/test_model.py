@@ -69,11 +69,15 @@ def test_typed_columns_in_parts(answer, tmp_path):
 
 
 def test_the_engines_name_no_algorithm():
-    """import-linter checks the imports. This checks that none is picked out by its name."""
+    """import-linter checks the imports. This checks that none is picked out by its name, except in old checkpoints."""
     named = re.compile(r"""["']({0})["']|\.({0})\(""".format("|".join(algorithms.NAMES)))
     files = [*(ROOT / "jobs").glob("*.py"), *(ROOT / "lib/mrgraph").glob("*/**/*.py")]
     assert named.search((ROOT / "lib/mrgraph/api.py").read_text())
-    assert [str(file) for file in files if "algorithms" not in file.parts and named.search(file.read_text())] == []
+    assert [
+        str(file)
+        for file in files
+        if not {"algorithms", "migration.py"} & {*file.parts} and named.search(file.read_text())
+    ] == []
 
 
 def test_help_explains_each_parameter_the_result_and_the_errors():

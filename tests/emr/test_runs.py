@@ -177,10 +177,8 @@ def test_a_resumed_run_keeps_its_files_in_a_folder_that_has_a_marker(aws, toy, b
     for key in ("/", "/left-over/", "/left-over/part-0"):
         bucket.put(run_folder + key)
     options = RunOptions("emr", mrjob_args=aws.tmp_dir)
-    with (
-        checkpoint.opened(f"{bucket.address}/work", {}, Stores()) as workspace,
-        runner_for(options) as runner,
-        JobChain(runner, workspace) as chain,
-    ):
+    work_dir = checkpoint.WorkDir(f"{bucket.address}/work", Stores())
+    workspace = checkpoint.Workspace(work_dir.read(), work_dir, is_resumed=True)
+    with runner_for(options) as runner, JobChain(runner, workspace) as chain:
         chain.save({chain.state.input})
     assert bucket.keys("work/run-") == [f"{run_folder}/", *staged]

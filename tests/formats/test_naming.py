@@ -92,7 +92,7 @@ def test_the_same_question_for_a_table():
         ("a:b,c,x,y\na,b:c,x,y\n", {"columns": "1+2,3+4"}, "line 1: .* colon"),
         ("1,2\n", {"sides": "A"}, "two labels"),
         ("1,2\n", {"sides": "A,B", "vertices": ["A:3", "4"]}, "vertex 2: .* 'A:4'"),
-        ("1,2\n", {"missing": "skip"}, "drop or keep"),
+        ("1,2\n", {"missing": "skip"}, "one of drop, keep"),
     ],
 )
 def test_refusals(text, options, said, tmp_path):

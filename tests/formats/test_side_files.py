@@ -10,7 +10,7 @@ import mrgraph
 from helpers import contents, contents_of, distance, exact_pagerank, parse_output, saved, write_edges
 from mrgraph.cli.main import main
 from mrgraph.formats import side_files
-from mrgraph.workflows.seeds import Seeds
+from mrgraph.formats.seeds import Seeds
 
 NAMES = ["name", "#ai", "Route 66", "New York", "=1+1", "'tis", 'a "b", c', "7", "007", "id", "# x", "é;"]
 PADDED = [*NAMES, " c ", "c"]

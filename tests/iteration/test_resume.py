@@ -1,5 +1,6 @@
 """--work-dir."""
 
+import dataclasses
 import json
 import subprocess
 import time
@@ -10,9 +11,16 @@ import pytest
 import mrgraph
 from helpers import COMMAND, ROOT, distance, mrgraph_cli, parse_output, slow_edges, unconverged, write_edges
 from mrgraph.algorithms.pagerank import partitioned
+from mrgraph.execution.task_input import TaskInput
+from mrgraph.formats.options import ReadOptions
 from mrgraph.iteration import checkpoint
 from mrgraph.iteration.checkpoint import FILE, PAGE_ROUNDS
+from mrgraph.model.plan import AlgorithmSpec
+from mrgraph.option import Group, option
+from mrgraph.route.describe import describe
 from mrgraph.storage.stores import Stores
+from mrgraph.workflows import running
+from mrgraph.workflows.keywords import split_options
 
 
 def rounds_saved(work_dir):
@@ -77,10 +85,11 @@ def test_an_accelerated_run_resumes_to_the_same_bits(runner, tmp_path):
     [
         ({"source": [*slow_edges(), (0, 1)]}, "input"),
         ({"undirected": True}, "input"),
-        ({"partitions": 2}, "input"),
+        ({"partitions": 2}, "--partitions"),
+        ({"order": "degree"}, "--order"),
         ({"damping": 0.5}, "parameters"),
         ({"seeds": 0}, "parameters"),
-        ({"iterations": 3}, "stopping rule"),
+        ({"iterations": 3}, "--iterations"),
         ({"strategy": "imc"}, "strategy"),
     ],
 )
@@ -113,7 +122,7 @@ def test_a_work_dir_serves_one_thread_at_a_time(tmp_path):
             return pool.submit(mrgraph.pagerank, slow_edges(), work_dir=tmp_path / "link").exception()
 
     (tmp_path / "link").symlink_to(tmp_path)
-    with checkpoint.opened(tmp_path, {}, Stores()):
+    with checkpoint.WorkDir(str(tmp_path), Stores()).claimed():
         assert "another run" in str(another_call())
         assert "another run" in mrgraph_cli("pagerank", ROOT / "examples/links.tsv", "--work-dir", tmp_path).stderr
     assert another_call() is None
@@ -153,3 +162,26 @@ def test_a_state_of_another_form_is_reported(runner, tmp_path):
     (tmp_path / FILE).write_text(json.dumps(json.loads((tmp_path / FILE).read_text()) | {"state": {"other": 1}}))
     with pytest.raises(mrgraph.InputError, match="missing or damaged"):
         mrgraph.pagerank(slow_edges(), runner=runner, work_dir=tmp_path)
+
+
+def test_a_checkpoint_knows_nothing_of_options_at_their_defaults(tmp_path):
+    """So a release that adds an option, or a parameter of an algorithm, resumes the work dirs of the one before."""
+
+    @dataclasses.dataclass(frozen=True)
+    class LaterOptions(ReadOptions):
+        where: str | None = option(None, Group.READING, "Some rows.")
+
+    path = write_edges(tmp_path / "g.txt", slow_edges())
+
+    def identity(reading):
+        return TaskInput(describe(path, reading, Stores()), Stores()).identity()
+
+    assert identity(ReadOptions()) == identity(LaterOptions()) != identity(LaterOptions(where="a=b"))
+
+    defaults = {"resolution": 1.0, "method": "leiden"}
+    options = {"work_dir": tmp_path / "work"}
+    first = running.run(AlgorithmSpec("communities"), path, None, *split_options(options))
+    again = running.run(AlgorithmSpec("communities", defaults), path, None, *split_options(options))
+    assert again == first
+    with pytest.raises(mrgraph.InputError, match="parameters"):
+        running.run(AlgorithmSpec("communities", {"resolution": 2.0}), path, None, *split_options(options))

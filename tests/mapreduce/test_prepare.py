@@ -191,8 +191,7 @@ def test_name_order_stays_with_a_reason(edges, patch, said, tmp_path, monkeypatc
 def test_an_order_that_is_asked_for_is_not_given_up(tmp_path):
     text = write_edges(tmp_path / "g.tsv", random_edges(1000, 25_000, 0))
     assert as_stored(mrgraph.pagerank, text, order="cluster", iterations=0).report["order"] == "cluster"
-    with pytest.raises(mrgraph.InputError, match="--order rcm needs the whole graph"):
-        as_stored(mrgraph.pagerank, text, order="rcm")
+    assert as_stored(mrgraph.pagerank, text, order="rcm", iterations=0).report["order"] == "rcm"
 
 
 # Under `local` this starts some 20,000 Pythons, which is too long for CI.

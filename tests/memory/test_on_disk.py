@@ -164,7 +164,7 @@ def test_a_run_resumes_with_any_memory_and_leaves_no_edges_behind(graph, tmp_pat
         file.write("alone\n")
     with pytest.raises(mrgraph.InputError, match="expected a source"):
         mrgraph.pagerank(graph, work_dir=tmp_path / "failed", **SMALL)
-    assert os.listdir(tmp_path / "failed") == []
+    assert os.listdir(tmp_path / "failed") == ["mrgraph.lock"]
 
 
 def test_too_little_memory_names_a_size_that_is_enough(graph):

@@ -10,7 +10,7 @@ from mrgraph.runners import bundle
 
 ON_A_NODE = """
 import sys, mrgraph.jobs.packed, mrgraph.jobs.map_only, mrgraph.kernels
-import mrgraph.tasks.collect, mrgraph.tasks.prepare.build, mrgraph.workflows.one_task
+import mrgraph.tasks.collect, mrgraph.tasks.prepare.build, mrgraph.execution.one_task
 print(mrgraph.kernels.COMPILED, "http.client" in sys.modules, mrgraph.__file__)
 import urllib.request  # as a user's program may
 print(callable(urllib.request.urlopen))

@@ -26,7 +26,6 @@ from helpers import (
 )
 from mrgraph.mapreduce import prepare
 from mrgraph.runners import pinning
-from mrgraph.workflows.sizing import GraphSize
 from sandbox.settings import SUBMITTER, SUPERUSER
 from users_jobs import COUNTING, IN_STEPS, PLAIN_COUNTING, edited
 
@@ -222,7 +221,7 @@ def test_an_order_that_no_container_fits_is_left_out(cluster, hadoop, hdfs, tmp_
 
 
 def test_one_task_gets_a_larger_container_up_to_half_a_node(cluster, hadoop, hdfs, tmp_path, monkeypatch):
-    monkeypatch.setattr(GraphSize, "megabytes", lambda *_: 3000)
+    monkeypatch.setattr("mrgraph.route.needs.megabytes_to_hold", lambda *_: 3000)
     cluster.run("fs", "-put", write_edges(tmp_path / "g.txt", EDGES), hdfs)
     noting = python_wrapper(tmp_path, cluster.python, f"echo $mapreduce_map_memory_mb >> {tmp_path}/containers")
     assert distance(mrgraph.pagerank(hdfs, mrjob_args=noting, **hadoop), in_memory()) < 1e-14

@@ -13,13 +13,13 @@ import pytest
 
 import mrgraph
 from helpers import components_of, contents, distance, exact_pagerank, random_edges, saved
+from mrgraph.execution.frames import ResultFrame
 from mrgraph.formats.tables import frames, spark_frames
 from mrgraph.graph.names import Names
 from mrgraph.mapreduce.runs import Runs
 from mrgraph.results.columns import Column
 from mrgraph.results.runs import encoded_run
 from mrgraph.runners.spark.runner import SparkRunner
-from mrgraph.workflows.frames import ResultFrame
 
 pytestmark = pytest.mark.spark
 

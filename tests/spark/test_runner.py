@@ -31,10 +31,10 @@ from helpers import (
     write_edges,
 )
 from mrgraph.cli.main import main
+from mrgraph.execution import in_jobs
 from mrgraph.runners.spark import queries
 from mrgraph.runners.spark.runner import keys_for
 from mrgraph.tasks import splits
-from mrgraph.workflows.running import Run
 
 pytestmark = [pytest.mark.spark, pytest.mark.usefixtures("spark")]
 
@@ -231,14 +231,14 @@ def test_an_interrupt_cancels_our_jobs_and_no_others(spark, tmp_path):
 
 
 def test_a_query_that_fails_stops_the_jobs_of_the_others(spark, monkeypatch):
-    solve, jobs = Run.solve, spark.sparkContext.statusTracker()
+    solve, jobs = in_jobs.solve_held, spark.sparkContext.statusTracker()
 
-    def failing(run, *arguments):
-        if run.seeds.readings[0].names[0] == "1":
+    def failing(held, problem, *arguments):
+        if problem.seeds.readings[0].names[0] == "1":
             raise mrgraph.InputError("this one fails")
-        return solve(run, *arguments)
+        return solve(held, problem, *arguments)
 
-    monkeypatch.setattr(Run, "solve", failing)
+    monkeypatch.setattr(in_jobs, "solve_held", failing)
     with pytest.raises(mrgraph.InputError, match="this one fails"):
         mrgraph.pagerank_many(EDGES, [0, 1, 2], runner="spark", partitions=2, iterations=100_000)
     wait_for(lambda: not jobs.getActiveJobsIds())

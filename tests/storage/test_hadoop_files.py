@@ -1,5 +1,6 @@
 """The JVM that serves Hadoop's file systems to the driver and to tasks."""
 
+import json
 import time
 import zipfile
 from unittest import mock
@@ -10,13 +11,17 @@ import pytest
 import build_jar
 import mrgraph
 from helpers import mrgraph_cli
+from mrgraph.execution.task_input import TaskInput
+from mrgraph.formats.given import Kind
 from mrgraph.formats.options import ReadOptions
-from mrgraph.iteration.checkpoint import Checkpoint, WorkDir
+from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.route.options import RunOptions
+from mrgraph.route.problem import Problem
+from mrgraph.route.source import Limits, Source
 from mrgraph.storage.base import is_scratch
-from mrgraph.storage.hadoop import HadoopStorage, to_the_minute
+from mrgraph.storage.hadoop import HadoopStorage
 from mrgraph.storage.stores import Stores
-from mrgraph.workflows.stored_input import StoredInput
+from mrgraph.workflows import resuming
 from sandbox.settings import SUPERUSER
 
 
@@ -34,29 +39,43 @@ def test_a_client_that_does_not_start_says_why(tmp_path):
 
 
 @pytest.fixture
-def fingerprint(tmp_path, monkeypatch):
-    """That of a file in HDFS which was changed at some millisecond, for a driver in some time zone."""
+def in_hdfs(monkeypatch):
+    """Returns the input that is a file in HDFS which was changed at some millisecond, for a driver in some zone."""
 
-    def of(milliseconds, zone="UTC"):
-        with monkeypatch.context() as patch:
-            patch.setenv("TZ", zone)
-            patch.setattr(HadoopStorage, "_ask", lambda *_: f"file 8 {milliseconds} /edges\0")
-            time.tzset()
-            source = StoredInput(["hdfs:///edges"], ReadOptions(weighted=False))
-            return source.fingerprint(RunOptions(work_dir=tmp_path), Stores())
+    def changed_at(milliseconds, zone="UTC"):
+        monkeypatch.setenv("TZ", zone)
+        monkeypatch.setattr(HadoopStorage, "_ask", lambda *_: f"file 8 {milliseconds} /edges\0")
+        time.tzset()
+        return TaskInput(Source(Kind.FILES, reading=ReadOptions(weighted=False), paths=["hdfs:///edges"]), Stores())
 
-    yield of
+    yield changed_at
+    monkeypatch.undo()
     time.tzset()
 
 
-def test_a_checkpoint_knows_its_input_to_the_millisecond_in_any_zone(fingerprint):
-    assert fingerprint(1_700_000_000_000) == fingerprint(1_700_000_000_000, "JST-9") != fingerprint(1_700_000_000_001)
+def test_a_checkpoint_knows_its_input_to_the_millisecond_in_any_zone(in_hdfs):
+    identity = in_hdfs(1_700_000_000_000).identity()
+    assert identity == in_hdfs(1_700_000_000_000, "JST-9").identity()
+    assert identity != in_hdfs(1_700_000_000_001).identity()
 
 
-def test_an_older_checkpoint_knows_its_input_to_the_minute(fingerprint, tmp_path):
-    as_released = "f30411230802c3f8ef3a099a8ee5532b2dd91393f08da00dc0cc60fe838338d8"
-    WorkDir(str(tmp_path), Stores()).write(Checkpoint({"input graph or order": as_released}))
-    assert fingerprint(1_700_000_000_000) == as_released != fingerprint(1_700_000_060_000)
+@pytest.mark.parametrize(("milliseconds", "is_known"), [(1_700_000_000_000, True), (1_700_000_060_000, False)])
+def test_an_older_checkpoint_knows_its_input_to_the_minute(milliseconds, is_known, in_hdfs, tmp_path):
+    as_released = {
+        "input graph or order": "f30411230802c3f8ef3a099a8ee5532b2dd91393f08da00dc0cc60fe838338d8",
+        "program or parameters": "973416f42a1d51b50cbf92e12a1d1355c68e1bf64c37ba79b566ee1546181022",
+        "stopping rule": [1e-6, None, None],
+        "start vector": False,
+        "strategy": "packed",
+        "runner": "hadoop",
+    }
+    saved = {"version": 2, "identity": as_released, "run": "old", "rounds": [], "state": {}}
+    (tmp_path / "mrgraph-checkpoint.json").write_text(json.dumps(saved))
+    given = in_hdfs(milliseconds)
+    problem = Problem(AlgorithmSpec("pagerank", {"damping": 0.85}), None, RunOptions("hadoop", work_dir=tmp_path))
+    with resuming.workspace_of_run(given.source, problem, Limits(), Stores()) as workspace:
+        workspace.begin(None, given)
+    assert (workspace.checkpoint.run == "old") == is_known
 
 
 @pytest.mark.parametrize("left", ["._SUCCESS.0123abcd.tmp", ".mrgraph-6f1c2a9e-0b1d-4c55-9a77-3e2f8d0c4b11.tmp"])
@@ -81,7 +100,9 @@ def test_files_with_any_name_owner_and_group(storage, cluster, hdfs):
     # Older checkpoints know their input by the size and time that `hadoop fs -ls` shows.
     [(listed, stamp)] = storage.files(hdfs).items()
     assert listed == address
-    assert f"{to_the_minute(stamp)} {address}" in cluster.run("fs", "-ls", hdfs)
+    size, milliseconds = stamp.removesuffix("ms").split()
+    minute = time.strftime("%Y-%m-%d %H:%M", time.localtime(int(milliseconds) // 1000))
+    assert f"{size} {minute} {address}" in cluster.run("fs", "-ls", hdfs)
     storage.remove([hdfs, f"{hdfs}/gone"])
     with pytest.raises(FileNotFoundError):
         storage.read(address)

@@ -1,4 +1,7 @@
-"""Checkpoints resume on input of several chunks. Before version 5, they knew a graph by how it was cut into those."""
+"""Checkpoints resume on input of several chunks. Before version 5, they knew a graph by how it was cut into those.
+
+Where today's readers cut it otherwise, the run takes the old ranks as its start.
+"""
 
 import json
 import zipfile
@@ -40,6 +43,7 @@ def check_resumes(path, work_dir, memory):
     saved = json.loads((work_dir / "mrgraph-checkpoint.json").read_text())["rounds"]
     ranks = mrgraph.pagerank(path, work_dir=work_dir, memory=memory)
     assert ranks.report["rounds"][:1] == saved
+    assert ranks.report["rounds"][1]["error_bound"] < saved[0]["error_bound"]
     assert distance(ranks, exact_pagerank([(1000 + a, 1000 + b) for a, b in EDGES])) < 1e-6
 
 

@@ -1,17 +1,13 @@
 """What each release stored still opens, whole. The archives in stored/ are never made again."""
 
 import json
-import re
 import zipfile
 
 import pytest
 
 import mrgraph
-from helpers import ROOT, as_stored, components_of, distance, exact_pagerank, last_vector, slow_edges, unconverged
-from mrgraph.graph import partitions
+from helpers import ROOT, as_stored, components_of, distance, exact_pagerank, last_vector
 from mrgraph.iteration.checkpoint import FILE
-from mrgraph.workflows import preparing
-from mrgraph.workflows.stored_graph import StoredGraph
 
 # An archive holds edges.tsv; `graph`, prepared from it with weights and then updated with add.tsv and remove.tsv; and
 # a work dir for each of these runs on edges.tsv, stopped after three rounds.
@@ -60,26 +56,35 @@ def test_a_later_version_is_refused(file, stored):
         mrgraph.pagerank(stored / "graph", work_dir=stored / "memory")
 
 
-def test_a_version_1_run_keeps_the_default_partitions_that_it_began_with(tmp_path, monkeypatch):
-    monkeypatch.setattr(partitions, "_FULL_EDGES_AS_RECORDS", 30)  # so that this graph had 6 then, and has 4 now
-    options = {"runner": "inline", "work_dir": tmp_path}
-    unconverged(mrgraph.pagerank, slow_edges(), partitions=6, max_rounds=1, **options)
-    fields = json.loads((tmp_path / FILE).read_text())
-    del fields["first_version"], fields["files"], fields["checksum"], fields["pages"]
-    (tmp_path / f"{FILE}._COPYING_").write_text(json.dumps(fields | {"version": 1}))  # as `hadoop fs -put` may leave it
-    (tmp_path / FILE).unlink()
-    for rounds in (2, 3):
-        report = last_vector(mrgraph.pagerank, slow_edges(), max_rounds=rounds, **options).report
-        assert (report["partitions"], report["rounds"][0]) == (6, fields["rounds"][0])
+@pytest.mark.parametrize("stored", ["version-1.zip"], indirect=True)
+@pytest.mark.parametrize("max_rounds", [3, 5])
+def test_version_1_as_hadoop_may_have_left_it_and_resumed_twice(max_rounds, stored):
+    work_dir = stored / "packed"
+    saved = json.loads((work_dir / FILE).read_text())["rounds"]
+    (work_dir / FILE).rename(work_dir / f"{FILE}._COPYING_")
+    how = {"weighted": True, "damping": 0.5, "work_dir": work_dir, **RUNS["packed"]}
+    capped = last_vector(mrgraph.pagerank, stored / "edges.tsv", max_rounds=max_rounds, **how)
+    assert len(capped.report["rounds"]) == max(max_rounds, 4)
+    ranks = mrgraph.pagerank(stored / "edges.tsv", **how)
+    assert ranks.report["rounds"][:3] == saved
+    assert distance(ranks, exact_pagerank(edges_in(stored / "edges.tsv"), 0.5)) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [({"damping": 0.6}, "parameters"), ({"tol": 1e-3}, "--tol"), ({"weighted": False}, "input graph")],
+)
+def test_another_runs_checkpoint_is_refused_and_left_alone(change, named, stored):
+    before = (stored / "packed" / FILE).read_bytes()
+    how = {"weighted": True, "damping": 0.5, "work_dir": stored / "packed", **RUNS["packed"]}
+    with pytest.raises(mrgraph.InputError, match=named):
+        mrgraph.pagerank(stored / "edges.tsv", **how | change)
+    assert (stored / "packed" / FILE).read_bytes() == before
 
 
 @pytest.mark.parametrize("stored", ["version-2.zip"], indirect=True)
-def test_a_preparation_resumes(stored, monkeypatch, caplog):
-    identity = json.loads((stored / "prepare" / FILE).read_text())["identity"]
-    monkeypatch.setattr(preparing, "_identity", lambda *_: identity)  # unpacking changed the input's place and time
-    caplog.set_level("INFO", "mrgraph")
+def test_a_preparation_is_done_again(stored):
     mrgraph.prepare(stored / "edges.tsv", stored / "new", weighted=True, runner="inline", work_dir=stored / "prepare")
-    assert re.findall(r"job \d: (\w+)", caplog.text) == ["joining", "listing", "ordering", "building"]
     assert distance(mrgraph.pagerank(stored / "new", tol=1e-10), exact_pagerank(edges_in(stored / "edges.tsv"))) < 1e-10
 
 
@@ -90,23 +95,24 @@ AS_JOBS = {"runner": "inline", "partitions": 3}
 
 
 @pytest.mark.parametrize("stored", JOBS, indirect=True)
-def test_components_resume_by_the_method_that_they_began_with(stored):
+def test_components_resume(stored):
+    saved = json.loads((stored / "components" / FILE).read_text())["rounds"]
     labels = mrgraph.components(stored / "edges.tsv", work_dir=stored / "components", order="input", **AS_JOBS)
     expected = components_of([tuple(map(int, edge)) for edge in edges_in(stored / "edges.tsv")])
     assert {int(name): int(label) for name, label in labels.items()} == expected
     assert labels.report["jobs"] == len(labels.report["rounds"]) > 1
+    assert labels.report["rounds"][:1] == saved
 
 
 @pytest.mark.parametrize(
     ("stored", "run"), [(JOBS[0], "text"), (JOBS[1], "text"), (JOBS[1], "ordered")], indirect=["stored"]
 )
-def test_a_run_from_text_resumes(stored, run, monkeypatch):
+def test_a_run_from_text_resumes(stored, run):
     saved = json.loads((stored / run / FILE).read_text())
-    # Unpacking changed the input's place and time.
-    monkeypatch.setattr(StoredGraph, "fingerprint", lambda _: saved["identity"]["input graph or order"])
     ranks = as_stored(mrgraph.pagerank, stored / "edges.tsv", work_dir=stored / run, **AS_JOBS)
     assert ranks.report["rounds"][: len(saved["rounds"])] == saved["rounds"]
-    assert (ranks.report["order"], ranks.report["seam_edges"] > 0) in [("input", False), ("cluster", True)]
+    if saved["rounds"]:  # It goes on from those ranks, and is nearer than it was.
+        assert ranks.report["rounds"][2]["error_bound"] < saved["rounds"][1]["error_bound"]
     assert distance(ranks, exact_pagerank(edges_in(stored / "edges.tsv"))) < 1e-6
 
 

@@ -27,8 +27,10 @@ from helpers import (
     write_edges,
 )
 from mrgraph.cli.main import main
+from mrgraph.formats.options import ReadOptions
 from mrgraph.mapreduce.chain import JobChain
-from mrgraph.workflows import one_job, sizing
+from mrgraph.route import sizing
+from mrgraph.storage.stores import Stores
 from structure import EDGES, check, every_algorithm, options_of
 
 INLINE = {"runner": "inline"}
@@ -77,6 +79,7 @@ def test_the_command_says_so_and_needs_no_hadoop(runner, url, tmp_path):
     for times in (report, alone, *report["rounds"], *alone["rounds"]):
         del times["seconds"]
     rounds = [record | {"map_tasks": 1} for record in alone["rounds"]]
+    assert report.pop("route")["reader"] == "one task" != alone.pop("route")["reader"]
     assert report == alone | {"runner": runner, "jobs": 1, "map_tasks": 1, "rounds": rounds}
 
 
@@ -104,9 +107,7 @@ def test_components_paths_and_a_users_program(tmp_path, titles, capfd):
     assert capfd.readouterr() == ("", "my own words\n")
 
 
-@pytest.mark.parametrize(
-    "options", [{"partitions": 2}, {"strategy": "packed"}, {"strategy": "naive", "iterations": 1}, {"verify": True}]
-)
+@pytest.mark.parametrize("options", [{"partitions": 2}, {"strategy": "packed"}, {"strategy": "naive", "iterations": 1}])
 def test_some_options_keep_the_partitions(options, url, titles):
     assert mrgraph.pagerank(url, **INLINE, **options).report["partitions"] > 1
     assert "whole" not in titles
@@ -205,7 +206,7 @@ def large(tmp_path_factory):
 def test_a_graph_that_does_not_fit_goes_on_in_partitions(is_misjudged, large, titles, monkeypatch, caplog):
     caplog.set_level("INFO", "mrgraph")
     if is_misjudged:
-        monkeypatch.setattr(sizing.GraphSize, "megabytes", lambda *_: 1)
+        monkeypatch.setattr("mrgraph.route.needs.megabytes_to_hold", lambda *_: 1)
     ranks = mrgraph.pagerank(large.as_uri(), iterations=1, order="input", mrjob_args=SMALL, **INLINE)
     assert distance(ranks, mrgraph.pagerank(large, iterations=1)) < 1e-12
     assert titles == ["whole"] * is_misjudged + ["parsed", "numbered", "staged", "round", "runs"]
@@ -217,7 +218,7 @@ def test_the_guess_is_near_for_text_and_tables(large, tmp_path):
     pd.read_csv(large, sep="\t", names=["src", "dst"], engine="pyarrow").to_parquet(tmp_path / "g.parquet")
     long_names = write_edges(tmp_path / "g.tsv", [(f"{a:0>80}", f"{b:0>80}") for a, b in random_edges(999, 9000, 0)])
     for path, edges in ((large, 8e6), (tmp_path / "g.parquet", 8e6), (long_names, 9000)):
-        guess = sizing.guess([str(path)], sizing.ReadOptions(), sizing.Stores())
+        guess = sizing.first_look([str(path)], ReadOptions(), Stores())
         assert 0.7 * edges < guess.size.edges < 1.5 * edges
 
 
@@ -244,7 +245,7 @@ def test_a_task_that_ends_for_another_reason_than_memory_ends_the_run(ending, ur
 def test_components_come_from_the_splits_forests(names_fit, least, kind, tmp_path, titles, monkeypatch):
     monkeypatch.setattr("mrgraph.tasks.prepare.parse.BLOCK_BYTES", 3000)
     if not names_fit:
-        monkeypatch.setattr(one_job.OneJob, "_megabytes_for", lambda *_: 0)
+        monkeypatch.setattr("mrgraph.route.needs.megabytes_to_hold", lambda *_: 10**9)
     edges = [*local_edges(6, weighted=True), *((a + 500, b + 500, w) for a, b, w in random_edges(300, 200, 0, True))]
     edges = [(f"v{a}", f"v{b}", weight) for a, b, weight in edges] if kind != "integers" else edges
     url = url_of(tmp_path, edges)

@@ -12,6 +12,8 @@ from mrgraph.cli.arguments import Parser, add_flags
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
 from mrgraph.errors import InputError, NotConverged, counted, warn
+from mrgraph.formats.queries import QueryFile
+from mrgraph.formats.seeds import SeedFile
 from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
 from mrgraph.graph.budget import ARROW_BYTES, setting_aside
@@ -25,7 +27,6 @@ from mrgraph.results.report import ComparedReport
 from mrgraph.results.result import Result, joined
 from mrgraph.route.options import STRATEGIES
 from mrgraph.workflows.keywords import split_options
-from mrgraph.workflows.seeds import QueryFile, SeedFile
 
 _MAX_DEGREE = 1 << 26  # A vertex's edges are generated at once.
 

@@ -18,7 +18,7 @@ from mrgraph.route.options import CLUSTER_RUNNERS, RunOptions, names_a_file
 from mrgraph.storage.addresses import base_name, is_remote, joined, parent_of
 from mrgraph.storage.stores import Stores
 from mrgraph.streams import discard, set_aside_stdout
-from mrgraph.workflows.running import stores_of
+from mrgraph.workflows.places import stores_for
 
 _READ = ["source", "queries", "program", *(declared.name for declared in OPTIONS if declared.is_read)]
 # An "output" that is left in the options is a graph.
@@ -36,7 +36,8 @@ class Outputs:
         given = {flag: path for flag, path in given.items() if not (is_remote(path) and options.get("dry_run"))}
         if any(map(is_remote, given.values())):
             placing = {name: options[name] for name in ("runner", "conf_path", "mrjob_args") if name in options}
-            self.stores = stores_of(RunOptions(**placing)) if placing.get("runner") in CLUSTER_RUNNERS else self.stores
+            if placing.get("runner") in CLUSTER_RUNNERS:
+                self.stores = stores_for(RunOptions(**placing))
         folders = {f"--{name.replace('_', '-')}": options[name] for name in _FOLDERS if name in options}
         for flag, path in given.items():
             check_writable(path, self.stores)

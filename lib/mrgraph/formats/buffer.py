@@ -29,7 +29,6 @@ class EdgeBuffer:
     def __init__(self, budget: MemoryBudget | None = None, edge_filter: EdgeFilter | None = None) -> None:
         self.budget, self.edge_filter = budget, edge_filter
         self.input_bytes = 0  # The input has at least this many.
-        self.chunk_limit = budget.limit if budget else None  # Input is read in chunks that suit this much memory.
         self._scratch: Scratch | None = None
         self._sketch: NameSketch | None = None
         self._pools: list[NameTables] = []
@@ -37,6 +36,11 @@ class EdgeBuffer:
         self._spilled: list[Piece] = []
         self._edges = self._text_bytes = self._label_bytes = 0
         self._weighted = False
+
+    @property
+    def chunk_limit(self) -> int | None:
+        """Return the memory that the chunks in which input is read must suit."""
+        return self.budget.limit if self.budget else None
 
     @property
     def has_spilled(self) -> bool:

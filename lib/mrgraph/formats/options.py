@@ -249,6 +249,11 @@ class ReadOptions:
         return None
 
     @property
+    def file_of_vertices(self) -> str | None:
+        """Return the file that --names or --vertices gives, if there is one."""
+        return os.fspath(self.names) if self.names else self.vertex_file
+
+    @property
     def vertex_list(self) -> Iterable[Any] | None:
         if isinstance(self.vertices, str | os.PathLike):
             return None

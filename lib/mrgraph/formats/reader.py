@@ -2,10 +2,7 @@
 
 import functools
 import io
-import os
-import threading
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +13,8 @@ from mrgraph.errors import InputError, counted
 from mrgraph.formats import checks, sources, spellings
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.files import FileReader
+from mrgraph.formats.given import Kind, addresses, kind_of
+from mrgraph.formats.loaded import LoadedGraph
 from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.pieces import Piece, assign_ids, both_ways
 from mrgraph.formats.sources import errors_name
@@ -32,39 +31,12 @@ from mrgraph.storage.stores import Stores
 if TYPE_CHECKING:
     from mrgraph.formats.tables.reader import TableReader
 
-_BUILDING = threading.Lock()  # As a member, it could not be pickled.
 TAG_LIKE_COMMENT = "this looks like data, since other names start with # too; say --comment '' or --comment '#'"
 
 
-@dataclass
-class LoadedGraph:
-    """A graph that has been read, and can be the source of any number of calls. Its members are not public."""
-
-    graph: Graph
-    summary: str
-    key: Callable[[str], Hashable] = str  # It turns a name into the caller's own object.
-    dropped_edges: int = 0  # These were read, and the run has no use for them.
-    files: Sequence[str] = ()  # A result may not be written over these.
-    _in_blocks: Graph | None = field(default=None, init=False, repr=False)
-
-    def in_blocks(self, threads: int) -> Graph:
-        """Build its blocks once. `graph` never changes, so calls on other threads, or interrupted ones, do no harm."""
-        with _BUILDING:
-            self._in_blocks = self._in_blocks or self.graph.in_blocks(threads)
-            return self._in_blocks
-
-
-def addresses(source: Any) -> list[str] | None:
-    """Return the source as a list of paths, or None if it is an object."""
-    if isinstance(source, str | os.PathLike):
-        return [os.fspath(source)]
-    if isinstance(source, list | tuple) and source and all(isinstance(item, str | os.PathLike) for item in source):
-        return [os.fspath(item) for item in source]
-    return None
-
-
 def summary(files: Sequence[str], notes: Sequence[str], undirected: bool, vertices: int, edges: int) -> str:
-    shown = sources.shown_name(files[0]) + (f" and {len(files) - 1} more" if files[1:] else "")
+    """Return the line that says what was read."""
+    shown = sources.shown_files(files)
     facts = [*dict.fromkeys(notes), "undirected, so edges count both ways" if undirected else "directed"]
     return f"{shown}: {'; '.join(facts)}; {counted(vertices, 'vertex')}, {counted(edges, 'edge')}"
 
@@ -86,6 +58,8 @@ class _Bytes(io.RawIOBase):
 
 
 class Reader:
+    """Reads one source into a graph. It serves only once."""
+
     def __init__(
         self,
         options: ReadOptions,
@@ -95,31 +69,36 @@ class Reader:
         buffer: EdgeBuffer | None = None,
     ) -> None:
         """With `absent_weight`, a file or table may lack weights, and its edges then have that one."""
-        self.options, self.stores, self.threads, self.absent_weight = options, stores, threads, absent_weight
+        self.options = options
+        self.stores = stores
+        self.threads = threads
+        self.absent_weight = absent_weight
+        self._may_lack_weights = absent_weight is not None
         self._buffer = buffer or EdgeBuffer()
-        self._files = FileReader(threads, absent_weight is not None, self._buffer)
+        self._files = FileReader(threads, self._may_lack_weights, self._buffer)
 
     @functools.cached_property
     def _objects(self) -> "TableReader":
         return self._files.table_reader(self.options, is_of_objects=True)
 
     def read(self, source: Any, allow_empty: bool = False) -> LoadedGraph:
-        found, paths = self._files, addresses(source)
-        files, vertex_files, options = with_ldbc_companions(
-            sources.expand(paths or [], self.stores), self.options, self.stores
-        )
+        """Read the edges, and any vertices that the options name."""
+        found, kind = self._files, kind_of(source)
+        listed = sources.expand(addresses(source), self.stores)
+        files, vertex_files, options = with_ldbc_companions(listed, self.options, self.stores)
         key: Callable[[str], Hashable] = str
-        is_object = paths is None and (not hasattr(source, "read") or hasattr(source, "columns"))
-        if paths is not None:
-            found.read(files, options, self.stores)
-        elif not is_object:
-            name = getattr(source, "name", None)
-            files = [name if isinstance(name, str) else type(source).__name__]
-            if isinstance(source, io.TextIOBase):
-                options.refuse(["encoding"], "a file that is open as text")
-            found.read_stream(sources.Fetched(files[0], stream=_Bytes(source)), options, self.stores)
-        else:
-            key, files = self._read_object(source), [type(source).__name__]
+        match kind:
+            case Kind.FILES:
+                found.read(files, options, self.stores)
+            case Kind.OPEN_FILE:
+                files = [self._read_open_file(source, options)]
+            case Kind.SPARK_FRAME:
+                key = self._read_spark_frame(source)
+            case Kind.OBJECT:
+                key = self._read_object(source)
+        is_object = kind in (Kind.SPARK_FRAME, Kind.OBJECT)
+        if is_object:
+            files = [type(source).__name__]
         if not vertex_files:
             found.check_options_were_used(options)
         if options.vertex_list is not None:
@@ -131,28 +110,46 @@ class Reader:
         for file in vertex_files:
             found.read_vertices(file, options, self.stores)
 
-        read = [*map(absolute, [*files, *vertex_files] if paths or hasattr(source, "fileno") else vertex_files)]
+        are_real_files = kind is Kind.FILES or hasattr(source, "fileno")
+        inputs = [*files, *vertex_files] if are_real_files else vertex_files
         files = files or vertex_files or ["the vertices"]
         graph = self._assemble([*files, *vertex_files], " ".join(vertex_files[:1]))
-        if not graph.edge_count and (not graph.size or found.has_only_vertex_tables) and not allow_empty:
+        is_empty = not graph.edge_count and (not graph.size or found.has_only_vertex_tables)
+        if is_empty and not allow_empty:
             raise InputError(f"{', '.join(map(sources.shown_name, files[:3]))}: there are no edges")
+        if graph.budget:
+            found.notes.append("its edges are on disk, since they do not fit in memory")
         dropped = self._buffer.edge_filter.dropped if self._buffer.edge_filter else 0
-        notes = found.notes + ["its edges are on disk, since they do not fit in memory"] * bool(graph.budget)
-        said = summary(files, notes, graph.reading["undirected"], graph.size, graph.edge_count + dropped)
-        return LoadedGraph(graph, said, key, dropped, read)
+        said = summary(files, found.notes, graph.reading["undirected"], graph.size, graph.edge_count + dropped)
+        return LoadedGraph(graph, said, key, dropped, [absolute(file) for file in inputs])
+
+    def _read_open_file(self, file: Any, options: ReadOptions) -> str:
+        """Read it, and return what messages call it."""
+        name = getattr(file, "name", None)
+        if not isinstance(name, str):
+            name = type(file).__name__
+        if isinstance(file, io.TextIOBase):
+            options.refuse(["encoding"], "a file that is open as text")
+        self._files.read_stream(sources.Fetched(name, stream=_Bytes(file)), options, self.stores)
+        return name
 
     @progress.step("reading the edges")
     def _read_object(self, source: Any) -> Callable[[str], Hashable]:
         """Read it, and return the way from a name to the caller's own object."""
-        from mrgraph.formats.tables import frames, objects
+        from mrgraph.formats.tables import objects
 
-        may_lack_weights, parts = self.absent_weight is not None, self._files.parts
-        if not spark_frames.is_spark_frame(source):
-            self._objects.read(objects.table_of(source, self.options), may_lack_weights, parts)
-            return self._objects.key
-        edges = spark_frames.edges_of(source, self.options, spark_frames.as_rows, may_lack_weights)
+        self._objects.read(objects.table_of(source, self.options), self._may_lack_weights, self._files.parts)
+        return self._objects.key
+
+    @progress.step("reading the edges")
+    def _read_spark_frame(self, source: Any) -> Callable[[str], Hashable]:
+        """Bring it into this process, and return the way from a name to a value of the frame's own type."""
+        from mrgraph.formats.tables import frames
+
+        edges = spark_frames.edges_of(source, self.options, spark_frames.as_rows, self._may_lack_weights)
+        table = frames.of_frame(spark_frames.as_arrow(edges.frame.drop("hash")), edges.options)
         self._objects.options = edges.options
-        self._objects.read(frames.of_frame(spark_frames.as_arrow(edges.frame.drop("hash")), edges.options), parts=parts)
+        self._objects.read(table, parts=self._files.parts)
         self._objects.notes[1:] = edges.choice.notes
         for piece in self._objects.pieces:
             piece.id_spaces = edges.choice.id_spaces
@@ -160,11 +157,14 @@ class Reader:
 
     @progress.step("numbering the vertices")
     def _assemble(self, files: list[str], labels_file: str) -> Graph:
-        found, options, pieces, budget = self._files, self.options, self._files.pieces, self._buffer.budget
+        """Number the names of all that was read, and make the graph."""
+        found = self._files
+        pieces = found.pieces
         limits = self._buffer.limits()
         with errors_name(labels_file):
             labels = IdNames(found.labels, self.threads) if found.labels else None
-        pieces += [labels.vertices()] if labels else []
+        if labels:
+            pieces.append(labels.vertices())
         names = assign_ids(pieces, self.threads, limits)
         self._buffer.finish()
         self._check(names, files[0])
@@ -177,22 +177,39 @@ class Reader:
                 names, by_label = labels.applied_to(names)
             ids = by_label if ids is None else by_label[ids]
 
-        has_undirected, has_directed = any(p.has_undirected for p in pieces), any(p.has_directed for p in pieces)
-        graph = Graph.of(names, [], declared, found.weights.are_there(options))
-        graph.reading = {"undirected": has_undirected and not has_directed, "dedupe": options.dedupe}
-        graph.reading |= dict.fromkeys(sorted({flag for piece in pieces for flag in piece.weight_flags}), True)
-        graph.read_with = options.given() | ({"names": True} if labels else {})
+        graph = Graph.of(names, [], declared, found.weights.are_there(self.options))
+        graph.read_with = self.options.given()
+        if labels:
+            graph.read_with["names"] = True
+        self._add_edges(graph, ids)
+        return graph
+
+    def _add_edges(self, graph: Graph, ids: Array | None) -> None:
+        """Give the graph its edges, renamed by any `ids`, and note how they were read."""
+        pieces = self._files.pieces
+        notes = self._files.notes
+        dedupe = self.options.dedupe
+        has_undirected = any(piece.has_undirected for piece in pieces)
+        has_directed = any(piece.has_directed for piece in pieces)
+        weight_flags = {flag for piece in pieces for flag in piece.weight_flags}
+        graph.reading = {"undirected": has_undirected and not has_directed, "dedupe": dedupe}
+        graph.reading |= dict.fromkeys(sorted(weight_flags), True)
+
+        budget = self._buffer.budget
         count = sum(piece.edge_count() for piece in pieces)
-        fits = not budget or budget.holds(len(names), names.nbytes, count * (1 + 2 * options.dedupe), graph.weighted)
+        at_peak = 3 * count if dedupe else count  # Finding the repeats takes two more copies.
+        fits = not budget or budget.holds(graph.size, graph.names.nbytes, at_peak, graph.weighted)
         if budget and (self._buffer.has_spilled or not fits):
             self._put_on_disk(graph, budget, ids, count)
         else:
             self._put_in_memory(graph, ids)
-        found.notes += ["repeated edges merged"] * bool(options.dedupe and count)
+
+        if dedupe and count:
+            notes.append("repeated edges merged")
         if comments := sum(piece.comments for piece in pieces):
-            found.notes.append(f"ignored {counted(comments, 'comment line')}")
-        found.notes += ["its undirected edges count both ways"] * (has_undirected and has_directed)
-        return graph
+            notes.append(f"ignored {counted(comments, 'comment line')}")
+        if has_undirected and has_directed:
+            notes.append("its undirected edges count both ways")
 
     def _check(self, names: Names, file: str) -> None:
         found = self._files

@@ -45,6 +45,12 @@ def shown_name(address: str) -> str:
     return "standard input" if address == "-" else address
 
 
+def shown_files(files: Sequence[str]) -> str:
+    """Name the first of some files, and count the others."""
+    first = shown_name(files[0])
+    return f"{first} and {len(files) - 1} more" if len(files) > 1 else first
+
+
 @contextlib.contextmanager
 def errors_name(address: str) -> Iterator[None]:
     """Put the file's name, and the line if there is one, before an error."""
@@ -189,10 +195,7 @@ def codec_of(head: bytes, address: str) -> str | None:
 
 
 def _blocks_to_line_ends(file: IO[bytes], start: int, block_bytes: int, step: Step | None) -> Iterator[bytes]:
-    """Leave each block's unfinished line to the next, where that is plain to see. Parsing then needs no copy.
-
-    The decoder must end up with the same chunks as from even blocks, since checkpoints before version 5 depend on them.
-    """
+    """Leave each block's unfinished line to the next, where that is plain to see. Parsing then needs no copy."""
     window = min(block_bytes // 2, _USUAL_LINE_BYTES)
     for boundary in itertools.count(start + block_bytes, block_bytes):
         tail = os.pread(file.fileno(), window, boundary - window)

@@ -60,14 +60,14 @@ class Ordering(NamedTuple):
         return sum(int(np.count_nonzero(owner[chunk.sources] != owner[chunk.targets])) for chunk in chunks)
 
 
-def by_passes(graph: GraphLists, partitions: int, may_give_up: bool = True, seeks_gaps: bool = True) -> Ordering | None:
+def by_passes(graph: GraphLists, partitions: int, may_give_up: bool = True) -> Ordering | None:
     """Find the order. Returns None if it gives up, on a graph that has no clusters to speak of."""
     total = max(2 * graph.edge_count, 1)
     cap = min(total // (partitions * _CLUSTERS_A_PARTITION), _MAX_VOLUME)
     place = _places(graph, [_degrees(graph)], _Goal(1 / total, cap), 0, _MIN_MODULARITY if may_give_up else None)
     if place is None:
         return None
-    owner = _partitioned(graph, place, partitions, seeks_gaps)
+    owner = _partitioned(graph, place, partitions)
     bounds = offsets_of(_totals(owner, None, partitions)).tolist()
 
     owner_by_place = np.empty_like(owner)
@@ -203,12 +203,12 @@ def _contracted(graph: GraphLists, label: Array) -> tuple[GraphLists, int]:
     return GraphLists(lists.list_batches(0, linked, chunks, chunks)), count
 
 
-def _partitioned(graph: GraphLists, place: Array, partitions: int, seeks_gaps: bool) -> Array:
+def _partitioned(graph: GraphLists, place: Array, partitions: int) -> Array:
     cost, width = _degrees(graph, with_outgoing=False), -(-graph.size // _BINS)
     cost += ROW_COST
     by_bin = _totals(place // np.uint32(width), cost, -(-graph.size // width)).astype(np.int64)
     bounds, degree = balanced_bounds(by_bin, partitions), _degrees(graph)
-    if seeks_gaps and partitions > 1:
+    if partitions > 1:
         # Each border moves a little, to where the order has the fewest values crossing.
         work, crossing = offsets_of(by_bin), _values_across(graph, place, degree, width)
         slack = _SLACK * work[-1] / partitions

@@ -115,6 +115,11 @@ class Graph(Partitioned):
         in_blocks = sum(block.edge_count for block in self.blocks)
         return in_blocks + sum(chunk.size for chunk in self.pending) + self.spilled.size
 
+    @property
+    def has_log(self) -> bool:
+        """Tell whether it was opened from a prepared graph that has been updated."""
+        return bool(self.origin and self.origin.has_log)
+
     @cached_property
     def out_weight(self) -> Array:
         return out_weights(self.edge_chunks(), self.size)
@@ -210,20 +215,19 @@ class Graph(Partitioned):
         names = self.names.between(first, last)
         return Part(first, names, self.name_rank[rows], self.out_weight[rows], self.declared[rows], blocks)
 
-    def digest(self, by_chunk: bool = False) -> str:
+    def digest(self) -> str:
         """Return a digest that differs if a name, an edge, a weight, the order or the partitions differ.
 
-        Checkpoints before version 5 have it `by_chunk`. It then also differs if the edges were read in other chunks, as
-        they are when less memory is free.
+        It does not depend on the chunks in which the edges were read.
         """
         import hashlib
 
-        digest = hashlib.sha256(self.names.text.data)
-        digest.update(self.bounds.tobytes())
         of_columns = {name: hashlib.sha256() for name in Edges._fields}
         for chunk in self.edge_chunks():
             for name, column in chunk.arrays().items():
-                (digest if by_chunk else of_columns[name]).update(column.data)
-        if not by_chunk:
-            digest.update(b"".join(of_column.digest() for of_column in of_columns.values()))
+                of_columns[name].update(column.data)
+        digest = hashlib.sha256(self.names.text.data)
+        digest.update(self.bounds.tobytes())
+        for of_column in of_columns.values():
+            digest.update(of_column.digest())
         return digest.hexdigest()

@@ -22,11 +22,10 @@ from mrgraph.threads import parallel_map
 _LIST_BYTES = 24  # Each edge takes this much on disk while its lists are made.
 
 
-def reorder(graph: Graph, ordering: str | None, partitions: int, threads: int, is_current: bool = True) -> Graph:
+def reorder(graph: Graph, ordering: str | None, partitions: int, threads: int, by_passes: bool = True) -> Graph:
     """Return the graph renumbered, partitioned and built into blocks. An ordering of None keeps its present order.
 
-    A graph in memory gives up its edges for that. Unless `is_current`, the cluster order is the one that a checkpoint
-    from before version 4 needs: only aggregated in memory, and cut without seeking gaps on disk.
+    A graph in memory gives up its edges for that. Unless `by_passes`, its cluster order is only aggregated.
     """
     chunks = [] if graph.budget else list(graph.edge_chunks())
     if not graph.budget:
@@ -34,8 +33,8 @@ def reorder(graph: Graph, ordering: str | None, partitions: int, threads: int, i
     if ordering == "input":
         name, found = ordering, _cut_evenly(graph, partitions, inverse(graph.name_rank))
     elif ordering and not graph.budget:
-        name, found = _in_memory(graph, ordering, partitions, threads, is_current)
-    elif ordering and graph.budget and (clustered := _on_disk(graph, graph.budget, ordering, partitions, is_current)):
+        name, found = _in_memory(graph, ordering, partitions, threads, by_passes)
+    elif ordering and graph.budget and (clustered := _on_disk(graph, graph.budget, ordering, partitions)):
         name, found = "cluster", clustered
     else:
         name, found = graph.order, _cut_evenly(graph, partitions)
@@ -61,7 +60,7 @@ def _cut_evenly(graph: Graph, partitions: int, order: Array | None = None) -> Or
     return Ordering(inverse(order), balanced_bounds(cost[order], partitions).tolist())
 
 
-def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, is_current: bool) -> tuple[str, Ordering]:
+def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, by_passes: bool) -> tuple[str, Ordering]:
     """`auto` is `cluster`, unless reverse Cuthill-McKee cuts fewer edges, as it does on paths and meshes."""
     with progress.step("listing neighbours"):
         neighbours = Neighbours(graph.unweighted().pending, graph.size, threads)
@@ -74,9 +73,9 @@ def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, is_cu
             return _cut_evenly(
                 graph, partitions, native().breadth_first(neighbours.lists, rising(degree), degree)[::-1]
             )
-        found = (
-            clusters.by_passes(GraphLists.in_memory(incoming, outgoing, threads), partitions) if is_current else None
-        )
+        found = None
+        if by_passes:
+            found = clusters.by_passes(GraphLists.in_memory(incoming, outgoing, threads), partitions)
         # Passes do not pay without clusters.
         return found or _cut_evenly(graph, partitions, clusters.aggregated_order(neighbours))
 
@@ -87,7 +86,7 @@ def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, is_cu
     return tried[np.argmin(cuts)], orders[np.argmin(cuts)]
 
 
-def _on_disk(graph: Graph, budget: MemoryBudget, ordering: str, partitions: int, is_current: bool) -> Ordering | None:
+def _on_disk(graph: Graph, budget: MemoryBudget, ordering: str, partitions: int) -> Ordering | None:
     """Find the cluster order as a task would. Under `auto`, it is None if the present order is as good."""
     if ordering in ("degree", "rcm"):
         raise InputError(f"--order {ordering} needs the edges in memory, where they do not fit; leave it out")
@@ -101,7 +100,7 @@ def _on_disk(graph: Graph, budget: MemoryBudget, ordering: str, partitions: int,
     may_give_up = ordering == "auto"
     with spooling_to(folder), naming_a_full_disk(folder):
         lists = GraphLists(list_batches(0, graph.size, chunks, chunks))
-        found = clusters.by_passes(lists, partitions, may_give_up, is_current)
+        found = clusters.by_passes(lists, partitions, may_give_up)
     if found and not (may_give_up and found.cut(chunks()) >= _cut_evenly(graph, partitions).cut(chunks())):
         return found
     progress.say("keeping the present order: the passes found none that cuts fewer edges")

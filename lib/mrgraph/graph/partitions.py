@@ -24,7 +24,7 @@ def partitions_for_arrays(edges: int, vertices: int) -> int:
 
 
 def partitions_for_records(edges: int) -> int:
-    """Return the default for the papers' strategies, and for any run that began with a version 1 checkpoint."""
+    """Return the default for the papers' strategies."""
     return min(max(4, round(edges / _FULL_EDGES_AS_RECORDS)), MAX_PARTITIONS)
 
 

@@ -19,8 +19,6 @@ Worker = TypeVar("Worker")
 
 MIN_RATIO = 1.5  # A smaller ratio of the slowest worker's time to the fastest's is noise, or subgraphs that are unlike.
 
-SUBGRAPHS_A_NODE = 4
-
 
 class Move(NamedTuple):
     subgraph: int

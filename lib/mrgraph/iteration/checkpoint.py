@@ -11,45 +11,60 @@ import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from mrgraph.errors import InputError
 from mrgraph.results.report import Round
+from mrgraph.route.route import Route
 from mrgraph.serial import Record, checked, from_json, with_checksum
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.local import local_path, replacing
 from mrgraph.storage.stores import Stores
 
 FILE = "mrgraph-checkpoint.json"
-VERSION = 6
+VERSION = 7
 PAGE_ROUNDS = 100  # Earlier rounds go into files of so many, so that a long run does not write them again and again.
-_ADDED_KEYS = {"--top"}  # An older checkpoint's identity lacks these, and its rounds did not depend on them.
-_OLDER_KEYS = {"orders": "aggregates", "kept": "files"}
+INPUT = "input graph or order"
+START = "start vector"
 
 _CLAIMED: set[str] = set()  # Threads of this process are using these work dirs.
 _CLAIMING = threading.Lock()
-_READ_AS_EARLIER = "If the input is the same, --unweighted or --directed may read it as the earlier release did"
 _IN_USE = "another run is using this work dir"
+_SIGNS_OF_DAMAGE = (ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
-Identity = dict[str, object]  # It is all that the result depends on, under the words that an error would use.
+Identity = dict[str, object]  # It is what a result depends on, under the words that an error would use.
+
+
+class Input(Protocol):
+    """A run's graph, in whatever form its route has it."""
+
+    def identity(self) -> Identity: ...
+
+
+def sha256(data: bytes | memoryview) -> str:
+    import hashlib  # A run without a work dir has no time for it.
+
+    return hashlib.sha256(data).hexdigest()
+
+
+def digest(value: object) -> str:
+    """Return a fingerprint of a value's JSON."""
+    return sha256(json.dumps(value, default=str).encode())
 
 
 @dataclass
 class Checkpoint:
     """All that a later run needs to go on after the last whole round."""
 
-    identity: Identity
+    identity: Identity  # It has the algorithm and the options, and is checked before any input is read.
+    input: Identity = field(default_factory=dict)
+    route: Route | None = None
     run: str = field(default_factory=lambda: uuid.uuid4().hex[:10])
     folder: str | None = None  # It says where the run's files are, if not in the work dir.
     rounds: list[Round] = field(default_factory=list)
+    rounds_before: list[Round] = field(default_factory=list)  # The engine started anew after these.
     state: object = field(default_factory=dict)  # It is the engine's own record, as JSON.
-    # It has the CRC-32 of each that is needed, if the folder is local.
-    files: dict[str, int] = field(default_factory=dict)
-    first_version: int = VERSION  # A run keeps the defaults of the format that it began with.
-
-    def knows(self, fingerprint: str) -> bool:
-        """Tell whether its run was on the input that has this fingerprint."""
-        return fingerprint in self.identity.values()
+    files: dict[str, int] = field(default_factory=dict)  # If the folder is local, each needed file has its CRC-32.
 
     @property
     def pages(self) -> int:
@@ -65,18 +80,15 @@ def damaged(address: object) -> InputError:
     return InputError(f"{address}: the file is missing or damaged; use another --work-dir")
 
 
-def _migrated(state: Any, version: int) -> object:
-    """Give an older engine's state the form that it has now."""
-    if version < 5 and "preparation" in state and (preparation := state.pop("preparation")) and preparation["parsed"]:
-        state["earlier_preparation"] = preparation
-    if version >= 4:
-        return state
-    if "change" in state:  # It is the bare totals of a run in memory.
-        return {"totals": state}
-    state = {_OLDER_KEYS.get(key, key): value for key, value in state.items()}
-    if "seam_edges" in state:
-        state["aggregates"]["seam_edges"] = state.pop("seam_edges")
-    return state
+@contextlib.contextmanager
+def reporting_damage(address: object) -> Iterator[None]:
+    """Blame this file for whatever goes wrong as its JSON is taken apart."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _SIGNS_OF_DAMAGE:
+        raise damaged(address) from None
 
 
 def _crc_of(path: Path) -> int:
@@ -88,15 +100,19 @@ def _crc_of(path: Path) -> int:
 
 
 class WorkDir:
+    """The folder that --work-dir names."""
+
     def __init__(self, address: str, stores: Stores) -> None:
-        self.address, self.stores = address.rstrip("/") if is_remote(address) else os.path.abspath(address), stores
-        self._pages = 0  # So many are known to be written.
+        self.address = address.rstrip("/") if is_remote(address) else os.path.abspath(address)
+        self.file = f"{self.address}/{FILE}"
+        self.storage = stores[self.address]
+        self._pages: dict[str, int] = {}  # So many of a run's are known to be written.
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
-        """A work dir serves one run at a time. Only a local one can be locked against other processes."""
+        """Keep other runs out. Only a local work dir can be locked against other processes."""
         try:
-            self.stores[self.address].make_private_folder(self.address)
+            self.storage.make_private_folder(self.address)
         except OSError as error:
             raise InputError(f"{self.address}: cannot be a work dir: {error.strerror}") from error
         with self._among_threads(), contextlib.nullcontext() if is_remote(self.address) else self._among_processes():
@@ -129,84 +145,73 @@ class WorkDir:
                 unfinished.unlink()
             yield
 
-    def _text(self) -> bytes:
-        storage, address = self.stores[self.address], f"{self.address}/{FILE}"
+    def text_of(self, name: str) -> bytes | None:
+        """Return the contents of one of its files, or None if that is not there."""
         try:
-            return storage.read(address)
-        except FileNotFoundError:  # Version 1 was written by `hadoop fs -put`, which removes before it renames.
-            return storage.read(f"{address}._COPYING_")
-
-    def read(self) -> Checkpoint | None:
-        try:
-            fields = json.loads(self._text())
-            if (version := fields["version"]) > VERSION:
-                raise InputError(f"{self.address}: its checkpoint has format {version}; upgrade mrgraph to resume it")
-            fields = fields if version in (1, 2) else checked(fields)
-            del fields["version"]
-            self._pages = fields.pop("pages", 0)
-            checkpoint = Checkpoint(**{"first_version": version, **fields})
-            checkpoint.rounds[:0] = self._earlier_rounds(checkpoint.run)
-            checkpoint.state = _migrated(checkpoint.state, version)
-            return checkpoint if checkpoint.identity else None  # Version 1's `prepare` left one that holds nothing.
+            return self.storage.read(f"{self.address}/{name}")
         except (FileNotFoundError, NotADirectoryError):
             return None
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            raise self.damaged() from None
 
-    def _page(self, run: str, number: int) -> str:
-        return f"mrgraph-rounds-{run}-{number:05d}.json"
-
-    def _earlier_rounds(self, run: str) -> list[Round]:
-        def rounds_in(number: int) -> list[Round]:
-            address = f"{self.address}/{self._page(run, number)}"
-            try:
-                return checked(json.loads(self.stores[address].read(address)))["rounds"]
-            except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
-                raise damaged(address) from None
-
-        return [record for number in range(self._pages) for record in rounds_in(number)]
-
-    def damaged(self) -> InputError:
-        return damaged(f"{self.address}/{FILE}")
-
-    def resume(self, identity: Identity) -> Checkpoint | None:
-        """Return the checkpoint, if it is of this run."""
-        if not (checkpoint := self.read()):
+    def read(self) -> Checkpoint | None:
+        """Return its checkpoint, if it has one. One of an earlier release needs workflows/migration.py instead."""
+        text = self.text_of(FILE)
+        if text is None:
             return None
-        identity = json.loads(json.dumps(identity))
-        checkpoint.identity = {key: identity[key] for key in identity.keys() & _ADDED_KEYS} | checkpoint.identity
-        if other := [key for key in identity if checkpoint.identity.get(key) != identity[key]]:
-            advice = "use a new --work-dir, or remove it"
-            if checkpoint.first_version < 6 and other[0].startswith("input"):
-                advice += f". {_READ_AS_EARLIER}"
-            raise InputError(
-                f"{self.address}: this work dir is from a run with another {' and '.join(other)}; {advice}"
-            )
+        with reporting_damage(self.file):
+            fields = json.loads(text)
+            version = fields["version"]
+            if version > VERSION:
+                raise InputError(f"{self.address}: its checkpoint has format {version}; upgrade mrgraph to resume it")
+            fields = checked(fields)
+            del fields["version"]
+            return self.with_all_rounds(fields)
+
+    def with_all_rounds(self, fields: dict[str, Any]) -> Checkpoint:
+        """Return the checkpoint that has these fields, with the rounds of its pages too."""
+        pages = fields.pop("pages")
+        checkpoint = from_json(Checkpoint, fields)
+        checkpoint.rounds[:0] = [record for page in range(pages) for record in self._page(checkpoint.run, page)]
+        self._pages[checkpoint.run] = pages
         return checkpoint
 
-    def write(self, checkpoint: Checkpoint) -> None:
-        for number in range(self._pages, checkpoint.pages):
-            rounds = checkpoint.rounds[number * PAGE_ROUNDS : (number + 1) * PAGE_ROUNDS]
-            self._write(self._page(checkpoint.run, number), with_checksum({"rounds": rounds}))
-        self._pages = checkpoint.pages
-        self._write(FILE, checkpoint.encoded())
+    def _page(self, run: str, number: int) -> list[Round]:
+        name = _page_name(run, number)
+        with reporting_damage(f"{self.address}/{name}"):
+            return checked(json.loads(self.text_of(name) or b""))["rounds"]
 
-    def _write(self, name: str, data: bytes) -> None:
+    def write(self, checkpoint: Checkpoint) -> None:
+        for number in range(self._pages.get(checkpoint.run, 0), checkpoint.pages):
+            rounds = checkpoint.rounds[number * PAGE_ROUNDS : (number + 1) * PAGE_ROUNDS]
+            self.write_file(_page_name(checkpoint.run, number), with_checksum({"rounds": rounds}))
+        self._pages[checkpoint.run] = checkpoint.pages
+        self.write_file(FILE, checkpoint.encoded())
+
+    def write_file(self, name: str, data: bytes) -> None:
         if is_remote(self.address):
-            self.stores[self.address].write_bytes(f"{self.address}/{name}", data)
+            self.storage.write_bytes(f"{self.address}/{name}", data)
         else:
             with replacing(Path(self.address, name), durable=True, private=True) as scratch:
                 scratch.write_bytes(data)
 
     def clear(self) -> None:
-        self.stores[self.address].remove([f"{self.address}/{FILE}"])
+        self.storage.remove([self.file])
+
+    def check_same(self, saved: Identity, now: Identity) -> None:
+        """Refuse a run that differs from the one that left the checkpoint."""
+        now = json.loads(json.dumps(now))
+        differing = [key for key in {**now, **saved} if saved.get(key) != now.get(key)]
+        if differing:
+            raise self.of_another_run(" and ".join(differing))
+
+    def of_another_run(self, what_differs: str) -> InputError:
+        return InputError(
+            f"{self.address}: this work dir is from a run with another {what_differs}; "
+            "use a new --work-dir, or remove it"
+        )
 
 
-def earlier_run(work_dir: str | os.PathLike[str] | None, stores: Stores) -> Checkpoint | None:
-    """Return the checkpoint in a work dir, whether or not this run will turn out to match it."""
-    return WorkDir(os.fspath(work_dir), stores).read() if work_dir else None
+def _page_name(run: str, number: int) -> str:
+    return f"mrgraph-rounds-{run}-{number:05d}.json"
 
 
 @dataclass
@@ -216,6 +221,35 @@ class Workspace:
     checkpoint: Checkpoint
     work_dir: WorkDir | None
     is_resumed: bool
+    _is_checked: bool = field(default=False, init=False)
+
+    @classmethod
+    def temporary(cls) -> "Workspace":
+        """Return that of a run which keeps nothing."""
+        return cls(Checkpoint({}), None, is_resumed=False)
+
+    @classmethod
+    def of(cls, work_dir: WorkDir, identity: Identity) -> "Workspace":
+        """Resume from the work dir's checkpoint. A new one is not written yet, so a mistyped run leaves none."""
+        saved = work_dir.read()
+        if not saved:
+            return cls(Checkpoint(identity), work_dir, is_resumed=False)
+        work_dir.check_same(saved.identity, identity)
+        return cls(saved, work_dir, is_resumed=True)
+
+    def begin(self, route: Route, graph: Input) -> None:
+        """Note the route that the run takes from here, and check that the checkpoint is of this graph."""
+        self.checkpoint.route = route
+        if not self.work_dir:
+            return
+        identity = graph.identity()
+        if self.is_resumed and not self._is_checked:
+            self._check_input(self.work_dir, graph, identity)
+        self._is_checked = True  # After a setback, the same input may have another form.
+        self.checkpoint.input = identity
+
+    def _check_input(self, work_dir: WorkDir, graph: Any, identity: Identity) -> None:
+        work_dir.check_same(self.checkpoint.input, identity)
 
     @property
     def folder(self) -> str:
@@ -229,41 +263,33 @@ class Workspace:
         return self.decoded(kind, self.checkpoint.state)
 
     def decoded(self, kind: type[Record], fields: object) -> Record:
-        try:
+        with reporting_damage(self.work_dir.file if self.work_dir else FILE):
             return from_json(kind, fields)
-        except (TypeError, ValueError, KeyError):
-            assert self.work_dir
-            raise self.work_dir.damaged() from None
 
     def write(self, needed: Iterable[str] | None = None) -> None:
         """Write the checkpoint. `needed` names what a later run will read in the run's folder, if that changed."""
         if not self.work_dir:
             return
-        if needed is not None and (folder := local_path(self.folder)):  # HDFS and S3 check their own files.
-            known, paths = self.checkpoint.files, (Path(folder, name) for name in sorted(needed))
-            files = (file for path in paths for file in (path, *sorted(path.glob("[!.]*"))) if file.is_file())
-            names = {str(file.relative_to(folder)): file for file in files}
+        folder = local_path(self.folder)
+        if needed is not None and folder:  # HDFS and S3 check their own files.
+            known = self.checkpoint.files
             self.checkpoint.files = {
-                name: known[name] if name in known else _crc_of(file) for name, file in names.items()
+                name: known[name] if name in known else _crc_of(Path(folder, name))
+                for name in _files_among(needed, Path(folder))
             }
         self.work_dir.write(self.checkpoint)
 
     def check_files(self) -> None:
+        """Refuse to resume from local files that have changed."""
         for name, crc in self.checkpoint.files.items():
             path = Path(str(local_path(self.folder)), name)
             if not path.is_file() or _crc_of(path) != crc:
                 raise damaged(path)
 
 
-@contextlib.contextmanager
-def opened(address: str | os.PathLike[str] | None, identity: Identity, stores: Stores) -> Iterator[Workspace]:
-    """Claim a work dir and read its checkpoint. A new one is not written yet, so a mistyped run leaves no mark."""
-    if not address:
-        yield Workspace(Checkpoint(identity), None, is_resumed=False)
-        return
-    work_dir = WorkDir(os.fspath(address), stores)
-    with work_dir.claimed():
-        earlier = work_dir.resume(identity)
-        workspace = Workspace(earlier or Checkpoint(identity), work_dir, is_resumed=bool(earlier))
-        workspace.check_files()
-        yield workspace
+def _files_among(names: Iterable[str], folder: Path) -> Iterator[str]:
+    """Yield those of some names in a folder that are files, and the files in the others."""
+    for name in sorted(names):
+        for path in (folder / name, *sorted((folder / name).glob("[!.]*"))):
+            if path.is_file():
+                yield str(path.relative_to(folder))

@@ -51,17 +51,21 @@ class JobChain:
     """Runs one job after another on a runner, and owns the folder in which each leaves its output for the next."""
 
     def __init__(self, runner: Runner, workspace: Workspace) -> None:
-        self.runner, self.workspace, self.checkpoint = runner, workspace, workspace.checkpoint
+        self.runner = runner
+        self.workspace = workspace
+        self.checkpoint = workspace.checkpoint
         work_dir = workspace.work_dir
         if not workspace.is_resumed and (not work_dir or not runner.tasks_reach(work_dir.address)):
             self.checkpoint.folder = runner.temporary_folder(self.checkpoint.run)
-        self.folder, self.state = workspace.folder, workspace.state(ChainState)
+        self.folder = workspace.folder
+        self.state = workspace.state(ChainState)
         self.storage = runner.stores[self.folder]
-        self.state.jobs = self.state.jobs or len(self.checkpoint.rounds)  # Version 1 did not count them.
         self.needs: list[str] = []  # These are packages that the run's tasks will import, beside NumPy.
         self._destinations: list[str] = []
         self._outputs: set[str] = set()
-        self._has_files, self._is_kept, self._warned = workspace.is_resumed, bool(work_dir), False
+        self._has_files = workspace.is_resumed
+        self._is_kept = work_dir is not None
+        self._warned = False
 
     def __enter__(self) -> JobChain:
         if self.workspace.is_resumed:

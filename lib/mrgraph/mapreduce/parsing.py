@@ -3,6 +3,8 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from mrgraph.mapreduce.chain import Finished, JobChain
 from mrgraph.mapreduce.state import Parsed, Preparation
 from mrgraph.mapreduce.text_inputs import FIRST_BYTES, TextInputs
 from mrgraph.model.plan import AlgorithmSpec
+from mrgraph.route.route import Partitions, Route
 from mrgraph.tasks.prepare.parse import ParsedSplit, ParseText, spread_hashes
 
 SPLITS: dict[str, str | int] = {
@@ -29,51 +32,57 @@ _USUAL_NAME_BYTES = 64  # A default partition has room for names of this length.
 
 
 def parsed_input(
-    chain: JobChain,
-    paths: list[str],
-    reading: ReadOptions,
-    task_cost: float = 1,
-    filtered_for: AlgorithmSpec | None = None,
+    chain: JobChain, paths: Sequence[str], reading: ReadOptions, route: Route, spec: AlgorithmSpec | None = None
 ) -> Parsed:
-    """Run the job, unless the run that is resumed has. The last two arguments concern the algorithm that will run."""
-    done = chain.state.preparation = chain.state.preparation or Preparation()
-    if not done.parsed:
-        inputs, job, samples = _run(chain, paths, reading, filtered_for)
-        splits, runner = job.summaries, chain.runner
-        chunks = [chunk for split in splits for chunk in split.chunks]
-        sample = NameSample(splits, samples, all(chunk.integers for chunk in chunks))
-        # Smaller containers take smaller partitions. Larger ones do not take larger, since fewer tasks are slower.
-        cost = task_cost * max((FULL_TASK_MEGABYTES - _BASE_MEGABYTES) / (runner.task_megabytes - _BASE_MEGABYTES), 1)
-        default = runner.options.default_partitions(*(round(cost * size) for size in (sample.edges, sample.weight)))
-        first_names = sample.first_names(runner.options.partitions or default)
-        maps = max(2 * cost * sample.weight / FULL_VERTICES, sum(chunk.names for chunk in chunks) / _NAMES_A_MAP)
-        comments = sum(split.comments for split in splits)
-        done.parsed = Parsed(
-            job.output,
-            chunks,
-            first_names,
-            sample.first_ranges(first_names, math.ceil(maps)),
-            sample.vertices,
-            sample.name_bytes,
-            _manifest(splits, reading, inputs.weighted),
-            [*map(str, inputs.files)] or ["the vertices"],
-            [*dict.fromkeys(inputs.notes), *[f"ignored {counted(comments, 'comment line')}"] * bool(comments)],
-            is_filtered=bool(filtered_for),
-        )
-        chain.state.dropped_edges = sum(split.dropped for split in splits)
-        chain.save({job.output})
+    """Run the job, unless the run that is resumed has. The route's filter is that of the algorithm in `spec`."""
+    if not chain.state.preparation:
+        chain.state.preparation = Preparation()
+    done = chain.state.preparation
+    if done.parsed:
+        return done.parsed
+
+    inputs, job, samples = _run(chain, list(paths), reading, route, spec if route.filters else None)
+    splits = job.summaries
+    chunks = [chunk for split in splits for chunk in split.chunks]
+    sample = NameSample(splits, samples, all(chunk.integers for chunk in chunks))
+    partitions = _in_containers_of(chain.runner.task_megabytes, route.partitions)
+    first_names = sample.first_names(partitions.for_graph(sample.edges, sample.weight))
+    maps_for_memory = 2 * partitions.cost * sample.weight / FULL_VERTICES
+    maps_for_time = sum(chunk.names for chunk in chunks) / _NAMES_A_MAP
+    notes = list(dict.fromkeys(inputs.notes))
+    if comments := sum(split.comments for split in splits):
+        notes.append(f"ignored {counted(comments, 'comment line')}")
+    done.parsed = Parsed(
+        job.output,
+        chunks,
+        first_names,
+        sample.first_ranges(first_names, math.ceil(max(maps_for_memory, maps_for_time))),
+        sample.vertices,
+        sample.name_bytes,
+        _manifest(splits, reading, inputs.weighted),
+        [str(file) for file in inputs.files] or ["the vertices"],
+        notes,
+    )
+    chain.state.dropped_edges = sum(split.dropped for split in splits)
+    chain.save({job.output})
     return done.parsed
 
 
+def _in_containers_of(megabytes: int, partitions: Partitions) -> Partitions:
+    """Make partitions smaller for smaller containers. Larger ones get no larger, since fewer tasks are slower."""
+    times_smaller = (FULL_TASK_MEGABYTES - _BASE_MEGABYTES) / (megabytes - _BASE_MEGABYTES)
+    return replace(partitions, cost=partitions.cost * max(times_smaller, 1))
+
+
 def _run(
-    chain: JobChain, paths: list[str], reading: ReadOptions, filtered_for: AlgorithmSpec | None
+    chain: JobChain, paths: list[str], reading: ReadOptions, route: Route, filtered_for: AlgorithmSpec | None
 ) -> tuple[TextInputs, Finished[ParsedSplit], int]:
-    """Also returns the size of each split's sample."""
+    """Return the job's inputs, the job, and the size of each split's sample."""
     # A split cannot know whether it starts inside a quoted cell. If one may have, each such file gets one task.
     for has_line_breaks in (False, True):
         inputs = TextInputs(chain, paths, reading, has_line_breaks)
-        samples = sample_size(len(inputs.described) + len(inputs.slice_lists), chain.runner.options.partitions)
-        chunk_bytes = min(chain.runner.task_megabytes, FULL_TASK_MEGABYTES) << 20 >> 2
+        samples = sample_size(len(inputs.described) + len(inputs.slice_lists), route.partitions.count)
+        chunk_bytes = (min(chain.runner.task_megabytes, FULL_TASK_MEGABYTES) << 20) // 4
         chain.needs += inputs.packages
         again = "parsing again, a task for each file, since quoted cells have line breaks"
         job = chain.run(

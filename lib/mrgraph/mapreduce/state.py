@@ -23,7 +23,6 @@ class Parsed:
     manifest: Manifest  # So far it says only how the edges were read, and how many there are.
     files: list[str]
     notes: list[str]
-    is_filtered: bool  # The chunks lack the edges that the run's algorithm has no use for.
 
 
 @dataclass
@@ -55,51 +54,11 @@ class Preparation:
 
 
 @dataclass
-class ParsedBefore:
-    output: str
-    chunks: dict[str, int]  # It has the files in it, with their numbers of names.
-    integers: bool
-    first_names: list[str]
-    manifest: Manifest
-    files: list[str]
-    notes: list[str]
-
-
-@dataclass
-class Listed:
-    output: str
-    batches: dict[int, int]
-
-
-@dataclass
-class Ordered:
-    """Both are None if name order stays."""
-
-    output: str | None = None
-    bounds: list[int] | None = None
-
-
-@dataclass
-class EarlierPreparation:
-    """How far one has come that began under checkpoint version 4 or before (tasks/prepare/version_4.py)."""
-
-    parsed: ParsedBefore
-    named: str | None = None
-    bounds: list[int] = field(default_factory=list)
-    joined: str | None = None
-    listed: Listed | None = None
-    ordered: Ordered | None = None
-    built: Built | None = None
-
-
-@dataclass
 class ChainState:
     """Jobs' outputs go by their names within the run's folder. The fields' names are those of the stored format."""
 
     jobs: int = 0
-    is_partitioned: bool = False  # No one task will take the whole input, now or when the run is resumed.
     preparation: Preparation | None = None
-    earlier_preparation: EarlierPreparation | None = None
     graph: str | None = None  # This output holds the graph, if this run prepared it.
     manifest: Manifest | None = None
     dropped_edges: int = 0  # That graph lacks so many of the input's, which the run has no use for.

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,15 +11,11 @@ from mrgraph.graph.names import Names
 from mrgraph.graph.prepared import Manifest, find_in_file
 from mrgraph.mapreduce.chain import JobChain
 from mrgraph.mapreduce.engine import JobEngine
-from mrgraph.mapreduce.prepare import Preparer, check_resumed_order, run_staging
-from mrgraph.mapreduce.prepare_version_4 import preparer_for
-from mrgraph.mapreduce.runs import Runs
+from mrgraph.mapreduce.prepare import Preparer, run_staging
 from mrgraph.mapreduce.state import Parsed
-from mrgraph.model.plan import Plan
-from mrgraph.results.parts import PartsFolder
-from mrgraph.tasks.collect import NameLabels, WriteParts, WriteRuns
+from mrgraph.route.route import Route
+from mrgraph.tasks.collect import Destination, NameLabels, WriteRows
 from mrgraph.tasks.prepare.build import Stage
-from mrgraph.tasks.protocol import NoSummary, Operator, StateFiles
 from mrgraph.threads import parallel_map
 
 
@@ -34,17 +29,16 @@ class StoredParts:
     preparer: Preparer | None = None
 
     @classmethod
-    def of(cls, chain: JobChain, parsed: Callable[[], Parsed]) -> "StoredParts":
+    def of(cls, chain: JobChain, route: Route, parse: Callable[[], Parsed]) -> "StoredParts":
         """Prepare the user's files into the run's own folder, unless the run that is resumed has."""
-        if manifest := chain.state.manifest:
-            check_resumed_order(chain, manifest)
-            return cls(chain, None, manifest)
-        preparer = preparer_for(chain, parsed)
+        if chain.state.manifest:
+            return cls(chain, None, chain.state.manifest)
+        preparer = Preparer(chain, parse(), route)
         return cls(chain, None, preparer.manifest, preparer)
 
     def _adopt(self, manifest: Manifest) -> None:
         self.manifest = self.chain.state.manifest = manifest
-        self.preparer = self.chain.state.preparation = self.chain.state.earlier_preparation = None
+        self.preparer = self.chain.state.preparation = None
 
     def _build(self) -> None:
         if self.preparer:
@@ -60,17 +54,19 @@ class StoredParts:
         return [f"{self._folder}/{self.manifest.part_name(p)}" for p in range(self.manifest.partitions)]
 
     def find(self, names: Names) -> Array:
+        """Return the id of each name, or -1."""
         self._build()
-        storage, ids = self.chain.runner.stores[self._folder], np.full(len(names), -1, np.int64)
+        storage = self.chain.runner.stores[self._folder]
+        parts = self._parts
 
         def in_part(partition: int) -> Array:
-            address, (first, last) = parts[partition], self.manifest.bounds[partition : partition + 2]
+            address = parts[partition]
+            first, last = self.manifest.bounds[partition : partition + 2]
             with readable(address):
-                return find_in_file(
-                    RangeReader(address, functools.partial(storage.read, address)), first, last - first, names
-                )
+                part = RangeReader(address, functools.partial(storage.read, address))
+                return find_in_file(part, first, last - first, names)
 
-        parts = self._parts
+        ids = np.full(len(names), -1, np.int64)
         # A search for many names holds all of a partition's, so fewer of those run at once.
         at_once = storage.calls_at_once if len(names) == 1 else 4
         for found in parallel_map(in_part, self.manifest.occupied, at_once):
@@ -78,7 +74,8 @@ class StoredParts:
         return ids
 
     def stage(self, engine: JobEngine, warm: Array | None) -> None:
-        if self.preparer and not self.preparer.done.built:  # Nothing has needed the parts, so one job does both.
+        """Make the input of the first round."""
+        if self.preparer and not self.preparer.is_built:  # Nothing has needed the parts, so one job does both.
             staged = self.preparer.build_staged(engine.plan, engine.pins)
             self._adopt(self.preparer.manifest)
             engine.begin(staged.output, staged.task_stats)
@@ -86,33 +83,29 @@ class StoredParts:
         self._build()
         bounds = self.manifest.bounds
         starts = {p: {} if warm is None else {"warm": warm[bounds[p] : bounds[p + 1]]} for p in self.manifest.occupied}
-        operator, inputs = Stage(engine.plan, self._parts), self.chain.inputs_for(starts)
+        operator = Stage(engine.plan, self._parts)
+        inputs = self.chain.inputs_for(starts)
         staged = run_staging(self.chain, "staging", operator, inputs, engine.pins, [self._folder])
         engine.begin(staged.output, staged.task_stats)
 
-    def _write(self, engine: JobEngine, title: str, operator: Operator[NoSummary], elsewhere: list[str]) -> str:
-        """Run the job that has each partition's values meet their names. Returns its output."""
-        chain, partitions = self.chain, self.manifest.partitions
+    def write_rows(self, engine: JobEngine, destination: Destination) -> str:
+        """Run the job in which each partition's values meet their names, and return its output."""
+        chain = self.chain
+        partitions = self.manifest.partitions
+        operands = engine.plan, engine.state.files, engine.state.aggregates, self._parts
         inputs = chain.inputs_for({partition: {} for partition in self.manifest.occupied})
         if any(column.holds_names for column in engine.plan.algorithm.columns):
-            naming = NameLabels(*self._operands(engine))
+            naming = NameLabels(*operands)
             named = chain.run("labels", "naming the labels", naming, [inputs], partitions, elsewhere=[self._folder])
             inputs = chain.address(named.output)
-        reaching = [self._folder, *elsewhere]
-        run = functools.partial(chain.run, pins=engine.pins, few_maps=True, elsewhere=reaching)
-        return run(title, "writing the result", operator, [inputs], partitions).output
-
-    def _operands(self, engine: JobEngine) -> tuple[Plan, dict[str, StateFiles], dict[str, Any], list[str]]:
-        return engine.plan, engine.state.files, engine.state.aggregates, self._parts
-
-    def write_parts(self, engine: JobEngine, folder: PartsFolder) -> None:
-        self._write(engine, "parts", WriteParts(*self._operands(engine), folder), [folder.address])
-        engine.save()
-
-    def collect(self, engine: JobEngine, top: int | None) -> Runs:
-        """Each partition sorts its own results and keeps its top ones."""
-        runs = Runs(self.chain, self.manifest.occupied, engine.plan.algorithm.columns, top)
-        operator = WriteRuns(*self._operands(engine), top, runs.shared_folder)
-        runs.save_from(self.chain, self._write(engine, "runs", operator, [*filter(None, [runs.shared_folder])]))
-        engine.save()
-        return runs
+        job = chain.run(
+            "parts" if destination.parts else "runs",
+            "writing the result",
+            WriteRows(*operands, destination),
+            [inputs],
+            partitions,
+            pins=engine.pins,
+            few_maps=True,
+            elsewhere=[self._folder, *destination.folders],
+        )
+        return job.output

@@ -33,6 +33,8 @@ from mrgraph.formats.vertices import vertex_layout, with_ldbc_companions
 from mrgraph.kernels.syntax import OPEN_QUOTE, BadLine
 from mrgraph.mapreduce.chain import JobChain
 from mrgraph.mapreduce.table_inputs import TableInput, TableInputs
+from mrgraph.route.choose import only_read_whole
+from mrgraph.route.sizing import CANNOT_SPLIT, why_unsplittable
 from mrgraph.storage import patterns
 from mrgraph.tasks.prepare.parse import InputFile, ParsedSplit, WholeFile, path_of
 
@@ -44,7 +46,7 @@ _UNPACKED = (".deflate", ".snappy", ".lz4", ".zst")
 
 
 def _cannot_split(what: str) -> InputError:
-    return InputError(f"{what} cannot be split among tasks; run mrgraph prepare without -r, which reads it whole")
+    return only_read_whole(f"{what} {CANNOT_SPLIT}")
 
 
 @dataclass
@@ -131,10 +133,10 @@ class TextInputs:
             self._add_table(file, found.reader.kind)
             return
         if not isinstance(found.reader, Lines):
-            raise _cannot_split(found.title)
+            raise _cannot_split(why_unsplittable(found))
         layout, chunks = file.lines(found.reader.layout)
-        if layout.declared:
-            raise _cannot_split(f"{found.title}, whose entries are checked against its header,")
+        if what := why_unsplittable(found, layout):
+            raise _cannot_split(what)
         self._layout = self._layout if layout.form.lists_vertices else layout
         with file.hinting(found):
             self._try_head(file.head, layout)

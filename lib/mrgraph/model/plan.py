@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -58,6 +59,16 @@ class AlgorithmSpec:
     def blamed(self, error: BaseException) -> InputError | None:
         """Return the error as one line, if it came from the user's own file."""
         return blamed(error, [self.name])
+
+    @contextlib.contextmanager
+    def blaming(self) -> Iterator[None]:
+        """Raise an error that came from the user's own file as one line."""
+        try:
+            yield
+        except Exception as error:
+            if found := self.blamed(error):
+                raise found from error
+            raise
 
 
 @dataclass(kw_only=True)

@@ -22,7 +22,6 @@ class Setting(Partitioned):
     iterations: int | None = None
     top: int | None = None  # Only so many rows are wanted. It is set if the algorithm `uses_top`.
     is_packed: bool = True  # The strategy is `packed`, or a user's copy of it.
-    first_version: int | None = None  # A resumed run keeps the method of the checkpoint format that it began with.
     hubs: list[int] = field(default_factory=list)  # Only staging is told these (model/mirrors.py).
 
     @property

@@ -41,6 +41,19 @@ def rows_at(rows: Rows, places: Array) -> Rows:
     return {title: cells.take(places) for title, cells in rows.items()}
 
 
+def first_rows(chunks: Iterable[Rows], count: int | None) -> Iterator[Rows]:
+    """Yield the chunks up to so many rows, or all of them."""
+    if count is None:
+        yield from chunks
+        return
+    for rows in chunks:
+        if count <= row_count(rows):
+            yield rows_at(rows, np.arange(count))
+            return
+        count -= row_count(rows)
+        yield rows
+
+
 def joined_rows(chunks: Iterable[Rows]) -> Rows:
     first, *others = chunks
     columns: dict[str, list[Any]] = {title: [rows[title] for rows in (first, *others)] for title in first}

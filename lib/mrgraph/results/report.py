@@ -20,7 +20,7 @@ class Round(TypedDict):
     records: int
     shuffle_bytes: int
     side_bytes: int  # These were fetched from shared storage outside the shuffle.
-    written_bytes: NotRequired[int]  # Its tasks wrote these to shared storage. A version 1 checkpoint lacks them.
+    written_bytes: NotRequired[int]  # Its tasks wrote these to shared storage.
     change: float | None  # None stands for infinity, which JSON lacks.
     error_bound: float | None
     seconds: float
@@ -55,9 +55,21 @@ class WrongJob(InputError):
         super().__init__(path, fault, rounds)
         self.path, self.fault = path, fault
         self.rounds = rounds  # These are the ones that it had finished.
+        self.report: Report | None = None  # Its run adds this, of those rounds.
 
     def __str__(self) -> str:
         return f"{self.path}: {self.fault}"
+
+
+class RouteReport(TypedDict):
+    """The route that a run took (docs/routes.md)."""
+
+    reader: str
+    filter: bool
+    order: str
+    engine: str
+    partitions: int | None  # It is None where the graph's size was left to decide.
+    reasons: dict[str, str]
 
 
 class Report(TypedDict):
@@ -67,6 +79,7 @@ class Report(TypedDict):
     edges: int
     strategy: str
     runner: str
+    route: RouteReport
     partitions: int
     map_tasks: int  # The first round had so many.
     order: str
@@ -112,6 +125,7 @@ class PrepareReport(TypedDict):
     values_a_round: int
     near_share: float
     jobs: int
+    route: RouteReport
 
 
 class UpdateReport(TypedDict):

@@ -12,7 +12,7 @@ from mrgraph import arrays
 from mrgraph.arrays import Array
 from mrgraph.graph.edges import in_groups
 from mrgraph.graph.names import Names
-from mrgraph.results.columns import CHUNK_ROWS, Column, Rows, joined_rows, row_count, rows_at
+from mrgraph.results.columns import CHUNK_ROWS, Column, Rows, first_rows, joined_rows, row_count, rows_at
 
 _LENGTH_BYTES = 8
 _MERGED_ROWS = 1 << 19  # A merge holds about this many.
@@ -82,10 +82,5 @@ def merged(runs: Sequence[Iterator[Rows]], first: Column, top: int | None) -> It
     if len(runs) == 1:
         yield from map(without_places, runs[0])
         return
-    left = top
-    for rows in map(joined_rows, in_groups(_in_order([_Run(run, first) for run in runs]), CHUNK_ROWS, row_count)):
-        if left is not None and left <= row_count(rows):
-            yield rows_at(rows, np.arange(left))
-            return
-        left = left and left - row_count(rows)
-        yield rows
+    in_order = _in_order([_Run(run, first) for run in runs])
+    yield from first_rows(map(joined_rows, in_groups(in_order, CHUNK_ROWS, row_count)), top)

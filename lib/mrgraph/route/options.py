@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mrgraph.errors import InputError
-from mrgraph.graph.partitions import MAX_PARTITIONS, partitions_for_arrays, partitions_for_records
+from mrgraph.graph.partitions import MAX_PARTITIONS
 from mrgraph.machine import core_count
 from mrgraph.model.users_job import UsersJob
 from mrgraph.option import Group, changed_in, option
@@ -114,6 +114,11 @@ class RunOptions:
     )
     dry_run: bool = option(
         False, Group.PLACING, "On EMR, only say what would be started. In Python, that is the text of an exception."
+    )
+    explain: bool = option(
+        False,
+        Group.PLACING,
+        "Only say which route the run would take, and why. In Python, that is the text of an exception.",
     )
     show_shuffle: Location | None = option(
         None,
@@ -291,10 +296,6 @@ class RunOptions:
         return bool(self.users_job and self.users_job.is_plain)
 
     @property
-    def needs_graph_in_driver(self) -> bool:
-        return self.verify or self.is_plain or bool(self.show_shuffle)
-
-    @property
     def where(self) -> str:
         """Return the runner's name, also where that is left to the default."""
         if self.runner:
@@ -306,16 +307,8 @@ class RunOptions:
         return self.where == "memory"
 
     @property
-    def wants_shuffle(self) -> bool:
-        """Tell whether the options concern the rounds as jobs, so that no one task may take their place."""
-        return bool(self.strategy or self.balance or self.pins or self.map_tasks)
-
-    @property
     def takes_plain_steps(self) -> bool:
         return not self.is_packed or self.iterations is not None or self.epsilon is not None
-
-    def default_partitions(self, edges: int, vertices: int) -> int:
-        return partitions_for_arrays(edges, vertices) if self.is_packed else partitions_for_records(edges)
 
     @property
     def thread_count(self) -> int:

@@ -16,6 +16,7 @@ from mrgraph.errors import DISK_FULL, InputError, MrgraphError
 from mrgraph.graph.partitions import FULL_TASK_MEGABYTES
 from mrgraph.results.report import Counters
 from mrgraph.route.options import MAX_MAP_TASKS, RunOptions
+from mrgraph.route.source import Limits
 from mrgraph.runners.turns import Turns
 from mrgraph.storage import temporary
 from mrgraph.storage.addresses import is_remote, joined
@@ -117,6 +118,7 @@ class Runner:
     is_cluster = False
     pins_reducers = False
     installs_packages = False  # It gives the nodes what the first job's config `needs`, and can add nothing later.
+    reads_spark_frames = False  # Its tasks read a Spark DataFrame where it lies.
     jobs_at_once = 1  # So many runs that do not depend on each other may have a job running.
 
     def __init__(self, options: RunOptions) -> None:
@@ -141,6 +143,10 @@ class Runner:
         """Return a new folder that tasks reach and that outlives the runner, if a result can be read in place."""
         return None
 
+    def use_session_of(self, frame: Any) -> None:
+        """Run where this Spark DataFrame is, if it `reads_spark_frames`."""
+        raise NotImplementedError
+
     def start_early(self) -> None:
         """Begin what the first job will wait for, so that the driver can do its own work meanwhile."""
 
@@ -164,6 +170,15 @@ class Runner:
     def most_task_megabytes(self) -> int:
         """Return the most that a job of one task should ask for."""
         return self.task_megabytes
+
+    def limits(self, with_memory: bool) -> Limits:
+        """Return what it can give a run. Asking for the memory may take a call to the cluster, or a Spark session."""
+        limits = Limits(self.is_cluster)
+        if self.options.balance:
+            limits = limits._replace(nodes=len(self.nodes()))
+        if with_memory:
+            limits = limits._replace(task_megabytes=self.task_megabytes, most_task_megabytes=self.most_task_megabytes())
+        return limits
 
     def tasks_reach(self, address: str) -> bool:
         """Tell whether tasks can write there."""

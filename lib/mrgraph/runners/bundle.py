@@ -18,8 +18,8 @@ NAME = "mrgraph-lib"
 _MODULES = "modules.zip"
 PYTHON_PATH = f"{NAME}/{_MODULES}"
 _DRIVERS_OWN = re.compile(
-    r"(__main__|api|cli|keyword_types|mapreduce|runners|graph/(changes|generate)|results/(overwriting|result)"
-    r"|workflows/(?!__init__|graphs|loading|one_task|problem|seeds|sizing)\w+)[./]"
+    r"(__main__|api|cli|keyword_types|mapreduce|runners|workflows|graph/(changes|generate)|results/(overwriting|result)"
+    r"|execution/(collecting|execute|frames|in_jobs|one_job|reporting|task_input|verifying)|route/(choose|explain))[./]"
 )
 # What it takes to import mrjob.job, from packages that are three times as large.
 _NEEDED = {

@@ -8,14 +8,12 @@ import contextlib
 import errno
 import io
 import os
-import re
 import shutil
 import socket
 import struct
 import subprocess
 import tempfile
 import threading
-import time
 import weakref
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -222,10 +220,3 @@ class HadoopStorage(Storage):
 
 def _framed(data: bytes) -> bytes:
     return _LENGTH.pack(len(data)) + data
-
-
-def to_the_minute(stamp: str) -> str:
-    """Return a stamp of Hadoop's as `hadoop fs -ls` shows it, which is how older checkpoints know their input."""
-    if not (parts := re.fullmatch(r"(\d+) (\d+)ms", stamp)):
-        return stamp
-    return f"{parts[1]} {time.strftime('%Y-%m-%d %H:%M', time.localtime(int(parts[2]) // 1000))}"

@@ -69,43 +69,49 @@ class _Labels:
 
 
 @dataclass
-class _Writing(_Collecting):
-    def rows(self, task: Task, partition: int, inbox: Inbox, top: int | None, at_once: int) -> Iterator[Rows]:
-        """Yield a partition's first rows in the output's order, each with its place in name order."""
-        messages, columns = [message for message in inbox if "labels" in message], self.plan.algorithm.columns
-        values, (names, name_rank) = self.values(task, partition), self.vertices(task, partition)
+class Destination:
+    """Where tasks write the rows of a result: as the user's parts, as sorted runs for the driver to merge, or both."""
+
+    parts: PartsFolder | None
+    has_runs: bool = False
+    runs_folder: str | None = None  # Without one, the runs go to the job's output.
+    top: int | None = None  # No run needs more rows than this.
+
+    @property
+    def folders(self) -> list[str]:
+        """Return those outside the run's own folder."""
+        folders = [self.parts.address] if self.parts else []
+        return [*folders, self.runs_folder] if self.runs_folder else folders
+
+    def write_run(self, task: Task, partition: int, chunks: Iterable[Rows]) -> None:
+        name = side_name("run", partition)
+        address = f"{self.runs_folder}/{name}" if self.runs_folder else task.in_output(name)
+        task.write_pieces(address, encoded_run(chunks))
+
+
+@dataclass
+class WriteRows(_Collecting):
+    """Each partition joins its values to their names, and writes those rows in the output's order."""
+
+    destination: Destination
+
+    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
+        columns = self.plan.algorithm.columns
+        values = self.values(task, partition)
+        names, name_rank = self.vertices(task, partition)
+        top = self.destination.top
         order = descending(values[0], name_rank, top) if columns[0].descending else np.argsort(name_rank)[:top]
+        messages = [message for message in inbox if "labels" in message]
         labels = functools.cache(lambda: _Labels([message["labels"] for message in messages], messages))
-        for ids in (order[start : start + at_once] for start in range(0, len(order), at_once)):
-            cells = value_cells(columns, values, ids, lambda places: labels().of(places))
-            yield {"name": names.take(ids), **cells, "place": name_rank[ids]}
 
+        def rows(at_once: int) -> Iterator[Rows]:
+            for start in range(0, len(order), at_once):
+                ids = order[start : start + at_once]
+                cells = value_cells(columns, values, ids, lambda places: labels().of(places))
+                yield {"name": names.take(ids), **cells, "place": name_rank[ids]}
 
-def write_run(task: Task, folder: str | None, partition: int, chunks: Iterable[Rows]) -> None:
-    name = side_name("run", partition)
-    task.write_pieces(f"{folder}/{name}" if folder else task.in_output(name), encoded_run(chunks))
-
-
-@dataclass
-class WriteRuns(_Writing):
-    """Each partition leaves its rows as a sorted run, for the driver to merge."""
-
-    top: int | None
-    folder: str | None  # Without one, they go to the job's output.
-
-    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        rows = self.rows(task, partition, inbox, self.top, chunk_rows(len(self.plan.occupied)))
-        write_run(task, self.folder, partition, rows)
-        return iter(())
-
-
-@dataclass
-class WriteParts(_Writing):
-    """Each partition writes its part of the user's output."""
-
-    folder: PartsFolder
-
-    def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        chunks = map(without_places, self.rows(task, partition, inbox, None, CHUNK_ROWS))
-        self.folder.write_part(partition, chunks, task.write)
+        if self.destination.parts:
+            self.destination.parts.write_part(partition, map(without_places, rows(CHUNK_ROWS)), task.write)
+        if self.destination.has_runs:
+            self.destination.write_run(task, partition, rows(chunk_rows(len(self.plan.occupied))))
         return iter(())

@@ -1,1 +1,1 @@
-"""What each public call does, from its source to its result."""
+"""One file for each kind of public call, from its options to what it returns."""

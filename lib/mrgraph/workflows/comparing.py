@@ -2,36 +2,46 @@
 
 import math
 import re
+import time
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mrgraph import progress
-from mrgraph.errors import InputError, warn
+from mrgraph.errors import DryRun, InputError, warn
+from mrgraph.execution import loading
+from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.reader import LoadedGraph
+from mrgraph.formats.seeds import Seeds
+from mrgraph.iteration.checkpoint import digest
 from mrgraph.iteration.loop import rounds_left
 from mrgraph.model.plan import AlgorithmSpec, Plan
+from mrgraph.progress.steps import printable
 from mrgraph.results.report import ComparedReport, Report, Round, WrongJob
 from mrgraph.results.result import Result
+from mrgraph.route.choose import choose
+from mrgraph.route.describe import describe, looked_at
+from mrgraph.route.explain import explained
 from mrgraph.route.options import STRATEGIES, RunOptions
-from mrgraph.workflows import loading
-from mrgraph.workflows.graphs import digest
+from mrgraph.route.problem import Problem
+from mrgraph.route.source import Source
+from mrgraph.route.weights import offering_unweighted
+from mrgraph.runners.base import Runner
+from mrgraph.workflows import running
 from mrgraph.workflows.keywords import with_job_read
-from mrgraph.workflows.running import Run, runner_of
-from mrgraph.workflows.seeds import Seeds
-from mrgraph.workflows.weights import offering_unweighted
+from mrgraph.workflows.places import limits_of, runner_of
 
 BASELINE = "naive"
 _IN_MEMORY = "memory"
-_ROUNDING, _ROUNDING_OF_A_SUM = 1e-11, 1e-9
+_ROUNDING = 1e-11
+_ROUNDING_OF_A_SUM = 1e-9
 _ROUNDS_TO_JUDGE = 3
 _LONG_SECONDS = 180
 
 
 def compare(
-    spec: AlgorithmSpec, source: Any, seeds: Any, strategies: Sequence[str], reading: ReadOptions, options: RunOptions
+    spec: AlgorithmSpec, given: Any, seeds: Any, strategies: Sequence[str], reading: ReadOptions, options: RunOptions
 ) -> Generator[tuple[ComparedReport, Report], None, None]:
     """Yield each strategy's report as soon as it is there, with that of the baseline for its ratios.
 
@@ -45,32 +55,45 @@ def compare(
     trusted = ours[0] if ours else _IN_MEMORY
     baseline = BASELINE if BASELINE in ours else next(iter(ours), first)
     forecast = _Forecast(dict(options_of), options.max_rounds)
-    with runner_of(options_of[first], options_of[first].round_job, source) as runner:
+    problem = Problem(spec, Seeds.of(seeds, options.thread_count), options, shared_by="compare")
+    with runner_of(options_of[first], options_of[first].round_job, given) as runner:
         assert runner
         with offering_unweighted(reading):
-            loaded = loading.load(source, reading, runner.stores, options.thread_count)
-        seeds = Seeds.of(seeds, options.thread_count)
+            source = describe(given, reading, runner.stores, spec=spec)
+            if options.explain:
+                raise DryRun(_routes_of(options_of, looked_at(source, runner.stores), problem, runner))
+            source = replace(source, loaded=loading.load(source, runner.stores, options.thread_count, EdgeBuffer()))
 
         def outcome_of(strategy: str) -> Result | _Stopped:
             progress.say("%s:", strategy)
             runner.options = options_of[strategy]
-            run = Run(spec, seeds, runner.options, runner, watch=forecast)
             with progress.step(strategy, len(options_of), "strategies done") as step:
                 step.reach(len(options_of) - len(forecast.waiting))
                 del forecast.waiting[strategy]
-                graph = run.in_driver(loaded, shared=True)
                 try:
-                    return run.on(graph)
+                    own = replace(problem, options=runner.options)
+                    return running.solve(source, own, runner, time.perf_counter(), forecast)
                 except WrongJob as wrong:
-                    return _Stopped(run.report(graph.shape, graph.graph.partitions, wrong.rounds, False), wrong.fault)
+                    assert wrong.report
+                    return _Stopped(wrong.report, wrong.fault)
 
         # These two run first wherever they are listed, so that no row has to wait for its ratios or its check.
         known = {name: outcome_of(name) for name in dict.fromkeys([baseline, trusted]) if name in options_of}
-        expected = known[trusted] if trusted in known else _in_memory(spec, seeds, loaded, options)
+        expected = known[trusted] if trusted in known else _in_memory(source, problem)
         assert isinstance(expected, Result)
         for strategy in options_of:
             outcome = known[strategy] if strategy in known else outcome_of(strategy)
             yield _checked(outcome, expected, trusted, options_of[strategy]), known[baseline].report
+
+
+def _routes_of(options_of: dict[str, RunOptions], source: Source, problem: Problem, runner: Runner) -> str:
+    """Return what --explain prints, with a paragraph for each strategy."""
+    paragraphs = []
+    for strategy, options in options_of.items():
+        own = replace(problem, options=options)
+        route = choose(source, own, limits_of(runner, source))
+        paragraphs.append(f"{printable(strategy)}:\n{explained(source, route, own)}")
+    return "\n\n".join(paragraphs)
 
 
 class _Stopped(NamedTuple):
@@ -94,10 +117,10 @@ def _options_for(strategy: str, options: RunOptions) -> RunOptions:
     )
 
 
-def _in_memory(spec: AlgorithmSpec, seeds: Seeds | None, loaded: LoadedGraph, options: RunOptions) -> Result:
+def _in_memory(source: Source, problem: Problem) -> Result:
+    options = problem.options
     rule = RunOptions(threads=options.threads, tol=options.tol, epsilon=options.epsilon, iterations=options.iterations)
-    run = Run(spec, seeds, rule, None)
-    return run.on(run.in_driver(loaded, shared=True))
+    return running.solve(source, replace(problem, options=rule), None, time.perf_counter())
 
 
 def _checked(outcome: Result | _Stopped, expected: Result, trusted: str, options: RunOptions) -> ComparedReport:
@@ -114,10 +137,10 @@ def _checked(outcome: Result | _Stopped, expected: Result, trusted: str, options
 def _fault_of(found: Result, expected: Result, distance: float, options: RunOptions) -> str | None:
     """Say how some ranks are wrong, if they are."""
     # The same steps differ only by rounding. Otherwise each result is within its own bound of the answer.
-    takes_the_same_steps = options.iterations is not None
-    own_bound, other_bound = (
-        0 if takes_the_same_steps else run.report["error_bound"] or 0 for run in (found, expected)
-    )
+    own_bound = other_bound = 0.0
+    if options.iterations is None:
+        own_bound = found.report["error_bound"] or 0
+        other_bound = expected.report["error_bound"] or 0
     total = sum(found.values())
     # A job that makes rank has a bound that grows with it, so only a job that has converged is given that leeway.
     leeway = _ROUNDING_OF_A_SUM + (own_bound if found.converged else 0)

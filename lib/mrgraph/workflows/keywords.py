@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any, TypeVar, cast, get_args
 
 from mrgraph import progress
+from mrgraph.formats.given import Kind, kind_of
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.tables.spark_frames import is_spark_frame
 from mrgraph.option import Option, declared_in
 from mrgraph.route.options import RunOptions, names_a_file
 
@@ -68,7 +68,7 @@ def split_options(options: Mapping[str, Any], source: Any = None) -> tuple[ReadO
         raise TypeError(f"unknown option {min(unknown)!r}")
     reading = {name: value for name, value in options.items() if name in _READING}
     running = {name: value for name, value in options.items() if name not in _READING}
-    if is_spark_frame(source) and not (running.get("runner") or running.get("device")):
+    if kind_of(source) is Kind.SPARK_FRAME and not (running.get("runner") or running.get("device")):
         running["runner"] = "spark"
     return reading_options(reading), with_job_read(RunOptions(**running))
 

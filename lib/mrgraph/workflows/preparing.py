@@ -1,109 +1,141 @@
 """`prepare`: read a graph once, order and partition it, and store it."""
 
 import contextlib
-import functools
 import glob
-import os
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from mrgraph import progress
+from mrgraph.errors import DryRun
+from mrgraph.execution import loading
+from mrgraph.execution.task_input import TaskInput
 from mrgraph.formats.buffer import EdgeBuffer
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.reader import LoadedGraph, addresses
 from mrgraph.graph import prepared
 from mrgraph.graph.cover import EdgeCounts, edge_counts
 from mrgraph.graph.prepared import Manifest
-from mrgraph.iteration import checkpoint
-from mrgraph.iteration.checkpoint import Identity
+from mrgraph.iteration.checkpoint import INPUT, Identity, Workspace
 from mrgraph.results.output import check_folder_writable
 from mrgraph.results.report import PrepareReport
+from mrgraph.route.choose import around, choose_for_preparing
+from mrgraph.route.describe import describe, looked_at
+from mrgraph.route.explain import explained
+from mrgraph.route.needs import FOR_PREPARING
 from mrgraph.route.options import RunOptions
+from mrgraph.route.route import DRIVER, Route, Setback
+from mrgraph.route.source import Source
 from mrgraph.runners.base import Runner
 from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.local import LocalStorage, local_path, mode_of_copy
 from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
-from mrgraph.workflows import frames, loading
-from mrgraph.workflows.loading import FOR_PREPARING, budget_for
-from mrgraph.workflows.running import chain_on, runner_of
-from mrgraph.workflows.stored_input import StoredInput
+from mrgraph.workflows import resuming
+from mrgraph.workflows.places import runner_of, stores_of
 
 
-def prepare(source: Any, output: str, reading: ReadOptions, options: RunOptions) -> PrepareReport:
-    """Prepare by jobs if a runner is named, unless the order or the source needs the graph in one process."""
-    output, reading = output.rstrip("/") or "/", reading.for_scores()
-    wants_jobs = options.order in (None, "input")
-    with runner_of(options, "map_only", source) as runner:
-        stores = runner.stores if runner else Stores()
+class Prepared(NamedTuple):
+    """A graph that has been stored, and how."""
+
+    manifest: Manifest
+    counts: EdgeCounts
+    route: Route
+    jobs: int = 0
+
+
+def prepare(given: Any, output: str, reading: ReadOptions, options: RunOptions) -> PrepareReport:
+    """Store what the caller gave as the graph in the folder `output`."""
+    output = output.rstrip("/") or "/"
+    with runner_of(options, "map_only", given) as runner:
+        stores = stores_of(runner)
         check_folder_writable(output, stores)
         prepared.check_destination(output, stores)
-        with frames.copied(source, reading, runner, wants_jobs) as copy:
-            files = copy or (_as_files(source, reading, stores) if wants_jobs else None)
-            if runner and files and (runner.tasks_reach(output) or not is_remote(output)):
-                manifest, counts, jobs = as_jobs(runner, files, output, reading.given())
-            else:
-                (manifest, counts), jobs = _in_memory(source, output, reading, options, stores), 0
-    return {
-        "vertices": manifest.bounds[-1],
-        "edges": manifest.edges,
-        "partitions": manifest.partitions,
-        "order": manifest.order,
-        "cut_edges": counts.cut,
-        "values_a_round": counts.values,
-        "near_share": counts.near / max(manifest.edges, 1),
-        "jobs": jobs + bool(copy),
-    }
+        source = describe(given, reading.for_scores(), stores, runner)
+        # The driver fetches the parts of a local graph from the run's own folder.
+        tasks_can_write = runner is not None and (runner.tasks_reach(output) or not is_remote(output))
+        route = choose_for_preparing(source, options, tasks_can_write)
+        if options.explain:
+            raise DryRun(explained(looked_at(source, stores), route))
+        if route.reader == DRIVER:
+            done = _in_driver(source, route, output, options, stores)
+        else:
+            assert runner
+            with (
+                resuming.workspace_of_preparation(source, options, stores) as workspace,
+                TaskInput.of(source, runner) as task_input,
+            ):
+                done = as_jobs(task_input, route, output, runner, workspace, source.reading.given())
+    return PrepareReport(
+        vertices=done.manifest.bounds[-1],
+        edges=done.manifest.edges,
+        partitions=done.manifest.partitions,
+        order=done.manifest.order,
+        cut_edges=done.counts.cut,
+        values_a_round=done.counts.values,
+        near_share=done.counts.near / max(done.manifest.edges, 1),
+        jobs=done.jobs,
+        route=done.route.report(),
+    )
 
 
-def _in_memory(
-    source: Any, output: str, reading: ReadOptions, options: RunOptions, stores: Stores
-) -> tuple[Manifest, EdgeCounts]:
-    loaded = loading.load(source, reading, stores, options.thread_count, EdgeBuffer(budget_for(options, FOR_PREPARING)))
-    for_packed = RunOptions("inline", "packed", options.partitions, order=options.order, threads=options.threads)
-    graph = loading.order_for_runner(loaded.graph, for_packed, isinstance(source, LoadedGraph))
-    manifest = prepared.store(graph, output, stores, _mode_for([*(addresses(source) or ()), *loaded.files]))
-    threads = 1 if graph.budget else options.thread_count
-    counts = parallel_map(lambda p: edge_counts(graph.part(p).blocks, graph.bounds, p), manifest.occupied, threads)
+def _in_driver(source: Source, route: Route, output: str, options: RunOptions, stores: Stores) -> Prepared:
+    threads = options.thread_count
+    loaded = loading.load(source, stores, threads, EdgeBuffer(loading.budget_for(FOR_PREPARING, options, route)))
+    graph = loading.arranged(loaded.graph, route, threads, is_shared=source.loaded is not None, in_partitions=True)
+    manifest = prepared.store(graph, output, stores, _mode_for([*source.paths, *loaded.files]))
+
+    def counts_of(partition: int) -> EdgeCounts:
+        return edge_counts(graph.part(partition).blocks, graph.bounds, partition)
+
+    counts = parallel_map(counts_of, manifest.occupied, 1 if graph.budget else threads)
     with progress.step("counting the cut edges", len(manifest.occupied), "partitions") as step:
-        return manifest, sum(step.counting(counts), EdgeCounts())
+        return Prepared(manifest, sum(step.counting(counts), EdgeCounts()), route)
 
 
-def _mode_for(inputs: list[str]) -> int:
-    """A prepared graph is a copy of its input, and so is no more open than that."""
+def _mode_for(inputs: Sequence[str]) -> int:
+    """Return the mode of a new prepared graph. It is a copy of its input, and so is no more open than that."""
     local = [path for address in inputs if (path := local_path(address))]
     roots = {root for path in local for root in (path, *glob.glob(path))}
-    return mode_of_copy([*roots, *(file for root in roots for file in LocalStorage().files(root))])
+    files = [file for root in roots for file in LocalStorage().files(root)]
+    return mode_of_copy([*roots, *files])
 
 
-def _as_files(source: Any, reading: ReadOptions, stores: Stores) -> StoredInput | None:
-    paths = addresses(source)
-    return StoredInput(paths, reading) if paths and not loading.prepared_address(paths, stores) else None
+@dataclass
+class _InputAndOutput:
+    """What the checkpoint of a preparation is of."""
+
+    given: TaskInput
+    output: str | None  # Tasks write into it. Parts for a local graph stay in the run's own folder until the end.
+
+    def identity(self) -> Identity:
+        return {INPUT: self.given.identity()[INPUT], "output": self.output}
 
 
 def as_jobs(
-    runner: Runner, files: StoredInput, output: str, read_with: dict[str, Any]
-) -> tuple[Manifest, EdgeCounts, int]:
-    """Return the graph's manifest, its counts, and the number of jobs."""
+    given: TaskInput, route: Route, output: str, runner: Runner, workspace: Workspace, read_with: dict[str, Any]
+) -> Prepared:
+    """Have tasks read, order and build the graph. It will remember the options in `read_with` for its updates."""
+    from mrgraph.mapreduce.chain import JobChain
     from mrgraph.mapreduce.parsing import parsed_input
-    from mrgraph.mapreduce.prepare_version_4 import preparer_for
+    from mrgraph.mapreduce.prepare import Preparer
 
-    options, stores = runner.options, runner.stores
-    work_dir = None if "-" in files.paths else options.work_dir  # Standard input cannot be read again.
-    identity = _identity(files, output, options, stores) if work_dir else {}
-    with checkpoint.opened(work_dir, identity, stores) as workspace, chain_on(runner, workspace) as chain:
-        if is_remote(output):
-            chain.will_write(output)
-        preparer = preparer_for(chain, functools.partial(parsed_input, chain, files.paths, files.reading))
-        # A run that resumes from a work dir may need the parts that tasks have written.
-        with contextlib.nullcontext() if work_dir else prepared.removed_on_failure(preparer.manifest, output, stores):
-            built = preparer.build(output if is_remote(output) else None)
+    route = workspace.checkpoint.route or route
+    shared_output = output if is_remote(output) else None
+    workspace.begin(route, _InputAndOutput(given, shared_output))
+    with JobChain(runner, workspace) as chain:
+        if shared_output:
+            chain.will_write(shared_output)
+        parsed = parsed_input(chain, given.files(), given.reading, route)
+        try:
+            preparer = Preparer(chain, parsed, route)
+        except Setback as setback:
+            route = chain.checkpoint.route = around(route, setback)
+            preparer = Preparer(chain, parsed, route)
+        with contextlib.ExitStack() as cleanup:
+            if not workspace.work_dir:  # A run that resumes may need the parts that tasks have written.
+                cleanup.enter_context(prepared.removed_on_failure(preparer.manifest, output, runner.stores))
+            built = preparer.build(shared_output)
             manifest = replace(built.manifest, read_with=read_with)
-            prepared.move(manifest, built.address, output, stores, _mode_for(files.paths))
+            prepared.move(manifest, built.address, output, runner.stores, _mode_for(given.files()))
         chain.discard()
-    return manifest, built.counts, chain.state.jobs
-
-
-def _identity(files: StoredInput, output: str, options: RunOptions, stores: Stores) -> Identity:
-    output = output if is_remote(output) else os.path.abspath(output)
-    return {"input graph or order": files.fingerprint(options, stores), "output": output, "runner": options.where}
+    return Prepared(manifest, built.counts, route, chain.state.jobs + given.jobs)

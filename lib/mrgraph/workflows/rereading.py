@@ -6,15 +6,15 @@ where the changes cannot have that form at all, and are a question where they co
 
 import contextlib
 import io
-import os
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from mrgraph.errors import InputError, holding_back
+from mrgraph.formats.given import Kind, addresses, is_stream, kind_of
+from mrgraph.formats.loaded import LoadedGraph
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.reader import LoadedGraph, addresses
 from mrgraph.formats.tables.frames import materialize
 
 Read = Callable[[Any, ReadOptions], LoadedGraph]
@@ -74,23 +74,27 @@ def _has_sides_twice(found: LoadedGraph, sides: list[str]) -> bool:
 
 def _rereadable(source: Any) -> Callable[[], Any]:
     """Return a function that gives the source anew each time. What can be read only once is held."""
-    if (paths := addresses(source)) is None and hasattr(source, "read") and not hasattr(source, "columns"):
-        return _held(source.read(), getattr(source, "name", None))
-    if paths is None:
-        whole = materialize(source)
-        whole = list(whole) if isinstance(whole, Iterator) else whole
-        return lambda: whole
-    streams = [path for path in paths if path == "-" or (os.path.exists(path) and not _can_be_read_again(path))]
+    match kind_of(source):
+        case Kind.OPEN_FILE:
+            return _held(source.read(), getattr(source, "name", None))
+        case Kind.FILES:
+            return _rereadable_files(addresses(source))
+    whole = materialize(source)
+    if isinstance(whole, Iterator):
+        whole = list(whole)
+    return lambda: whole
+
+
+def _rereadable_files(paths: list[str]) -> Callable[[], Any]:
+    streams = [path for path in paths if is_stream(path)]
     if not streams:
-        return lambda: source
+        return lambda: paths
     if len(paths) > 1:
         raise InputError(f"{streams[0]} can be read only once; give it alone, or as a file")
-    with contextlib.nullcontext(sys.stdin.buffer) if paths == ["-"] else open(paths[0], "rb") as stream:
+    if paths == ["-"]:
+        return _held(sys.stdin.buffer.read(), "-")
+    with open(paths[0], "rb") as stream:
         return _held(stream.read(), paths[0])
-
-
-def _can_be_read_again(path: str) -> bool:
-    return os.path.isfile(path) or os.path.isdir(path)
 
 
 def _held(data: bytes | str, name: object) -> Callable[[], Any]:

@@ -7,8 +7,10 @@ from typing import Any
 from mrgraph import progress
 from mrgraph.errors import InputError, warn
 from mrgraph.formats.buffer import EdgeBuffer
+from mrgraph.formats.given import addresses
+from mrgraph.formats.loaded import LoadedGraph
 from mrgraph.formats.options import ReadOptions
-from mrgraph.formats.reader import LoadedGraph, Reader, addresses
+from mrgraph.formats.reader import Reader
 from mrgraph.graph import changes, scores
 from mrgraph.graph.budget import MemoryBudget
 from mrgraph.graph.graph import Graph
@@ -49,7 +51,7 @@ def update(address: str, add: Any, remove: Any, options: ReadOptions, memory: in
     """Changes are read as the graph was: with or without weights, directions and repeats, and by its options."""
     if add is None and remove is None:
         raise InputError("there is nothing to do: pass --add, --remove or both")
-    if all("-" in (addresses(source) or ()) for source in (add, remove)):
+    if all("-" in addresses(source) for source in (add, remove)):
         raise InputError("standard input can hold the edges to add or those to remove, and not both")
     if is_remote(address):
         raise InputError(f"{address}: update needs the graph in a local folder, where it can lock it")

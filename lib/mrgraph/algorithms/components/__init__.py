@@ -48,8 +48,7 @@ class Components(ProgramAlgorithm, IgnoresLightEdges, FiltersEdges):
         self.min_weight = min_weight
 
     def method(self, setting: Setting) -> Method[Any]:
-        began_by_settling = setting.first_version == 1
-        return super().method(setting) if setting.takes_plain_steps or began_by_settling else Contraction(setting)
+        return super().method(setting) if setting.takes_plain_steps else Contraction(setting)
 
     def memory_need(self, plain_steps: bool) -> MemoryNeed:
         return super().memory_need(plain_steps) if plain_steps else MemoryNeed(per_vertex=56, per_edge=10)

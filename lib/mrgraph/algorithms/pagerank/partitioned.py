@@ -154,7 +154,7 @@ class PartitionedSolve(Method[Mixing]):
     def result(self, part: Partition, state: State, aggregates: Mixing) -> Sequence[Array]:
         history = _History(state)
         last = history.files[-1]
-        given = last["given"] if "given" in last else _mixed(history["received"], last["weights"].tolist())
+        given = _mixed(history["received"], last["weights"].tolist())
         solver, _ = self._solve(part, given, float(last["teleported"][0]))
         return [solver.y / aggregates.totals["mass"]]
 
@@ -163,10 +163,7 @@ class PartitionedSolve(Method[Mixing]):
 
 
 class _History:
-    """A partition's latest messages and residuals, oldest first.
-
-    The oldest file is its "state", from `start`. In a version 1 checkpoint that holds all rounds so far, and "given".
-    """
+    """A partition's latest messages and residuals, oldest first. The oldest file is its "state", from `start`."""
 
     def __init__(self, state: State) -> None:
         ring = (state[kind] for kind in state if kind.startswith("history"))

@@ -41,6 +41,7 @@ _WORD = 0xFFFFFFFF
 
 class SparkRunner(Runner):
     is_cluster = True
+    reads_spark_frames = True
     jobs_at_once = 4
 
     def __init__(self, options: RunOptions) -> None:
@@ -77,9 +78,8 @@ class SparkRunner(Runner):
     def _explained(self, job: Job, known: JobFailed) -> Exception:
         return self._with_log(super()._explained(job, known), known)
 
-    def use(self, spark: Any) -> None:
-        """Run in this session, which is that of a DataFrame."""
-        self._session = session.theirs(spark, self.options.spark_master)
+    def use_session_of(self, frame: Any) -> None:
+        self._session = session.theirs(frame.sparkSession, self.options.spark_master)
 
     def start_early(self) -> None:
         if session.has_to_start(self.options.spark_master):

@@ -16,9 +16,8 @@ from mrgraph.model.plan import Plan
 from mrgraph.tasks.bulk import BulkMessages, BulkOperator, Inbox
 from mrgraph.tasks.job_classes import strategy_class
 from mrgraph.tasks.mirror_table import new_hubs
-from mrgraph.tasks.prepare.building import FromChunks
+from mrgraph.tasks.prepare.building import Building
 from mrgraph.tasks.prepare.routing import Received
-from mrgraph.tasks.prepare.version_4 import FromLists
 from mrgraph.tasks.protocol import AlgorithmOperator, RoundSummary, Summary
 from mrgraph.tasks.staging import vertex_arrays
 from mrgraph.tasks.task import Task
@@ -27,7 +26,7 @@ from mrgraph.tasks.wire import Routed, RoutedBatches
 
 @dataclass
 class _Build(BulkOperator[Summary]):
-    building: FromChunks | FromLists
+    building: Building
 
     def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
         return self.building.messages(task, number, contents)

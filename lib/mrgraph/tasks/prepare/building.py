@@ -20,14 +20,14 @@ from mrgraph.tasks.task import Task, side_name
 
 @dataclass
 class Building:
+    """The outputs of the first two jobs, and the folder that gets the graph."""
+
     manifest: Manifest
     address: str
     numbered: str  # This is the output of the job that numbered the names.
     name_bounds: list[int]
-
-    def messages(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
-        """Send the vertices and edges that one of the job's inputs stands for to their partitions."""
-        raise NotImplementedError
+    parsed: str  # This is the output of the job that wrote the chunks.
+    chunks: list[str]
 
     @property
     def _is_in_name_order(self) -> bool:
@@ -46,15 +46,11 @@ class Building:
         task.write_arrays(f"{self.address}/{self.manifest.part_name(received.partition)}", part.arrays())
         return out_weight, vertices.name_rank
 
-
-@dataclass
-class FromChunks(Building):
-    """An input lists some "partitions" in name order, and has a row of the numbers for `_edges` for some "chunks"."""
-
-    parsed: str  # This is the output of the job that wrote the chunks.
-    chunks: list[str]
-
     def messages(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
+        """Send the vertices and edges that one of the job's inputs stands for to their partitions.
+
+        An input lists some "partitions" in name order, and has a row of the numbers for `_edges` for some "chunks".
+        """
         for partition in contents["partitions"].tolist():
             yield from self._vertices(task, partition)
         batches = (edges for row in contents["chunks"].tolist() for edges in self._edges(task, *row))

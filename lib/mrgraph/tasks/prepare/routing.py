@@ -67,9 +67,6 @@ class Received:
                 self._spool.add_arrays("ending", unpacked_edges(message).arrays())
             elif "ids" in message:
                 self._spool.add_arrays("vertices", message)
-            elif "in_sources" in message or "out_sources" in message:  # A checkpoint before version 5 holds these.
-                kind, prefix = ("ending", "in_") if "in_sources" in message else ("leaving", "out_")
-                self._spool.add_arrays(kind, Edges.from_arrays(message, prefix).arrays())
 
     def vertices(self) -> NamedVertices:
         messages = list(self._spool.arrays("vertices"))

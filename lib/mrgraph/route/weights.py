@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from mrgraph.errors import InputError
@@ -13,7 +13,7 @@ from mrgraph.model.plan import AlgorithmSpec
 _ABOUT_WEIGHTS = re.compile(r"\b(the|no|one|negative|largest) weight\b|\bthe weights\b|out-weights")
 
 
-def check_flags(spec: AlgorithmSpec, reading: ReadOptions) -> None:
+def _check_flags(spec: AlgorithmSpec, reading: ReadOptions) -> None:
     """Refuse what asks for weights that the algorithm would drop, and what drops those that it needs."""
     algorithm = spec.algorithm
     if _needs_weights(spec):
@@ -24,14 +24,15 @@ def check_flags(spec: AlgorithmSpec, reading: ReadOptions) -> None:
         raise InputError(f"{spec.name} does not use weights{algorithm.hint_for_weights}; leave out {flag}")
 
 
-def reading_for(spec: AlgorithmSpec, reading: ReadOptions, is_prepared: Callable[[], bool]) -> ReadOptions:
+def reading_for(spec: AlgorithmSpec, reading: ReadOptions, was_read_before: bool) -> ReadOptions:
     """Return the options by which this algorithm's graph is read."""
+    _check_flags(spec, reading)
     algorithm = spec.algorithm
     if _needs_weights(spec):
         reading = replace(reading, weighted=reading.weighted or True)
     elif algorithm.weighted is False and reading.takes_declared_weights:
         reading = replace(reading, weighted=False)
-    elif reading.takes_declared_weights and spec.source is not None and not is_prepared():
+    elif reading.takes_declared_weights and spec.source is not None and not was_read_before:
         reading = replace(reading, weighted=False)  # What a weight would mean to a user's program is not known.
     if min_weight_of(algorithm) is not None:
         reading = replace(reading, dedupe=False)  # A repeat changes nothing there, but its best score must count.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 from mrgraph import progress
 from mrgraph.errors import InputError, require
 from mrgraph.formats import sources
-from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.tables import spark_frames
 from mrgraph.formats.tables.spark_frames import SparkNames
 from mrgraph.results import output
 from mrgraph.results.columns import Column, Rows
+from mrgraph.route.source import Source
 from mrgraph.storage.addresses import is_remote
-from mrgraph.workflows.stored_input import PendingCopy, StoredInput
 
 if TYPE_CHECKING:
     from mrgraph.mapreduce.runs import Runs
@@ -36,44 +34,53 @@ def shared_folder(runner: Runner, title: str) -> Iterator[str]:
         remove_quietly(runner.stores[folder], folder)
 
 
-@contextlib.contextmanager
-def copied(
-    source: Any, reading: ReadOptions, runner: Runner | None, wanted: bool = True, may_wait: bool = False
-) -> Iterator[StoredInput | None]:
-    """Yield a DataFrame's edges as Parquet in shared storage. None for any other source or runner.
+class FrameCopy:
+    """A DataFrame's edges as Parquet in shared storage. A job of its own makes them, or the first stage of another."""
 
-    With `may_wait` the copy is left pending, so that it can be a stage of the run's only job.
-    """
-    if not (runner and runner.options.where == "spark" and spark_frames.is_spark_frame(source)):
-        yield None
-        return
-    from mrgraph.runners.spark.frames import Copied, copy_edges, first_rows, listing_of_copy
-    from mrgraph.runners.spark.runner import SparkRunner
+    def __init__(self, edges: spark_frames.FrameEdges, folder: str) -> None:
+        self.folder = folder
+        self.reading = edges.options
+        self.key = edges.names
+        self.files: list[str] | None = None  # It is None until the copy has been made.
+        self.jobs = 0
+        self._frame = edges.frame
+        self._hashes: int | None = None
 
-    assert isinstance(runner, SparkRunner)
-    runner.use(source.sparkSession)
-    if not wanted:
-        yield None
-        return
-    edges = spark_frames.edges_of(source, reading, first_rows, may_lack_weights=False)
-    progress.say("DataFrame: %s", "; ".join(edges.choice.notes))
-    spark_frames.check_id_spaces(edges, first_rows)
-    with shared_folder(runner, sources.FRAME_COPY) as folder:
+    @classmethod
+    @contextlib.contextmanager
+    def of(cls, source: Source, runner: Runner) -> Iterator[FrameCopy]:
+        """Choose the frame's columns, and yield its copy, which is yet to be made."""
+        from mrgraph.runners.spark.frames import first_rows
 
-        def copy() -> Copied:
+        edges = spark_frames.edges_of(source.given, source.reading, first_rows, may_lack_weights=False)
+        progress.say("DataFrame: %s", "; ".join(edges.choice.notes))
+        spark_frames.check_id_spaces(edges, first_rows)
+        with shared_folder(runner, sources.FRAME_COPY) as folder:
+            yield cls(edges, folder)
+
+    def made(self) -> list[str]:
+        """Return the files, after a job that writes them if there are none yet."""
+        from mrgraph.runners.spark.frames import copy_edges
+
+        if not self.files and not self.jobs:
             progress.say("copying the DataFrame to shared storage")
             with progress.step("copying the DataFrame"):
-                made = copy_edges(edges.frame, folder)
-            if not made.files and not reading.vertices:
-                raise InputError("DataFrame: there are no edges")
-            return made
+                self.files, self._hashes = copy_edges(self._frame, self.folder)
+            self.jobs = 1
+        if not self.files and not self.reading.vertices:
+            raise InputError("DataFrame: there are no edges")
+        return self.files or []
 
-        if may_wait:
-            pending = PendingCopy(folder, lambda: copy().files, functools.partial(listing_of_copy, edges.frame, folder))
-            yield StoredInput([], edges.options, None, edges.names, pending)
-        else:
-            files, hashes = copy()
-            yield StoredInput(files, edges.options, f"{edges.names.sql_type} {hashes}", edges.names)
+    def as_upstream(self, visibility: Any) -> Any:
+        """Return the query that makes the copy as the first stage of another job, and lists its files."""
+        from mrgraph.runners.spark.frames import listing_of_copy
+
+        return listing_of_copy(self._frame, self.folder, visibility)
+
+    def contents(self) -> str:
+        """Return a text that differs if the rows do."""
+        self.made()
+        return f"{self.key.sql_type} {self._hashes}"
 
 
 @dataclass
@@ -87,7 +94,7 @@ class ResultFrame:
     runs: Runs | None = None  # It has them if executors reach them, and they hold just the result's rows.
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A session and its files stay in their process."""
+        """Pickle it without the session and its files, which stay in their process."""
         return ResultFrame, (self.key, self.columns)
 
     @property
@@ -105,7 +112,8 @@ class ResultFrame:
             frame = frame_of_runs(session.lasting(self.spark, self.master), self.runs.files, self.columns)
         else:
             table = require("pyarrow", "spark").concat_tables(map(output.arrow_table, rows()))
-            table = table if names or self.key is str else self._with_keys(table)
+            if not names and self.key is not str:
+                table = self._with_keys(table)
             frame = frame_of_table(session.lasting(self.spark, self.master), table)
         return spark_frames.typed(frame, names, self._with_names) if names else frame
 
