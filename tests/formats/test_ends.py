@@ -90,8 +90,6 @@ def test_tasks_make_the_same_choice_for_all_parts(tmp_path):
 @pytest.mark.parametrize(
     ("shape", "said"),
     [
-        ("links.dst=target links.src=source", "--columns 2,1 or --columns 1,2"),
-        ("object=target subject=source", "--columns 2,1"),
         ("from=time to=time who=source whom=target", "--columns 3,4"),
         ("user=source friend=target group_id_l=key group_id_r=key", "--columns 3,4 or --columns 1,2"),
         ("p=score a=source b1=target b3=key b4=key", "--columns"),
@@ -114,10 +112,23 @@ def test_values_alone_move_the_ends(template, tmp_path):
     assert contents(saved(tmp_path, "g", text)) == contents_of(edges)
 
 
-def test_titles_in_a_comment_reorder_nothing(tmp_path):
+def test_titles_in_a_comment_reorder_only_by_a_direction(tmp_path):
     assert contents(saved(tmp_path, "g", "# child parent\n2 1\n3 1\n")) == contents_of([(2, 1), (3, 1)])
-    with pytest.raises(mrgraph.InputError, match="--columns 2,1"):
-        mrgraph.load(saved(tmp_path, "g", "# to from\n2 1\n3 1\n"))
+    assert contents(saved(tmp_path, "g", "# to from\n2 1\n3 1\n")) == contents_of([(1, 2), (1, 3)])
+
+
+@pytest.mark.parametrize("titles", ["links.dst,links.src", "object,subject", "cited_id,citing_id"])
+def test_titles_that_state_a_direction_reorder_the_first_two_columns_too(titles, tmp_path):
+    assert contents(saved(tmp_path, "g.csv", f"{titles}\n2,1\n3,1\n")) == contents_of([(1, 2), (1, 3)])
+
+
+@pytest.mark.parametrize("ids_first", [False, True])
+def test_ids_of_two_tables_that_meet_only_below_the_sample_are_a_question(ids_first, tmp_path):
+    rows = [(i, 1000 + i, "a", "b") for i in range(600)] + [(1000, 0, "a", "b")]
+    frame = pd.DataFrame(rows, columns=["id_l", "id_r", "source_dataset_l", "source_dataset_r"])
+    frame = frame if ids_first else frame[[*frame.columns[2:], *frame.columns[:2]]]
+    with pytest.raises(mrgraph.InputError, match="may be from several tables"):
+        mrgraph.components(saved(tmp_path, "g.csv", frame.to_csv(index=False)))
 
 
 RECORDS = [

@@ -34,9 +34,9 @@ def ends_of(columns: Columns, weight: int = -1) -> Ends:
         return _unless_contradicted(stated, columns)
     if columns.count <= 2:
         pairs = side_pairs(columns.titles or ())
-        return _in_order(pairs[0], columns) if pairs else (0, 1)
+        return _in_order(pairs[0]) if pairs else (0, 1)
     if pair := _titled_pair(columns):
-        return _in_order(pair, columns)
+        return _in_order(pair)
     return _by_values(columns, weight)
 
 
@@ -76,13 +76,11 @@ def _unless_contradicted(stated: Ends, columns: Columns) -> Ends:
     return stated
 
 
-def _in_order(pair: Pair, columns: Columns) -> Ends:
-    """Only titles that state a direction reorder columns, and for the first two that is a question."""
-    if not pair.sides.state_a_direction:
-        return min(pair.columns), max(pair.columns)
-    if (pair.one, pair.other) == (1, 0):
-        raise _question(f"by the titles {_both((0, 1), columns)}, edges may run from column 2 to 1", (1, 0), (0, 1))
-    return pair.one, pair.other
+def _in_order(pair: Pair) -> Ends:
+    """Return the source and the target. Only titles that state a direction reorder columns."""
+    if pair.sides.state_a_direction:
+        return pair.one, pair.other
+    return min(pair.columns), max(pair.columns)
 
 
 def _titled_pairs(columns: Columns) -> list[Pair]:

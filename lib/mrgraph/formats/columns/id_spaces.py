@@ -75,8 +75,7 @@ def _check_is_of_one_table(ids: Pair, tables: Pair, columns: Columns) -> None:
     ends = [(tables.one, ids.one), (tables.other, ids.other)]
     records = {record for at in ends for record in zip(*(columns.profiles[column].cells for column in at), strict=True)}
     has_clash = len({name for _, name in records}) < len(records)
-    # Ids that stand first are the table's key as a rule, so it takes a clash to doubt them.
-    may_clash = len(columns.sample) >= SAMPLE_ROWS - 1 and ids.columns != {0, 1}
+    may_clash = len(columns.sample) >= SAMPLE_ROWS - 1  # There are rows below the sample.
     if has_clash or may_clash:
         whole = ",".join("+".join(map(columns.title, end)) for end in ends)
         raise InputError(
