@@ -3,7 +3,7 @@
 import operator
 import os
 from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from mrgraph.formats.loaded import LoadedGraph
 from mrgraph.formats.queries import QueryFile
@@ -16,7 +16,8 @@ from mrgraph.workflows import loading, running
 from mrgraph.workflows.keywords import public, reading_options, split_options
 
 
-def _run(spec: AlgorithmSpec, source: Any, options: Keywords, seeds: Any = None) -> Result:
+def _run(spec: AlgorithmSpec, source: Any, options: Keywords, seeds: Any = None) -> Any:
+    """Return a Result, or for some algorithms Totals or an EdgeList."""
     reading, run_options = split_options(options, source)
     return running.run(spec, source, seeds, reading, run_options)
 
@@ -68,7 +69,7 @@ def pagerank_many(
         queries = {seed: [seed] for seed in queries}
     spec = AlgorithmSpec("pagerank", {"damping": float(damping)})
     reading, run_options = split_options(options, source)
-    return querying.run_queries(spec, source, queries, reading, run_options)
+    return cast(dict[Any, Result], querying.run_queries(spec, source, queries, reading, run_options))
 
 
 @public

@@ -24,7 +24,7 @@ from mrgraph.model.plan import AlgorithmSpec, algorithm_class
 from mrgraph.option import Group
 from mrgraph.results.output import write, writing
 from mrgraph.results.report import ComparedReport
-from mrgraph.results.result import Result, joined
+from mrgraph.results.result import Output, joined
 from mrgraph.route.options import STRATEGIES
 from mrgraph.workflows.keywords import split_options
 
@@ -37,7 +37,7 @@ def _parser_with_inputs(command: Callable[..., int]) -> Parser:
     return parser
 
 
-def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]) -> int:
+def _solve(parser: Parser, arguments: list[str], function: Callable[..., Output]) -> int:
     parser.reading()
     parser.running(Group.STRATEGY, Group.SHUFFLING, Group.PINNING, Group.SOLVING)
     parser.writing()
@@ -49,15 +49,15 @@ def _solve(parser: Parser, arguments: list[str], function: Callable[..., Result]
     return finish(result, outputs, is_written="parts" in options)
 
 
-def last_result(function: Callable[..., Result], options: dict[str, Any]) -> Result:
+def last_result(function: Callable[..., Output], options: dict[str, Any]) -> Output:
     """Return a run's result, or else its last vector, which a command writes too."""
     try:
         return function(**options)
     except NotConverged as error:
-        return error.result if isinstance(error.result, Result) else joined(error.result)
+        return error.result if isinstance(error.result, Output) else joined(error.result)
 
 
-def finish(result: Result, outputs: Outputs, is_written: bool = False) -> int:
+def finish(result: Output, outputs: Outputs, is_written: bool = False) -> int:
     """Write a run's result and its report, say how it ended, and return the exit status."""
     output, report_path = outputs.paths
     try:
@@ -113,7 +113,7 @@ def _run_algorithm(name: str, arguments: list[str]) -> int:
             "--source", dest="start", action="append", required=True, metavar="NAME", help="may be repeated"
         )
 
-    def call(source: list[str], start: list[str] | None = None, queries: str | None = None, **options: Any) -> Result:
+    def call(source: list[str], start: list[str] | None = None, queries: str | None = None, **options: Any) -> Output:
         if queries:
             return joined(getattr(api, f"{name}_many")(source, QueryFile.read(queries), **options))
         return getattr(api, name)(source, start, **options) if start else getattr(api, name)(source, **options)

@@ -22,7 +22,7 @@ from mrgraph.iteration.checkpoint import Workspace
 from mrgraph.iteration.loop import Watcher
 from mrgraph.results.parts import PartsFolder
 from mrgraph.results.report import Report, WrongJob
-from mrgraph.results.result import Result
+from mrgraph.results.result import Output
 from mrgraph.route.needs import need_of
 from mrgraph.route.problem import Problem
 from mrgraph.route.route import DRIVER, JOBS, KEPT, MEMORY, ONE_TASK, Route
@@ -63,7 +63,7 @@ class Execution(contextlib.ExitStack):
         if self._options.warm_start is not None:
             self._warm_start = WarmStart(self._options.warm_start, self._stores, self._options.thread_count)
 
-    def follow(self, route: Route) -> Result:
+    def follow(self, route: Route) -> Output:
         """Return the run's result. Raises a Setback if this route cannot give it."""
         graph = self._read(route) if route.reader == DRIVER else self._task_input
         self._workspace.begin(route, graph)

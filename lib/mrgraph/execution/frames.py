@@ -97,9 +97,10 @@ class ResultFrame:
         """Pickle it without the session and its files, which stay in their process."""
         return ResultFrame, (self.key, self.columns)
 
-    @property
-    def _with_names(self) -> list[str]:
-        return ["name", *(column.title for column in self.columns if column.holds_names)]
+    def _with_names(self, titles: Sequence[str]) -> list[str]:
+        """Return those of the result's columns that hold names. A list of edges has none that is called so."""
+        of_names = {"name", *(column.title for column in self.columns if column.holds_names)}
+        return [title for title in titles if title in of_names]
 
     def __call__(self, rows: Callable[[], Iterator[Rows]]) -> Any:
         require("pyspark", "spark")
@@ -115,14 +116,14 @@ class ResultFrame:
             if not names and self.key is not str:
                 table = self._with_keys(table)
             frame = frame_of_table(session.lasting(self.spark, self.master), table)
-        return spark_frames.typed(frame, names, self._with_names) if names else frame
+        return spark_frames.typed(frame, names, self._with_names(frame.columns)) if names else frame
 
     def _with_keys(self, table: Any) -> Any:
         """Return the caller's own objects in the place of their names, if one column can hold them all."""
         arrow = require("pyarrow", "spark")
         columns = dict(zip(table.column_names, table.columns, strict=True))
         try:
-            for title in self._with_names:
+            for title in self._with_names(table.column_names):
                 columns[title] = arrow.array([self.key(name) for name in columns[title].to_pylist()])
         except (arrow.ArrowException, OverflowError):
             return table

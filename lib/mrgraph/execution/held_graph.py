@@ -15,9 +15,10 @@ from mrgraph.formats.loaded import LoadedGraph
 from mrgraph.graph import scores
 from mrgraph.graph.graph import Graph
 from mrgraph.iteration.checkpoint import INPUT, START, Identity, sha256
-from mrgraph.model.abilities import min_weight_of
+from mrgraph.iteration.loop import Engine
+from mrgraph.model.abilities import GivesTotals, ListsEdges, min_weight_of
 from mrgraph.model.plan import Plan
-from mrgraph.results.columns import ordered_rows
+from mrgraph.results.columns import listed_rows, ordered_rows
 from mrgraph.route.problem import Problem
 from mrgraph.route.route import JOBS, Route
 from mrgraph.route.source import Source
@@ -101,11 +102,21 @@ class HeldGraph:
             self.graph = self.graph.rebuilt(self._threads)
             self._shared = None
 
+    def answer_of(self, engine: Engine, top: int | None) -> Answer:
+        """Return the first rows, or all, of what an engine has found on it."""
+        algorithm = self._problem.algorithm
+        if isinstance(algorithm, GivesTotals):
+            return Answer.of_totals(algorithm, engine, top)
+        return self.answer(engine.columns(), top)
+
     def answer(self, values: Sequence[Array], top: int | None) -> Answer:
-        """Return the first rows, or all, of a result that has these columns of values by id."""
+        """Return the first rows, or all, of a result that has these columns."""
         graph = self.graph
-        columns = self._problem.algorithm.columns
-        rows = functools.partial(ordered_rows, columns, graph.names, graph.name_rank, values, top)
+        algorithm = self._problem.algorithm
+        operands = algorithm.columns, graph.names, graph.name_rank, values, top
+        if isinstance(algorithm, ListsEdges):
+            return Answer(functools.partial(listed_rows, *operands))
+        rows = functools.partial(ordered_rows, *operands)
         if top:  # It keeps a few rows, and not a whole vector for each of many queries.
             return Answer(functools.partial(iter, list(rows())))
         return Answer(rows, names=functools.partial(iter, [{"name": graph.names}]))

@@ -2,7 +2,7 @@
 
 from mrgraph.execution.collecting import Collection
 from mrgraph.execution.held_graph import HeldGraph
-from mrgraph.execution.solution import Shape, Solution, plan_for, run_rounds
+from mrgraph.execution.solution import Answer, Shape, Solution, plan_for, run_rounds
 from mrgraph.execution.task_input import TaskInput
 from mrgraph.iteration.loop import Engine, Watcher
 from mrgraph.mapreduce.chain import JobChain
@@ -10,6 +10,7 @@ from mrgraph.mapreduce.engine import JobEngine
 from mrgraph.mapreduce.parsing import parsed_input
 from mrgraph.mapreduce.plain_engine import PlainEngine
 from mrgraph.mapreduce.stored_parts import StoredParts
+from mrgraph.model.abilities import GivesTotals
 from mrgraph.results.parts import PartsFolder
 from mrgraph.route.problem import Problem
 from mrgraph.route.route import Route
@@ -26,7 +27,7 @@ def solve_held(held: HeldGraph, problem: Problem, chain: JobChain, watch: Watche
         if not engine.is_staged:
             engine.stage(held.graph, held.warm)
     converged = run_rounds(engine, plan, problem, chain.checkpoint, watch)
-    answer = held.answer(engine.columns(), problem.rows_wanted)
+    answer = held.answer_of(engine, problem.rows_wanted)
     return Solution(held.shape, plan.partitions, answer, chain.checkpoint.rounds, converged, engine.report())
 
 
@@ -51,9 +52,12 @@ def solve_stored(
         stored.stage(engine, warm)
     converged = run_rounds(engine, plan, problem, chain.checkpoint, watch)
 
-    collection = Collection(chain, stored.manifest.occupied, problem, parts)
-    answer = collection.answer_in(stored.write_rows(engine, collection.destination))
-    engine.save()
+    if isinstance(problem.algorithm, GivesTotals):
+        answer = Answer.of_totals(problem.algorithm, engine, problem.rows_wanted)
+    else:
+        collection = Collection(chain, stored.manifest.occupied, problem, parts)
+        answer = collection.answer_in(stored.write_rows(engine, collection.destination))
+        engine.save()
     shape = _shape_of(stored, problem)  # Building the partitions has counted their edges.
     return Solution(shape, plan.partitions, answer, chain.checkpoint.rounds, converged, engine.report())
 

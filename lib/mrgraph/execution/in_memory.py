@@ -20,5 +20,5 @@ def solve(held: HeldGraph, problem: Problem, workspace: Workspace, top: int | No
     with workers_for(problem.options, graph) as workers:
         engine = MemoryEngine(plan, WholeGraph(plan, graph, view, workers, held.warm), workspace, device)
         converged = run_rounds(engine, plan, problem, workspace.checkpoint, watch)
-        answer = held.answer(engine.columns(), top)
+        answer = held.answer_of(engine, top)
     return Solution(held.shape, 1, answer, workspace.checkpoint.rounds, converged, engine.report())

@@ -9,10 +9,11 @@ from typing import Any, cast
 from mrgraph.errors import InputError
 from mrgraph.execution.frames import ResultFrame
 from mrgraph.execution.solution import Answer, Solution
+from mrgraph.model.abilities import GivesTotals, ListsEdges
 from mrgraph.results.columns import Rows, first_rows
 from mrgraph.results.output import integer_type
 from mrgraph.results.report import Report
-from mrgraph.results.result import Result
+from mrgraph.results.result import EdgeList, Output, Result, Totals
 from mrgraph.route.problem import Problem
 from mrgraph.route.route import Route
 from mrgraph.storage.addresses import absolute
@@ -55,24 +56,33 @@ class Origin:
     spark: Any = None  # It is the run's session, if that had one.
 
 
-def result_of(answer: Answer, report: Report, problem: Problem, origin: Origin) -> Result:
+def result_of(answer: Answer, report: Report, problem: Problem, origin: Origin) -> Output:
     """Return the result, with only the rows that the options keep."""
     options = problem.options
+    algorithm = problem.algorithm
     rows = answer.rows
     if options.parts or not rows:
         rows = functools.partial(_only_in, str(options.parts))
     elif options.top and options.verify:
         rows = functools.partial(iter, list(first_rows(rows(), options.top)))
 
-    has_just_the_runs = options.where == "spark" and not options.top and not options.parts
-    runs = answer.runs if has_just_the_runs else None
-    frame = ResultFrame(origin.key, problem.algorithm.columns, options.spark_master, origin.spark, runs)
+    kind: type[Output] = Result
+    key = origin.key
+    if isinstance(algorithm, ListsEdges):
+        kind = EdgeList
+    elif isinstance(algorithm, GivesTotals):
+        kind = Totals
+        key = str  # The names of totals are no vertices.
+
+    is_all_in_runs = kind is Result and options.where == "spark" and not options.top and not options.parts
+    frame = ResultFrame(
+        key, algorithm.columns, options.spark_master, origin.spark, answer.runs if is_all_in_runs else None
+    )
     name_type = None
     if options.keep_types:
         name_type = functools.partial(integer_type, answer.names if answer.names and not options.top else rows)
     inputs = [absolute(address) for address in (*origin.inputs, *_side_files(problem))]
-    threads = options.thread_count
-    return Result(rows, report, problem.digits, origin.key, origin.stores, frame, name_type, inputs, threads)
+    return kind(rows, report, problem.digits, key, origin.stores, frame, name_type, inputs, options.thread_count)
 
 
 def _only_in(folder: str) -> Iterator[Rows]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,9 +11,9 @@ from mrgraph.formats.seeds import Finding
 from mrgraph.graph import scores
 from mrgraph.iteration.checkpoint import Checkpoint
 from mrgraph.iteration.loop import Engine, Watcher, iterate
-from mrgraph.model.abilities import min_weight_of
+from mrgraph.model.abilities import GivesTotals, min_weight_of
 from mrgraph.model.plan import Plan
-from mrgraph.results.columns import Rows
+from mrgraph.results.columns import Rows, rows_of_totals
 from mrgraph.results.report import Round
 from mrgraph.route.problem import Problem
 
@@ -41,6 +42,13 @@ class Answer(NamedTuple):
     is_in_parts: bool = False  # Tasks have written the folder that --parts names.
     runs: Runs | None = None  # `rows` merges these files.
     names: Callable[[], Iterable[Rows]] | None = None  # It is a quicker way to the names in `rows`, if there is one.
+
+    @classmethod
+    def of_totals(cls, algorithm: GivesTotals, engine: Engine, top: int | None) -> Answer:
+        """Return the totals that an algorithm's method has reported. It takes no job to fetch them."""
+        reported = engine.report()
+        rows = rows_of_totals({name: reported[name] for name in algorithm.totals[:top]})
+        return cls(functools.partial(iter, [rows]))
 
 
 class Solution(NamedTuple):

@@ -85,6 +85,19 @@ class FiltersEdges(ABC):
         """Return a new filter, or None if this machine cannot run it."""
 
 
+class ListsEdges:
+    """Its result has a row for each of some edges, in the order in which its method gives them.
+
+    Its first two columns are their ends, and hold names. It needs the whole graph in one process.
+    """
+
+
+class GivesTotals:
+    """Its result has a row for each of a few numbers, which its method's `report` gives."""
+
+    totals: Sequence[str]  # These are their names.
+
+
 def min_weight_of(algorithm: object) -> float | None:
     """Return the weight below which an algorithm ignores edges, if there is one."""
     return algorithm.min_weight if isinstance(algorithm, IgnoresLightEdges) else None

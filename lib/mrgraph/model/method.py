@@ -137,7 +137,7 @@ class Method(Generic[Agg]):
         return True
 
     def result(self, part: Partition, state: State, aggregates: Agg) -> Sequence[Array]:
-        """Return a value for each of the partition's vertices, in each of the algorithm's columns."""
+        """Return each of the algorithm's columns, with a value for each of the partition's vertices or listed edges."""
         return [state["state"]["x"]]
 
     def report(self, aggregates: Agg) -> Mapping[str, Any]:

@@ -1,6 +1,6 @@
 """The columns of a result, and the order of its rows."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,14 +27,18 @@ def value_cells(
     columns: Sequence[Column], values: Sequence[Array], ids: Array, names_of: Callable[[Array], Names]
 ) -> Rows:
     """Take some vertices' rows from each column. `names_of` gives the names at some places in name order."""
-    return {
-        column.title: names_of(cells.astype(int)) if column.holds_names else cells.astype(column.dtype, copy=False)
-        for column, cells in zip(columns, (of_all.take(ids) for of_all in values), strict=True)
-    }
+    rows: Rows = {}
+    for column, of_all in zip(columns, values, strict=True):
+        cells = of_all.take(ids)
+        if column.holds_names:
+            rows[column.title] = names_of(cells.astype(int))
+        else:
+            rows[column.title] = cells.astype(column.dtype, copy=False)
+    return rows
 
 
 def row_count(rows: Rows) -> int:
-    return len(rows["name"])
+    return len(next(iter(rows.values())))
 
 
 def rows_at(rows: Rows, places: Array) -> Rows:
@@ -55,9 +59,13 @@ def first_rows(chunks: Iterable[Rows], count: int | None) -> Iterator[Rows]:
 
 
 def joined_rows(chunks: Iterable[Rows]) -> Rows:
-    first, *others = chunks
-    columns: dict[str, list[Any]] = {title: [rows[title] for rows in (first, *others)] for title in first}
-    return {title: (Names.joined if isinstance(c[0], Names) else np.concatenate)(c) for title, c in columns.items()}
+    """Return the rows of one or more chunks as one."""
+    chunks = list(chunks)
+    joined: Rows = {}
+    for title, first in chunks[0].items():
+        pieces: list[Any] = [rows[title] for rows in chunks]
+        joined[title] = Names.joined(pieces) if isinstance(first, Names) else np.concatenate(pieces)
+    return joined
 
 
 def descending(values: Array, name_rank: Array, top: int | None) -> Array:
@@ -70,11 +78,12 @@ def descending(values: Array, name_rank: Array, top: int | None) -> Array:
         return np.lexsort((name_rank, -values))
     # Sorting plain integers is several times as fast as argsort. These hold the leading bits of a value above its
     # position, which leaves only near ties for a second sort, and that one is quick on what is nearly in order.
-    low, positions = np.uint64((1 << len(values).bit_length()) - 1), np.arange(len(values), dtype=np.uint64)
+    low = np.uint64((1 << len(values).bit_length()) - 1)
+    positions = np.arange(len(values), dtype=np.uint64)
     by_name = None
     if not is_rising(name_rank):
         by_name = np.sort(name_rank.astype(np.uint64) << np.uint64(32) | positions).astype(np.uint32)
-    values = values if by_name is None else values.take(by_name)
+        values = values.take(by_name)
     keys = (values + 0.0).view(np.uint64)  # The sum is a copy, in which -0.0 is 0.0.
     keys |= low
     np.invert(keys, out=keys)
@@ -85,6 +94,21 @@ def descending(values: Array, name_rank: Array, top: int | None) -> Array:
     nearly_sorted = values.take(order)
     order = order.take(np.argsort(np.negative(nearly_sorted, out=nearly_sorted), kind="stable"))
     return order if by_name is None else by_name.take(order)
+
+
+def listed_rows(
+    columns: Sequence[Column], names: Names, name_rank: Array, values: Sequence[Array], top: int | None
+) -> Iterator[Rows]:
+    """Yield the rows of a list of edges as they stand. An empty list has one chunk, which gives the titles."""
+    by_name = inverse(name_rank)
+    places = np.arange(len(values[0]))[:top]
+    for start in range(0, max(len(places), 1), CHUNK_ROWS):
+        yield value_cells(columns, values, places[start : start + CHUNK_ROWS], lambda ranks: names.take(by_name[ranks]))
+
+
+def rows_of_totals(totals: Mapping[str, float]) -> Rows:
+    """Return a row for each of some named numbers."""
+    return {"name": Names.of(name.encode() for name in totals), "value": np.array(list(totals.values()), float)}
 
 
 def ordered_rows(

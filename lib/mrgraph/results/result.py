@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections import namedtuple
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from mrgraph.graph.names import Names
 from mrgraph.machine import core_count
 from mrgraph.progress import shown, step
 from mrgraph.results import output
-from mrgraph.results.columns import Rows
+from mrgraph.results.columns import Rows, row_count
 from mrgraph.results.overwriting import check_spares
 from mrgraph.results.report import Report
 from mrgraph.storage.stores import Stores
@@ -30,11 +30,8 @@ def _row(titles: tuple[str, ...], values: tuple[Any, ...]) -> Any:
     return _row_type(titles)(*values)
 
 
-class Result(Mapping[Any, Any]):
-    """A read-only mapping from each vertex, under the caller's own name, to its value, in the order of the output.
-
-    A result with several columns maps to named tuples. `report` has the rounds and counters that --report writes.
-    """
+class Output:
+    """The rows that a run has found, and its `report`, with the rounds and counters that --report writes."""
 
     def __init__(
         self,
@@ -48,9 +45,15 @@ class Result(Mapping[Any, Any]):
         inputs: Sequence[str] = (),
         threads: int | None = None,
     ) -> None:
-        self._inputs, self._threads = inputs, threads
-        self.report, self._spark_frame, self._find_name_type = report, spark_frame, name_type
-        self._rows, self._digits, self._key, self._stores = rows, digits, key, stores
+        self.report = report
+        self._rows = rows
+        self._digits = digits
+        self._key = key
+        self._stores = stores
+        self._spark_frame = spark_frame
+        self._find_name_type = name_type
+        self._inputs = inputs
+        self._threads = threads
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle it with its rows, and without the graph, files and clients that they came from."""
@@ -58,39 +61,23 @@ class Result(Mapping[Any, Any]):
         with contextlib.suppress(InputError):  # With `parts` there are none, and the copy will say so too.
             rows = partial(iter, list(rows()))
         name_type = self._find_name_type and partial(output.integer_type, rows)
-        return Result, (rows, self.report, self._digits, self._key, None, self._spark_frame, name_type, self._inputs)
+        arguments = rows, self.report, self._digits, self._key, None, self._spark_frame, name_type, self._inputs
+        return type(self), arguments
 
     @property
     def converged(self) -> bool:
         return self.report["converged"]
 
-    @cached_property
-    def _values(self) -> dict[Any, Any]:
-        values: dict[Any, Any] = {}
-        for rows in self._rows():
-            cells = {
-                title: map(self._key, c.strings()) if isinstance(c, Names) else c.tolist() for title, c in rows.items()
-            }
-            keys = zip(cells.pop("query"), cells.pop("name"), strict=True) if "query" in cells else cells.pop("name")
-            [first, *others] = cells.values()
-            values.update(zip(keys, map(_row_type(tuple(cells)), first, *others) if others else first, strict=True))
-        return values
+    def _as_objects(self, rows: Rows) -> dict[str, Iterable[Any]]:
+        """Return each column as Python objects, with the caller's own for names."""
+        return {
+            title: map(self._key, cells.strings()) if isinstance(cells, Names) else cells.tolist()
+            for title, cells in rows.items()
+        }
 
-    def __getitem__(self, name: Any) -> Any:
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __repr__(self) -> str:
-        vertices, rounds = counted(self.report["vertices"], "vertex"), counted(len(self.report["rounds"]), "round")
-        return f"<mrgraph.Result for {vertices} after {rounds}>"
-
-    def to_dict(self) -> dict[Any, Any]:
-        return dict(self._values)
+    @property
+    def _expected_rows(self) -> int | None:
+        return None
 
     @cached_property
     def _name_type(self) -> str | None:
@@ -122,14 +109,80 @@ class Result(Mapping[Any, Any]):
         if name:
             check_spares(self._inputs, name, "write", self._stores or Stores())
         name_type = self._name_type if suffix(name or "") == ".parquet" else None
-        total = None if "queries" in self.report else self.report["vertices"]
         with (
             shown(progress),
-            step(f"writing {name or 'the result'}", total, "rows") as writing,
+            step(f"writing {name or 'the result'}", self._expected_rows, "rows") as writing,
             output.writing(name, self._stores) as file,
         ):
-            chunks = writing.counting(self._rows(), lambda rows: len(rows["name"]))
+            chunks = writing.counting(self._rows(), row_count)
             output.write(file, name, chunks, self._digits, self._threads or core_count(), name_type)
+
+
+class Result(Output, Mapping[Any, Any]):
+    """A read-only mapping from each vertex, under the caller's own name, to its value, in the order of the output.
+
+    A result with several columns maps to named tuples. `report` has the rounds and counters that --report writes.
+    """
+
+    @cached_property
+    def _values(self) -> dict[Any, Any]:
+        values: dict[Any, Any] = {}
+        for rows in self._rows():
+            columns = self._as_objects(rows)
+            keys = columns.pop("name")
+            if "query" in columns:
+                keys = zip(columns.pop("query"), keys, strict=True)
+            if len(columns) == 1:
+                [of_rows] = columns.values()
+            else:
+                of_rows = map(_row_type(tuple(columns)), *columns.values())
+            values.update(zip(keys, of_rows, strict=True))
+        return values
+
+    @property
+    def _expected_rows(self) -> int | None:
+        return None if "queries" in self.report else self.report["vertices"]
+
+    def __getitem__(self, name: Any) -> Any:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        vertices = counted(self.report["vertices"], "vertex")
+        return f"<mrgraph.Result for {vertices} after {counted(len(self.report['rounds']), 'round')}>"
+
+    def to_dict(self) -> dict[Any, Any]:
+        return dict(self._values)
+
+
+class Totals(Result):
+    """A read-only mapping from the name of each of a few numbers to its value."""
+
+    @property
+    def _expected_rows(self) -> int | None:
+        return None
+
+
+class EdgeList(Output, Sequence[Any]):
+    """A read-only list of named tuples, which each have an edge's two ends first. An edge may be there twice."""
+
+    @cached_property
+    def _edges(self) -> list[Any]:
+        edges: list[Any] = []
+        for rows in self._rows():
+            edges += map(_row_type(tuple(rows)), *self._as_objects(rows).values())
+        return edges
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._edges[place]
+
+    def __len__(self) -> int:
+        return len(self._edges)
 
 
 def joined(results: Mapping[str, Result]) -> Result:
@@ -138,7 +191,7 @@ def joined(results: Mapping[str, Result]) -> Result:
     def rows() -> Iterator[Rows]:
         for query, result in results.items():
             for some in result._rows():
-                yield {"query": Names.of([query.encode()] * len(some["name"])), **some}
+                yield {"query": Names.of([query.encode()] * row_count(some)), **some}
 
     slowest = max(results.values(), key=lambda result: (not result.converged, len(result.report["rounds"])))
     report: Report = {**slowest.report, "queries": len(results)}

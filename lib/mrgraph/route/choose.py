@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 from mrgraph.errors import InputError
 from mrgraph.formats.given import Kind
 from mrgraph.graph import scores
-from mrgraph.model.abilities import edge_filter_of
+from mrgraph.model.abilities import ListsEdges, edge_filter_of
 from mrgraph.route.needs import task_megabytes_for
 from mrgraph.route.options import RunOptions
 from mrgraph.route.problem import Problem
@@ -212,6 +212,11 @@ def _in_one_task(source: Source, problem: Problem, limits: Limits) -> Route:
 
 def _completed(reader: Choice[str], engine: Choice[str], source: Source, problem: Problem, limits: Limits) -> Route:
     options = problem.options
+    if engine.value == JOBS and isinstance(problem.algorithm, ListsEdges):
+        raise InputError(
+            f"{problem.spec.name} lists edges, which needs the whole graph in one process, and {reader.reason}; "
+            "run it without -r, or on a URL that fits one task"
+        )
     why_all_edges = _why_all_edges(source, problem)
     if reader.value == DRIVER:
         why_all_edges = why_all_edges or _why_driver_keeps_all(source, options)

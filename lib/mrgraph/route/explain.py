@@ -3,6 +3,7 @@
 from mrgraph.errors import counted
 from mrgraph.formats.given import Kind
 from mrgraph.formats.sources import shown_files
+from mrgraph.model.abilities import GivesTotals
 from mrgraph.progress.steps import printable
 from mrgraph.route.problem import Problem
 from mrgraph.route.route import DRIVER, JOBS, MEMORY, ONE_TASK, Route
@@ -61,5 +62,7 @@ def _jobs(source: Source, route: Route, problem: Problem | None) -> str:
         before = _PREPARING_JOBS + 1
     else:
         before = _PREPARING_JOBS
+    if isinstance(problem.algorithm, GivesTotals):
+        return f"{copies + before} before those of the rounds"
     after = 2 if any(column.holds_names for column in problem.algorithm.columns) else 1
     return f"{copies + before} before those of the rounds, and {after} after them"

@@ -6,7 +6,7 @@ import time
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from mrgraph import progress
 from mrgraph.errors import DryRun, InputError, warn
@@ -72,7 +72,7 @@ def compare(
                 del forecast.waiting[strategy]
                 try:
                     own = replace(problem, options=runner.options)
-                    return running.solve(source, own, runner, time.perf_counter(), forecast)
+                    return cast(Result, running.solve(source, own, runner, time.perf_counter(), forecast))
                 except WrongJob as wrong:
                     assert wrong.report
                     return _Stopped(wrong.report, wrong.fault)
@@ -120,7 +120,7 @@ def _options_for(strategy: str, options: RunOptions) -> RunOptions:
 def _in_memory(source: Source, problem: Problem) -> Result:
     options = problem.options
     rule = RunOptions(threads=options.threads, tol=options.tol, epsilon=options.epsilon, iterations=options.iterations)
-    return running.solve(source, replace(problem, options=rule), None, time.perf_counter())
+    return cast(Result, running.solve(source, replace(problem, options=rule), None, time.perf_counter()))
 
 
 def _checked(outcome: Result | _Stopped, expected: Result, trusted: str, options: RunOptions) -> ComparedReport:

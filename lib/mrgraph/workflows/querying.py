@@ -29,7 +29,7 @@ from mrgraph.model.abilities import Personalized
 from mrgraph.model.partition import View, WholeGraph
 from mrgraph.model.plan import AlgorithmSpec, Plan
 from mrgraph.results.report import Round
-from mrgraph.results.result import Result
+from mrgraph.results.result import Output
 from mrgraph.route.choose import choose_for_queries
 from mrgraph.route.describe import describe, looked_at
 from mrgraph.route.explain import explained
@@ -51,7 +51,7 @@ Queries = Mapping[Hashable, Any] | QueryFile
 
 def run_queries(
     spec: AlgorithmSpec, given: Any, queries: Queries, reading: ReadOptions, options: RunOptions
-) -> dict[Any, Result]:
+) -> dict[Any, Output]:
     """Return the result of each query, if all have converged."""
     for flag, folder in (("--work-dir", options.work_dir), ("--show-shuffle", options.show_shuffle)):
         if folder:
@@ -87,7 +87,7 @@ def _problems_of(queries: Mapping[Hashable, Any], problem: Problem) -> dict[Hash
 
 def _on_held_graph(
     source: Source, queries: Queries, problem: Problem, route: Route, runner: Runner | None
-) -> dict[Any, Result]:
+) -> dict[Any, Output]:
     options = problem.options
     algorithm = problem.algorithm
     assert isinstance(algorithm, Personalized)
@@ -106,14 +106,14 @@ def _on_held_graph(
     if may_batch and algorithm.can_batch(next(iter(plans.values())), held.in_blocks):
         return _in_batches(held, plans, problem, route)
 
-    def result_for(of_query: Problem) -> Result:
+    def result_for(of_query: Problem) -> Output:
         with Execution(source, of_query, runner, Workspace.temporary(), time.perf_counter(), held=held) as execution:
             return execution.follow(route)
 
     return _one_by_one(problems, result_for, runner)
 
 
-def _in_batches(held: HeldGraph, plans: dict[Hashable, Plan], problem: Problem, route: Route) -> dict[Any, Result]:
+def _in_batches(held: HeldGraph, plans: dict[Hashable, Plan], problem: Problem, route: Route) -> dict[Any, Output]:
     """Have several queries share each pass over the graph."""
     algorithm = problem.algorithm
     options = problem.options
@@ -142,7 +142,7 @@ def _in_batches(held: HeldGraph, plans: dict[Hashable, Plan], problem: Problem, 
 
 def _on_stored_graph(
     source: Source, problems: dict[Hashable, Problem], route: Route, runner: Runner
-) -> dict[Any, Result]:
+) -> dict[Any, Output]:
     """Have tasks prepare the graph once, and run each query on that."""
     from mrgraph.workflows import preparing
 
@@ -150,7 +150,7 @@ def _on_stored_graph(
         preparing.as_jobs(given, route, folder, runner, Workspace.temporary(), read_with={})
         prepared = replace(describe(folder, ReadOptions(), runner.stores, runner), key=given.source.key)
 
-        def result_for(of_query: Problem) -> Result:
+        def result_for(of_query: Problem) -> Output:
             in_its_order = replace(of_query, options=replace(of_query.options, order=None))
             return running.solve(prepared, in_its_order, runner, time.perf_counter())
 
@@ -158,8 +158,8 @@ def _on_stored_graph(
 
 
 def _one_by_one(
-    problems: Mapping[Hashable, Problem], result_for: Callable[[Problem], Result], runner: Runner | None
-) -> dict[Any, Result]:
+    problems: Mapping[Hashable, Problem], result_for: Callable[[Problem], Output], runner: Runner | None
+) -> dict[Any, Output]:
     """Run each query by itself. Nothing orders the jobs of two queries, so a cluster has those of several at once."""
     calls = [functools.partial(result_for, problem) for problem in problems.values()]
     finished = runner.side_by_side(calls) if runner else enumerate(call() for call in calls)

@@ -12,7 +12,7 @@ from mrgraph.formats.options import ReadOptions
 from mrgraph.formats.seeds import Seeds
 from mrgraph.iteration.loop import Watcher, why_not_converged
 from mrgraph.model.plan import AlgorithmSpec
-from mrgraph.results.result import Result
+from mrgraph.results.result import Output
 from mrgraph.route.choose import choose, choose_again
 from mrgraph.route.describe import describe, looked_at
 from mrgraph.route.explain import explained
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from mrgraph.runners.base import Runner
 
 
-def run(spec: AlgorithmSpec, given: Any, seeds: Any, reading: ReadOptions, options: RunOptions) -> Result:
+def run(spec: AlgorithmSpec, given: Any, seeds: Any, reading: ReadOptions, options: RunOptions) -> Output:
     """Return the result of an algorithm on what the caller gave as the graph."""
     with spec.blaming():
         problem = Problem(spec, Seeds.of(seeds, options.thread_count), options)
@@ -45,7 +45,7 @@ def run(spec: AlgorithmSpec, given: Any, seeds: Any, reading: ReadOptions, optio
 
 def solve(
     source: Source, problem: Problem, runner: Runner | None, started: float, watch: Watcher | None = None
-) -> Result:
+) -> Output:
     """Return the last result on a source that has been described, whether or not that has converged."""
     options = problem.options
     stores = stores_of(runner)
