@@ -14,7 +14,7 @@ WHEEL_PYTHONS ?= python3.11 python3.13
 
 BIN := .venv/bin
 SCRIPTS := PYTHONPATH=scripts CNR="$(CNR)" ENRON="$(ENRON)" GAP="$(GAP)" $(BIN)/python -m
-COMPILED := $(wildcard lib/mrgraph/kernels/*.pyx lib/mrgraph/kernels/*.pxi lib/mrgraph/kernels/*.h)
+COMPILED := $(wildcard $(foreach kind,pyx pxi h,lib/mrgraph/kernels/*.$(kind) lib/mrgraph/algorithms/*/*.$(kind)))
 
 .PHONY: demo picture wheel test test-all test-baseline test-cluster test-hosts test-slow test-spark test-spark-3.5 test-faults test-clang test-arm \
 	smoke-cluster smoke-hosts smoke-spark smoke-spark-3.5 \

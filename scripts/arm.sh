@@ -28,10 +28,13 @@ package=$folder/packages/mrgraph
 rm -rf "$package"
 cp -r lib/mrgraph "$package"
 cp -r jobs conf lib/java "$package"
+# setup.py has written build/cython/algorithms.pxi.
 PYTHONPATH=$folder/cython .venv/bin/python -m cython --cplus --module-name mrgraph.kernels._native \
+    -I build/cython -I lib/mrgraph/algorithms \
     lib/mrgraph/kernels/_native.pyx -o "$folder/_native.cpp"
 # These are the flags of setup.py.
 aarch64-linux-gnu-g++ -std=gnu++17 -O3 -ffp-contract=off -DPy_LIMITED_API=0x030B0000 -shared -fPIC -Ilib/mrgraph/kernels \
+    $(printf -- '-I%s ' lib/mrgraph/algorithms/*/) \
     -I"$root/usr/include/python3.11" -idirafter "$root/usr/include" "$folder/_native.cpp" \
     -o "$package/kernels/_native.abi3.so"
 

@@ -1,6 +1,7 @@
 import logging
 import os
 import shutil
+import sys
 import uuid
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import settings
 
 from aws_proxy import Proxy
-from mrgraph import progress
+from mrgraph import kernels, progress
 from sandbox.cluster import Cluster, missing_tools
 from sandbox.settings import SUBMITTER
 
@@ -150,3 +151,14 @@ def steps(monkeypatch):
     opened, make = [], progress.Step
     monkeypatch.setattr(progress, "Step", lambda *arguments: opened.append(make(*arguments)) or opened[-1])
     return opened
+
+
+@pytest.fixture
+def use_twins(monkeypatch):
+    """Returns a function after which the algorithms run their kernels' twins in Python, as on another platform."""
+
+    def use():
+        for twin in kernels.TWINS:
+            monkeypatch.setattr(sys.modules[twin.__module__], twin.__name__, twin)
+
+    return use

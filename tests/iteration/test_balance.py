@@ -50,7 +50,7 @@ def clustered():
 
 
 def test_a_slow_thread_gives_subgraphs_away_within_the_first_round(clustered, monkeypatch):
-    relax, on_slow_thread = gauss_seidel.loops.relax, []
+    relax, on_slow_thread = gauss_seidel.kernels.relax, []
 
     def slowly(block, *arguments):
         if threading.current_thread() is not threading.main_thread():
@@ -59,7 +59,7 @@ def test_a_slow_thread_gives_subgraphs_away_within_the_first_round(clustered, mo
         return relax(block, *arguments)
 
     even = mrgraph.pagerank(clustered, threads=2, tol=1e-3)
-    monkeypatch.setattr(gauss_seidel.loops, "relax", slowly)
+    monkeypatch.setattr(gauss_seidel.kernels, "relax", slowly)
     blocks = clustered.graph.blocks
     first = unconverged(mrgraph.pagerank, clustered, threads=2, balance=True, max_rounds=1).report["rounds"][0]
     assert {(move["from"], move["to"]) for move in first["moves"]} == {(1, 0)}

@@ -1,21 +1,16 @@
 """The kernels that serve one algorithm each, against their portable twins, through the algorithms themselves."""
 
-import inspect
-
 import pytest
 
 import mrgraph
 from helpers import random_edges
 from mrgraph.algorithms.harmonic import exact, hyperball
-from mrgraph.kernels import native, portable_algorithms
 from structure import every_algorithm, options_of
-
-TWINS = dict(inspect.getmembers(portable_algorithms, lambda item: inspect.getmodule(item) is portable_algorithms))
 
 
 @every_algorithm
 @pytest.mark.parametrize("seed", range(2))
-def test_both_give_the_same_result(name, seed, monkeypatch):
+def test_both_give_the_same_result(name, seed, monkeypatch, use_twins):
     """Leiden's moves are the same to the last tie. Weights are quarters, whose sums are exact in any order."""
     monkeypatch.setattr(hyperball, "EXACT_VERTICES", 2000 * seed)
     monkeypatch.setattr(exact, "MOST_WORK", 0)
@@ -23,9 +18,7 @@ def test_both_give_the_same_result(name, seed, monkeypatch):
     options |= {"weighted": bool(seed)} if name in ("hits", "communities") else {}
     options |= {"top": 600} if name == "harmonic" else {}
     compiled = getattr(mrgraph, command)(edges, **options)
-    for twin in (twin for twin in TWINS if not twin.startswith("_")):
-        assert hasattr(native(), twin)
-        monkeypatch.setattr(native(), twin, TWINS[twin])
+    use_twins()
     portable = getattr(mrgraph, command)(edges, **options)
     for vertex, row in compiled.items():
         assert portable[vertex] == (pytest.approx(row, abs=1e-7) if name == "hits" else row)

@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 
 import mrgraph
 from helpers import components_of, distance, exact_pagerank, last_vector, parse_output, random_edges, write_edges
-from mrgraph.algorithms.pagerank import gauss_seidel
+from mrgraph.algorithms.components import kernels as union_find
+from mrgraph.algorithms.pagerank import kernels as of_pagerank
 from mrgraph.graph import blocks as block_module
 from mrgraph.graph.blocks import build_blocks
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import Names
-from mrgraph.kernels import COMPILED, native, portable
+from mrgraph.kernels import COMPILED, TWINS, native, portable
 
 
 def test_the_extension_is_built():
@@ -72,9 +73,10 @@ def test_names_sort_by_their_bytes(texts):
 @given(st.lists(st.tuples(st.integers(0, 29), st.integers(0, 29)), min_size=1))
 def test_united_trees_have_their_least_item_at_the_root(pairs):
     expected = components_of(pairs)
-    for loops in (native(), portable):
+    [twin] = [twin for twin in TWINS if twin.__name__ == "unite"]
+    for unite in (union_find.unite, twin):
         parent = np.arange(30, dtype=np.uint32)
-        loops.unite(parent, *np.array(pairs, np.uint32).T.copy())
+        unite(parent, *np.array(pairs, np.uint32).T.copy())
         for _ in range(5):
             parent = parent[parent]
         assert {item: parent[item] for item in expected} == expected
@@ -98,10 +100,12 @@ def test_a_node_of_another_platform_loads_its_own_kernels(interface, said, tmp_p
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("loops", [native(), portable])
-def test_a_sweep_bounds_its_own_residual(loops, weighted, monkeypatch):
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_a_sweep_bounds_its_own_residual(is_compiled, weighted, monkeypatch, use_twins):
     """The bound leaves out self loops, and the edges on which the compiled loop uses new values."""
-    monkeypatch.setattr(gauss_seidel, "loops", loops)
+    if not is_compiled:
+        use_twins()
+    assert (of_pagerank.relax is native().relax) == is_compiled
     monkeypatch.setattr(block_module, "MIN_COST", 300)
     rng, size = np.random.default_rng(0), 200
     sources = np.concatenate([np.arange(size), rng.integers(0, size - 20, 1500)])

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrgraph.arrays import Array, offsets_of
+from mrgraph.arrays import Array
 from mrgraph.errors import MrgraphError
-from mrgraph.graph.edges import Adjacency, Edges
+from mrgraph.graph.adjacency import Adjacency
+from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import inverse
 from mrgraph.model.partition import WholeGraph
 
@@ -31,11 +32,6 @@ def both_ways(edges: Edges) -> Edges:
     return Edges.joined([edges, edges.reversed()])
 
 
-def sorted_lists(edges: Edges, size: int) -> Adjacency:
-    targets = np.sort(edges.keys()).astype(np.uint32)
-    return Adjacency(offsets_of(np.bincount(edges.sources, minlength=size)), targets, None)
-
-
 def levels(lists: Adjacency, frontier: Array) -> Iterator[Array]:
     """Yield the vertices at each distance from the frontier, starting with itself."""
     is_reached = np.zeros(len(lists.offsets) - 1, bool)
@@ -51,7 +47,7 @@ def check_groups(whole: WholeGraph, labels: Array, edges: Edges, how: str) -> No
     name_rank, labels = whole.graph.name_rank, labels.astype(np.int64)
     refuse(whole, (labels < 0) | (labels > name_rank), "is not the smallest name in its group")
     is_reached, inside = np.zeros(whole.size, bool), edges.take(labels[edges.sources] == labels[edges.targets])
-    for level in levels(sorted_lists(inside, whole.size), inverse(name_rank)[np.sort(labels[labels == name_rank])]):
+    for level in levels(Adjacency.of([inside], whole.size), inverse(name_rank)[np.sort(labels[labels == name_rank])]):
         is_reached[level] = True
     refuse(whole, ~is_reached, how)
 

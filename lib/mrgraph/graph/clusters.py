@@ -20,8 +20,9 @@ import numpy as np
 from mrgraph import progress
 from mrgraph.arrays import Array, offsets_of
 from mrgraph.graph import lists
+from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.blocks import ROW_COST, balanced_bounds
-from mrgraph.graph.edges import Adjacency, Edges, in_batches
+from mrgraph.graph.edges import Edges, in_batches
 from mrgraph.graph.lists import GraphLists, Lists
 from mrgraph.graph.names import inverse
 from mrgraph.graph.partitions import owners

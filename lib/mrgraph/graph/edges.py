@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrgraph.arrays import Array, Arrays, groups_of, offsets_of, spans
+from mrgraph.arrays import Array, Arrays, groups_of
 from mrgraph.kernels import loops
 from mrgraph.kernels.sums import Sums
 
@@ -147,45 +147,3 @@ def out_degrees(chunks: Iterable[Edges], size: int) -> Array:
 
 def in_degrees(chunks: Iterable[Edges], size: int) -> Array:
     return _counts((chunk.targets for chunk in chunks), size)
-
-
-class Adjacency(NamedTuple):
-    """Holds each vertex's out-edges, as CSR."""
-
-    offsets: Array
-    targets: Array
-    weights: Array | None
-
-    @classmethod
-    def of(cls, chunks: Sequence[Edges], size: int) -> Adjacency:
-        offsets = offsets_of(out_degrees(chunks, size).astype(np.int64))
-        weighted = any(chunk.weights is not None for chunk in chunks)
-        lists = cls(offsets, np.empty(offsets[-1], np.uint32), np.empty(offsets[-1]) if weighted else None)
-        cursors = offsets[:-1].copy()
-        for chunk in chunks:
-            loops.scatter_by_source(chunk, cursors, lists.targets, lists.weights)
-        return lists
-
-    @property
-    def degrees(self) -> Array:
-        return np.diff(self.offsets)
-
-    def edges(self, rows: slice) -> Edges:
-        """Return the entries of a range of vertices."""
-        offsets = self.offsets[rows.start : rows.stop + 1]
-        sources, entries = np.arange(rows.start, rows.stop, dtype=np.uint32), slice(offsets[0], offsets[-1])
-        weights = None if self.weights is None else self.weights[entries]
-        return Edges(np.repeat(sources, np.diff(offsets)), self.targets[entries], weights)
-
-    def between(self, first: int, last: int) -> Adjacency:
-        """Return the lists of a range of vertices, without any weights."""
-        offsets = self.offsets[first : last + 1]
-        return Adjacency(offsets - offsets[0], self.targets[offsets[0] : offsets[-1]], None)
-
-    def edges_from(self, vertices: Array) -> Edges:
-        """Sources are positions in `vertices`."""
-        starts = self.offsets[vertices]
-        degrees = self.offsets[vertices.astype(np.int64) + 1] - starts
-        places = spans(starts, degrees)
-        weights = None if self.weights is None else self.weights[places]
-        return Edges(np.repeat(np.arange(len(vertices), dtype=np.uint32), degrees), self.targets[places], weights)

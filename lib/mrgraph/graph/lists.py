@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mrgraph.arrays import Array, Arrays, offsets_of
-from mrgraph.graph.edges import Adjacency, Edges, in_batches, out_degrees
+from mrgraph.graph.adjacency import Adjacency
+from mrgraph.graph.edges import Edges, in_batches, out_degrees
 from mrgraph.graph.partitions import owners
 from mrgraph.graph.scratch import Scratch, Spool, check_space, naming_a_full_disk, spooling_to
 from mrgraph.threads import Outcome, parallel_map

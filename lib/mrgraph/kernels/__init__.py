@@ -1,4 +1,4 @@
-"""The hot loops.
+"""The hot loops that several parts share. An algorithm has its own beside it, and marks them with `compiled`.
 
 `loops` is the compiled module where it loads, and otherwise `portable`, which has the same functions in NumPy and
 documents them. A task falls back like that when its job was submitted from another platform, unless MRGRAPH_KERNELS
@@ -9,8 +9,9 @@ import functools
 import importlib
 import importlib.util
 import os
+from collections.abc import Callable
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 _NAME = "mrgraph.kernels._native"
 
@@ -49,3 +50,12 @@ else:
         WHY_NOT_COMPILED = str(error)
 
 COMPILED = WHY_NOT_COMPILED is None
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+TWINS: list[Callable[..., Any]] = []  # These are the Python functions that `compiled` has been given.
+
+
+def compiled(twin: Kernel) -> Kernel:
+    """Replace an algorithm's function by the compiled one of the same name, where the library loads."""
+    TWINS.append(twin)
+    return getattr(native(), twin.__name__) if COMPILED else twin

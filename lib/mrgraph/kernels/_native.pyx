@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-"""Compiled twins of the functions in portable.py, which documents them, and the loops that a task can do without."""
+"""All compiled loops, in one library for a job to ship. Those that a task cannot do without have twins in Python."""
 
 from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
@@ -49,13 +49,9 @@ include "quotes.pxi"
 include "records.pxi"
 include "rewrite.pxi"
 include "build.pxi"
-include "sweep.pxi"
-include "lanes.pxi"
+include "blocks.pxi"
 include "order.pxi"
-include "settle.pxi"
-include "log.pxi"
 include "lists.pxi"
-include "leiden.pxi"
-include "counters.pxi"
-include "searches.pxi"
-include "pairs.pxi"
+
+# setup.py writes this file, which includes every algorithm's own.
+include "algorithms.pxi"

@@ -9,7 +9,6 @@ from typing import Protocol
 import numpy as np
 
 from mrgraph.arrays import Array, offsets_of, spans
-from mrgraph.kernels.portable_algorithms import *  # noqa: F403
 from mrgraph.kernels.syntax import BadLine, Shape, Syntax, is_comment, parse_lines
 
 INTERFACE = 10  # It goes up, here and in _native.pyx, when a kernel changes what it takes or does.
@@ -19,6 +18,8 @@ _ESCAPED = np.array([_ESCAPE, _LINE_FEED, 13], np.uint8)  # The escape byte and 
 _MOST_TAG_BYTES = 7
 _SMALLEST_TAGS = np.array([1 << 8 * place for place in range(_MOST_TAG_BYTES)], np.uint64)  # There is one of each size.
 _LONG_SPAN = 64  # From this mean size on, a slice for each span costs less than an index for each byte.
+
+Lists = tuple[Array, Array, Array | None]  # These are the offsets, targets and weights of graph/adjacency.py's.
 
 
 class Block(Protocol):
@@ -286,65 +287,6 @@ def multiply(block: Block, sent: Array, product: Array, careful: bool = False) -
         product[block.rows] = np.bincount(targets - block.first, terms, block.size)
 
 
-def add_fresh_weights(block: Block, loops: Array, fresh: Array) -> None:
-    """Sum the weight of each row's edges to itself, and of those on which `relax` uses its new value: none here."""
-    sources, targets, weights = block.edges()
-    is_loop = sources == targets
-    np.add.at(loops, targets[is_loop] - block.first, 1.0 if weights is None else weights[is_loop])
-
-
-def relax(
-    block: Block,
-    damping: float,
-    teleported: float,
-    teleport: Array | float,
-    factors: tuple[Array, Array],
-    inflow: Array | None,
-    share: Array,
-    sent: Array,
-    x: Array,
-    y: Array,
-    residual: Array,
-    move: Array,
-    careful: bool,
-    binned: Array | None = None,
-) -> tuple[float, float, float]:
-    """Sweep the block's rows of y = teleported * teleport + damping * (inflow + A sent), where sent = x * share.
-
-    `factors` are a solver's RowFactors. `residual` becomes y - x and `move` the change in y. Returns sums over the
-    rows: the steps that are stale, y of the vertices that have out-edges, and y of all.
-
-    The compiled twin uses each new value at once within the block (Gauss-Seidel); the solver's bound holds either way.
-    It takes the far edges' values from `binned`, if given.
-    """
-    rows, before = block.rows, y[block.rows].copy()
-    multiply(block, sent, y, careful)
-    restart = teleport if isinstance(teleport, float) else teleport[rows]
-    y[rows] = teleported * restart + damping * (y[rows] if inflow is None else y[rows] + inflow[rows])
-    step, linked = y[rows] - x[rows], share[rows] > 0
-    gain, stale = factors
-    y[rows] = np.maximum(y[rows] + step * gain, 0)
-    residual[rows], move[rows] = y[rows] - x[rows], y[rows] - before
-    return float((np.abs(step) * stale).sum()), float(y[rows][linked].sum()), float(y[rows].sum())
-
-
-def products(history: Array, count: int, slot: int, first: int, last: int) -> Array:
-    """Return the dot products of row `slot` with the first `count` rows, over a range of columns."""
-    newest = history[slot, first:last].astype(float)
-    return np.array([(row * newest).sum() for row in history[:count, first:last]])  # BLAS would round by the processor.
-
-
-def extrapolate(
-    y: Array, moves: Array, factors: Array, share: Array, x: Array, sent: Array, first: int, last: int
-) -> tuple[float, float]:
-    """Set x = max(0, y - factors @ moves) and sent = x * share. Returns the sums of x with out-edges, and of x."""
-    rows = slice(first, last)
-    mixed = sum(factor * move.astype(float) for factor, move in zip(factors, moves[:, rows], strict=False))
-    x[rows] = np.maximum(y[rows] - mixed, 0)
-    sent[rows] = x[rows] * share[rows]
-    return float(x[rows][share[rows] > 0].sum()), float(x[rows].sum())
-
-
 def scatter_by_source(
     edges: tuple[Array, Array, Array | None], cursors: Array, out_targets: Array, out_weights: Array | None
 ) -> None:
@@ -358,15 +300,19 @@ def scatter_by_source(
     np.add.at(cursors, sources, 1)
 
 
-def unite(parent: Array, ones: Array, others: Array) -> None:
-    """Join the trees of each pair in a forest, in which every root is the least item of its tree."""
-    while len(ones):
-        while not np.array_equal(above := parent[parent], parent):
-            parent[:] = above
-        ones, others = parent[ones], parent[others]
-        apart = ones != others
-        ones, others = ones[apart], others[apart]
-        np.minimum.at(parent, np.maximum(ones, others), np.minimum(ones, others))
+def simplify(outgoing: Lists, incoming: Lists, first: int) -> tuple[Array, Array, Array]:
+    """Join the two lists of each vertex from `first` on, without loops and repeats. Return offsets, targets and ways.
+
+    An entry's ways are the number of those lists that have it.
+    """
+    size = len(outgoing[0]) - 1
+    keys = []
+    for offsets, targets, _ in (outgoing, incoming):
+        rows = np.repeat(np.arange(size), np.diff(offsets))
+        is_loop = targets == rows + first
+        keys.append(np.unique((rows << 32 | targets)[~is_loop]))
+    pairs, ways = np.unique(np.concatenate(keys), return_counts=True)
+    return offsets_of(np.bincount(pairs >> 32, minlength=size)), pairs.astype(np.uint32), ways.astype(np.uint8)
 
 
 def take_spans(data: Array, starts: Array, offsets: Array) -> Array:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mrgraph import progress
-from mrgraph.arrays import Array, offsets_of
+from mrgraph.arrays import Array
 from mrgraph.errors import InputError
+from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
 from mrgraph.mapreduce.chain import Finished, JobChain
@@ -53,14 +54,14 @@ class PlainEngine:
     def _stage(self, graph: Graph) -> None:
         """Write the first round's input as a round would leave it, with a file for each partition."""
         plan, names, ranks = self._plan, self._names, self._ranks.tolist()
-        edges = Edges.of_keys(np.sort(Edges.joined(graph.edge_chunks()).keys()))
-        starts = offsets_of(np.bincount(edges.sources, minlength=graph.size)).tolist()
+        lists = Adjacency.by_target(Edges.joined(graph.edge_chunks()), graph.size)
+        starts = lists.offsets.tolist()
         with self._chain.uploading("staged") as (output, folder):
             for partition in plan.occupied:
                 written = []
                 with open(folder / f"part-{partition:05d}", "wb") as file:
                     for vertex in range(*plan.bounds[partition : partition + 2]):
-                        targets = edges.targets[starts[vertex] : starts[vertex + 1]].tolist()
+                        targets = lists.targets[starts[vertex] : starts[vertex + 1]].tolist()
                         file.write(line_of(names[vertex], ranks[vertex], [names[target] for target in targets]))
                         written.append(PlainVertex(names[vertex], ranks[vertex], len(targets)))
                 (folder / side_name(RANKS, partition)).write_text(json.dumps(written))

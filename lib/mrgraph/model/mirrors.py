@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mrgraph.arrays import Array, Arrays, offsets_of
-from mrgraph.graph.edges import Adjacency, Edges, distinct
-from mrgraph.graph.neighbours import SimpleLists, neighbour_lists, simple_lists
+from mrgraph.graph.adjacency import Adjacency, SimpleLists, neighbour_lists, simple_lists
+from mrgraph.graph.edges import Edges, distinct
 from mrgraph.graph.partitions import owners
 from mrgraph.kernels import loops
 from mrgraph.model.boundary import pack, unpack

@@ -8,8 +8,9 @@ import numpy as np
 
 from mrgraph import progress
 from mrgraph.arrays import Array, Arrays
+from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.blocks import Block, block_bounds, blocks_from_arrays, build_blocks
-from mrgraph.graph.edges import Adjacency, Edges, in_degrees
+from mrgraph.graph.edges import Edges, in_degrees
 from mrgraph.graph.graph import Graph
 from mrgraph.graph.lists import DiskLists
 from mrgraph.model.boundary import Boundary

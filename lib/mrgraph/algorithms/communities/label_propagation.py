@@ -15,8 +15,8 @@ import numpy as np
 from mrgraph import arrays
 from mrgraph.algorithms import checks
 from mrgraph.arrays import Array, scrambled
+from mrgraph.graph.adjacency import ranges_of
 from mrgraph.graph.edges import Edges, run_starts
-from mrgraph.graph.neighbours import ranges_of
 from mrgraph.graph.partitions import owners
 from mrgraph.model.method import Aggregated, Aggregates, Messages, Method, Outcome, Superstep, bundled, unbundled
 from mrgraph.model.mirrors import Neighbourhood

@@ -23,12 +23,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mrgraph import progress
+from mrgraph.algorithms.communities import kernels
 from mrgraph.arrays import Array, offsets_of
 from mrgraph.errors import InputError
-from mrgraph.graph.edges import Adjacency
+from mrgraph.graph.adjacency import Adjacency, joined_lists, ranges_of
 from mrgraph.graph.names import inverse
-from mrgraph.graph.neighbours import joined_lists, ranges_of
-from mrgraph.kernels import loops
 from mrgraph.model.method import Aggregated, Aggregates, Method, Outcome, Superstep, summed
 from mrgraph.model.partition import Partition, View
 from mrgraph.model.program import Totals
@@ -61,15 +60,6 @@ class _Accumulator(NamedTuple):
     @classmethod
     def for_labels(cls, count: int) -> _Accumulator:
         return cls(np.zeros(count), np.empty(count + 1, np.uint32))
-
-
-class _Moving(NamedTuple):
-    lists: Adjacency
-    volume: Array
-    scale: float
-    community: Array
-    totals: Array  # These are the communities' volumes.
-    is_active: Array  # A neighbour has moved since the vertex last looked.
 
 
 def volumes(lists: Adjacency, size: int) -> Array:
@@ -107,7 +97,10 @@ def move(
 
     The `fixed` vertices do not move.
     """
-    moving, degrees = _Moving(*level, scale, community, totals, np.ones(len(community), bool)), level.lists.degrees
+    moving, degrees = (
+        kernels.Moving(*level, scale, community, totals, np.ones(len(community), bool)),
+        level.lists.degrees,
+    )
     accumulators = [_Accumulator.for_labels(len(totals)) for _ in range(workers.threads)]
     for _ in range(_MAX_PASSES):
         moving.is_active[fixed] = False
@@ -122,7 +115,7 @@ def move(
 
 
 def _move_batch(
-    moving: _Moving, vertices: Array, costs: Array, workers: Workers, accumulators: list[_Accumulator]
+    moving: kernels.Moving, vertices: Array, costs: Array, workers: Workers, accumulators: list[_Accumulator]
 ) -> float:
     moving.is_active[vertices] = False
     best, lead, ends = np.empty(len(vertices), np.uint32), np.empty(len(vertices)), np.cumsum(costs + 8)
@@ -132,10 +125,10 @@ def _move_batch(
 
     def propose(worker: int) -> None:
         share = shares[worker]
-        loops.propose_moves(moving, vertices[share], best[share], lead[share], accumulators[worker])
+        kernels.propose_moves(moving, vertices[share], best[share], lead[share], accumulators[worker])
 
     workers.on_each(propose, threads)
-    return loops.apply_moves(moving, vertices, best, lead, accumulators[0])
+    return kernels.apply_moves(moving, vertices, best, lead, accumulators[0])
 
 
 def renumbered(labels: Array) -> tuple[Array, int]:
@@ -161,7 +154,7 @@ def _refined(level: Level, community: Array, count: int, scale: float, threads: 
     cluster = inverse(members)
 
     def refine(some: slice) -> None:
-        loops.refine(*level, scale, members, starts[some.start : some.stop + 1], cluster)
+        kernels.refine(*level, scale, members, starts[some.start : some.stop + 1], cluster)
 
     list(parallel_map(refine, ranges, threads))
     return renumbered(cluster)
@@ -174,7 +167,7 @@ def contracted(lists: Adjacency, cluster: Array, count: int, size: int, threads:
 
     def of_range(some: slice) -> tuple[Array, Array, Array]:
         accumulator = accumulator_of(threading.get_ident())
-        return loops.contract(lists, cluster, members, starts[some.start : some.stop + 1], some.start, accumulator)
+        return kernels.contract(lists, cluster, members, starts[some.start : some.stop + 1], some.start, accumulator)
 
     return Adjacency(*joined_lists(parallel_map(of_range, ranges, threads), count, len(lists.targets), float))
 

@@ -33,8 +33,8 @@ from mrgraph import arrays
 from mrgraph.algorithms.communities import leiden
 from mrgraph.algorithms.communities.leiden import NO_LABEL, Found, Level, least_of
 from mrgraph.arrays import Array, Arrays, groups_of, hashed, offsets_of
-from mrgraph.graph.edges import Adjacency, Edges, distinct
-from mrgraph.graph.neighbours import joined_lists, neighbour_lists, ranges_of
+from mrgraph.graph.adjacency import Adjacency, joined_lists, neighbour_lists, ranges_of
+from mrgraph.graph.edges import Edges, distinct
 from mrgraph.graph.partitions import owners
 from mrgraph.model.method import Aggregated, Messages, Method, Outcome, State, Superstep, summed
 from mrgraph.model.mirrors import Neighbourhood, without_delegated

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from mrgraph import kernels
 from mrgraph.algorithms.components.contraction import Contraction
 from mrgraph.algorithms.components.forest import SpanningForest
 from mrgraph.algorithms.programs import ProgramAlgorithm
 from mrgraph.errors import InputError
 from mrgraph.formats.pieces import EdgeFilter
 from mrgraph.graph.budget import MemoryNeed
+from mrgraph.kernels import COMPILED
 from mrgraph.model.abilities import FiltersEdges, IgnoresLightEdges
 from mrgraph.model.algorithm import Flag
 from mrgraph.model.method import Method
@@ -54,4 +54,4 @@ class Components(ProgramAlgorithm, IgnoresLightEdges, FiltersEdges):
         return super().memory_need(plain_steps) if plain_steps else MemoryNeed(per_vertex=56, per_edge=10)
 
     def edge_filter(self) -> EdgeFilter | None:
-        return SpanningForest(self.min_weight) if kernels.COMPILED else None
+        return SpanningForest(self.min_weight) if COMPILED else None

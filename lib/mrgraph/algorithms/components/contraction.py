@@ -19,10 +19,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mrgraph import arrays, kernels
+from mrgraph import arrays
+from mrgraph.algorithms.components import kernels
 from mrgraph.arrays import Array, Arrays, groups_of, hashed
 from mrgraph.graph.edges import Edges, distinct, is_rising
-from mrgraph.kernels import loops
 from mrgraph.model.boundary import unpack
 from mrgraph.model.method import Aggregated, Aggregates, Messages, Method, Outcome, State, Superstep, exact, summed
 from mrgraph.model.partition import Partition, View
@@ -39,13 +39,10 @@ class _UnionFind:
         self._parent = np.arange(size, dtype=np.uint32)
 
     def join(self, pairs: Edges) -> None:
-        loops.unite(self._parent, pairs.sources, pairs.targets)
+        kernels.unite(self._parent, pairs.sources, pairs.targets)
 
     def roots(self) -> Array:
-        if kernels.COMPILED:
-            kernels.native().flatten(self._parent)
-        while not kernels.COMPILED and not np.array_equal(above := self._parent[self._parent], self._parent):
-            self._parent = above
+        kernels.flatten(self._parent)
         return self._parent
 
 

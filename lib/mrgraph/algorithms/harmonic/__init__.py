@@ -16,6 +16,7 @@ from mrgraph.algorithms import checks
 from mrgraph.algorithms.harmonic.hyperball import MIN_WIDTH, HyperBall, Radius
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError, warn
+from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.budget import MemoryNeed
 from mrgraph.graph.edges import in_degrees
 from mrgraph.model.algorithm import Algorithm, Flag
@@ -81,7 +82,7 @@ class Harmonic(Algorithm):
         checks.refuse(whole, is_too_low, "is below its number of in-neighbours")
 
         sampled = by_value[np.unique(np.linspace(0, len(by_value) - 1, _SAMPLES).astype(int))]
-        exact, lists = values.copy(), checks.sorted_lists(edges.reversed(), whole.size)
+        exact, lists = values.copy(), Adjacency.of([edges.reversed()], whole.size)
         for vertex in sampled:
             levels = enumerate(checks.levels(lists, np.array([vertex])))
             exact[vertex] = sum(len(level) / distance for distance, level in levels if distance)

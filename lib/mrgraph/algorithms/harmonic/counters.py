@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrgraph.algorithms.harmonic import kernels
+from mrgraph.algorithms.harmonic.kernels import Receivers, Senders
 from mrgraph.arrays import Array, Arrays, scrambled
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.edges import Edges
-from mrgraph.kernels import loops
 from mrgraph.model.boundary import Boundary, is_present
 from mrgraph.model.workers import Workers
 
@@ -69,18 +70,6 @@ class Counters:
         return numerator / (sigma + rest / 2.0**32)
 
 
-class Senders(NamedTuple):
-    counters: Array
-    is_sending: Array
-
-
-class Receivers(NamedTuple):
-    old: Array
-    grown: Array
-    has_grown: Array
-    is_set: bool
-
-
 class Links(NamedTuple):
     """A partition's edges, in the direction in which counters travel."""
 
@@ -91,12 +80,12 @@ class Links(NamedTuple):
 
     def grow(self, senders: Senders, receivers: Receivers, inbox: Mapping[int, bytes]) -> int:
         """Unite the counters along all edges that end in the partition. Returns how many have come from others."""
-        self.workers.sweep(lambda block: loops.grow_along_block(block, senders, receivers), self.blocks)
+        self.workers.sweep(lambda block: kernels.grow_along_block(block, senders, receivers), self.blocks)
         for edges in self.pending:
-            loops.grow_along_edges(edges, senders, receivers)
+            kernels.grow_along_edges(edges, senders, receivers)
         counters = self.boundary.received(inbox, ("u1", (receivers.old.shape[1],)), 0)
         others = Senders(counters, is_present(counters, 0))
-        loops.grow_along_edges(self.boundary.incoming.links(), others, receivers)
+        kernels.grow_along_edges(self.boundary.incoming.links(), others, receivers)
         return int(np.count_nonzero(others.is_sending))
 
 
@@ -105,7 +94,7 @@ def messages_of(balls: Arrays, boundary: Boundary, is_set: bool) -> Iterator[tup
     side = boundary.outgoing
     counters = np.zeros((side.size, balls["counters"].shape[1]), np.uint8)
     receivers = Receivers(counters, counters, np.ones(side.size, bool), is_set)
-    loops.grow_along_edges(side.links(), Senders(balls["counters"], balls["has_grown"]), receivers)
+    kernels.grow_along_edges(side.links(), Senders(balls["counters"], balls["has_grown"]), receivers)
     return boundary.messages(counters, 0)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mrgraph import kernels, progress
 from mrgraph.arrays import Array
-from mrgraph.graph.edges import Adjacency
+from mrgraph.graph.adjacency import Adjacency
 from mrgraph.model.partition import Partition
 from mrgraph.threads import parallel_map
 

@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from mrgraph.algorithms.harmonic import exact
-from mrgraph.algorithms.harmonic.counters import Counters, Links, Receivers, Senders, grown_rows, messages_of, writable
+from mrgraph.algorithms.harmonic import exact, kernels
+from mrgraph.algorithms.harmonic.counters import Counters, Links, grown_rows, messages_of, writable
+from mrgraph.algorithms.harmonic.kernels import Receivers, Senders
 from mrgraph.algorithms.harmonic.top import Search, TopSearch
 from mrgraph.arrays import Array
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.edges import Edges
-from mrgraph.kernels import loops
 from mrgraph.model.method import Aggregated, Aggregates, Method, Outcome, State, Superstep, summed
 from mrgraph.model.partition import Partition
 from mrgraph.model.program import Totals
@@ -102,7 +102,7 @@ class HyperBall(Method[Radius]):
         counts_gains = radius.distance > (1 if radius.counts_neighbours else 0)
 
         def adopt(rows: Array) -> float:
-            sizes = form.sizes(loops.adopt_counters(receivers.old, receivers.grown, rows, form.table))
+            sizes = form.sizes(kernels.adopt_counters(receivers.old, receivers.grown, rows, form.table))
             gains, balls["sizes"][rows] = sizes - balls["sizes"][rows], sizes
             if counts_gains:
                 x[rows] += gains / radius.distance

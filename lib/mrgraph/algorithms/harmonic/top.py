@@ -18,9 +18,10 @@ from typing import Literal
 
 import numpy as np
 
-from mrgraph.algorithms.harmonic.counters import Links, Receivers, Senders, grown_rows, messages_of, writable
+from mrgraph.algorithms.harmonic import kernels
+from mrgraph.algorithms.harmonic.counters import Links, grown_rows, messages_of, writable
+from mrgraph.algorithms.harmonic.kernels import Receivers, Senders
 from mrgraph.arrays import Array
-from mrgraph.kernels import loops
 from mrgraph.model.method import Outcome, State, summed
 from mrgraph.model.partition import Partition
 from mrgraph.model.program import Totals
@@ -153,8 +154,8 @@ def _spread(part: Partition, state: State, inbox: Mapping[int, bytes]) -> Outcom
     received = backward.grow(Senders(balls["counters"], balls["has_grown"]), receivers, inbox)
 
     def adopt(rows: Array) -> Array:
-        by_byte = loops.count_gained_bytes(receivers.old, receivers.grown, rows)
-        loops.adopt_counters(receivers.old, receivers.grown, rows, _NO_SUMS)
+        by_byte = kernels.count_gained_bytes(receivers.old, receivers.grown, rows)
+        kernels.adopt_counters(receivers.old, receivers.grown, rows, _NO_SUMS)
         return (by_byte[:, :, None] * _BITS).sum(axis=1).ravel()
 
     gains = sum(parallel_map(adopt, grown_rows(receivers), part.workers.threads), np.zeros(1, np.int64))

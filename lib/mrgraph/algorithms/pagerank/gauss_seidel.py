@@ -31,12 +31,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrgraph.algorithms.pagerank import kernels
 from mrgraph.algorithms.pagerank.anderson import Anderson
 from mrgraph.algorithms.pagerank.bins import Bins
 from mrgraph.algorithms.pagerank.power import CARE_FROM, RandomWalk, plain_rounding
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.blocks import Block, mostly_far
-from mrgraph.kernels import loops
 from mrgraph.model.abilities import checked_vector
 from mrgraph.model.partition import Partition
 
@@ -66,7 +66,7 @@ class RowFactors(NamedTuple):
 
 def _row_factors(block: Block, share: Array, damping: float) -> RowFactors:
     looped, fresh, share = np.zeros(block.size), np.zeros(block.size), share[block.rows]
-    loops.add_fresh_weights(block, looped, fresh)
+    kernels.add_fresh_weights(block, looped, fresh)
     kept = damping * np.minimum(looped * share, 1)
     stale = (np.maximum(1 - (looped + fresh) * share, 0) + _FACTOR_ROUNDING) / (1 - kept) * (share > 0)
     return RowFactors((kept / (1 - kept)).astype(np.float32), stale.astype(np.float32))
@@ -124,7 +124,7 @@ class GaussSeidel:
 
         def extrapolate(block: Block) -> tuple[float, float]:
             rows = block.first, block.first + block.size
-            return loops.extrapolate(self.y, self.moves, factors, self.share, self.x, self.sent, *rows)
+            return kernels.extrapolate(self.y, self.moves, factors, self.share, self.x, self.sent, *rows)
 
         linked, mass = np.sum(self.workers.map(extrapolate, self.blocks), axis=0)
         self._mixed_mass = float(mass)
@@ -140,8 +140,8 @@ class GaussSeidel:
 
         def relax(block: Block) -> tuple[float, ...]:
             factors, binned = self._factors[block.first], None if careful else self._bins.of(block)
-            sums = loops.relax(block, self.damping, c, self.teleport, factors, *vectors, careful, binned)
-            return *sums, *loops.products(self.residuals, count, slot, block.first, block.first + block.size)
+            sums = kernels.relax(block, self.damping, c, self.teleport, factors, *vectors, careful, binned)
+            return *sums, *kernels.products(self.residuals, count, slot, block.first, block.first + block.size)
 
         sums = []
         for wave in self.waves:

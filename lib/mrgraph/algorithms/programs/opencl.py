@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrgraph import kernels, progress
+from mrgraph import progress
 from mrgraph.arrays import Array, Arrays
 from mrgraph.errors import InputError, MrgraphError, require
+from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.blocks import balanced_bounds
-from mrgraph.graph.edges import Adjacency
 from mrgraph.graph.graph import Graph
 from mrgraph.model.abilities import checked_vector
 from mrgraph.model.program import Program
@@ -95,13 +95,13 @@ class DeviceSteps:
     def __init__(
         self, wanted: str, program: Program, graph: Graph, operation: str, start: Array, walk: Walk | None = None
     ) -> None:
-        """`wanted` is the value of --device, and `operation` is one that kernels/gimv.cl defines."""
+        """`wanted` is the value of --device, and `operation` is one that gimv.cl defines."""
         self.program = program
         cl = self.cl = require("pyopencl", "opencl")
         device = _chosen(cl, wanted)
         context = cl.Context([device])
         self.queue, self.size = cl.CommandQueue(context), graph.size
-        source = Path(kernels.__file__).with_name("gimv.cl").read_text()
+        source = Path(__file__).with_name("gimv.cl").read_text()
         built = cl.Program(context, source).build([f"-D{operation.upper()}", *["-DWEIGHTED"] * graph.weighted])
         self.kernels = {kernel.function_name: kernel for kernel in built.all_kernels()}
 

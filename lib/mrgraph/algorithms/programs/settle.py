@@ -15,7 +15,8 @@ from mrgraph.algorithms.programs import gather
 from mrgraph.algorithms.programs.steps import ProgramMethod
 from mrgraph.arrays import Array
 from mrgraph.errors import InputError
-from mrgraph.graph.edges import Adjacency, Edges, distinct
+from mrgraph.graph.adjacency import Adjacency
+from mrgraph.graph.edges import Edges, distinct
 from mrgraph.model import operations
 from mrgraph.model.boundary import is_present
 from mrgraph.model.method import Aggregates, Outcome, Superstep

@@ -6,7 +6,8 @@ import numpy as np
 
 from mrgraph.arrays import Array
 from mrgraph.errors import MrgraphError
-from mrgraph.graph.edges import Adjacency, Edges, in_batches
+from mrgraph.graph.adjacency import Adjacency
+from mrgraph.graph.edges import Edges, in_batches
 from mrgraph.kernels.sums import Sums
 from mrgraph.model import operations
 from mrgraph.model.partition import WholeGraph

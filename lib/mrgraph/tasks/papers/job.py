@@ -8,7 +8,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mrgraph.arrays import Array, Arrays, offsets_of
+from mrgraph.arrays import Array, Arrays
+from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.edges import Edges
 from mrgraph.model import operations
 from mrgraph.model.plan import Plan
@@ -159,10 +160,9 @@ class Strategy(StrategyJob):
 
 def _links_of(plan: Plan, edges: Edges, first: int, size: int) -> Links:
     """Return the lists of the `size` vertices from the id `first` on, given the edges that start in them."""
-    order = np.argsort(edges.keys(), kind="stable" if plan.weighted else None)
+    lists = Adjacency.by_target(edges.shifted(first, 0), size)
     links = np.empty(edges.size, link_type(plan))
-    links["target"] = edges.targets[order]
-    if edges.weights is not None:
-        links["weight"] = edges.weights[order]
-    degrees = np.bincount(edges.sources - np.uint32(first), minlength=size)
-    return Links(plan, Records(links.view(np.uint8), offsets_of(degrees) * links.itemsize))
+    links["target"] = lists.targets
+    if lists.weights is not None:
+        links["weight"] = lists.weights
+    return Links(plan, Records(links.view(np.uint8), lists.offsets * links.itemsize))

@@ -22,12 +22,12 @@ import numpy as np
 
 from mrgraph import arrays
 from mrgraph.algorithms import checks
+from mrgraph.algorithms.scc import kernels
 from mrgraph.arrays import Array, Arrays, hashed, offsets_of
+from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.budget import MemoryNeed
 from mrgraph.graph.edges import Edges, distinct
-from mrgraph.graph.neighbours import out_lists
 from mrgraph.graph.partitions import owners
-from mrgraph.kernels import loops
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.boundary import pack, unpack
 from mrgraph.model.method import (
@@ -58,7 +58,7 @@ _NO_LABEL = np.iinfo(np.uint32).max
 
 def _components(chunks: Sequence[Edges], labels: Array, threads: int = 1) -> tuple[Array, Array]:
     """Return each vertex's component, and each component's least label. No edge goes to an earlier component."""
-    component = loops.strong_components(out_lists(chunks, len(labels), threads))
+    component = kernels.strong_components(Adjacency.of(chunks, len(labels), threads))
     least = np.full(int(component.max(initial=0)) + 1, _NO_LABEL, np.uint32)
     np.minimum.at(least, component, labels)
     return component, least
@@ -91,8 +91,8 @@ class _Border(NamedTuple):
 
     def spread(self, forward: Array, backward: Array) -> None:
         """Lower each vertex's keys to the least that comes to it along the edges, and against them."""
-        loops.lower_along(self.edges.sources, self.edges.targets, forward)
-        loops.lower_along(self.edges.targets[::-1].copy(), self.edges.sources[::-1].copy(), backward)
+        kernels.lower_along(self.edges.sources, self.edges.targets, forward)
+        kernels.lower_along(self.edges.targets[::-1].copy(), self.edges.sources[::-1].copy(), backward)
 
     def pruned(self) -> _Border:
         """Keep only what lies on a path from an incoming value to an outgoing one."""
@@ -261,6 +261,6 @@ class StrongComponents(Algorithm):
         between = edges.renamed(labels)
         between = between.take(between.sources != between.targets)
         entering = np.bincount(between.targets, minlength=whole.size)
-        is_left = checks.survivors(checks.sorted_lists(between, whole.size), entering)
+        is_left = checks.survivors(Adjacency.of([between], whole.size), entering)
         checks.refuse(whole, is_left[labels], "is of a component on or after a cycle of components")
         return "each component is strongly connected, and there is no cycle of components"

@@ -18,11 +18,12 @@ import numpy as np
 
 from mrgraph import arrays
 from mrgraph.algorithms import checks
+from mrgraph.algorithms.cores import kernels
 from mrgraph.arrays import Array, Arrays
+from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.budget import MemoryNeed
-from mrgraph.graph.edges import Adjacency, Edges
+from mrgraph.graph.edges import Edges
 from mrgraph.graph.partitions import owners
-from mrgraph.kernels import loops
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.method import Aggregates, Messages, Method, Outcome, Superstep, bundled, unbundled
 from mrgraph.model.partition import Partition, View, WholeGraph
@@ -87,7 +88,7 @@ def _peel(part: Partition, before: Array, mirrors: Array, support: _Support | No
         offsets = np.concatenate([lists.offsets, lists.offsets[-1] + 1 + np.arange(len(hubs))])
         lists = Adjacency(offsets, np.concatenate([lists.targets, hubs]), None)
         estimates = np.concatenate([estimates, support.estimates])
-    loops.peel(lists, estimates, part.size)
+    kernels.peel(lists, estimates, part.size)
     x = estimates[: part.size]
 
     # An estimate can lower only neighbours whose own are higher.
@@ -131,6 +132,6 @@ class Cores(Algorithm):
         core, edges = columns[0].astype(np.int64), checks.both_ways(checks.simple_edges(whole))
         support = np.bincount(edges.sources[core[edges.targets] >= core[edges.sources]], minlength=whole.size)
         checks.refuse(whole, support < core, "is above its number of neighbours in that core")
-        peers = checks.sorted_lists(edges.take(core[edges.sources] == core[edges.targets]), whole.size)
+        peers = Adjacency.of([edges.take(core[edges.sources] == core[edges.targets])], whole.size)
         checks.refuse(whole, checks.survivors(peers, support - core), "can be raised")
         return "each vertex has that many neighbours in its core, and no set of them can be raised"

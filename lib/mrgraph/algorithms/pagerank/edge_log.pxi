@@ -1,4 +1,4 @@
-# A pass over an unsorted edge list that sorts it a little further. The scheme is in pagerank/one_machine.py.
+# A pass over an unsorted edge list that sorts it a little further. The scheme is in one_machine.py.
 
 def pass_over_edges(edges, const double[::1] sent, double[::1] sums, int64_t regions, int buffers):
     """Add weight * sent[source] to sums[target] for each edge, and sort each column of `buffers` neighbouring regions.

@@ -1,4 +1,4 @@
-# Breadth-first searches from 256 vertices at once. algorithms/harmonic/exact.py says what they are for.
+# Breadth-first searches from 256 vertices at once. exact.py says what they are for.
 
 cdef enum:
     SEARCH_WORDS = 4

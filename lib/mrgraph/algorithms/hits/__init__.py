@@ -27,13 +27,13 @@ import numpy as np
 
 from mrgraph import progress
 from mrgraph.algorithms import checks
+from mrgraph.algorithms.hits import kernels
 from mrgraph.algorithms.programs import gather
 from mrgraph.arrays import Array, scrambled
 from mrgraph.errors import InputError, MrgraphError
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.budget import MemoryNeed
 from mrgraph.graph.edges import Edges
-from mrgraph.kernels import loops
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.boundary import Boundary
 from mrgraph.model.method import Aggregated, Aggregates, Method, Outcome, State, Superstep, summed
@@ -132,7 +132,7 @@ def _sent(boundary: Boundary, pairs: Array) -> Iterator[tuple[int, bytes]]:
 def _stored(sums: Array, factors: Any, into: Array) -> Totals:
     """Store some rows of a vector, and return the sums over them that the driver needs."""
     names = "square 0", "square 1", "cross", "sum", "length"
-    return dict(zip(names, loops.store_pairs(sums, factors, into), strict=True))
+    return dict(zip(names, kernels.store_pairs(sums, factors, into), strict=True))
 
 
 class Lanczos(Method[Cycle]):
@@ -159,7 +159,7 @@ class Lanczos(Method[Cycle]):
             in_weight += _along(edges, hubs, part.size)
 
         def add(block: Block) -> None:
-            in_weight[block.rows] += loops.multiply_pairs(block, hubs)
+            in_weight[block.rows] += kernels.multiply_pairs(block, hubs)
 
         part.workers.sweep(add, part.blocks)
         if cycle.totals["linking"]:
@@ -205,9 +205,9 @@ class Lanczos(Method[Cycle]):
                 added.append((state[f"vector-{index - 1}"]["x"], -share / cycle.scale))
 
         def multiply(block: Block) -> Totals:
-            sums = loops.multiply_pairs(block, sent)
+            sums = kernels.multiply_pairs(block, sent)
             for pairs, shares in added:
-                loops.add_pairs(sums, pairs[block.rows], shares)
+                kernels.add_pairs(sums, pairs[block.rows], shares)
             return _stored(sums, factors, product[block.rows])
 
         totals = summed(part.workers.sweep(multiply, part.blocks if is_forward else part.transposed_blocks))
@@ -221,7 +221,7 @@ class Lanczos(Method[Cycle]):
         first = np.zeros((part.size, 2))
         for index in range(max(len(start.factors) for start in cycle.starts)):
             factors = [start.factors[index] if index < len(start.factors) else 0.0 for start in cycle.starts]
-            loops.add_pairs(first, state[f"vector-{index}"]["x"], factors)
+            kernels.add_pairs(first, state[f"vector-{index}"]["x"], factors)
         if cycle.starts[0].estimate < _NEAR_THE_END * self.setting.tol:
             np.maximum(first[:, 0], 0, out=first[:, 0])
         return self._begin_cycle(part, first)

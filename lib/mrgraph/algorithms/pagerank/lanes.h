@@ -1,7 +1,7 @@
 // The loops of lanes.pxi.
 #include <vector>
 
-#include "vectors.h"
+#include "sweeps.h"
 
 // A vertex's LANES values fill PARTS vector registers.
 enum { WIDTH = VECTOR_BYTES / sizeof(double), PARTS = LANES / WIDTH };

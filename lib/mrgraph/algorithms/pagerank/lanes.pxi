@@ -1,4 +1,4 @@
-# The sweep of algorithms/pagerank/batch.py, for LANES vectors side by side.
+# The sweep of batch.py, for LANES vectors side by side.
 
 cdef extern from "lanes.h":
     enum: LANES

@@ -1,4 +1,4 @@
-# HyperBall's loops. algorithms/harmonic/counters.py says what they are for.
+# HyperBall's loops. counters.py says what they are for.
 
 cdef extern from "counters.h":
     bint unite_counters(const uint8_t*, const uint8_t*, uint8_t*, int64_t, bint) noexcept nogil

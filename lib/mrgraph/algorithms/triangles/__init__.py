@@ -25,14 +25,14 @@ import numpy as np
 
 from mrgraph import arrays, progress
 from mrgraph.algorithms import checks
+from mrgraph.algorithms.triangles import kernels
 from mrgraph.arrays import Array, Arrays, groups_of, offsets_of, spans
 from mrgraph.errors import InputError
+from mrgraph.graph.adjacency import Adjacency, SimpleLists, joined_lists, ranges_of
 from mrgraph.graph.budget import MemoryNeed
-from mrgraph.graph.edges import Adjacency, Edges
+from mrgraph.graph.edges import Edges
 from mrgraph.graph.names import inverse
-from mrgraph.graph.neighbours import SimpleLists, joined_lists, ranges_of
 from mrgraph.graph.partitions import owners
-from mrgraph.kernels import loops
 from mrgraph.model.algorithm import Algorithm, Flag
 from mrgraph.model.method import Aggregates, Method, Outcome, State, Superstep, bundled, unbundled
 from mrgraph.model.partition import Partition, View, WholeGraph
@@ -61,7 +61,9 @@ class _Oriented(NamedTuple):
         order = by_id[np.sort(degrees[by_id].astype(np.int64) << 32 | np.arange(len(by_id))) & 0xFFFFFFFF]
         order, rank = order.astype(np.uint32), inverse(order)
         ranges = ranges_of(near.lists.degrees[order])
-        pieces = parallel_map(lambda rows: loops.orient(*near.simple, order[rows], rank), ranges, part.workers.threads)
+        pieces = parallel_map(
+            lambda rows: kernels.orient(*near.simple, order[rows], rank), ranges, part.workers.threads
+        )
         offsets, targets, ways = joined_lists(pieces, len(order), len(near.ways) // 2, np.uint8)
         return cls(SimpleLists(Adjacency(offsets, targets, None), ways), rank)
 
@@ -83,7 +85,7 @@ class _Oriented(NamedTuple):
         costs = (self.simple.lists.degrees[lowest] + 4) ** 2
 
         def count(rows: slice) -> int:
-            loops.count_triangles(self.simple, middles, lowest[rows], credits)
+            kernels.count_triangles(self.simple, middles, lowest[rows], credits)
             return rows.stop - rows.start
 
         ranges = ranges_of(costs, max(costs.sum() / (_CALLS_A_THREAD * threads), 1 << 20))

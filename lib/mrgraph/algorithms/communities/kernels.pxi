@@ -1,4 +1,4 @@
-# The three steps of a level of Leiden. algorithms/communities/leiden.py puts them together.
+# The three steps of a level of Leiden. leiden.py puts them together.
 
 cdef struct Accumulator:
     double* sums  # Each label has one, which is 0 between two vertices.
