@@ -3,71 +3,36 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from mrgraph import algorithms
+
 if TYPE_CHECKING:
-    from mrgraph.api import (
-        bfs,
-        communities,
-        components,
-        cores,
-        harmonic,
-        hits,
-        load,
-        pagerank,
-        pagerank_many,
-        prepare,
-        run,
-        scc,
-        sssp,
-        triangles,
-        update,
-    )
+    from mrgraph.api import *  # noqa: F403
     from mrgraph.errors import InputError, MrgraphError, MrgraphWarning, NotConverged
     from mrgraph.formats.loaded import LoadedGraph
     from mrgraph.model.program import Program
     from mrgraph.results.result import Result
 
 __version__ = "0.1.0"
-__all__ = [
-    "InputError",
-    "LoadedGraph",
-    "MrgraphError",
-    "MrgraphWarning",
-    "NotConverged",
-    "Program",
-    "Result",
-    "bfs",
-    "communities",
-    "components",
-    "cores",
-    "harmonic",
-    "hits",
-    "load",
-    "pagerank",
-    "pagerank_many",
-    "prepare",
-    "run",
-    "scc",
-    "sssp",
-    "triangles",
-    "update",
-]
 
 _HOMES = {
     "InputError": "errors",
+    "LoadedGraph": "formats.loaded",
     "MrgraphError": "errors",
     "MrgraphWarning": "errors",
     "NotConverged": "errors",
     "Program": "model.program",
     "Result": "results.result",
-    "LoadedGraph": "formats.loaded",
+    **dict.fromkeys(["load", "pagerank_many", "prepare", "run", "update", *algorithms.NAMES], "api"),
 }
+__all__ = ["InputError", "LoadedGraph", "MrgraphError", "MrgraphWarning", "NotConverged", "Program", "Result"]
+__all__ += sorted(name for name, home in _HOMES.items() if home == "api")
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use: every Hadoop task is a new process, and needs little of the package."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'mrgraph' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"mrgraph.{_HOMES.get(name, 'api')}"), name)
+    return getattr(importlib.import_module(f"mrgraph.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
