@@ -27,7 +27,9 @@ class Packed(StrategyJob):
     keeps_table = combines_early = sends_little = True
 
     def mapper(self, partition: int, record: bytes) -> Routed:
-        task, plan, first = self.task, self.task.plan, self.task.plan.occupied[0]
+        task = self.task
+        plan = self.task.plan
+        first = self.task.plan.occupied[0]
         if needs_messages := plan.method.needs_messages(task.aggregates):
             yield partition, record
         if partition == first and wire.unframed(record)[:2] == (first, 0):  # Just one mapper meets this record.
@@ -39,14 +41,16 @@ class Packed(StrategyJob):
                 yield from _records(_COORDINATORS_BYTES, [(first, fetched.to_bytes(8))])
 
     def reducer(self, partition: int, records: Iterator[bytes]) -> Routed:
-        task, state = self.task, self.task.state(partition)
+        task = self.task
+        state = self.task.state(partition)
         inbox = {sender: message for sender, message in wire.reassembled(records) if message}
         task.stats.side_bytes += int.from_bytes(inbox.pop(_COORDINATORS_BYTES, b""))
         superstep = Superstep(self.operator.round, state, inbox, task.aggregates)
         outcome = task.plan.method.step(task.plan.partition(partition, state), superstep)
         for kind, contents in outcome.state.items():
             task.keep(kind, partition, contents)
-        task.stats.messages, task.stats.summary = outcome.values_received, RoundSummary(outcome.totals)
+        task.stats.messages = outcome.values_received
+        task.stats.summary = RoundSummary(outcome.totals)
         return _with_one_to_itself(partition, outcome.messages)
 
     @staticmethod

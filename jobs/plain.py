@@ -81,7 +81,8 @@ class Plain(TaggedJob):
 
     def _combined(self, lines: Iterable[bytes]) -> Iterator[bytes]:
         """Run the combiner in this process. It then combines the same records on every runner."""
-        combiner, in_order = self._substep("combiner"), self._operator.shuffle.in_order
+        combiner = self._substep("combiner")
+        in_order = self._operator.shuffle.in_order
         spill = bytearray()
         for line in lines:
             spill += line

@@ -25,7 +25,8 @@ from mrgraph.mapping import mapped, release
 Array = NDArray[Any]
 Arrays = dict[str, Array]
 
-MAGIC, SEALED_MAGIC = b"MRGARR01", b"MRGARR02"
+MAGIC = b"MRGARR01"
+SEALED_MAGIC = b"MRGARR02"
 _PAGE = 1 << 16
 _PAGES_AT_ONCE = 256
 _CRC = np.dtype("<u4")
@@ -46,14 +47,20 @@ class InPieces(NamedTuple):
 
 def _encoded(arrays: Mapping[str, Array | InPieces | None], magic: bytes) -> Iterator[bytes | memoryview]:
     """Yield the pieces of the encoding, in order. An entry that is None is left out."""
-    entries, offset, contents = {}, 0, []
+    entries = {}
+    offset = 0
+    contents = []
     for name, array in arrays.items():
         if array is not None:
             if isinstance(array, InPieces):
-                dtype, shape, pieces = array.dtype, (array.length,), array.pieces
+                dtype = array.dtype
+                shape = (array.length,)
+                pieces = array.pieces
             else:
                 array = np.ascontiguousarray(array)
-                dtype, shape, pieces = array.dtype, array.shape, [array]
+                dtype = array.dtype
+                shape = array.shape
+                pieces = [array]
             size = dtype.itemsize * math.prod(shape)
             entries[name] = [dtype.str, shape, offset]
             contents.append((pieces, -size % _ALIGNMENT))
@@ -76,7 +83,8 @@ def _first_crc(address: str) -> int:
 
 def sealed(address: str, arrays: Mapping[str, Array | InPieces | None]) -> Iterator[bytes | memoryview]:
     """Return the pieces of the sealed file that is to have this address."""
-    crcs, space = list[int](), 0
+    crcs = list[int]()
+    space = 0
     for piece in _encoded(arrays, SEALED_MAGIC):
         yield piece
         rest = memoryview(piece)
@@ -84,8 +92,10 @@ def sealed(address: str, arrays: Mapping[str, Array | InPieces | None]) -> Itera
             if not space:
                 crcs.append(_first_crc(address))
                 space = _PAGE
-            taken, rest = rest[:space], rest[space:]
-            crcs[-1], space = zlib.crc32(taken, crcs[-1]), space - len(taken)
+            taken = rest[:space]
+            rest = rest[space:]
+            crcs[-1] = zlib.crc32(taken, crcs[-1])
+            space = space - len(taken)
     yield np.array(crcs, _CRC).tobytes()
 
 
@@ -107,10 +117,12 @@ class _Header(NamedTuple):
 
 def _header(head: bytes | memoryview) -> _Header:
     """Parse a header. Raises ValueError unless each array starts where the one before it ends."""
-    magic, start = bytes(head[: len(MAGIC)]), _PREFIX + int.from_bytes(head[len(MAGIC) : _PREFIX], "little")
+    magic = bytes(head[: len(MAGIC)])
+    start = _PREFIX + int.from_bytes(head[len(MAGIC) : _PREFIX], "little")
     if magic not in (MAGIC, SEALED_MAGIC) or start % _ALIGNMENT or start > _MAX_HEADER:
         raise ValueError("not an array file")
-    entries, end = {}, start
+    entries = {}
+    end = start
     try:
         for name, (dtype, shape, offset) in json.loads(bytes(head[_PREFIX:start])).items():
             if (
@@ -155,7 +167,8 @@ class RangeReader:
     """Reads only what is asked for of an array file, through read(start, length). That much is checked."""
 
     def __init__(self, address: str, read: Callable[[int, int], bytes]) -> None:
-        self.address, self._read = address, read
+        self.address = address
+        self._read = read
         with readable(address):
             self._header = _header(read(0, _MAX_HEADER))
             if self._header.is_sealed:
@@ -187,7 +200,8 @@ class RangeReader:
     def _bytes(self, start: int, end: int) -> bytes | memoryview:
         if start == end or not self._header.is_sealed:
             return self._read(start, end - start) if end > start else b""
-        first, last = start // _PAGE, math.ceil(end / _PAGE)
+        first = start // _PAGE
+        last = math.ceil(end / _PAGE)
         pages = memoryview(self._read(first * _PAGE, min(last * _PAGE, self._header.end) - first * _PAGE))
         _check_pages(self.address, pages, self._crcs[first:last])
         return pages[start - first * _PAGE : end - first * _PAGE]

@@ -37,7 +37,8 @@ def checked(fields: Any) -> Any:
 
 
 def _decoded(kind: Any, value: Any) -> Any:
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    origin = typing.get_origin(kind)
+    arguments = typing.get_args(kind)
     if value is None:
         return None
     if origin in (types.UnionType, typing.Union):

@@ -78,14 +78,16 @@ def set_aside_stdout() -> Iterator[int]:
 
 class _Blocks(io.RawIOBase):
     def __init__(self, blocks: Iterable[bytes]) -> None:
-        self._blocks, self._rest = filter(None, blocks), memoryview(b"")
+        self._blocks = filter(None, blocks)
+        self._rest = memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         self._rest = self._rest or memoryview(next(self._blocks, b""))
-        taken, self._rest = self._rest[: len(buffer)], self._rest[len(buffer) :]
+        taken = self._rest[: len(buffer)]
+        self._rest = self._rest[len(buffer) :]
         buffer[: len(taken)] = taken
         return len(taken)
 
@@ -99,7 +101,8 @@ class Guarded(io.RawIOBase):
     """A stream that makes each read inside a context, which can turn a library's errors into ours."""
 
     def __init__(self, stream: Any, guard: Callable[[], contextlib.AbstractContextManager[Any]]) -> None:
-        self._stream, self._guard = stream, guard
+        self._stream = stream
+        self._guard = guard
 
     def read(self, size: int = -1) -> bytes:
         with self._guard():

@@ -44,9 +44,11 @@ def levels(lists: Adjacency, frontier: Array) -> Iterator[Array]:
 
 def check_groups(whole: WholeGraph, labels: Array, edges: Edges, how: str) -> None:
     """Check that each label is the least name of its group, and reaches all the group along edges inside it."""
-    name_rank, labels = whole.graph.name_rank, labels.astype(np.int64)
+    name_rank = whole.graph.name_rank
+    labels = labels.astype(np.int64)
     refuse(whole, (labels < 0) | (labels > name_rank), "is not the smallest name in its group")
-    is_reached, inside = np.zeros(whole.size, bool), edges.take(labels[edges.sources] == labels[edges.targets])
+    is_reached = np.zeros(whole.size, bool)
+    inside = edges.take(labels[edges.sources] == labels[edges.targets])
     for level in levels(Adjacency.of([inside], whole.size), inverse(name_rank)[np.sort(labels[labels == name_rank])]):
         is_reached[level] = True
     refuse(whole, ~is_reached, how)
@@ -54,7 +56,8 @@ def check_groups(whole: WholeGraph, labels: Array, edges: Edges, how: str) -> No
 
 def survivors(lists: Adjacency, lives: Array) -> Array:
     """Take out each vertex that has no lives, which costs each of its targets one. Mark the vertices that stay."""
-    is_left, taken = np.ones(len(lives), bool), np.flatnonzero(lives <= 0)
+    is_left = np.ones(len(lives), bool)
+    taken = np.flatnonzero(lives <= 0)
     while len(taken):
         is_left[taken] = False
         hit, counts = np.unique(lists.edges_from(taken).targets, return_counts=True)

@@ -101,7 +101,8 @@ def _algorithm_options(parser: Parser, algorithm: Algorithm) -> Any:
 
 
 def _run_algorithm(name: str, arguments: list[str]) -> int:
-    algorithm, parser = algorithm_class(name)(), Parser(name, description_of(name))
+    algorithm = algorithm_class(name)()
+    parser = Parser(name, description_of(name))
     parser.inputs()
     seeds = _algorithm_options(parser, algorithm)
     if isinstance(algorithm, Personalized):
@@ -171,7 +172,8 @@ def compare(arguments: list[str]) -> int:
     strategies = options.pop("strategies")
     defaults = AlgorithmSpec(algorithms.COMPARED).defaults
     spec = AlgorithmSpec(algorithms.COMPARED, {name: options.pop(name, default) for name, default in defaults.items()})
-    source, seeds = options.pop("source"), options.pop("seeds", None)
+    source = options.pop("source")
+    seeds = options.pop("seeds", None)
     reports: list[ComparedReport] = []
     try:
         with contextlib.closing(comparing.compare(spec, source, seeds, strategies, *split_options(options))) as runs:
@@ -229,7 +231,8 @@ def update(arguments: list[str]) -> int:
     parser.add_argument("--memory", metavar="SIZE", help="such as 8G; the changes must fit, and the graph need not")
     parser.reading()
     outcome = api.update(**parser.options(arguments))
-    added, removed = counted(outcome["added"], "edge"), counted(outcome["removed"], "edge")
+    added = counted(outcome["added"], "edge")
+    removed = counted(outcome["removed"], "edge")
     progress.say("added %s and %s, and removed %s", added, counted(outcome["new_vertices"], "vertex"), removed)
     return DONE
 
@@ -254,7 +257,8 @@ def generate(arguments: list[str]) -> int:
     outputs = Outputs(options, "output")
     [output] = outputs.paths
     vertices = options["vertices"] if "vertices" in options else int(2 ** max(min(options["scale"], 64), -1))
-    degree, seed = options["degree"], options["seed"]
+    degree = options["degree"]
+    seed = options["seed"]
     if not (
         0 < vertices <= 1 << 31
         and 0 < degree <= _MAX_DEGREE

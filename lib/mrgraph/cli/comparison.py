@@ -160,14 +160,16 @@ def _label(report: Report) -> str:
 
 
 def _draw_curves(axes: Any, reports: list[ComparedReport]) -> None:
-    all_bytes, all_bounds = list[float](), list[float]()
+    all_bytes = list[float]()
+    all_bounds = list[float]()
     for report, style in zip(reports, _styles(reports), strict=True):
         rounds = report["rounds"]
         so_far = itertools.accumulate(record["shuffle_bytes"] for record in rounds)
         points = [
             (total, bound) for total, entry in zip(so_far, rounds, strict=True) if (bound := entry["error_bound"])
         ]
-        shuffled, bounds = [point[0] for point in points], [point[1] for point in points]
+        shuffled = [point[0] for point in points]
+        bounds = [point[1] for point in points]
         marker = _MARKERS[style % len(_MARKERS)]
         axes.plot(shuffled, bounds, color=f"C{style}", marker=marker, markersize=4, label=_label(report))
         all_bytes += shuffled
@@ -181,13 +183,16 @@ def _draw_curves(axes: Any, reports: list[ComparedReport]) -> None:
 
 
 def _draw_bars(axes: Any, title: str, reports: list[ComparedReport]) -> None:
-    strategies, values = [*map(_label, reports)], [totals(report)[title] for report in reports]
-    scale, largest = _scale_for(values), max(values)
+    strategies = [*map(_label, reports)]
+    values = [totals(report)[title] for report in reports]
+    scale = _scale_for(values)
+    largest = max(values)
     if scale == "log":
         start = min(filter(None, values)) / 3
         end = largest * (largest / start) ** 0.45
     else:
-        start, end = 0, 1.45 * largest or 1
+        start = 0
+        end = 1.45 * largest or 1
     lengths = [max(value - start, 0) for value in values]
     bars = axes.barh(strategies, lengths, left=start, color=[f"C{style}" for style in _styles(reports)])
     short = require("matplotlib.ticker", "plot").EngFormatter(places=1)

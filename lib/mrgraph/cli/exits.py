@@ -11,7 +11,10 @@ from mrgraph.errors import DryRun, InputError, MrgraphError, MrgraphWarning
 from mrgraph.progress.steps import printable
 from mrgraph.streams import discard, fill_closed_streams
 
-DONE, FAILED, BAD_INPUT, NOT_CONVERGED = 0, 1, 2, 3
+DONE = 0
+FAILED = 1
+BAD_INPUT = 2
+NOT_CONVERGED = 3
 
 log = logging.getLogger("mrgraph")
 
@@ -26,7 +29,8 @@ class _Stderr(logging.Handler):
 
 def guarded(action: Callable[[], int]) -> int:
     fill_closed_streams()
-    log.handlers, log.propagate = [_Stderr(logging.WARNING)], False
+    log.handlers = [_Stderr(logging.WARNING)]
+    log.propagate = False
     log.setLevel(logging.INFO)
     signals.interrupt_on_stop()
     warnings.filterwarnings("ignore", category=FutureWarning, module="pyspark")

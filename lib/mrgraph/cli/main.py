@@ -12,7 +12,8 @@ from mrgraph.cli.exits import BAD_INPUT, DONE, guarded
 
 def _keep_freed_blocks() -> None:
     """glibc would give each block of input back to the system, and fault the next one in page by page."""
-    trim_threshold, mmap_threshold = -1, -3
+    trim_threshold = -1
+    mmap_threshold = -3
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(trim_threshold, 32 << 20)
         mallopt(mmap_threshold, 15 << 20)

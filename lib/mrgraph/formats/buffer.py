@@ -27,7 +27,8 @@ class EdgeBuffer:
     """
 
     def __init__(self, budget: MemoryBudget | None = None, edge_filter: EdgeFilter | None = None) -> None:
-        self.budget, self.edge_filter = budget, edge_filter
+        self.budget = budget
+        self.edge_filter = edge_filter
         self.input_bytes = 0  # The input has at least this many.
         self._scratch: Scratch | None = None
         self._sketch: NameSketch | None = None
@@ -126,7 +127,8 @@ class EdgeBuffer:
     def _count_all(self) -> None:
         for piece in (*self._spilled, *self._held):
             self._count(piece)
-        self._spilled, self._held = [], []
+        self._spilled = []
+        self._held = []
 
     def limits(self) -> Limits:
         """Return those for numbering all that was read. It is refused here if its names were too many."""
@@ -163,7 +165,9 @@ class EdgeBuffer:
 
     def finish(self) -> None:
         """Let go of all that only reading needs."""
-        self._held, self._spilled, self._pools = [], [], []
+        self._held = []
+        self._spilled = []
+        self._pools = []
 
 
 def _for_numbering(names: int, text_bytes: int) -> int:
@@ -175,7 +179,8 @@ class NameSketch:
     """Estimates how many names there are from those that hash lowest (k minimum values), so a refusal has a size."""
 
     def __init__(self) -> None:
-        self._hashes, self._sizes = np.empty(0, np.uint64), np.empty(0, np.int64)
+        self._hashes = np.empty(0, np.uint64)
+        self._sizes = np.empty(0, np.int64)
 
     def add_names(self, names: Names) -> None:
         for start in range(0, len(names), _AT_ONCE):

@@ -64,11 +64,14 @@ class DeclaredSizes:
     def __init__(self, declared: Declared) -> None:
         if declared.vertices >= loops.TEXT_CODES:
             raise InputError(f"a file can declare at most {loops.TEXT_CODES - 1:,} vertices")
-        self._declared, self._found, self._asymmetry = declared, 0, 0
+        self._declared = declared
+        self._found = 0
+        self._asymmetry = 0
 
     def add(self, piece: Piece) -> None:
         """An undirected edge that is listed at both of its ends is left at one."""
-        edges, size = piece.edges, self._declared.vertices
+        edges = piece.edges
+        size = self._declared.vertices
         if len(
             outside := np.flatnonzero(np.maximum(edges.sources - np.uint32(1), edges.targets - np.uint32(1)) >= size)
         ):
@@ -79,7 +82,8 @@ class DeclaredSizes:
             piece.edges = edges.take(edges.sources <= edges.targets) if piece.undirected else edges
 
     def vertices(self) -> Piece:
-        declared, found = self._declared, self._found
+        declared = self._declared
+        found = self._found
         if declared.entries not in (found, found * (1 + declared.may_count_twice)):
             raise InputError(f"{declared.entries:,} entries are declared, but there are {found:,}")
         if self._asymmetry % 2**64:

@@ -63,7 +63,8 @@ def _widened(metadata: dict[str, Any]) -> dict[str, str]:
         changes = (field.get("metadata") or {}).get("delta.typeChanges", ())
         if all(change["toType"] in _INTEGERS for change in changes):
             continue
-        name, kind = field["name"], field["type"]
+        name = field["name"]
+        kind = field["type"]
         is_in_files = name not in (metadata.get("partitionColumns") or ())
         if not (is_in_files and isinstance(kind, str) and _WIDER_TYPES.fullmatch(kind)):
             raise InputError(f"the change of its column {name!r} to {changes[-1]['toType']} is not read")

@@ -43,9 +43,12 @@ class FileReader:
         self.labels: list[Piece] = []  # These are edges from ids to their names.
         self.notes: list[str] = []
         self.tag_like_comment: tuple[str, int] | None = None
-        self.parts, self.weights = Parts(), checks.WeightsSeen()
-        self._buffer, self._may_lack_weights = buffer, may_lack_weights
-        self._tables, self._label_tables = buffer.name_tables(threads), buffer.name_tables(1)
+        self.parts = Parts()
+        self.weights = checks.WeightsSeen()
+        self._buffer = buffer
+        self._may_lack_weights = may_lack_weights
+        self._tables = buffer.name_tables(threads)
+        self._label_tables = buffer.name_tables(1)
         limit = buffer.chunk_limit
         self._block_bytes = min(BLOCK_BYTES, max(limit // _BLOCKS_IN_A_LIMIT, 1 << 19)) if limit else BLOCK_BYTES
         self._layout: Layout | None = None
@@ -110,10 +113,13 @@ class FileReader:
     def _read_batches(self, file: OpenFile, kind: str, fetched: sources.Fetched, lists_vertices: bool) -> None:
         from mrgraph.formats.tables import file_reader, files
 
-        place, options, step = file.head.place, file.head.options, fetched.step
+        place = file.head.place
+        options = file.head.options
+        step = fetched.step
         assert step
         self._buffer.reserve("pyarrow", files.KINDS[kind].library_bytes)
-        reader, rows = self.table_reader(options), file_reader.rows_within(self._buffer.chunk_limit)
+        reader = self.table_reader(options)
+        rows = file_reader.rows_within(self._buffer.chunk_limit)
         before, size = step.done, os.path.getsize(file.path) if file.path else 0  # A copy is counted as it is made.
         with file.seekable() as stream:
             table = files.OpenTable(kind, stream, widened_in(place.address))
@@ -131,7 +137,8 @@ class FileReader:
 
         if self._nesting == _MAX_NESTING:
             raise InputError("archives are nested too deeply; unpack them")
-        address, options = file.head.place.address, replace(file.head.options, vertices=None, names=None)
+        address = file.head.place.address
+        options = replace(file.head.options, vertices=None, names=None)
         are_sheets = archive.holds_sheets
         with file.seekable() as stream:
             members = archive.members(stream, file.head)
@@ -157,7 +164,9 @@ class FileReader:
 
         address = file.head.place.address
         layout, chunks = file.lines(layout_of)
-        pieces, edges, check = [], 0, layout.declared and checks.DeclaredSizes(layout.declared)
+        pieces = []
+        edges = 0
+        check = layout.declared and checks.DeclaredSizes(layout.declared)
         if layout.declared:
             self._buffer.expect(layout.declared.vertices)
         with file.hinting(found):
@@ -220,11 +229,13 @@ class FileReader:
                 self._read_vertex_lines(file, options)
 
     def _read_vertex_lines(self, file: OpenFile, options: ReadOptions) -> None:
-        address, pieces = file.head.place.address, []
+        address = file.head.place.address
+        pieces = []
         layout, chunks = file.lines(vertex_layout)
         is_list = not layout.holds_labels
         for piece in TextParser(self._tables if is_list else self._label_tables).parse(chunks, layout.form):
-            piece.undirected, piece.comments = False, 0
+            piece.undirected = False
+            piece.comments = 0
             (self._buffer.take if is_list else self._buffer.take_labels)(piece)
             pieces.append(piece)
         self._note_tags(address, pieces, options)
@@ -251,7 +262,8 @@ def _columns_of_file(place: Place, options: ReadOptions, stores: Stores) -> Colu
     address = place.address
     with recognition.opened(sources.Fetched(address), place, options, stores, HEAD_BYTES) as file:
         head = file.head
-        reader, storage = recognition.recognize(head).reader, stores[address]
+        reader = recognition.recognize(head).reader
+        storage = stores[address]
         if isinstance(reader, Lines) and reader.columns and head.sample:
             columns = reader.columns(head)
         elif isinstance(reader, Batches) and not file.codec:

@@ -28,7 +28,8 @@ _MARKS_OF_A_COPY = re.compile(
 _UNDER_WAY = re.compile(r"_temporary|\.spark-staging-.*|\.hive-staging.*|.*\.(_COPYING_|crdownload)")
 _OUR_FLOAT = re.compile(r"\d\.\d{11,}e[+-]\d\d+|inf")
 _OUR_HEADER = re.compile(r'(name,|\{"name": ".*", ")(value|triangles|authority)\b')
-_MOST_HEADS, _HEAD_BYTES = 32, 1 << 14
+_MOST_HEADS = 32
+_HEAD_BYTES = 1 << 14
 
 
 def is_data(path: str) -> bool:

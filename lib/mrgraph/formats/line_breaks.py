@@ -14,7 +14,8 @@ _BREAK = re.compile(rb"\r\n?|\n")
 @functools.cache
 def _patterns(delimiter: str) -> tuple[re.Pattern[bytes], re.Pattern[bytes]]:
     """Return the pattern of a whole record, and that of one whose quote is still open at the end of the text."""
-    marks, padding = re.escape(delimiter or " \t"), "[{}]*+".format(" \t".replace(delimiter, ""))
+    marks = re.escape(delimiter or " \t")
+    padding = "[{}]*+".format(" \t".replace(delimiter, ""))
     opened = '"(?:[^"]++|"")*+'
     cell = rf'{padding}(?:{opened}"{padding * bool(delimiter)}|(?!")[^{marks}\r\n]*+)'
     before = rf"(?:{cell}[{marks}])*+"
@@ -26,7 +27,9 @@ def fold_line_breaks(text: bytes, syntax: Syntax) -> tuple[bytes, bytes]:
 
     A quote that no cell's end closes stays as it is, for the parser to report.
     """
-    pieces, done, start = [], 0, 0
+    pieces = []
+    done = 0
+    start = 0
     while (start := loops.first_open_line(text, start)) >= 0:
         whole, unfinished = _patterns(syntax.delimiter)
         end = found.start() if (found := _BREAK.search(text, start)) else len(text)
@@ -47,7 +50,8 @@ def folded_chunks(chunks: Iterable[bytes], syntax: Syntax) -> Iterator[bytes]:
         for chunk in chunks:
             text, rest = fold_line_breaks(rest + chunk, syntax)
             if len(rest) > MAX_LINE_BYTES:
-                text, rest = text + rest, b""
+                text = text + rest
+                rest = b""
             if text:
                 yield text
     except BadLine as error:

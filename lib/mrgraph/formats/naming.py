@@ -59,7 +59,8 @@ class Naming:
     def of(cls, source: list[Part], target: list[Part], options: ReadOptions) -> Naming | None:
         """Return None if the names are simply the cells of two columns."""
         if labels := options.side_labels:
-            source, target = [labels[0], *source], [labels[1], *target]
+            source = [labels[0], *source]
+            target = [labels[1], *target]
         is_plain = all(len(end) == 1 and isinstance(end[0], int) for end in (source, target))
         if is_plain and not (options.drops_missing or options.merges_spellings):
             return None
@@ -116,8 +117,10 @@ class Naming:
             return self._coded(end, ids, np.flatnonzero(chosen), texts, table)
 
         rows = len(next(iter(cells.values())))
-        has_source, has_target = present(self.source), present(self.target)
-        kept, lone = has_source & has_target, lone[~is_absent[lone]]
+        has_source = present(self.source)
+        has_target = present(self.target)
+        kept = has_source & has_target
+        lone = lone[~is_absent[lone]]
         alone = [codes(self.source, has_source & ~kept), codes(self.target, has_target & ~kept)]
         alone.append(self._coded(self.source, dict.fromkeys(self.columns, lone), np.zeros_like(lone), texts, table))
         return Named(codes(self.source, kept), codes(self.target, kept), np.concatenate(alone), kept)

@@ -36,7 +36,8 @@ def json_fields(line: str) -> list[Any]:
 
 def printed_fields(line: str) -> list[Any]:
     """Return the printed values between a line's tabs. A collection is a list, and a fixed number of them a tuple."""
-    fields, at = [], 0
+    fields = []
+    at = 0
     line = line.rstrip(" \t,")
     while at < len(line):
         value, at = _value(line, at, 0)
@@ -68,8 +69,10 @@ def _value(line: str, at: int, depth: int) -> tuple[Any, int]:
             raise ValueError("it is nested too deeply")
         return _bracketed(line, opening, depth + 1)
     if quoted := _QUOTED.match(line, at):
-        scalar, inside = Scalar(_unquoted(quoted[0])), quoted[0][-1] == "'"
-        scalar.start, scalar.end = line.index(quoted[0][-1], at) + inside, quoted.end() - inside
+        scalar = Scalar(_unquoted(quoted[0]))
+        inside = quoted[0][-1] == "'"
+        scalar.start = line.index(quoted[0][-1], at) + inside
+        scalar.end = quoted.end() - inside
     elif bare := _BARE.match(line, at):
         scalar = Scalar(bare[0].rstrip(" "))
         scalar.start, scalar.end = at, at + len(scalar)
@@ -80,8 +83,11 @@ def _value(line: str, at: int, depth: int) -> tuple[Any, int]:
 
 
 def _bracketed(line: str, opening: re.Match[str], depth: int) -> tuple[Any, int]:
-    bracket, word = opening[0][-1], opening[1] or ""
-    keys, values, at = [], [], _past_spaces(line, opening.end())
+    bracket = opening[0][-1]
+    word = opening[1] or ""
+    keys = []
+    values = []
+    at = _past_spaces(line, opening.end())
     while not line.startswith(_CLOSING[bracket], at):
         if (bracket == "{" or word == "Row") and (key := _KEY.match(line, at)):
             keys.append(key[2] or (_unquoted(key[1]) if key[1][-1] in "'\"" else key[1]))

@@ -100,7 +100,8 @@ def assign_ids(pieces: Sequence[Piece], threads: int, limits: Limits | None = No
     list(parallel_map(lambda pair: by_table[pair[1]](pair[0]), in_memory, threads))
     no_names = loops.NameTable()  # This frees the tables.
     for piece in pieces:
-        piece.renumber, piece.table = by_table[piece.table] if is_streamed(piece.edges.sources) else None, no_names
+        piece.renumber = by_table[piece.table] if is_streamed(piece.edges.sources) else None
+        piece.table = no_names
     return names
 
 
@@ -113,7 +114,8 @@ class NameTables:
     """Each thread has a table, so a name may be in all of them. Where memory is short, they take turns with one."""
 
     def __init__(self, threads: int = 1) -> None:
-        self.threads, self.are_kept = threads, True
+        self.threads = threads
+        self.are_kept = True
         self.forget()
 
     def forget(self) -> None:
@@ -141,5 +143,6 @@ class NameTables:
         first, *others = sorted((self._free.get() for _ in self.all), key=lambda table: -table.size)
         for table in others:
             move_names(table, first)
-        self.all, self.are_kept = [first], keeps_names
+        self.all = [first]
+        self.are_kept = keeps_names
         self._free.put(first)

@@ -45,7 +45,8 @@ class _Bytes(io.RawIOBase):
     """What the caller's open file has left, be it text or bytes."""
 
     def __init__(self, file: Any) -> None:
-        self._file, self._ahead = file, b""
+        self._file = file
+        self._ahead = b""
 
     def read(self, size: int = -1) -> bytes:
         try:
@@ -53,7 +54,8 @@ class _Bytes(io.RawIOBase):
                 self._ahead += more.encode() if isinstance(more, str) else more
         except (ValueError, TypeError, OSError) as error:
             raise InputError(f"it cannot be read: {error}") from None
-        taken, self._ahead = self._ahead[:size], self._ahead[size:]
+        taken = self._ahead[:size]
+        self._ahead = self._ahead[size:]
         return taken
 
 
@@ -83,7 +85,8 @@ class Reader:
 
     def read(self, source: Any, allow_empty: bool = False) -> LoadedGraph:
         """Read the edges, and any vertices that the options name."""
-        found, kind = self._files, kind_of(source)
+        found = self._files
+        kind = kind_of(source)
         listed = sources.expand(addresses(source), self.stores)
         files, vertex_files, options = with_ldbc_companions(listed, self.options, self.stores)
         key: Callable[[str], Hashable] = str
@@ -224,7 +227,8 @@ class Reader:
         if self.options.spellings:
             return names, None
         try:
-            odd, ids = spellings.odd_among(names), None
+            odd = spellings.odd_among(names)
+            ids = None
             if joined := spellings.joined_by_form(odd, names):
                 names, ids = joined
                 odd = spellings.odd_among(names)
@@ -249,12 +253,14 @@ class Reader:
         self._buffer.spill(pieces)
         ways = [(piece, False) for piece in pieces] + [(piece, True) for piece in pieces if piece.has_undirected]
         spilled = EdgeStream(tuple(functools.partial(_from_disk, *way) for way in ways), count)
-        graph.budget, graph.spilled = budget, spilled if ids is None else spilled.map(lambda chunk: chunk.renamed(ids))
+        graph.budget = budget
+        graph.spilled = spilled if ids is None else spilled.map(lambda chunk: chunk.renamed(ids))
         if self.options.dedupe:
             # The bounds of the blocks follow from the degrees, which are known once the repeats are gone. So they wait.
             graph.build_on_disk(budget, dedupe=True)
             merged = tuple(block.released_edges for block in graph.blocks)
-            graph.spilled, graph.blocks = EdgeStream(merged, graph.edge_count, is_deduped=True), []
+            graph.spilled = EdgeStream(merged, graph.edge_count, is_deduped=True)
+            graph.blocks = []
 
 
 def _from_disk(piece: Piece, mirrored: bool) -> Edges:

@@ -64,7 +64,8 @@ def _starts_with_a_hub(start: bytes) -> bool:
 
 def _first_bytes(blocks: Iterator[bytes]) -> tuple[bytes, int]:
     """Return the first blocks, and how many of their bytes the head may be taken from."""
-    first, wanted = b"", 2 * HEAD_BYTES
+    first = b""
+    wanted = 2 * HEAD_BYTES
     while len(first) <= wanted and (block := next(blocks, b"")):
         first += block
         wanted = _MOST_HUB_BYTES if _starts_with_a_hub(first) else wanted
@@ -74,7 +75,8 @@ def _first_bytes(blocks: Iterator[bytes]) -> tuple[bytes, int]:
 
 def _as_told(layout: Layout, options: ReadOptions) -> Layout:
     """Apply the options that mean the same for every format."""
-    form, syntax = layout.form, layout.form.syntax
+    form = layout.form
+    syntax = layout.form.syntax
     if layout.declared:
         options.refuse(["sides"], "a file that numbers its vertices")
         syntax = replace(syntax, indices=True)
@@ -102,7 +104,8 @@ class OpenFile:
 
     def lines(self, layout_of: Callable[[Head], Layout]) -> tuple[Layout, Iterator[bytes]]:
         """Return its layout, and its chunks in UTF-8 with the lines above the data blanked."""
-        chunks, text = self.decoder.chunks(self.blocks), b""
+        chunks = self.decoder.chunks(self.blocks)
+        text = b""
         try:
             while len(text) < max(HEAD_BYTES, len(self.head.text)) and (chunk := next(chunks, None)) is not None:
                 text += chunk
@@ -144,7 +147,8 @@ def opened(
 ) -> Iterator[OpenFile]:
     with sources.errors_name(file.address), sources.opened(file, stores, block_bytes) as (blocks, codec):
         first, size = _first_bytes(blocks)
-        raw, text = first[: 2 * HEAD_BYTES], leniently_decoded(first[:size], options.encoding)
+        raw = first[: 2 * HEAD_BYTES]
+        text = leniently_decoded(first[:size], options.encoding)
         start = _head_of(text)
         is_whole = len(first) <= size and not text[len(start) :].strip()
         head = with_whole_records(Head(start, is_whole, place, options, raw))

@@ -120,10 +120,13 @@ class Lists(Rewrite):
         return cells
 
     def shaped_like(self, example: bytes, first_target: int) -> "Lists":
-        line, spans, at = example.decode(), [], 0
+        line = example.decode()
+        spans = []
+        at = 0
         for column, cell in enumerate(map(bytes.decode, self.cells(example))):
             start = line.index(cell, at)
-            at, place = start + len(cell), column - first_target
+            at = start + len(cell)
+            place = column - first_target
             spans.append(Span(start, at, KEPT, place // (2 if self.before_weight else 1) if place >= 0 else -1))
         marks = self.after_vertex.strip(" ") or " "
         stops = marks[0] + self.separators + self.before_weight + _WRAPPING[1:] * self.is_wrapped

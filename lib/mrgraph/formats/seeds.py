@@ -115,7 +115,8 @@ class Seeds:
             sums = dict[bytes, float]()
             for name, value in zip(names.take(order).tolist(), values[order].tolist(), strict=True):
                 sums[name] = sums.get(name, 0) + value
-            names, values = Names.of(sums), np.array([*sums.values()])
+            names = Names.of(sums)
+            values = np.array([*sums.values()])
         return [names.text.tobytes().hex(), values.tolist()]
 
     def placed(self, find: Finding) -> tuple[list[int], list[float]]:

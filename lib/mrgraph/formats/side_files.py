@@ -148,14 +148,16 @@ def is_our_result(head: bytes) -> bool:
 
 def our_rows(blocks: Iterable[bytes]) -> Iterator[tuple[Names, list[object]]]:
     """Yield the two columns of such a result, some rows at a time."""
-    start, blocks = b"", iter(blocks)
+    start = b""
+    blocks = iter(blocks)
     first = next(blocks, b"")
     if first.startswith(_ZIP):
         return _rows_of_workbook(b"".join([first, *blocks]))
 
     def read(chunk: bytes) -> tuple[Names, list[object]]:
         nonlocal start
-        has_header, start = not start and chunk.startswith(_OUR_CSV), start or chunk[:100]
+        has_header = not start and chunk.startswith(_OUR_CSV)
+        start = start or chunk[:100]
         rows: list[tuple[object, object]] = []
         for index, line in enumerate(chunk.decode().split("\n")):
             try:
@@ -250,7 +252,10 @@ def _split(lines: list[tuple[int, bytes]], syntax: Syntax) -> Iterator[tuple[int
 
 def _of_rows(rows: Iterable[tuple[int, list[bytes]]], has_titles: bool = False) -> Reading:
     """Every row has a weight, or none has."""
-    names, values, optional, width = list[bytes](), list[float](), list[bool](), 0
+    names = list[bytes]()
+    values = list[float]()
+    optional = list[bool]()
+    width = 0
     for index, cells in rows:
         cells = [cells[0], *filter(None, map(bytes.strip, cells[1:]))]
         is_comment = _is_comment(cells[0])
@@ -260,7 +265,8 @@ def _of_rows(rows: Iterable[tuple[int, list[bytes]]], has_titles: bool = False) 
         try:
             if len(cells) > 2 or (len(cells) != width and not (is_comment or may_be_header)):
                 raise BadLine(f"expected a name{' and a weight' * (width > 1)}, and found {len(cells)} columns")
-            name, value = checked_name(cells[0]), read_weight(cells[1], Syntax()) if cells[1:] else 1.0
+            name = checked_name(cells[0])
+            value = read_weight(cells[1], Syntax()) if cells[1:] else 1.0
         except BadLine as error:
             if is_comment or may_be_header:
                 continue

@@ -178,7 +178,9 @@ class _Rewound(io.RawIOBase):
     """A stream whose first bytes have been read. The rest is opened only if it is needed."""
 
     def __init__(self, head: bytes, open_rest: Callable[[], IO[bytes]], step: Step | None) -> None:
-        self.head, self.rest, self.step = io.BytesIO(head), functools.cache(open_rest), step
+        self.head = io.BytesIO(head)
+        self.rest = functools.cache(open_rest)
+        self.step = step
 
     def read(self, size: int = -1) -> bytes:
         taken = self.head.read(size)

@@ -115,7 +115,8 @@ def _changes(names: Names) -> Iterator[tuple[str, str]]:
     """Yield each odd name with its usual spelling. Most names are ruled out by their bytes, and many at once."""
     if names.all_integers():
         return
-    first, last = names.text[names.offsets[:-1]], names.text[names.offsets[1:] - 2]
+    first = names.text[names.offsets[:-1]]
+    last = names.text[names.offsets[1:] - 2]
     suspects = set(
         names.take(np.flatnonzero(_may_be_floats(names) | (first == ord(" ")) | (last == ord(" ")))).strings()
     )

@@ -12,7 +12,8 @@ from mrgraph.formats.folders import names_in
 from mrgraph.storage.addresses import absolute, base_name, joined, parent_of
 from mrgraph.storage.base import Storage
 
-_DELTA, _STREAM = "_delta_log", "_spark_metadata"
+_DELTA = "_delta_log"
+_STREAM = "_spark_metadata"
 _NOT_READ = {"an Iceberg": r"metadata/[^/]*\.metadata\.json(\.gz)?", "a Hudi": r"\.hoodie/hoodie\.properties"}
 _ADVICE = "pass it as a Spark DataFrame, or write it out as plain Parquet"
 _TRANSACTION = re.compile(r"-tid-(\d+)-[^/]*$")
@@ -130,7 +131,8 @@ def _of_a_stream(log: list[str], storage: Storage) -> _Table | None:
 def _commits_in(folder: str, storage: Storage) -> Callable[[str], bool]:
     """Databricks marks each write in a folder as started, and then lists the files that it added and removed."""
     marks = [name for name in names_in(folder, storage) if name.startswith(("_started_", "_committed_"))]
-    added, removed = set[str](), set[str]()
+    added = set[str]()
+    removed = set[str]()
     for mark in marks:
         if mark.startswith("_committed_"):
             try:

@@ -70,7 +70,8 @@ class TextParser:
 
 
 def _parsed(chunk: bytes, form: Form, table: loops.NameTable) -> Piece:
-    syntax, size = form.syntax, len(chunk)
+    syntax = form.syntax
+    size = len(chunk)
     if form.header and (header := form.header.encode()) in chunk:
         chunk = re.sub(rb"(?<![^\r\n])%b(?![^\r\n])" % re.escape(header), b" ", chunk)
     if form.rewrite:
@@ -155,7 +156,8 @@ def _blaming_a_line(chunk: bytes, syntax: Syntax) -> Iterator[None]:
 def _line_of(edge: int, chunk: bytes, syntax: Syntax) -> int:
     """Return the index of the line that gave a chunk's edge, by bisection."""
     lines = chunk.splitlines()
-    low, high = 0, len(lines)
+    low = 0
+    high = len(lines)
     while high - low > 1:
         middle = (low + high) // 2
         count = len(_columns(b"\n".join([*lines[low:middle], b""]), syntax, loops.NameTable())[0])
@@ -165,7 +167,8 @@ def _line_of(edge: int, chunk: bytes, syntax: Syntax) -> int:
 
 def _undirected_rows(chunk: bytes, syntax: Syntax, column: int) -> Array:
     """The column is parsed as if it held names. That fails if a cell is empty, and then each line is looked at."""
-    words, as_names = loops.NameTable(), replace(syntax, source=column, target=column, weight=-1, min_cells=1)
+    words = loops.NameTable()
+    as_names = replace(syntax, source=column, target=column, weight=-1, min_cells=1)
     if (parsed := loops.parse(chunk, as_names, words)) is not None:
         said = Names.from_text(np.frombuffer(words.text(), np.uint8)).strings()
         return np.isin(

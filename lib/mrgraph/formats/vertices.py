@@ -42,7 +42,8 @@ def vertex_layout(head: Head) -> Layout:
     width = max(map(len, rows), default=1) if syntax.delimiter else 1
     first, *below = rows or [[""]]
     is_like_a_table = head.suffix == ".csv" or len(first) > 1 or (bool(below) and all(r[0].isdigit() for r in below))
-    has_plain_header, is_named_as_table = starts_with_id(first) and is_like_a_table, head.suffix in (".csv", ".tsv")
+    has_plain_header = starts_with_id(first) and is_like_a_table
+    is_named_as_table = head.suffix in (".csv", ".tsv")
     has_header = has_plain_header or titles_vertices(
         first[:width], Columns(None, width, lambda: below), known, is_named_as_table
     )
@@ -57,7 +58,8 @@ def vertex_layout(head: Head) -> Layout:
         notes.append(f"vertices in column {'+'.join(map(columns.label, ids))}")
     if not syntax.delimiter:
         _check_no_name_is_cut(rows[has_header:], [index for index, _ in lines[has_header:]], known)
-    syntax, naming = replace(syntax, source=ids[0], target=ids[0]), Naming.of_vertices(ids, head.options)
+    syntax = replace(syntax, source=ids[0], target=ids[0])
+    naming = Naming.of_vertices(ids, head.options)
     return Layout(Form(syntax, naming=naming, doubts_comments=True, lists_vertices=True), notes, skip)
 
 
@@ -75,13 +77,16 @@ def _check_no_name_is_cut(rows: list[list[str]], lines: list[int], known: KnownE
 
 def _syntax_of(head: Head) -> Syntax:
     """The edges' layout gives the delimiter to fall back on and the comments: a lone name may hold spaces or commas."""
-    of_edges, options = head.place.earlier, head.options
+    of_edges = head.place.earlier
+    options = head.options
     syntax = of_edges.form.syntax if of_edges and not of_edges.form.rewrite else Syntax("\t")
     syntax = syntax if options.comment is None else replace(syntax, comments=options.comment)
     first = next((line for line in head.lines[:SAMPLE_ROWS] if line.strip() and not is_comment(line, syntax)), b"")
-    delimiter, quotes = syntax.delimiter, syntax.quotes
+    delimiter = syntax.delimiter
+    quotes = syntax.quotes
     if head.has_line_breaks:
-        delimiter, quotes = str(options.delimiter_text), True
+        delimiter = str(options.delimiter_text)
+        quotes = True
     elif shown := delimiter_of_names(first, head.suffix, ",;|" if delimiter == "|" else ",;"):
         delimiter, quotes = shown, shown != "\t" or (quotes and delimiter == "\t")
     elif delimiter:
@@ -104,7 +109,8 @@ class IdNames:
         for column, what in ((pairs.sources, "id"), (pairs.targets, "name")):
             if len(repeated := np.flatnonzero(np.bincount(column) > 1)):
                 raise InputError(f"the {what} {texts[repeated[0]]!r} is listed twice")
-        self.ids, self.names = texts.take(pairs.sources), texts.take(pairs.targets)
+        self.ids = texts.take(pairs.sources)
+        self.names = texts.take(pairs.targets)
 
     def vertices(self) -> Piece:
         table = loops.NameTable()

@@ -161,7 +161,8 @@ def build_blocks(chunks: list[Edges], bounds: Array, threads: int = 1, first: in
 
     def finish(index: int) -> Block:
         stretch = slice(starts[index], starts[index + 1])
-        start, size = first + int(bounds[index]), int(bounds[index + 1] - bounds[index])
+        start = first + int(bounds[index])
+        size = int(bounds[index + 1] - bounds[index])
         return finish_block(start, size, sources[stretch], rows[stretch], None if weights is None else weights[stretch])
 
     return list(parallel_map(finish, range(len(bounds) - 1), threads))

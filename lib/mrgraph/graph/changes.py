@@ -53,7 +53,8 @@ class _Stored:
 
     def __init__(self, folder: Path, manifest: prepared.Manifest, threads: int) -> None:
         """Each file is released from memory after each use."""
-        self.manifest, (self.parts, self.entries) = manifest, prepared.checked_contents(folder, manifest, True, threads)
+        self.manifest = manifest
+        self.parts, self.entries = prepared.checked_contents(folder, manifest, True, threads)
         for partition, part in zip(manifest.occupied, self.parts, strict=True):
             with arrays.readable(folder / manifest.part_name(partition)):
                 validation.index_of(part["name_index"], len(part["name_rank"]))
@@ -71,7 +72,8 @@ class _Stored:
 
     def copies(self, wanted: Edges) -> dict[int, list[Copy]]:
         """Return for each wanted edge's key, the copies of it that the graph has now."""
-        keys, firsts = wanted.keys(), [block.first for block in self.blocks]
+        keys = wanted.keys()
+        firsts = [block.first for block in self.blocks]
         starts = offsets_of([block.edge_count for block in self.blocks]).tolist()
         found: dict[int, list[Copy]] = {key: [] for key in keys.tolist()}
         in_blocks = sorted((key for key in found if key & _TARGET < self.manifest.bounds[-1]), key=_TARGET.__and__)
@@ -110,13 +112,18 @@ def _removals(stored: _Stored, change: Graph) -> tuple[list[int], list[tuple[str
 
     The choice does not depend on where the copies lie, so both directions of an undirected edge lose the same one.
     """
-    named, ids = Edges.joined(change.pending), stored.find(change.names)
+    named = Edges.joined(change.pending)
+    ids = stored.find(change.names)
     known = (ids[named.sources] >= 0) & (ids[named.targets] >= 0)
     edges = named.renamed(ids.astype(np.uint32))
-    copies, positions, missing = stored.copies(edges.take(known)), [], []
-    keys, weights = edges.keys().tolist(), np.full(edges.size, ANY_WEIGHT) if edges.weights is None else edges.weights
+    copies = stored.copies(edges.take(known))
+    positions = []
+    missing = []
+    keys = edges.keys().tolist()
+    weights = np.full(edges.size, ANY_WEIGHT) if edges.weights is None else edges.weights
     for index in np.argsort(np.isnan(weights), kind="stable").tolist():  # Those that name a weight choose first.
-        candidates, weight = copies[keys[index]] if known[index] else [], weights[index]
+        candidates = copies[keys[index]] if known[index] else []
+        weight = weights[index]
         fitting = candidates if math.isnan(weight) else [copy for copy in candidates if copy.weight == weight]
         if match := min(fitting, key=lambda copy: copy.weight, default=None):
             candidates.remove(match)
@@ -131,9 +138,11 @@ def _additions(stored: _Stored, change: Graph) -> tuple[Arrays, list[int]]:
     ids = stored.find(change.names)
     new = np.flatnonzero(ids < 0)
     ids[new] = stored.size + np.arange(len(new))
-    edges, superseded = Edges.joined(change.pending, stored.manifest.weighted).renamed(ids.astype(np.uint32)), []
+    edges = Edges.joined(change.pending, stored.manifest.weighted).renamed(ids.astype(np.uint32))
+    superseded = []
     if stored.manifest.reading["dedupe"]:
-        copies, kept = stored.copies(edges), np.ones(edges.size, bool)
+        copies = stored.copies(edges)
+        kept = np.ones(edges.size, bool)
         for index, key in enumerate(edges.keys().tolist()):
             for position, weight in copies[key]:
                 kept[index] = edges.weights is not None and edges.weights[index] < weight
@@ -192,7 +201,8 @@ def append(folder: Path, add: Graph | None, remove: Graph | None, read_for: prep
         stored.gone = np.append(stored.gone, np.array(removed, np.int64))
         entry, superseded = _additions(stored, add or Graph.of(Names.of([]), [], np.zeros(0, bool), manifest.weighted))
         entry["removed"] = np.array(removed + superseded, np.int64)
-        added, name = len(entry["sources"]), f"log-{uuid.uuid4().hex[:12]}"
+        added = len(entry["sources"])
+        name = f"log-{uuid.uuid4().hex[:12]}"
         if added or removed or len(entry["declared"]):
             staying, latest = _with_latest(stored.entries, entry)
             prepared.save_file(folder / name, latest)

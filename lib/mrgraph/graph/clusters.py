@@ -106,7 +106,9 @@ class _Goal(NamedTuple):
 
 class _Propagation:
     def __init__(self, label: Array, volume: Array, count: int, goal: _Goal) -> None:
-        self.label, self.volume, self.goal = label, volume, goal
+        self.label = label
+        self.volume = volume
+        self.goal = goal
         self.clusters = np.zeros((count, 2), np.uint32)
         for some in _stretches(len(label)):
             np.add.at(self.clusters[:, 0], label[some], volume[some])
@@ -128,7 +130,8 @@ def _clustered(graph: GraphLists, volume: Array, goal: _Goal, hopeless: float) -
     moving = _Propagation(np.arange(graph.size, dtype=np.uint32), volume, graph.size, goal)
     modularity = moving.run(graph)
     for _ in range(1, MAX_PASSES if modularity >= hopeless else 1):
-        before, modularity = modularity, moving.run(graph)
+        before = modularity
+        modularity = moving.run(graph)
         if modularity - before <= _MIN_GAIN * abs(before):
             break
     return moving.label, modularity
@@ -180,14 +183,17 @@ def _contracted(graph: GraphLists, label: Array) -> tuple[GraphLists, int]:
 
     Clusters that no edge leaves come last and are not in that graph, since a graph of records has millions of them.
     """
-    crossing, is_linked, is_used = Spool[int](), np.zeros(graph.size, bool), np.zeros(graph.size, bool)
+    crossing = Spool[int]()
+    is_linked = np.zeros(graph.size, bool)
+    is_used = np.zeros(graph.size, bool)
     for some in _stretches(graph.size):
         is_used[label[some]] = True
     for edges in graph.map(lambda batch: _crossing(batch.in_edges(), label).merged()):
         is_linked[edges.sources] = is_linked[edges.targets] = True
         crossing.add_arrays(0, edges.arrays())
 
-    number, linked = np.empty(graph.size, np.uint32), int(np.count_nonzero(is_linked))
+    number = np.empty(graph.size, np.uint32)
+    linked = int(np.count_nonzero(is_linked))
     number[is_linked] = np.arange(linked, dtype=np.uint32)
     count = int(np.count_nonzero(is_used))
     number[is_used & ~is_linked] = np.arange(linked, count, dtype=np.uint32)
@@ -205,18 +211,23 @@ def _contracted(graph: GraphLists, label: Array) -> tuple[GraphLists, int]:
 
 
 def _partitioned(graph: GraphLists, place: Array, partitions: int) -> Array:
-    cost, width = _degrees(graph, with_outgoing=False), -(-graph.size // _BINS)
+    cost = _degrees(graph, with_outgoing=False)
+    width = -(-graph.size // _BINS)
     cost += ROW_COST
     by_bin = _totals(place // np.uint32(width), cost, -(-graph.size // width)).astype(np.int64)
-    bounds, degree = balanced_bounds(by_bin, partitions), _degrees(graph)
+    bounds = balanced_bounds(by_bin, partitions)
+    degree = _degrees(graph)
     if partitions > 1:
         # Each border moves a little, to where the order has the fewest values crossing.
-        work, crossing = offsets_of(by_bin), _values_across(graph, place, degree, width)
+        work = offsets_of(by_bin)
+        crossing = _values_across(graph, place, degree, width)
         slack = _SLACK * work[-1] / partitions
         for index, even in enumerate(bounds[1:-1].tolist(), 1):
-            low, high = np.searchsorted(work, work[even] - slack), np.searchsorted(work, work[even] + slack, "right")
+            low = np.searchsorted(work, work[even] - slack)
+            high = np.searchsorted(work, work[even] + slack, "right")
             bounds[index] = low + np.argmin(crossing[low:high])
-    bounds, owner = bounds * width, np.empty_like(place)
+    bounds = bounds * width
+    owner = np.empty_like(place)
     for some in _stretches(graph.size):
         owner[some] = owners(bounds, place[some])
 
@@ -231,7 +242,8 @@ def _values_across(graph: GraphLists, place: Array, degree: Array, width: int) -
     starting = np.zeros(-(-graph.size // width) + 1)
     for batch in graph:
         ends = batch.in_edges().take(slice(0, None, graph.edge_count // _SAMPLED_EDGES + 1))[:2]
-        bins, values = [place[end] // width + 1 for end in ends], 1 / np.maximum(*(degree[end] for end in ends))
+        bins = [place[end] // width + 1 for end in ends]
+        values = 1 / np.maximum(*(degree[end] for end in ends))
         np.add.at(starting, np.minimum(*bins), values)
         np.add.at(starting, np.maximum(*bins), -values)
     return np.cumsum(starting)
@@ -241,7 +253,9 @@ class Neighbours:
     """A graph with its directions ignored. A weight stands for that many edges."""
 
     def __init__(self, chunks: list[Edges], size: int, threads: int) -> None:
-        self.chunks, self.size, self.threads = chunks, size, threads
+        self.chunks = chunks
+        self.size = size
+        self.threads = threads
         directions = [self.chunks, [chunk.reversed() for chunk in self.chunks]]
         self.lists = list(parallel_map(lambda edges: Adjacency.of(edges, size), directions, threads))
         self.degree = np.diff(self.lists[0].offsets + self.lists[1].offsets).astype(float)

@@ -25,8 +25,10 @@ def _marked(ids: Array, size: int) -> Array:
 def served_by_source(edges: Edges) -> Array:
     """Mark the edges whose source's value is sent. The others are sent within a partial result."""
     sources, targets = (ids.astype(np.intp) - int(ids.min()) for ids in (edges.sources, edges.targets))
-    source_degree, target_degree = np.bincount(sources), np.bincount(targets)
-    source_count, target_count = len(source_degree), len(target_degree)
+    source_degree = np.bincount(sources)
+    target_degree = np.bincount(targets)
+    source_count = len(source_degree)
+    target_count = len(target_degree)
     by_source = source_degree[sources] >= target_degree[targets]
 
     # One side's choice fixes the least that the other side needs, and that in turn what the first side can drop.

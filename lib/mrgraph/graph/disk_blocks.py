@@ -18,7 +18,8 @@ from mrgraph.graph.scratch import Scratch, Spool, check_space
 from mrgraph.threads import parallel_map
 
 _TYPES = (np.uint32, np.uint16, np.float64)  # These are the types of the sources, the rows and the weights.
-_FEWEST_BATCH_EDGES, _MOST_BATCH_EDGES = 1 << 20, 1 << 25
+_FEWEST_BATCH_EDGES = 1 << 20
+_MOST_BATCH_EDGES = 1 << 25
 _HUB_EDGES = 2 * MAX_COST  # A block has more only if one vertex has nearly half of them.
 _SORTING_BYTES = 16  # Sorting a block takes this much for each edge, beside the edge.
 _BUILDING_BYTES = 48  # Each vertex takes this much for its name, degrees and ids.
@@ -33,7 +34,9 @@ class _Stretch:
     """The columns of one block's edges, in a file."""
 
     def __init__(self, scratch: Scratch, edges: int, rows: int, weighted: bool) -> None:
-        self.scratch, self.size, self._types = scratch, 0, _TYPES[: 2 + weighted]
+        self.scratch = scratch
+        self.size = 0
+        self._types = _TYPES[: 2 + weighted]
         edges += -edges % 4  # This aligns each column.
         self.start = scratch.reserve(edges * edge_bytes(weighted) + 8 * (rows + 1))
         self._starts = [self.start + before * edges for before in (0, 4, 6)]
@@ -66,7 +69,8 @@ def blocks_on_disk(
     first: int = 0,
 ) -> list[Block]:
     """Targets and bounds count from `first`. Without a budget, this holds as little as it can, as a task must."""
-    counts, rows = np.add.reduceat(in_degree, bounds[:-1]).astype(np.int64).tolist(), np.diff(bounds).tolist()
+    counts = np.add.reduceat(in_degree, bounds[:-1]).astype(np.int64).tolist()
+    rows = np.diff(bounds).tolist()
     vertex_bytes = _BUILDING_BYTES * int(bounds[-1])
     block_bytes = max(counts) * (edge_bytes(weighted) * (4 if dedupe else 2) + _SORTING_BYTES)
     if budget and max(counts) > 2 * np.median(counts):  # A sweep will have the hub's whole block in memory.
@@ -86,7 +90,8 @@ def blocks_on_disk(
         distribute(batch)
 
     def finish(index: int) -> Block:
-        start, stretch = first + int(bounds[index]), stretches[index]
+        start = first + int(bounds[index])
+        stretch = stretches[index]
 
         def block_of(edges: Edges, all_far: bool = False) -> Block:
             sources, targets, weights = edges.deduped() if dedupe else edges

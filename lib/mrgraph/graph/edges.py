@@ -90,13 +90,15 @@ class Edges(NamedTuple):
 def in_groups(
     chunks: Iterable[Any], size: int, length: Callable[[Any], int] = lambda edges: edges.size
 ) -> Iterator[list[Any]]:
-    held, count = [], 0
+    held = []
+    count = 0
     for chunk in chunks:
         held.append(chunk)
         count += length(chunk)
         if count >= size:
             yield held
-            held, count = [], 0
+            held = []
+            count = 0
     if count:
         yield held
 
@@ -131,7 +133,8 @@ def _counts(columns: Iterable[Array], size: int) -> Array:
 
 
 def out_weights(chunks: Iterable[Edges], size: int) -> Array:
-    counts, sums = np.zeros(size), None
+    counts = np.zeros(size)
+    sums = None
     for chunk in chunks:
         if chunk.weights is None:
             loops.add_at(counts, chunk.sources, None)

@@ -37,7 +37,8 @@ def crawl(vertices: int, degree: int, fetched: float, exponent: float, seed: int
     Each vertex has an edge from the earlier one on which it was found. The other targets are drawn so that in-degrees
     follow a power law with that exponent, and the vertices that were found first are the most popular.
     """
-    rng, count = np.random.default_rng(seed), max(round(vertices * fetched), 1)
+    rng = np.random.default_rng(seed)
+    count = max(round(vertices * fetched), 1)
     others = (degree - 1) * vertices / count  # A fetched vertex has so many edges on average that find nothing new.
     step = max(int(_CHUNK_EDGES * count / (degree * vertices)), 1)
     for first in range(0, count, step):
@@ -45,7 +46,8 @@ def crawl(vertices: int, degree: int, fetched: float, exponent: float, seed: int
         found = np.arange(-(-first * vertices // count) + 1, min(-(-(ids[-1] + 1) * vertices // count) + 1, vertices))
         sources = np.repeat(ids, np.rint(rng.random(len(ids)) * 2 * others).astype(np.int64))
         targets = _by_popularity(rng.random(len(sources)), vertices, exponent)
-        sources, targets = np.concatenate([(found - 1) * count // vertices, sources]), np.concatenate([found, targets])
+        sources = np.concatenate([(found - 1) * count // vertices, sources])
+        targets = np.concatenate([found, targets])
         order = np.argsort(sources, kind="stable")
         yield Edges(sources[order].astype(np.uint32), targets[order].astype(np.uint32))
 
@@ -68,7 +70,8 @@ def kronecker(scale: int, degree: int, seed: int) -> Iterator[Edges]:
     total = degree << scale
     for done in range(0, total, _CHUNK_EDGES):
         count = min(_CHUNK_EDGES, total - done)
-        sources, targets = np.zeros(count, np.uint32), np.zeros(count, np.uint32)
+        sources = np.zeros(count, np.uint32)
+        targets = np.zeros(count, np.uint32)
         for _ in range(scale):
             draw = rng.random(count, np.float32)
             sources[:] = sources << 1 | (draw >= 0.76)

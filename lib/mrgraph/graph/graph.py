@@ -160,7 +160,8 @@ class Graph(Partitioned):
         out_weight = out_weights(map(counted, self.edge_chunks()), self.size)
         bounds = block_bounds(in_degree, self.bounds)
         self.blocks = blocks_on_disk(self.edge_chunks(), bounds, in_degree, self.weighted, dedupe, budget)
-        self.pending, self.spilled = [], EdgeStream()
+        self.pending = []
+        self.spilled = EdgeStream()
         self.out_weight = out_weights(self.edge_chunks(), self.size) if dedupe else out_weight
 
     def in_blocks(self, threads: int) -> Graph:
@@ -192,7 +193,8 @@ class Graph(Partitioned):
     def unweighted(self) -> Graph:
         if not self.weighted:
             return self
-        pending, blocks = [*map(_without_weights, self.pending)], [block.unweighted() for block in self.blocks]
+        pending = [*map(_without_weights, self.pending)]
+        blocks = [block.unweighted() for block in self.blocks]
         reading = {flag: value for flag, value in self.reading.items() if flag not in scores.FLAGS}
         spilled = self.spilled.map(_without_weights)
         return replace(self, weighted=False, pending=pending, blocks=blocks, spilled=spilled, reading=reading)
@@ -211,7 +213,8 @@ class Graph(Partitioned):
     def part(self, partition: int) -> Part:
         assert not self.pending, "a partition holds only blocks"
         first, last = self.bounds[partition : partition + 2].tolist()
-        rows, blocks = slice(first, last), [block for block in self.blocks if first <= block.first < last]
+        rows = slice(first, last)
+        blocks = [block for block in self.blocks if first <= block.first < last]
         names = self.names.between(first, last)
         return Part(first, names, self.name_rank[rows], self.out_weight[rows], self.declared[rows], blocks)
 

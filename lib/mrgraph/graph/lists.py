@@ -76,7 +76,8 @@ def list_batches(
 
 def _ranges(entries: Array, most: int) -> Array:
     """Cut vertices that have so many entries each into ranges that each fit a batch, or else are one vertex."""
-    totals, bounds = np.cumsum(entries, out=entries), [0]
+    totals = np.cumsum(entries, out=entries)
+    bounds = [0]
     while (start := bounds[-1]) < len(entries):
         before = totals[start - 1] if start else 0
         bounds.append(max(int(np.searchsorted(totals, before + most, "right")), start + 1))
@@ -113,9 +114,12 @@ class DiskLists:
 
     def __init__(self, chunks: Chunks, size: int, weighted: bool, folder: str | None, spare_bytes: int) -> None:
         """It takes about `spare_bytes` to build them."""
-        self.offsets, self._file = offsets_of(out_degrees(chunks(), size).astype(np.int64)), Scratch(folder)
-        count, done = int(self.offsets[-1]), 0
-        self.nbytes, self.weights_start = count * (12 if weighted else 4), 4 * count if weighted else -1
+        self.offsets = offsets_of(out_degrees(chunks(), size).astype(np.int64))
+        self._file = Scratch(folder)
+        count = int(self.offsets[-1])
+        done = 0
+        self.nbytes = count * (12 if weighted else 4)
+        self.weights_start = 4 * count if weighted else -1
         check_space(self._file.folder, 2 * self.nbytes + 4 * count)
         entries = min(max(spare_bytes // BYTES_AN_ENTRY, (count + size) // _MOST_RANGES), BATCH_ENTRIES)
         with spooling_to(self._file.folder), naming_a_full_disk(self._file.folder):

@@ -156,16 +156,21 @@ class Names:
         """Return the position of each wanted name, or -1."""
         found = np.full(len(wanted), -1, np.int64)
         probes = wanted.index
-        hashes, asking = probes >> np.uint64(32), probes.astype(np.uint32)
+        hashes = probes >> np.uint64(32)
+        asking = probes.astype(np.uint32)
         places = np.searchsorted(index, hashes << np.uint64(32))
         while len(places):
             alive = np.flatnonzero(places < len(index))
             alive = alive[index[places[alive]] >> np.uint64(32) == hashes[alive]]
-            hashes, asking, places = hashes[alive], asking[alive], places[alive]
+            hashes = hashes[alive]
+            asking = asking[alive]
+            places = places[alive]
             candidates = index[places].astype(np.uint32)
             same = loops.same_names(self.text, self.offsets, candidates, wanted.text, wanted.offsets, asking)
             found[asking[same]] = candidates[same]
-            hashes, asking, places = hashes[~same], asking[~same], places[~same] + 1
+            hashes = hashes[~same]
+            asking = asking[~same]
+            places = places[~same] + 1
         return found
 
 
@@ -210,7 +215,9 @@ class IntegerNames(Names):
     @property
     def nbytes(self) -> int:
         """Count their text too, which may be made at any time."""
-        values, lowest, highest = self.values, int(self.values.min(initial=0)), int(self.values.max(initial=0))
+        values = self.values
+        lowest = int(self.values.min(initial=0))
+        highest = int(self.values.max(initial=0))
         more = [np.count_nonzero(values >= 10**digits) for digits in range(1, len(str(highest)))]
         more += [np.count_nonzero(values <= -(10**digits)) for digits in range(len(str(lowest)) - 1)]
         return values.nbytes + 10 * len(self) + int(sum(more))  # Each has an offset, a digit and a line end.
@@ -285,27 +292,31 @@ def numbering(
     empties_tables: bool = True,
 ) -> tuple[Names, dict[loops.NameTable, Renumber]]:
     """Return the names by id, and for each table the function that replaces its codes by ids later."""
-    columns, limits = [codes for codes, _ in coded], limits or Limits()
+    columns = [codes for codes, _ in coded]
+    limits = limits or Limits()
     largest = max(parallel_map(_largest_integer, columns, threads), default=0)
     # An array by value is the quickest map, as long as it is no larger than the edges.
     is_dense = largest < min(sum(map(len, columns)) + (1 << 22), limits.most_dense)
     sparse = None if is_dense else _table_of_small(columns, limits)
     if sparse:
-        small, by_value = cast(Array, sparse.integers()), np.empty(0, np.uint32)
+        small = cast(Array, sparse.integers())
+        by_value = np.empty(0, np.uint32)
     else:
         small, by_value = _marked_integers(columns, largest, threads, limits)
     others, places = _merged(list({table: None for _, table in coded}))
 
     if (count := others.size) or as_text or sparse:
         names, ids = _in_order(others, small, as_text, empties_tables)
-        small_ids, places = ids[count:], {table: ids[of_table] for table, of_table in places.items()}
+        small_ids = ids[count:]
+        places = {table: ids[of_table] for table, of_table in places.items()}
         if is_dense and len(small):
             loops.renumber(by_value, small_ids, small_ids)
             small_ids = by_value
     elif len(small) == largest + 1:  # The names are 0 to n - 1, so every code is its id already.
         return Names.of_integers(small), dict.fromkeys(places, lambda _: None)
     else:
-        names, small_ids = Names.of_integers(small), by_value
+        names = Names.of_integers(small)
+        small_ids = by_value
     return names, {table: partial(_renumber, sparse, small_ids, of_table) for table, of_table in places.items()}
 
 

@@ -29,17 +29,22 @@ def reorder(graph: Graph, ordering: str | None, partitions: int, threads: int, b
     """
     chunks = [] if graph.budget else list(graph.edge_chunks())
     if not graph.budget:
-        graph.pending, graph.blocks = chunks, []
+        graph.pending = chunks
+        graph.blocks = []
     if ordering == "input":
-        name, found = ordering, _cut_evenly(graph, partitions, inverse(graph.name_rank))
+        name = ordering
+        found = _cut_evenly(graph, partitions, inverse(graph.name_rank))
     elif ordering and not graph.budget:
         name, found = _in_memory(graph, ordering, partitions, threads, by_passes)
     elif ordering and graph.budget and (clustered := _on_disk(graph, graph.budget, ordering, partitions)):
-        name, found = "cluster", clustered
+        name = "cluster"
+        found = clustered
     else:
-        name, found = graph.order, _cut_evenly(graph, partitions)
+        name = graph.order
+        found = _cut_evenly(graph, partitions)
 
-    ids, order = found.ids, inverse(found.ids)
+    ids = found.ids
+    order = inverse(found.ids)
     result = graph.with_only(
         graph.edge_stream().map(lambda chunk: chunk.renamed(ids)) if graph.budget else graph.spilled
     )
@@ -49,7 +54,8 @@ def reorder(graph: Graph, ordering: str | None, partitions: int, threads: int, b
     result.names = graph.names.take(order)
     result.name_rank = graph.name_rank[order]
     result.declared = graph.declared[order]
-    result.order, result.bounds = name, np.array(found.bounds)
+    result.order = name
+    result.bounds = np.array(found.bounds)
     result.build_blocks(threads)
     return result
 
@@ -64,7 +70,8 @@ def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, by_pa
     """`auto` is `cluster`, unless reverse Cuthill-McKee cuts fewer edges, as it does on paths and meshes."""
     with progress.step("listing neighbours"):
         neighbours = Neighbours(graph.unweighted().pending, graph.size, threads)
-    degree, (outgoing, incoming) = neighbours.degree, neighbours.lists
+    degree = neighbours.degree
+    outgoing, incoming = neighbours.lists
 
     def find(name: str) -> Ordering:
         if name == "degree":

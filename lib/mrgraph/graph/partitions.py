@@ -12,7 +12,8 @@ MAX_PARTITIONS = 1 << 15
 
 # A partition is as large as fits the containers in conf/, since a task's start-up costs more than its sweeps
 # (docs/performance.md). Either of these alone would fill one, in a graph whose edges are nearly all cut.
-FULL_EDGES, FULL_VERTICES = 16_000_000, 4_000_000
+FULL_EDGES = 16_000_000
+FULL_VERTICES = 4_000_000
 FULL_TASK_MEGABYTES = 1648  # Such a container has this much beside its JVM.
 # The papers' strategies take microseconds and tens of bytes for each record.
 _FULL_EDGES_AS_RECORDS = 4_000_000

@@ -92,7 +92,8 @@ class Manifest(Partitioned):
         return manifest
 
     def _check(self) -> None:
-        bounds, flags = self.bounds, [self.weighted, self.reading["undirected"], self.reading["dedupe"]]
+        bounds = self.bounds
+        flags = [self.weighted, self.reading["undirected"], self.reading["dedupe"]]
         flags += [self.reading[flag] for flag in scores.FLAGS if flag in self.reading]
         validation.require(all(type(number) is int for number in [self.edges, *bounds]) and self.edges >= 0)
         validation.require(bounds == sorted(bounds) and bounds[0] == 0 < bounds[-1] <= 1 << 32)
@@ -215,16 +216,16 @@ def checked_contents(folder: Path, manifest: Manifest, streamed: bool, threads: 
         release(*file.values())
         return file
 
-    parts, entries = list(parallel_map(part, manifest.occupied, threads)), []
-    vertices, positions = (
-        manifest.bounds[-1],
-        sum(len(file["near_sources"]) + len(file["far_sources"]) for file in parts),
-    )
+    parts = list(parallel_map(part, manifest.occupied, threads))
+    entries = []
+    vertices = manifest.bounds[-1]
+    positions = sum(len(file["near_sources"]) + len(file["far_sources"]) for file in parts)
     for name in manifest.log:
         with arrays.readable(folder / name):
             validation.check_entry(entry := arrays.load(folder / name), vertices, positions, weights)
         entries.append(entry)
-        vertices, positions = vertices + len(entry["name_index"]), positions + len(entry["sources"])
+        vertices = vertices + len(entry["name_index"])
+        positions = positions + len(entry["sources"])
     removed = np.concatenate([np.empty(0, np.int64), *(entry["removed"] for entry in entries)])
     if manifest.edges != positions - len(removed) or len(distinct(removed)) < len(removed):
         raise InputError(f"{folder}: the graph is damaged; its files do not fit together")
@@ -245,7 +246,8 @@ def find_in_file(part: arrays.RangeReader, start: int, size: int, names: Names) 
     hashes = names.index >> np.uint64(32)
     # Hashes are spread evenly, so each is near the place that its value suggests.
     margin = 4 * math.isqrt(size) + 16
-    first, last = max((int(hashes[0]) * size >> 32) - margin, 0), min((int(hashes[-1]) * size >> 32) + margin, size)
+    first = max((int(hashes[0]) * size >> 32) - margin, 0)
+    last = min((int(hashes[-1]) * size >> 32) + margin, size)
     index = validation.index_of(part.between("name_index", first, last), size)
     if (first and index[0] >> np.uint64(32) >= hashes[0]) or (last < size and index[-1] >> np.uint64(32) <= hashes[-1]):
         index = validation.index_of(part["name_index"], size)

@@ -65,15 +65,19 @@ def replay_log(graph: Graph, entries: list[Arrays], threads: int) -> Graph:
         ids = offsets_of(alive).astype(np.uint32)
         renumbered = parallel_map(lambda block: changed_by(_without_vertices, block, alive, ids), blocks, threads)
         blocks = [block for block in renumbered if block.size]
-        added, bounds, names = added.renamed(ids), ids[bounds].astype(np.int64), names.take(np.flatnonzero(alive))
+        added = added.renamed(ids)
+        bounds = ids[bounds].astype(np.int64)
+        names = names.take(np.flatnonzero(alive))
     name_rank = graph.name_rank if len(alive) == graph.size and alive.all() else _name_rank(graph, names, alive)
     changed = replace(graph, names=names, name_rank=name_rank, declared=declared[alive], bounds=bounds, blocks=blocks)
-    changed.pending, changed.out_weight = [added] if added.size else [], out_weight[alive]
+    changed.pending = [added] if added.size else []
+    changed.out_weight = out_weight[alive]
     return changed
 
 
 def _without_edges(block: Block, positions: Array) -> Block:
-    near, far = positions[positions < len(block.near_sources)], positions[positions >= len(block.near_sources)]
+    near = positions[positions < len(block.near_sources)]
+    far = positions[positions >= len(block.near_sources)]
     columns: dict[str, Any] = {}
     for places, names in (
         (near, ("near_sources", "near_weights")),
@@ -108,7 +112,8 @@ def _mark_ends(block: Block, alive: Array) -> None:
 
 def _without_vertices(block: Block, alive: Array, ids: Array) -> Block:
     """They have no edges. The others keep their order, so the block stays sorted."""
-    kept, first = alive[block.rows], int(ids[block.first])
+    kept = alive[block.rows]
+    first = int(ids[block.first])
     block = block._replace(far_sources=ids[block.far_sources])
     if not kept.all():
         rows = (ids[block.rows] - np.uint32(first)).astype(np.uint16)

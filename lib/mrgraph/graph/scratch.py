@@ -84,7 +84,8 @@ class Scratch:
     def __init__(self, folder: str | None) -> None:
         self.folder = folder_for(folder)
         self._file = tempfile.TemporaryFile(dir=self.folder, buffering=0)  # noqa: SIM115
-        self._size, self._reserving = 0, threading.Lock()
+        self._size = 0
+        self._reserving = threading.Lock()
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
@@ -97,7 +98,8 @@ class Scratch:
     def reserve(self, size: int) -> int:
         """Return where a stretch starts, with room to align some arrays in it."""
         with self._reserving:
-            start, self._size = self._size, self._size + size + 8 * _ALIGNMENT
+            start = self._size
+            self._size = self._size + size + 8 * _ALIGNMENT
             self._size += -self._size % mmap.ALLOCATIONGRANULARITY
             return start
 
@@ -106,7 +108,8 @@ class Scratch:
         with naming_a_full_disk(self.folder):
             while rest:
                 written = os.pwrite(self._file.fileno(), rest, start)
-                rest, start = rest[written:], start + written
+                rest = rest[written:]
+                start = start + written
 
     def read(self, start: int, dtype: DTypeLike, count: int) -> Array:
         array: Array = np.empty(count, dtype)
@@ -114,7 +117,8 @@ class Scratch:
         while rest:
             if not (taken := os.preadv(self._file.fileno(), [rest], start)):
                 raise MrgraphError(f"a temporary file in {self.folder} was cut short")
-            rest, start = rest[taken:], start + taken
+            rest = rest[taken:]
+            start = start + taken
         return array
 
     def mapped(self, start: int, dtype: DTypeLike, count: int) -> Array:
@@ -127,7 +131,8 @@ class Scratch:
         """Return read-only copies that lie in the file, in a stretch of their own or in the one at `start`."""
         sizes = [0 if array is None else array.nbytes for array in arrays]
         start = self.reserve(sum(sizes)) if start is None else start
-        places, end = [], 0
+        places = []
+        end = 0
         for array, size in zip(arrays, sizes, strict=True):
             places.append(end + -end % _ALIGNMENT if size else 0)
             if array is not None and size:

@@ -48,7 +48,8 @@ def _check_weights(weights: Array | None, expected: Weights, length: int) -> Non
 
 
 def names_of(file: Stored, size: int | None = None) -> Names:
-    text, offsets = _typed(file["names"], np.uint8), _typed(file["name_offsets"], np.int64)
+    text = _typed(file["names"], np.uint8)
+    offsets = _typed(file["name_offsets"], np.int64)
     require(len(offsets) and size in (None, len(offsets) - 1) and offsets[0] == 0 and offsets[-1] == len(text))
     require((offsets[1:] > offsets[:-1]).all())
     require(np.count_nonzero(text < ord(" ")) == len(offsets) - 1 and (text[offsets[1:] - 1] == ord("\n")).all())
@@ -84,7 +85,8 @@ def _check_table(file: Stored, first: int, last: int) -> None:
     """The blocks cover the partition, one after another."""
     table = file["blocks"]
     require(table.dtype == np.int64 and table.shape[1:] == (5,) and len(table) and table.min() >= 0)
-    firsts, sizes = table[:, 0].tolist(), table[:, 1]
+    firsts = table[:, 0].tolist()
+    sizes = table[:, 1]
     require(sizes.min() > 0 and sizes.max() <= MAX_ROWS and [*firsts, last] == [first, *(table[:, 0] + sizes).tolist()])
     for column, names in ((2, ["near_offsets"]), (3, ["near_sources"]), (4, ["far_sources", "far_rows"])):
         lengths = (file.length(name) if isinstance(file, RangeReader) else len(file[name]) for name in names)
@@ -92,7 +94,9 @@ def _check_table(file: Stored, first: int, last: int) -> None:
 
 
 def _check_block(block: Block, total: int, weights: Weights) -> None:
-    offsets, near, far = _typed(block.near_offsets, np.int64), len(block.near_sources), len(block.far_sources)
+    offsets = _typed(block.near_offsets, np.int64)
+    near = len(block.near_sources)
+    far = len(block.far_sources)
     if len(offsets) or near:
         require(len(offsets) == block.size + 1 and offsets[0] == 0 and offsets[-1] == near)
         require((offsets[1:] >= offsets[:-1]).all())
@@ -129,7 +133,8 @@ def edges_in_file(part: RangeReader, bounds: list[int], partition: int, most: in
 def check_entry(entry: Arrays, vertices: int, positions: int, weights: Weights) -> None:
     """Check an entry of the log. The numbers are those of all vertices and edges before it, removed or not."""
     require(_typed(entry["first"], np.int64, 1)[0] == vertices)
-    new, added = len(names_of(entry)), len(entry["sources"])
+    new = len(names_of(entry))
+    added = len(entry["sources"])
     require(len(index_of(entry["name_index"], new)) == new)
     _check_ids(entry["declared"], np.int64, vertices + new)
     _check_ids(entry["sources"], np.uint32, vertices + new)

@@ -61,7 +61,9 @@ def plan(
     finish = [seconds_per_edge[worker] * load[worker] for worker in load]
     if max(finish) - min(finish) < min_gap or max(finish) < MIN_RATIO * min(finish):
         return []
-    shares, left, moves = fair_shares(seconds_per_edge, sum(load.values())), {w: sorted(movable[w]) for w in load}, []
+    shares = fair_shares(seconds_per_edge, sum(load.values()))
+    left = {w: sorted(movable[w]) for w in load}
+    moves = []
     for sender, receiver, amount in pairs({worker: shares[worker] - load[worker] for worker in load}):
         remaining = left[sender]
         end = 0 if remaining and movable[receiver] and max(movable[receiver]) < remaining[-1] else -1
@@ -95,21 +97,26 @@ class BalancedWorkers(Workers):
 
     def __init__(self, threads: int) -> None:
         super().__init__(threads)
-        self._seconds, self._cost = [0.0] * threads, [0.0] * threads
+        self._seconds = [0.0] * threads
+        self._cost = [0.0] * threads
         self._moves: list[MoveRecord] = []
 
     def waves(self, blocks: Sequence[Block]) -> list[Sequence[Block]]:
         return [blocks]
 
     def annotate(self, record: Round) -> None:
-        record["moves"], self._moves = self._moves, []
+        record["moves"] = self._moves
+        self._moves = []
 
     def sweep(self, function: Callable[[Block], Outcome], blocks: Sequence[Block]) -> list[Outcome]:
         shares = self.shares(blocks)
         queues = {worker: deque(share) for worker, share in enumerate(shares) if share}
         if len(queues) < self.threads or len(queues) == 1:
             return self.map(function, blocks)
-        outcomes, lock, decided, probing = {}, threading.Lock(), threading.Event(), set(queues)
+        outcomes = {}
+        lock = threading.Lock()
+        decided = threading.Event()
+        probing = set(queues)
         self._seconds, self._cost = (
             [self.MEMORY * total for total in totals] for totals in (self._seconds, self._cost)
         )

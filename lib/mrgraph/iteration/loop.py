@@ -142,8 +142,10 @@ def _show_next(step: progress.Step, plan: Plan, rounds: list[Round], cap: int) -
     if left := rounds_left(plan, rounds):
         left = min(left, cap - len(rounds))
         notes.append(f"{'about ' * (plan.iterations is None)}{left:,} to go")
-    step.title, step.note = f"round {len(rounds) + 1}", ", ".join(notes)
-    step.done, step.total = len(rounds), len(rounds) + left if left else None
+    step.title = f"round {len(rounds) + 1}"
+    step.note = ", ".join(notes)
+    step.done = len(rounds)
+    step.total = len(rounds) + left if left else None
 
 
 def _how_far(record: Round) -> str:

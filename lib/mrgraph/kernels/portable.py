@@ -13,7 +13,9 @@ from mrgraph.kernels.syntax import BadLine, Shape, Syntax, is_comment, parse_lin
 
 INTERFACE = 10  # It goes up, here and in _native.pyx, when a kernel changes what it takes or does.
 TEXT_CODES = 1 << 28
-_ESCAPE, _TAB, _LINE_FEED = 0xFE, 9, 10
+_ESCAPE = 0xFE
+_TAB = 9
+_LINE_FEED = 10
 _ESCAPED = np.array([_ESCAPE, _LINE_FEED, 13], np.uint8)  # The escape byte and "0", "1" or "2" stand for these.
 _MOST_TAG_BYTES = 7
 _SMALLEST_TAGS = np.array([1 << 8 * place for place in range(_MOST_TAG_BYTES)], np.uint64)  # There is one of each size.
@@ -103,7 +105,10 @@ def parse(
 ) -> tuple[Array, Array, Array | None, Array, int, int] | None:
     """Return sources, targets, weights, lone vertices, and the numbers of lines and comments; None for a bad line."""
     lines = bytes(data).splitlines()
-    sources, targets, weights, lone = [], [], [], []
+    sources = []
+    targets = []
+    weights = []
+    lone = []
     try:
         for source, target, weight in parse_lines(lines, syntax):
             if target is None:
@@ -160,7 +165,9 @@ def renumber(codes: Array, integer_ids: Array, text_ids: Array) -> None:
 
 def take_names(text: Array, offsets: Array, ids: Array) -> tuple[Array, Array]:
     """Return the text and offsets of the chosen names."""
-    whole, starts, ends = text.data, offsets[ids], offsets[ids.astype(np.int64) + 1]
+    whole = text.data
+    starts = offsets[ids]
+    ends = offsets[ids.astype(np.int64) + 1]
     chosen = b"".join(whole[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True))
     return np.frombuffer(chosen, np.uint8), offsets_of(ends - starts)
 
@@ -218,7 +225,8 @@ def add_carefully(totals: Array, lost: Array, ids: Array, terms: Array) -> None:
         # Multiples of one power of two add up exactly. Each number is split into such a multiple and a small rest.
         sizes = np.abs(totals) + np.bincount(ids, np.abs(terms), len(totals))
         scales = np.where(sizes < 2.0**1000, np.ldexp(4.0, np.frexp(sizes)[1]), 0)
-        coarse_totals, coarse_terms = (totals + scales) - scales, (terms + scales[ids]) - scales[ids]
+        coarse_totals = (totals + scales) - scales
+        coarse_terms = (terms + scales[ids]) - scales[ids]
         lost += (totals - coarse_totals) + np.bincount(ids, terms - coarse_terms, len(totals))
         totals[:] = coarse_totals + np.bincount(ids, coarse_terms, len(totals))
 
@@ -327,7 +335,8 @@ def take_spans(data: Array, starts: Array, offsets: Array) -> Array:
 def scan_lines(text: Array) -> tuple[Array, Array]:
     """Return the offsets of the lines, and each one's tag as a little-endian number. That is 0 if it has none."""
     offsets = np.concatenate([[0], np.flatnonzero(text == _LINE_FEED) + 1])
-    tags, going_on = np.zeros(len(offsets) - 1, np.uint64), np.arange(len(offsets) - 1)
+    tags = np.zeros(len(offsets) - 1, np.uint64)
+    going_on = np.arange(len(offsets) - 1)
     for place in range(_MOST_TAG_BYTES + 1):
         byte = text[offsets[going_on] + place]
         is_of_tag = (byte > _LINE_FEED) & (place < _MOST_TAG_BYTES)
@@ -339,33 +348,41 @@ def scan_lines(text: Array) -> tuple[Array, Array]:
 
 def line_values(text: Array, lines: Array) -> tuple[Array, Array]:
     """Return the data and the offsets of the records on these lines, without their tags and escapes."""
-    text, starts = text[lines[0] : lines[-1]].copy(), lines[:-1] - lines[0]
-    is_kept, dropped, going_on = text != _LINE_FEED, np.ones(len(starts), np.int64), np.arange(len(starts))
+    text = text[lines[0] : lines[-1]].copy()
+    starts = lines[:-1] - lines[0]
+    is_kept = text != _LINE_FEED
+    dropped = np.ones(len(starts), np.int64)
+    going_on = np.arange(len(starts))
     while len(going_on):
         places = starts[going_on] + dropped[going_on] - 1
         is_kept[places] = False
         dropped[going_on] += 1
         going_on = going_on[text[places] != _TAB]
     escapes = np.flatnonzero(text == _ESCAPE)
-    text[escapes], is_kept[escapes + 1] = _ESCAPED[text[escapes + 1] - ord("0")], False
+    text[escapes] = _ESCAPED[text[escapes + 1] - ord("0")]
+    is_kept[escapes + 1] = False
     dropped += np.diff(np.searchsorted(escapes, lines - lines[0]))
     return text[is_kept], offsets_of(np.diff(lines) - dropped)
 
 
 def tagged_lines(data: Array, offsets: Array, tags: Array) -> Array:
     """Return a line for each record: its tag, a tab, and the record with its escapes."""
-    data, offsets = data[offsets[0] : offsets[-1]], offsets - offsets[0]
+    data = data[offsets[0] : offsets[-1]]
+    offsets = offsets - offsets[0]
     special = np.flatnonzero((data == _ESCAPED[0]) | (data == _ESCAPED[1]) | (data == _ESCAPED[2]))
     escaped = np.insert(data, special, _ESCAPE)
     escaped[special + np.arange(1, len(special) + 1)] = ord("0") + (data[special] == 10) + 2 * (data[special] == 13)
     letters = tags.astype("<u8").view(np.uint8).reshape(-1, 8)
     tag_sizes = np.searchsorted(_SMALLEST_TAGS, tags, "right")
     starts = offsets_of(np.diff(offsets + np.searchsorted(special, offsets)) + tag_sizes + 2)
-    lines, is_value = np.empty(starts[-1], np.uint8), np.ones(starts[-1], bool)
+    lines = np.empty(starts[-1], np.uint8)
+    is_value = np.ones(starts[-1], bool)
     for place in range(tag_sizes.max(initial=0)):
         longer = np.flatnonzero(tag_sizes > place)
-        lines[starts[longer] + place], is_value[starts[longer] + place] = letters[longer, place], False
+        lines[starts[longer] + place] = letters[longer, place]
+        is_value[starts[longer] + place] = False
     for places, byte in ((starts[:-1] + tag_sizes, _TAB), (starts[1:] - 1, _LINE_FEED)):
-        lines[places], is_value[places] = byte, False
+        lines[places] = byte
+        is_value[places] = False
     lines[is_value] = escaped
     return lines

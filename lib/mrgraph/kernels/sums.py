@@ -12,7 +12,9 @@ Adding = Callable[[Array, Array, Array, Array], None]
 
 class Sums:
     def __init__(self, size: int, adding: Adding | None = None) -> None:
-        self._totals, self._lost, self._adding = np.zeros(size), np.zeros(size), adding or loops.add_carefully
+        self._totals = np.zeros(size)
+        self._lost = np.zeros(size)
+        self._adding = adding or loops.add_carefully
 
     def add(self, ids: Array, terms: Array) -> None:
         self._adding(self._totals, self._lost, np.ascontiguousarray(ids, np.uint32), np.ascontiguousarray(terms, float))

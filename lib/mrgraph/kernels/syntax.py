@@ -79,7 +79,8 @@ def split_cells(line: bytes, syntax: Syntax) -> list[bytes]:
             cell, at = _quoted_cell(line, at, delimiter, padding)
         elif delimiter:
             end = line.find(delimiter, at) % (len(line) + 1)
-            cell, at = line[at:end].rstrip(padding), end
+            cell = line[at:end].rstrip(padding)
+            at = end
         elif _starts_remark(line[at], len(cells), syntax):
             break
         else:
@@ -183,7 +184,8 @@ def _lenient_edge(cells: list[bytes], syntax: Syntax) -> tuple[bytes, bytes, flo
 
 
 def _listed_edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None, float]]:
-    head, listed = checked_name(cells[0]), [cell for cell in cells[syntax.target :] if cell]
+    head = checked_name(cells[0])
+    listed = [cell for cell in cells[syntax.target :] if cell]
     if syntax.paired and len(listed) % 2:
         raise BadLine("expected a weight after each target")
     targets = [_name(cell, syntax) for cell in listed[:: 1 + syntax.paired]]

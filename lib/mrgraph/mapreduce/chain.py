@@ -122,7 +122,8 @@ class JobChain:
         with progress.step(f"job {self.state.jobs}: {doing}") as step:
             progress.say("%s", step.title, passing=not self.runner.is_cluster)
             job = Job(config, inputs, few_maps, pins, jobconf or {}, elsewhere, megabytes, files, upstream, step)
-            job.map_tasks, job.watch_shuffle = map_tasks, watch_shuffle
+            job.map_tasks = map_tasks
+            job.watch_shuffle = watch_shuffle
             job.destinations = self._destinations
             task_stats, measured = self.runner.run(job)
         slow = next((stats for stats in task_stats if stats.why_not_compiled), None)

@@ -39,11 +39,15 @@ class JobEngine:
     """The engine whose rounds are MapReduce jobs. All that it knows between them is in the chain's state."""
 
     def __init__(self, chain: JobChain, plan: Plan, names: Names | None) -> None:
-        self.chain, self.state, self.plan, self.job = chain, chain.state, plan, strategy_class(plan)
+        self.chain = chain
+        self.state = chain.state
+        self.plan = plan
+        self.job = strategy_class(plan)
         self._round = RoundJobs(chain, plan, names)
         if self.job.combines_early:
             plan.check_combines_early()
-        runner, options = chain.runner, chain.runner.options
+        runner = chain.runner
+        options = chain.runner.options
         wants_pins = self.job.keeps_table or options.balance or bool(options.pins)
         self._is_pinned = wants_pins and options.pin and runner.pins_reducers
         self.pins = pinning.first_pins(runner, plan.partitions, self.state.pins) if self._is_pinned else None
@@ -58,7 +62,8 @@ class JobEngine:
 
     def begin(self, staged: str, task_stats: RoundStats) -> None:
         """Take the output of staging as the first round's input."""
-        self.state.staged, self.state.edges = staged, {stats.partition: stats.summary.edges for stats in task_stats}
+        self.state.staged = staged
+        self.state.edges = {stats.partition: stats.summary.edges for stats in task_stats}
         aggregates = self.plan.method.first_aggregates([stats.summary.totals for stats in task_stats])
         self._go_on_from(staged, task_stats, aggregates)
         self._pin_where_they_ran(task_stats)
@@ -67,7 +72,8 @@ class JobEngine:
     @progress.step("staging the partitions")
     def stage(self, graph: Graph, warm: Array | None) -> None:
         """Stage a graph that this process holds."""
-        plan, vertices = self.plan, {}
+        plan = self.plan
+        vertices = {}
         for partition in plan.occupied:
             part = graph.part(partition)
             vertices[partition] = vertex_arrays(
@@ -102,7 +108,8 @@ class JobEngine:
 
     def _go_on_from(self, output: str, task_stats: RoundStats, aggregates: Aggregates) -> None:
         state = self.state
-        state.input, state.aggregates = output, asdict(aggregates)
+        state.input = output
+        state.aggregates = asdict(aggregates)
         for kind in task_stats[0].digests:
             state.files[kind] = StateFiles(output, {stats.partition: stats.digests[kind] for stats in task_stats})
         state.files = {
@@ -110,7 +117,9 @@ class JobEngine:
         }
 
     def step(self) -> Round:
-        plan, state, last = self.plan, self.state, self._aggregates
+        plan = self.plan
+        state = self.state
+        last = self._aggregates
         jobs: list[Finished[RoundSummary]] = []
         inputs = [str(name) for name in dict.fromkeys([state.input, *self._reread()])]
         for phase in range(1, self.job.phases + 1):
@@ -136,7 +145,8 @@ class JobEngine:
 
     def _miscounts(self, task_stats: RoundStats) -> list[Miscount]:
         """Return the vertices that a job has lost or repeated. A partition that got no record has no stats."""
-        found, bounds = {stats.partition: stats.summary.miscounts for stats in task_stats}, self.plan.bounds
+        found = {stats.partition: stats.summary.miscounts for stats in task_stats}
+        bounds = self.plan.bounds
         miscounts = []
         for partition in self.plan.occupied:
             first, end = bounds[partition : partition + 2]
@@ -161,7 +171,8 @@ class JobEngine:
 
     def _rebalance(self, pins: list[str], hosts: dict[int, str], task_stats: RoundStats) -> list[MoveRecord]:
         """A running task cannot give work away, so partitions move between rounds, by their pins."""
-        seconds, edges = {stats.partition: stats.seconds for stats in task_stats}, self.state.edges
+        seconds = {stats.partition: stats.seconds for stats in task_stats}
+        edges = self.state.edges
         moves = balance.moves_between_nodes(
             hosts, seconds, {partition: count + 1 for partition, count in edges.items()}
         )

@@ -116,7 +116,8 @@ def sample_size(files: int, partitions: int | None) -> int:
 
 class NameSample:
     def __init__(self, splits: list[ParsedSplit], size: int, integers: bool) -> None:
-        self.edges, self._key = sum(split.ends for split in splits) // 2, name_key(integers)
+        self.edges = sum(split.ends for split in splits) // 2
+        self._key = name_key(integers)
         # Below the least of the splits' largest hashes, every name is in the sample. So it holds that share of them.
         hashes = [spread_hashes(Names.of(name.encode() for name in split.by_hash)) for split in splits]
         share = min((of_split.max() for of_split in hashes if len(of_split) == size), default=1.0)

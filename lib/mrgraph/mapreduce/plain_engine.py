@@ -39,7 +39,10 @@ class PlainEngine:
                 "for those, derive it from mrgraph.strategy.Strategy"
             )
         assert plan.users_job
-        self._chain, self._state, self._plan, self._job = chain, chain.state, plan, plan.users_job
+        self._chain = chain
+        self._state = chain.state
+        self._plan = plan
+        self._job = plan.users_job
         self._round = RoundJobs(chain, plan, graph.names)
         self._names = graph.names.strings()
         self._ids = {name: vertex for vertex, name in enumerate(self._names)}
@@ -53,7 +56,9 @@ class PlainEngine:
     @progress.step("staging the partitions")
     def _stage(self, graph: Graph) -> None:
         """Write the first round's input as a round would leave it, with a file for each partition."""
-        plan, names, ranks = self._plan, self._names, self._ranks.tolist()
+        plan = self._plan
+        names = self._names
+        ranks = self._ranks.tolist()
         lists = Adjacency.by_target(Edges.joined(graph.edge_chunks()), graph.size)
         starts = lists.offsets.tolist()
         with self._chain.uploading("staged") as (output, folder):
@@ -66,11 +71,13 @@ class PlainEngine:
                         written.append(PlainVertex(names[vertex], ranks[vertex], len(targets)))
                 (folder / side_name(RANKS, partition)).write_text(json.dumps(written))
         totals = operations.measure(plan.program, self._ranks, self._ranks, self._vertices)
-        self._state.input, self._state.aggregates = output, asdict(plan.method.first_aggregates([totals]))
+        self._state.input = output
+        self._state.aggregates = asdict(plan.method.first_aggregates([totals]))
         self.save()
 
     def step(self) -> Round:
-        plan, state = self._plan, self._state
+        plan = self._plan
+        state = self._state
         last = self._chain.workspace.decoded(plan.method.aggregates_type, state.aggregates)
         told = {
             "mrgraph.vertices": str(len(self._names)),
@@ -85,7 +92,9 @@ class PlainEngine:
         ranks = self._ranks_in(output)
         totals = operations.measure(plan.program, self._ranks, ranks, self._vertices)
         aggregated = plan.method.aggregate(last, [totals])
-        self._ranks, state.input, state.aggregates = ranks, output, asdict(aggregated.aggregates)
+        self._ranks = ranks
+        state.input = output
+        state.aggregates = asdict(aggregated.aggregates)
         return self._with_what_only_we_know(counted_round(aggregated, jobs), jobs)
 
     def _run_step(self, phase: int, step: PlainStep, source: str, told: dict[str, str]) -> Finished[RoundSummary]:

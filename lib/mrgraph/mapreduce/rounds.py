@@ -17,7 +17,9 @@ from mrgraph.tasks.protocol import Miscount, RoundOperator, RoundSummary
 class RoundJobs:
     def __init__(self, chain: JobChain, plan: Plan, names: Names | None) -> None:
         """`names` are those of the vertices, if this process holds them."""
-        self._chain, self._plan, self._names = chain, plan, names
+        self._chain = chain
+        self._plan = plan
+        self._names = names
         self._shown: ShownShuffle | None = None
         if folder := chain.runner.options.show_shuffle:
             assert names is not None

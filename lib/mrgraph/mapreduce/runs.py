@@ -29,7 +29,9 @@ class Runs:
     def __init__(self, chain: JobChain, partitions: list[int], columns: Sequence[Column], top: int | None) -> None:
         self.shared_folder = chain.runner.lasting_folder("result")  # Without one, tasks write to their job's output.
         self._folder = self.shared_folder or tempfile.mkdtemp(prefix=temporary.prefix())
-        self._storage, self._first_column, self._top = chain.runner.stores[self._folder], columns[0], top
+        self._storage = chain.runner.stores[self._folder]
+        self._first_column = columns[0]
+        self._top = top
         self._names = [side_name("run", partition) for partition in partitions]
         # Not the finalizer's own call at exit, which would come after pyarrow has shut its clients down.
         atexit.register(weakref.finalize(self, remove_quietly, self._storage, self._folder))

@@ -30,7 +30,9 @@ Cells = list[object]
 class ShownShuffle:
     def __init__(self, folder: str, plan: Plan, names: Names, finished_rounds: int) -> None:
         """Make the folder, and remove any later rounds that an earlier run has left in it."""
-        self._folder, self._plan, self._names = Path(folder).absolute(), plan, names.strings()
+        self._folder = Path(folder).absolute()
+        self._plan = plan
+        self._names = names.strings()
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -44,7 +46,8 @@ class ShownShuffle:
 
     def add(self, operator: RoundOperator, reducers: int, map_outputs: Sequence[str]) -> None:
         """Add the records of one of a round's jobs to the round's table."""
-        path, shuffle = self._folder / f"round-{operator.round}.tsv", operator.shuffle
+        path = self._folder / f"round-{operator.round}.tsv"
+        shuffle = operator.shuffle
         with writing_to(path), open(path, "a", encoding="utf-8") as table:
             if not table.tell():
                 print(*(_PLAIN if isinstance(shuffle, ByKey) else _OURS), sep="\t", file=table)

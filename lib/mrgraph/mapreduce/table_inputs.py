@@ -34,7 +34,9 @@ class TableInput(NamedTuple):
 
 class TableInputs:
     def __init__(self, options: ReadOptions, stores: Stores, weights: WeightsSeen) -> None:
-        self.options, self._stores, self._weights = options, stores, weights
+        self.options = options
+        self._stores = stores
+        self._weights = weights
         self.files: list[TableInput] = []
         self._choices: dict[str, Choice] = {}
 
@@ -46,7 +48,9 @@ class TableInputs:
 
     def _footer(self, file: TableInput) -> list[tuple[TableSlice, int]]:
         """Return the file's slices, each with its number of rows."""
-        storage, name, options = self._stores[file.here], file.place.address, self.options
+        storage = self._stores[file.here]
+        name = file.place.address
+        options = self.options
         size = storage.size(file.here)
         with errors_name(name):
             stream = ranged_file(functools.partial(storage.read, file.here), size)
@@ -57,7 +61,8 @@ class TableInputs:
             self._weights.add(name, choice.has_weights)
         told = options.undirected, options.missing, options.signed, widened_in(name)
         about = sources.shown_name(name), file.address, size, file.kind, replace(choice, notes=[])
-        slices, before = list[tuple[TableSlice, int]](), 0
+        slices = list[tuple[TableSlice, int]]()
+        before = 0
         for group, count in enumerate(table.group_rows):
             if not slices or slices[-1][1] + count > ROWS_A_TASK:
                 slices.append((TableSlice(*about, [], before, *told), 0))
@@ -82,11 +87,13 @@ class TableInputs:
 
 
 def _by_task(slices: list[tuple[TableSlice, int]]) -> Iterator[list[str]]:
-    lines, total = list[str](), 0
+    lines = list[str]()
+    total = 0
     for file, rows in slices:
         if lines and total + rows > ROWS_A_TASK:
             yield lines
-            lines, total = [], 0
+            lines = []
+            total = 0
         lines.append(json.dumps(asdict(file)) + "\n")
         total += rows
     if lines:

@@ -71,7 +71,8 @@ class TextInputs:
     def __init__(self, chain: JobChain, paths: list[str], options: ReadOptions, has_line_breaks: bool = False) -> None:
         """With `has_line_breaks`, no file that may have quoted cells is split."""
         self._has_line_breaks = has_line_breaks
-        self._runner, self._stores = chain.runner, chain.runner.stores
+        self._runner = chain.runner
+        self._stores = chain.runner.stores
         listings = sources.listings(paths, self._stores)
         listed = [file for found in listings for file in found.data]
         self.files, vertex_files, self.options = with_ldbc_companions(listed, options, self._stores)
@@ -176,7 +177,8 @@ class TextInputs:
             self._copy("the vertices", InputFile(form, "utf-8", []), [text] if text else [])
 
     def _add_lines(self, file: OpenFile, layout: Layout, chunks: Iterable[bytes]) -> None:
-        address, raw = file.head.place.address, file.head.raw
+        address = file.head.place.address
+        raw = file.head.raw
         self.notes += layout.notes
         how = InputFile(layout.form, "utf-8", [], id_spaces=layout.id_spaces)
         if not self._is_in_place(address):
@@ -211,7 +213,8 @@ class TextInputs:
             name = f"_table-{len(self._tables.files):05d}"  # No runner takes such a name for input.
             with open(self._scratch / name, "wb") as copy:
                 copy.writelines(file.blocks)
-            here, address = str(self._scratch / name), f"{self._uploads}/{name}"
+            here = str(self._scratch / name)
+            address = f"{self._uploads}/{name}"
         elif file.codec:
             raise _cannot_split(f"{kind} inside {file.codec}")
         self._packages |= {KINDS[kind].package, *packages.for_blocks(file.head.raw)}
@@ -249,7 +252,8 @@ class TextInputs:
         for split in sorted(splits, key=lambda split: split.start):
             by_file[split.file].append(split)
         for path, source in self._sources.items():
-            before, name = 0, sources.shown_name(source.names[0])
+            before = 0
+            name = sources.shown_name(source.names[0])
             if not by_file[path]:
                 raise InputError(f"{name}: no task read this file; Hadoop passes over names that start with _ or .")
             for split in by_file[path]:

@@ -56,12 +56,14 @@ class MemoryEngine:
 
     def __init__(self, plan: Plan, whole: WholeGraph, workspace: Workspace, device: str | None) -> None:
         plan.check_combines_early()
-        self.workspace, self.workers = workspace, whole.workers
+        self.workspace = workspace
+        self.workers = whole.workers
         workspace.write()
         rounds_done = len(workspace.checkpoint.rounds)
         self.solver = _solver_for(plan, whole, device, rounds_done)
         if rounds_done:
-            numbers, vectors = workspace.state(self.solver.numbers_type), arrays.load(self._last_rounds_file())
+            numbers = workspace.state(self.solver.numbers_type)
+            vectors = arrays.load(self._last_rounds_file())
             try:
                 self.solver.restore(numbers, vectors)
             except (KeyError, ValueError):
@@ -77,7 +79,8 @@ class MemoryEngine:
 
     def save(self) -> None:
         if self.workspace.work_dir:
-            path, (numbers, vectors) = self._last_rounds_file(), self.solver.checkpoint()
+            path = self._last_rounds_file()
+            numbers, vectors = self.solver.checkpoint()
             LocalStorage().make_private_folder(str(path.parent))
             self.workspace.checkpoint.state = asdict(numbers)
             arrays.save(path, vectors)
@@ -96,8 +99,11 @@ class OnePartition:
     """A `Solver` that does in this process what the driver, the coordinator and a task do in a round of jobs."""
 
     def __init__(self, method: Method[Any], whole: WholeGraph, rounds_done: int) -> None:
-        self.method, self.whole, self.numbers_type = method, whole, method.aggregates_type
-        self._rounds, self._message = rounds_done, b""
+        self.method = method
+        self.whole = whole
+        self.numbers_type = method.aggregates_type
+        self._rounds = rounds_done
+        self._message = b""
         self._files: dict[str, Arrays] = {}
         self._state = State(self._files, self._files.__getitem__)
         self._aggregates: Aggregates | None = None
@@ -114,7 +120,9 @@ class OnePartition:
         self._message = dict(outcome.messages).get(0, b"")
 
     def step(self) -> Round:
-        method, aggregates, number = self.method, self._started(), self._rounds + 1
+        method = self.method
+        aggregates = self._started()
+        number = self._rounds + 1
         inbox = {
             0: self._message if method.needs_messages(aggregates) else b"",
             COORDINATOR: dict(method.coordinate({0: self._state}, number, aggregates)).get(0, b""),
@@ -122,7 +130,8 @@ class OnePartition:
         inbox = {sender: message for sender, message in inbox.items() if message}
         self._keep(outcome := method.step(self.whole, Superstep(number, self._state, inbox, aggregates)))
         aggregated = method.aggregate(aggregates, [outcome.totals])
-        self._rounds, self._aggregates = number, aggregated.aggregates
+        self._rounds = number
+        self._aggregates = aggregated.aggregates
         for kind in [kind for kind in self._files if not method.needs_file(kind, self._aggregates)]:
             del self._files[kind]
         return round_of(aggregated)
@@ -141,7 +150,8 @@ class OnePartition:
         return self._started(), {**vectors, _MESSAGE: np.frombuffer(self._message, np.uint8)}
 
     def restore(self, numbers: Aggregates, vectors: Arrays) -> None:
-        self._aggregates, self._message = numbers, bytes(vectors.pop(_MESSAGE, b""))
+        self._aggregates = numbers
+        self._message = bytes(vectors.pop(_MESSAGE, b""))
         for name, dtype in self.method.vectors.items():
             vectors[name] = checked_vector(vectors, name, dtype, (self.whole.size,))
         for path, array in vectors.items():

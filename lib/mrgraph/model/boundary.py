@@ -81,8 +81,10 @@ def pack(bounds: Array, values: Array, missing: Any = np.nan) -> Iterator[tuple[
         message = values[bounds[peer] : bounds[peer + 1]]
         present = np.flatnonzero(is_present(message, missing))
         if len(present) * entry.itemsize < message.nbytes:
-            dense, message = message, np.empty(len(present), entry)
-            message["position"], message["value"] = present, dense[present]
+            dense = message
+            message = np.empty(len(present), entry)
+            message["position"] = present
+            message["value"] = dense[present]
         if len(present):
             yield peer, message.tobytes()
 
@@ -92,7 +94,8 @@ def unpack(bounds: Array, inbox: Mapping[int, bytes], dtype: DTypeLike = float, 
     values = np.empty(bounds[-1], dtype)
     values[:] = missing
     for peer in np.flatnonzero(np.diff(bounds)).tolist():
-        from_peer, message = values[bounds[peer] : bounds[peer + 1]], inbox.get(peer, b"")
+        from_peer = values[bounds[peer] : bounds[peer + 1]]
+        message = inbox.get(peer, b"")
         if len(message) == from_peer.nbytes:
             from_peer[:] = np.frombuffer(message, dtype)
         else:

@@ -50,7 +50,9 @@ class State(Mapping[str, Arrays]):
         fetch: Callable[[str], Arrays],
         fetch_array: Callable[[str, str], Array] | None = None,
     ) -> None:
-        self._kinds, self._fetch, self._fetch_array = kinds, fetch, fetch_array
+        self._kinds = kinds
+        self._fetch = fetch
+        self._fetch_array = fetch_array
 
     def __getitem__(self, kind: str) -> Arrays:
         return self._fetch(kind)

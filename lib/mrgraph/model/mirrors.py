@@ -41,7 +41,8 @@ class _Cut(NamedTuple):
         first, last = setting.bounds[partition : partition + 2]
         starts_here, ends_here = ((first <= ends) & (ends < last) for ends in edges[:2])
         places = np.flatnonzero(starts_here != ends_here)
-        (sources, targets, _), is_leaving = edges.take(places), starts_here[places]
+        sources, targets, _ = edges.take(places)
+        is_leaving = starts_here[places]
         return cls(np.where(is_leaving, sources, targets), np.where(is_leaving, targets, sources), is_leaving, places)
 
     def take(self, chosen: Array) -> _Cut:
@@ -90,16 +91,19 @@ class Neighbourhood(NamedTuple):
         cls, by_peer: Mapping[int, Sequence[Edges]], setting: Setting, partition: int, simple: bool, threads: int = 1
     ) -> Neighbourhood:
         """Build it from the edges to and from each partition, itself included, which have the graph's ids."""
-        first, size = setting.bounds[partition], setting.bounds[partition + 1] - setting.bounds[partition]
+        first = setting.bounds[partition]
+        size = setting.bounds[partition + 1] - setting.bounds[partition]
         chunks = [chunk.shifted(first, first) if first else chunk for chunk in by_peer.get(partition, ())]
         mirrors, shared = ([np.empty(0, np.uint32)] * setting.partitions for _ in range(2))
-        count, hubs = size, np.array(setting.hubs, np.uint32)
+        count = size
+        hubs = np.array(setting.hubs, np.uint32)
         for peer in sorted(set(by_peer) - {partition}):
             cut = _Cut.of(edges := Edges.joined(by_peer[peer]), setting, partition)
             shared[peer] = distinct(cut.ours[~_delegates(cut.theirs, cut.ours, hubs)]) - np.uint32(first)
             cut = cut.take(~_delegates(cut.ours, cut.theirs, hubs))
             mirrors[peer], places = np.unique(cut.theirs, return_inverse=True)
-            ours, theirs = cut.ours - np.uint32(first), (count + places).astype(np.uint32)
+            ours = cut.ours - np.uint32(first)
+            theirs = (count + places).astype(np.uint32)
             ends = np.where(cut.is_leaving, ours, theirs), np.where(cut.is_leaving, theirs, ours)
             chunks.append(Edges(*ends, None if edges.weights is None else edges.weights[cut.places]))
             count += len(mirrors[peer])

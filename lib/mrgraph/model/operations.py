@@ -67,7 +67,8 @@ def combine2(program: Program, weights: Array | None, sent: Array) -> Array:
         return sent
     weights = np.ones(len(sent)) if weights is None else weights
     if not isinstance(program.combine2, np.ufunc):
-        weights, sent = weights.copy(), sent.copy()
+        weights = weights.copy()
+        sent = sent.copy()
     with (overflows := _Overflows()).watched():
         values = _as_values(program.combine2(weights, sent), len(sent), "combine2")
     if overflows and program.monotone and np.isinf(values).any():  # Such a value would pass for a final one.
@@ -112,7 +113,8 @@ class Combiner:
 
     def __init__(self, program: Program, size: int, adding: Adding | None = None) -> None:
         self._operation: Callable[..., Any] = program.combine_all
-        self._identity, self._size = identity(program), size
+        self._identity = identity(program)
+        self._size = size
         self._sums = Sums(size, adding) if program.combine_all is np.add else None
         self._combined = np.full(0 if self._sums else size, self._identity or 0.0)
         self._batches = [(np.empty(0, np.uint32), np.empty(0))]

@@ -49,9 +49,14 @@ class Partition:
         name_rank: Array | None = None,
         warm_start: Array | None = None,
     ) -> None:
-        self.setting, self.number, self.workers, self._table = setting, number, Workers(), cache(fetch_table)
-        self.name_rank, self.warm_start = name_rank, warm_start
-        self.first, self.size = setting.bounds[number], setting.bounds[number + 1] - setting.bounds[number]
+        self.setting = setting
+        self.number = number
+        self.workers = Workers()
+        self._table = cache(fetch_table)
+        self.name_rank = name_rank
+        self.warm_start = warm_start
+        self.first = setting.bounds[number]
+        self.size = setting.bounds[number + 1] - setting.bounds[number]
 
     @cached_property
     def vertices(self) -> Vertices:
@@ -97,8 +102,11 @@ class WholeGraph(Partition):
 
     def __init__(self, setting: Setting, graph: Graph, view: View, workers: Workers, warm_start: Array | None) -> None:
         super().__init__(setting, 0, dict, graph.name_rank, warm_start)
-        self.graph, self.workers, self.is_on_disk = graph, workers, bool(graph.budget)
-        self._both_ways, self._simple = view.both_ways, view.simple
+        self.graph = graph
+        self.workers = workers
+        self.is_on_disk = bool(graph.budget)
+        self._both_ways = view.both_ways
+        self._simple = view.simple
 
     @cached_property
     def vertices(self) -> Vertices:

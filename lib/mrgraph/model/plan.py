@@ -96,7 +96,8 @@ class Plan(Setting):
 
     def vertices(self, first: int, out_weight: Array, name_rank: Array | None = None) -> Vertices:
         if self.spec.source is not None:  # A user's program may change them in place, and the graph may be shared.
-            out_weight, name_rank = out_weight.copy(), None if name_rank is None else name_rank.copy()
+            out_weight = out_weight.copy()
+            name_rank = None if name_rank is None else name_rank.copy()
         return super().vertices(first, out_weight, name_rank)
 
     def visible(self, edges: Edges) -> Edges:

@@ -53,7 +53,8 @@ class Vertices:
 class _SomeVertices(Vertices):
     def __init__(self, whole: Vertices, chosen: Array) -> None:
         super().__init__(whole.first, whole.total, whole.out_weight[chosen], whole.seeds)
-        self._whole, self._chosen = whole, chosen
+        self._whole = whole
+        self._chosen = chosen
 
     @cached_property
     def seed_weight(self) -> Array:

@@ -60,7 +60,8 @@ class Workers:
 
     def map(self, function: Callable[[Block], Outcome], blocks: Sequence[Block]) -> list[Outcome]:
         """Return the outcomes in the order of the blocks, so that their sums do not depend on the number of threads."""
-        shares, outcomes = self.shares(blocks), {}
+        shares = self.shares(blocks)
+        outcomes = {}
 
         def work(worker: int) -> None:
             for block in shares[worker]:

@@ -19,7 +19,8 @@ log = logging.getLogger("mrgraph")
 _board = Board()  # All threads share it, as they do standard error.
 _call: ContextVar[Step | None] = ContextVar("call", default=None)  # This call is being shown.
 
-hidden, write = _board.hidden, _board.write
+hidden = _board.hidden
+write = _board.write
 
 
 @contextlib.contextmanager

@@ -28,7 +28,8 @@ class Board:
     def __init__(self) -> None:
         self.steps: list[Step] = []
         self._calls: list[Step] = []
-        self._lock, self._ended = threading.RLock(), threading.Event()
+        self._lock = threading.RLock()
+        self._ended = threading.Event()
         self._stream: TextIO = sys.stderr
         self._is_drawn = self._is_mid_line = False
         self._hiding = 0
@@ -39,7 +40,9 @@ class Board:
             self._calls.append(call)
             if len(self._calls) == 1:
                 # Kept, since `-r inline` replaces sys.stderr while a task runs.
-                self._stream, self._ended, self._last_line = sys.stderr, threading.Event(), time.monotonic()
+                self._stream = sys.stderr
+                self._ended = threading.Event()
+                self._last_line = time.monotonic()
                 log.addFilter(self._make_way)
                 threading.Thread(target=self._watch, args=[self._ended], name="progress", daemon=True).start()
 
@@ -61,7 +64,8 @@ class Board:
             self._erase()
             write_to_stderr(text, stream)
             if text:
-                self._last_line, self._is_mid_line = time.monotonic(), not text.endswith("\n")
+                self._last_line = time.monotonic()
+                self._is_mid_line = not text.endswith("\n")
 
     @contextlib.contextmanager
     def hidden(self, wanted: bool = True) -> Iterator[None]:

@@ -60,5 +60,6 @@ def _shortened(title: str, width: int) -> str:
     kept = width - len("...")
     shorter = title
     while cell_len(shorter) > width:
-        shorter, kept = title[: kept - kept // 2] + "..." + title[len(title) - kept // 2 :], kept - 1
+        shorter = title[: kept - kept // 2] + "..." + title[len(title) - kept // 2 :]
+        kept = kept - 1
     return shorter

@@ -119,7 +119,8 @@ def writing(path: str | None, stores: Stores | None = None) -> Iterator[IO[bytes
         elif is_remote(path):
             _check_names_a_file(path)
             with tempfile.TemporaryDirectory() as scratch:
-                local, storage = Path(scratch, base_name(path)), (stores or Stores())[path]
+                local = Path(scratch, base_name(path))
+                storage = (stores or Stores())[path]
                 with writing(str(local)) as file:
                     yield file
                 storage.put([local], parent_of(path))

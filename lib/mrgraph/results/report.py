@@ -53,7 +53,8 @@ class WrongJob(InputError):
 
     def __init__(self, path: str, fault: str, rounds: list[Round]) -> None:
         super().__init__(path, fault, rounds)
-        self.path, self.fault = path, fault
+        self.path = path
+        self.fault = fault
         self.rounds = rounds  # These are the ones that it had finished.
         self.report: Report | None = None  # Its run adds this, of those rounds.
 

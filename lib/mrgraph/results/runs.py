@@ -33,11 +33,13 @@ def encoded_run(chunks: Iterable[Rows]) -> Iterator[bytes]:
 
 def chunks_of_run(read: Callable[[int, int], bytes]) -> Iterator[Rows]:
     """Fetch a run through read(start, length). So its file is not kept open, and there can be any number of them."""
-    start, length = _LENGTH_BYTES, int.from_bytes(read(0, _LENGTH_BYTES))
+    start = _LENGTH_BYTES
+    length = int.from_bytes(read(0, _LENGTH_BYTES))
     while length:
         data = read(start, length + _LENGTH_BYTES)
         yield {title: Names.from_text(c) if c.dtype == np.uint8 else c for title, c in arrays.loads(data).items()}
-        start, length = start + len(data), int.from_bytes(data[length:])
+        start = start + len(data)
+        length = int.from_bytes(data[length:])
 
 
 def without_places(rows: Rows) -> Rows:
@@ -48,7 +50,9 @@ class _Run:
     """Holds the next rows of a run, with their keys. NumPy orders complex numbers by one part and then the other."""
 
     def __init__(self, chunks: Iterator[Rows], first: Column) -> None:
-        self._chunks, self._first, self._held = chunks, first, list[Rows]()
+        self._chunks = chunks
+        self._first = first
+        self._held = list[Rows]()
         self.keys: Array = np.empty(0, complex)
         self._top_up()
 
@@ -61,8 +65,10 @@ class _Run:
             self._held, self.keys = [joined_rows([*self._held, rows])], np.concatenate([self.keys, keys])
 
     def take(self, count: int) -> tuple[Rows, Array]:
-        [rows], keys = self._held, self.keys
-        self._held, self.keys = [rows_at(rows, np.arange(count, len(keys)))], keys[count:]
+        [rows] = self._held
+        keys = self.keys
+        self._held = [rows_at(rows, np.arange(count, len(keys)))]
+        self.keys = keys[count:]
         if count >= len(self.keys):
             self._top_up()
         return rows_at(rows, np.arange(count)), keys[:count]

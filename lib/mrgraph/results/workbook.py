@@ -20,7 +20,8 @@ _LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 def write(file: IO[bytes], chunks: Iterable[Rows]) -> None:
     openpyxl = require("openpyxl", "formats")
     book = openpyxl.Workbook(write_only=True)
-    sheet, count = book.create_sheet("Result"), 0
+    sheet = book.create_sheet("Result")
+    count = 0
 
     def text_cell(name: str) -> Any:
         if len(name) > _MOST_CHARACTERS or _NOT_IN_XML.search(name):

@@ -73,7 +73,8 @@ class Job:
 
     def started_as(self, name: str, address: str) -> None:
         """Tell the user what the cluster calls it, and where it can be followed."""
-        self.step.note, self.step.address = name, address
+        self.step.note = name
+        self.step.address = address
         progress.say("track %s at %s", name, address)
 
     def shares(self, maps: float = 0, reduces: float = 0) -> dict[str, float]:
@@ -122,7 +123,8 @@ class Runner:
     jobs_at_once = 1  # So many runs that do not depend on each other may have a job running.
 
     def __init__(self, options: RunOptions) -> None:
-        self.options, self.stores = options, Stores()
+        self.options = options
+        self.stores = Stores()
         self._scratch = tempfile.TemporaryDirectory(prefix=temporary.prefix())
         self.scratch = Path(self._scratch.name)
         self.cache_parent: str | None = os.environ.get("MRGRAPH_CACHE_DIR")

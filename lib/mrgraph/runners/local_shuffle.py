@@ -46,7 +46,8 @@ class LocalShuffle:
         """Write the input of each reduce task, and return their number."""
         if self.watch:
             self.watch(map_outputs)
-        spool, total = Spool[int](folder), 0
+        spool = Spool[int](folder)
+        total = 0
         for path in map_outputs:
             with open(path, "rb") as file:
                 for block in wire.blocks_of(file):
@@ -57,13 +58,16 @@ class LocalShuffle:
             order = sorted(spool, key=wire.tags(self.reducers).__getitem__)
             full = max(total // mrjobs_tasks, 1)
         else:
-            order, full = list(spool), 1
-        count, current = 1, next(inputs)
+            order = list(spool)
+            full = 1
+        count = 1
+        current = next(inputs)
         try:
             for reducer in order:
                 if current.tell() >= full:
                     current.close()
-                    count, current = count + 1, next(inputs)
+                    count = count + 1
+                    current = next(inputs)
                 current.writelines(self.shuffle.in_order(spool.pieces(reducer)))
         finally:
             current.close()
@@ -81,7 +85,8 @@ def _cut_as_mrjob_does(paths: Iterable[str], size: int, inputs: TaskInputs) -> I
     """Copy each file into the next of the tasks' inputs, cut at the first line's end after each `size` bytes."""
     for path in paths:
         with open(path, "rb") as file:
-            start, end = 0, os.fstat(file.fileno()).st_size
+            start = 0
+            end = os.fstat(file.fileno()).st_size
             while True:
                 file.seek(min(start + max(size, 1) - 1, end))
                 stop = file.tell() + len(file.readline())

@@ -61,12 +61,15 @@ def shuffle_in_blocks(runner: Any, shuffle: LocalShuffle) -> None:
         return shuffle.write_reducers(map_outputs, 2 * runner._num_reducers(step), inputs, runner._get_local_tmp_dir())
 
     runner._split_mapper_input = split_mapper_input
-    runner._sort_reducer_input, runner._split_reducer_input = sort_reducer_input, split_reducer_input
+    runner._sort_reducer_input = sort_reducer_input
+    runner._split_reducer_input = split_reducer_input
 
 
 def start_tasks_from_threads(runner: Any) -> None:
     """mrjob starts each task's process from a pool of processes. Without fork, those would import the user's script."""
-    running, starting, is_over = set[subprocess.Popen[bytes]](), threading.Lock(), threading.Event()
+    running = set[subprocess.Popen[bytes]]()
+    starting = threading.Lock()
+    is_over = threading.Event()
 
     def invoke(command: list[str], stdin: IO[bytes], stdout: IO[bytes], stderr: IO[bytes], wd: str, env: Any) -> None:
         with starting:
@@ -100,7 +103,8 @@ class TaskCount:
 
     def __init__(self, runner: Any) -> None:
         self.done: list[str] = []  # It has the kind of each that has finished.
-        self._runner, self._task_of = runner, runner._run_task_func
+        self._runner = runner
+        self._task_of = runner._run_task_func
         runner._run_task_func = self._counted_task
 
     def _counted_task(self, kind: str, *more: Any, **keywords: Any) -> Callable[[], None]:

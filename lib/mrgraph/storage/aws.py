@@ -58,7 +58,8 @@ def with_retries(call: Callable[[], Outcome], seconds: float) -> Outcome:
 @contextlib.contextmanager
 def explained(subject: str, hint_if_denied: str = "") -> Iterator[None]:
     """Turn the failure of a call into an error of ours that starts with the subject."""
-    failures, boto3 = require("botocore.exceptions", "emr"), require("boto3", "emr")
+    failures = require("botocore.exceptions", "emr")
+    boto3 = require("boto3", "emr")
     try:
         yield
     except (failures.BotoCoreError, failures.ClientError, boto3.exceptions.Boto3Error, *_network_errors()) as error:

@@ -109,7 +109,9 @@ class RangedFile(io.RawIOBase):
     """A file of which only what is asked for is fetched, through read(start, length)."""
 
     def __init__(self, read: Callable[[int, int], bytes], size: int) -> None:
-        self._read, self._size, self._position = read, size, 0
+        self._read = read
+        self._size = size
+        self._position = 0
 
     def readable(self) -> bool:
         return True

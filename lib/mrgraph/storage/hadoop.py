@@ -28,7 +28,8 @@ COMMITTER = "mrgraph.ServingCommitter"  # It starts the server in a task.
 SERVER_CLASS = "mrgraph.FileServer"
 
 _LENGTH = struct.Struct(">i")
-_DONE, _MISSING = 0, -1
+_DONE = 0
+_MISSING = -1
 _FRAME_BYTES = 1 << 18
 
 
@@ -84,7 +85,10 @@ class _Reply(io.RawIOBase):
     """The data in a reply's frames. Reading to its end raises any error that it ends with."""
 
     def __init__(self, stream: io.BufferedReader, address: str) -> None:
-        self.stream, self.address, self.left, self.is_over = stream, address, 0, False
+        self.stream = stream
+        self.address = address
+        self.left = 0
+        self.is_over = False
 
     def readable(self) -> bool:
         return True
@@ -119,7 +123,8 @@ class _Reply(io.RawIOBase):
 class HadoopStorage(Storage):
     def __init__(self, hadoop: Sequence[str] | None = None, contact: str | None = None) -> None:
         """`contact` is that of a server which is running already."""
-        self.hadoop, self._given = list(hadoop or hadoop_command()), contact
+        self.hadoop = list(hadoop or hadoop_command())
+        self._given = contact
         self._server: OwnServer | None = None
         self._starting = threading.Lock()
         self._known: dict[str, bool] = {}

@@ -101,7 +101,8 @@ class LocalStorage(Storage):
         }
 
     def entries(self, folder: str) -> dict[str, Entry]:
-        found, path = {}, _path(folder) or "."
+        found = {}
+        path = _path(folder) or "."
         for name in os.listdir(path) if os.path.isdir(path) else ():
             with contextlib.suppress(FileNotFoundError):  # It is a broken link, or a file that has just gone.
                 status = os.stat(os.path.join(path, name))

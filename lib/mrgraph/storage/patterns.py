@@ -24,7 +24,8 @@ def is_pattern(address: str) -> bool:
 def _alternatives(pattern: str) -> list[str]:
     if not (braces := _INNERMOST_BRACES.search(pattern)):
         return [pattern]
-    before, after = pattern[: braces.start()], pattern[braces.end() :]
+    before = pattern[: braces.start()]
+    after = pattern[braces.end() :]
     return [
         expanded for choice in re.split(r"(?<!\\),", braces[1]) for expanded in _alternatives(before + choice + after)
     ]
@@ -48,7 +49,8 @@ def matches(pattern: str, storage: Storage, with_hidden: bool = False) -> dict[s
     """Return the files and folders that match, in order. A wildcard passes over names that start with . or _."""
 
     def below(level: dict[str, Entry], name: str) -> dict[str, Entry]:
-        folders, expression = list(_folders(level)), _expression(name)
+        folders = list(_folders(level))
+        expression = _expression(name)
         return {
             joined(folder, child): entry
             for folder, entries in zip(folders, storage.for_each(storage.entries, folders), strict=True)

@@ -23,7 +23,10 @@ SCHEMES = ("s3://", "s3a://", "s3n://")
 OLD_MARKER = "_$folder$"  # EMR's. S3A and the console end a marker with a slash.
 _PARTS_AT_ONCE = 4  # This is for each upload, and many files may be going up at once.
 _MAX_DELETES = 1000
-_NOT_FOUND, _DENIED, _HAS_CHANGED, _PAST_THE_END = 404, 403, 412, 416
+_NOT_FOUND = 404
+_DENIED = 403
+_HAS_CHANGED = 412
+_PAST_THE_END = 416
 _PIECE_BYTES = 1 << 22  # A connection that breaks costs at most this much again.
 _LEAST_PATIENCE_WITH_A_BODY = 15  # boto3 repeats a request for about so many seconds, but never the reading of a body.
 
@@ -55,7 +58,9 @@ class S3Storage(Storage):
     def __init__(self, **client_options: Any) -> None:
         """The options are those of boto3's `client`. Without them it finds its own credentials and endpoint."""
         self.patience = 0.0  # A call rides out an outage of so many seconds.
-        self._options, self._making, self._made = client_options, threading.Lock(), None
+        self._options = client_options
+        self._making = threading.Lock()
+        self._made = None
         self._payer = {"RequestPayer": "requester"} if requester_pays() else {}
         self._hint = "" if self._payer else " (for a requester-pays bucket, set AWS_REQUEST_PAYER=requester)"
 
@@ -96,7 +101,8 @@ class S3Storage(Storage):
         return {item["Key"]: item["ETag"] for page in pages for item in page.get("Contents", [])}
 
     def files(self, address: str) -> dict[str, str]:
-        place, found = _Place.of(address), {}
+        place = _Place.of(address)
+        found = {}
         if place.key and not place.key.endswith("/"):
             try:  # This comes first, because a public bucket may allow it and no listing.
                 head = self._call("head_object", address, Key=place.key)
@@ -110,7 +116,8 @@ class S3Storage(Storage):
         return {f"{place.root}/{key}": tag for key, tag in below if not key.endswith(("/", OLD_MARKER))} or found
 
     def entries(self, folder: str) -> dict[str, Entry]:
-        prefix, found = _Place.of(folder).folder_prefix, {}
+        prefix = _Place.of(folder).folder_prefix
+        found = {}
         for page in self._pages(folder, Prefix=prefix, Delimiter="/"):
             for item in page.get("Contents", []):
                 name = item["Key"][len(prefix) :]
@@ -155,7 +162,8 @@ class S3Storage(Storage):
             yield cast(IO[bytes], reply)
 
     def write(self, address: str, source: IO[bytes]) -> None:
-        place, start = _Place.of(address), source.tell()
+        place = _Place.of(address)
+        start = source.tell()
         config = require("boto3.s3.transfer", "emr").TransferConfig(max_concurrency=_PARTS_AT_ONCE)
         config.max_in_memory_upload_chunks = _PARTS_AT_ONCE
 
@@ -199,8 +207,10 @@ class _Reply(io.RawIOBase):
     def __init__(self, answer: dict[str, Any], fetch_from: Callable[[int], IO[bytes]], patience: float) -> None:
         """`answer` is that of GetObject, and `fetch_from` asks for its body again without so many first bytes."""
         self._body: IO[bytes] | None = answer["Body"]
-        self._size, self._reached = answer["ContentLength"], 0
-        self._fetch_from, self._patience = fetch_from, patience
+        self._size = answer["ContentLength"]
+        self._reached = 0
+        self._fetch_from = fetch_from
+        self._patience = patience
 
     def readable(self) -> bool:
         return True
@@ -232,7 +242,9 @@ class _KeptOpen:
     """boto3 closes the file that it uploads, and another attempt may need it."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self.read, self.seek, self.tell = file.read, file.seek, file.tell
+        self.read = file.read
+        self.seek = file.seek
+        self.tell = file.tell
 
     def close(self) -> None:
         pass

@@ -23,8 +23,10 @@ class Stores:
     """Reaches local files, S3 through boto3, and any other scheme through Hadoop. A runner supplies its own."""
 
     def __init__(self, hadoop: HadoopStorage | None = None, s3: S3Storage | None = None) -> None:
-        self._hadoop, self.s3 = hadoop, s3 or S3Storage()
-        self._has_own_hadoop, self._has_own_s3 = hadoop is not None, s3 is not None
+        self._hadoop = hadoop
+        self.s3 = s3 or S3Storage()
+        self._has_own_hadoop = hadoop is not None
+        self._has_own_s3 = s3 is not None
         self._mounted: list[tuple[str, Storage]] = []
 
     @property

@@ -22,12 +22,16 @@ class Records:
     @classmethod
     def of(cls, heads: Array, tails: Records | None = None) -> Records:
         """Make a record of each item of an array, followed by its tail if there are any."""
-        count, size, head_bytes = len(heads), heads.itemsize, np.ascontiguousarray(heads).view(np.uint8)
+        count = len(heads)
+        size = heads.itemsize
+        head_bytes = np.ascontiguousarray(heads).view(np.uint8)
         head_starts = np.arange(0, (count + 1) * size, size)
         if tails is None or not len(tails.data):
             return cls(head_bytes, head_starts)
-        starts, offsets = np.empty(2 * count, np.int64), np.empty(2 * count + 1, np.int64)
-        starts[::2], starts[1::2] = head_starts[:-1], tails.offsets[:-1] + len(head_bytes)
+        starts = np.empty(2 * count, np.int64)
+        offsets = np.empty(2 * count + 1, np.int64)
+        starts[::2] = head_starts[:-1]
+        starts[1::2] = tails.offsets[:-1] + len(head_bytes)
         offsets[::2] = head_starts + tails.offsets
         offsets[1::2] = offsets[:-1:2] + size
         return cls(loops.take_spans(np.concatenate([head_bytes, tails.data]), starts, offsets), offsets[::2].copy())
@@ -63,7 +67,8 @@ class Records:
         """Undo `of`."""
         if len(self.data) == len(self) * head.itemsize:
             return self.data.view(head), Records.empty(len(self))
-        starts, head_offsets = self.offsets[:-1], np.arange(0, (len(self) + 1) * head.itemsize, head.itemsize)
+        starts = self.offsets[:-1]
+        head_offsets = np.arange(0, (len(self) + 1) * head.itemsize, head.itemsize)
         tail_offsets = self.offsets - head_offsets
         tails = Records(loops.take_spans(self.data, starts + head.itemsize, tail_offsets), tail_offsets)
         return loops.take_spans(self.data, starts, head_offsets).view(head), tails
@@ -81,7 +86,8 @@ class Records:
 
     def stretches(self, more_bytes: int = 0) -> Iterator[slice]:
         """Cut the records into batches, given that each record is to grow by so many bytes."""
-        ends, start = self.offsets + more_bytes * np.arange(len(self) + 1), 0
+        ends = self.offsets + more_bytes * np.arange(len(self) + 1)
+        start = 0
         while start < len(self):
             stop = max(int(np.searchsorted(ends, ends[start] + BATCH_BYTES, "right")) - 1, start + 1)
             yield slice(start, stop)

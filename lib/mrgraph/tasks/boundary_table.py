@@ -33,10 +33,12 @@ def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple
             yield partition, {"about": np.array([_INNER, partition, partition, 0]), **edges.arrays()}
             continue
         by_source = served_by_source(edges)
-        spread, summed = edges.take(by_source), edges.take(~by_source)
+        spread = edges.take(by_source)
+        summed = edges.take(~by_source)
         (sending, source_positions) = _positions(spread.sources)
         (receiving, target_positions) = _positions(summed.targets)
-        count, offset = len(sending) + len(receiving), np.uint32(len(sending))
+        count = len(sending) + len(receiving)
+        offset = np.uint32(len(sending))
         weights = np.concatenate([np.bincount(source_positions, spread.weights), np.ones(len(receiving))])
         to_partials = summed._replace(targets=target_positions + offset)
         sent = {"direct": sending, "slot_weight": weights, **to_partials.arrays()}
@@ -54,7 +56,8 @@ def assemble(plan: Plan, vertices: Arrays, pieces: list[Arrays]) -> Arrays:
     inner, outgoing, incoming = (
         [piece for piece in pieces if piece["about"][0] == side] for side in (_INNER, _OUT, _IN)
     )
-    size, edges = len(vertices["out_weight"]), [Edges.from_arrays(piece) for piece in inner]
+    size = len(vertices["out_weight"])
+    edges = [Edges.from_arrays(piece) for piece in inner]
     del inner, pieces[:]
     edges = edges or [Edges.joined([], plan.weighted)]
     blocks = build_blocks(edges, block_bounds(in_degrees(edges, size), np.array([0, size])))
@@ -63,9 +66,11 @@ def assemble(plan: Plan, vertices: Arrays, pieces: list[Arrays]) -> Arrays:
     for prefix, halves in (("out_", outgoing), ("in_", incoming)):
         peers, counts = (np.array([half["about"][column] for half in halves], np.int64) for column in (1, 3))
         starts = offsets_of(counts).astype(np.uint32)
-        through, direct = [], []
+        through = []
+        direct = []
         for half, start, end in zip(halves, starts, starts[1:], strict=False):
-            piece, ids = Edges.from_arrays(half), half["direct"]
+            piece = Edges.from_arrays(half)
+            ids = half["direct"]
             if prefix == "out_":
                 through.append(piece._replace(targets=piece.targets + start))
                 direct.append(Edges(ids, np.arange(start, start + len(ids), dtype=np.uint32)))

@@ -18,7 +18,8 @@ from mrgraph.tasks.wire import Routed, RoutedBatches
 
 BulkMessages = Iterator[tuple[int, Arrays]]
 
-_INPUT, _MESSAGE = b"I", b"M"
+_INPUT = b"I"
+_MESSAGE = b"M"
 _SENDER_BYTES = 5
 
 

@@ -26,7 +26,8 @@ class _Collecting(BulkOperator[NoSummary], StatefulOperator[NoSummary]):
     parts: list[str]  # Each partition's file has one of these addresses.
 
     def vertices(self, task: Task, partition: int) -> tuple[Names, Array]:
-        part, bounds = task.array_file(self.parts[partition]), self.plan.bounds
+        part = task.array_file(self.parts[partition])
+        bounds = self.plan.bounds
         with readable(part.address):
             size = bounds[partition + 1] - bounds[partition]
             return validation.names_of(part, size), validation.name_rank_of(part, size, bounds[-1])
@@ -40,13 +41,16 @@ class NameLabels(_Collecting):
     """Each label that is in use meets, at one reducer, the name that it stands for."""
 
     def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
-        values, (names, name_rank) = self.values(task, number), self.vertices(task, number)
+        values = self.values(task, number)
+        names, name_rank = self.vertices(task, number)
         columns = zip(self.plan.algorithm.columns, values, strict=True)
         labels = np.array([of_column for column, of_column in columns if column.holds_names], np.int64)
-        wanted, partitions = np.unique(labels), self.plan.partitions
+        wanted = np.unique(labels)
+        partitions = self.plan.partitions
         is_offered = (labels == name_rank).any(axis=0) | (not self.plan.method.holds_own_labels)
         offered = np.flatnonzero(is_offered)
-        asks, offers = dict(groups_of(wanted % partitions)), dict(groups_of(name_rank[offered] % partitions))
+        asks = dict(groups_of(wanted % partitions))
+        offers = dict(groups_of(name_rank[offered] % partitions))
         for reducer in sorted({*asks, *offers}):
             chosen = offered[offers.get(reducer, slice(0))]
             message = {"asker": np.array([number]), "wanted": wanted[asks.get(reducer, slice(0))]}
@@ -61,7 +65,8 @@ class NameLabels(_Collecting):
 
 class _Labels:
     def __init__(self, labels: list[Array], messages: list[Arrays]) -> None:
-        self.labels, self.names = np.concatenate(labels), Names.joined([Names.from_arrays(m) for m in messages])
+        self.labels = np.concatenate(labels)
+        self.names = Names.joined([Names.from_arrays(m) for m in messages])
         self.order = np.argsort(self.labels)
 
     def of(self, wanted: Array) -> Names:

@@ -83,7 +83,8 @@ class TaggedJob(MRJob):
     @contextlib.contextmanager
     def _printing_to_the_log(self) -> Iterator[None]:
         """Standard output is for records, and a user's program may print."""
-        records, log = self.stdout, self.stderr
+        records = self.stdout
+        log = self.stderr
         printed = io.TextIOWrapper(log, "utf-8", "backslashreplace", write_through=True)
         with contextlib.ExitStack() as stack:
             stack.callback(printed.detach)  # It would close the log otherwise.
@@ -134,7 +135,9 @@ class TaggedJob(MRJob):
 
     def _reduce(self, partition: int, batches: Iterator[Records]) -> None:
         self.task.begin(partition)
-        started, stats, tag = self._clock(), self.task.stats, wire.tags(self.task.config.reducers)[partition]
+        started = self._clock()
+        stats = self.task.stats
+        tag = wire.tags(self.task.config.reducers)[partition]
 
         def counted(lines: Records) -> Records:
             stats.records += len(lines)

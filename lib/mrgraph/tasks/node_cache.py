@@ -63,7 +63,8 @@ class _Disk:
 
     def __init__(self, root: Path, run: str) -> None:
         # The host is in the path because nodes may share a disk, and a missed pin must not look like a hit.
-        self.folder, limit = root / host() / run, _chosen_limit()
+        self.folder = root / host() / run
+        limit = _chosen_limit()
         self.limit = int(_SHARE_OF_DISK * shutil.disk_usage(root).total) if limit is None else limit
         self.folder.mkdir(parents=True, exist_ok=True)
         self.folder.touch()
@@ -89,7 +90,8 @@ class NodeCache:
     """A full disk or a damaged entry is a miss, and never a failure."""
 
     def __init__(self, run: str) -> None:
-        self._run, self._parents = run, _disks()
+        self._run = run
+        self._parents = _disks()
         self._disks: dict[str, _Disk | None] = {}
 
     def _disk(self, partition: int) -> _Disk | None:

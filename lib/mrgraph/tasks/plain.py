@@ -65,7 +65,9 @@ class Substep:
 
     def __init__(self, job: Any, number: int, kind: str, vertices: list[PlainVertex] | None = None) -> None:
         """If this substep ends the round, it checks each line that it writes and adds it to `vertices`."""
-        self._kind, self._step, self._vertices = kind, job.steps()[number], vertices
+        self._kind = kind
+        self._step = job.steps()[number]
+        self._vertices = vertices
         self._read, self._write = job.pick_protocols(number, kind)
 
     def __call__(self, lines: Iterable[bytes]) -> Iterator[bytes]:

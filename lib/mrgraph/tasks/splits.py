@@ -38,7 +38,8 @@ def map_inputs(sizes: Mapping[str, int], few_maps: bool, map_tasks: int | None =
     """Return what each map task reads of these files. With `few_maps`, small ones share a task."""
     if map_tasks and sizes:
         return _for_so_many(map_tasks, sizes)
-    tasks, space = list[list[Split]](), 0
+    tasks = list[list[Split]]()
+    space = 0
     for address, size in sizes.items():
         if few_maps and tasks and size <= space:
             tasks[-1].append(Split(address, 0, size))

@@ -44,7 +44,8 @@ def pieces_of(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[t
 
 
 def _by_source_partition(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Edges]]:
-    bounds, crossing = np.array(plan.bounds), Spool[int]()
+    bounds = np.array(plan.bounds)
+    crossing = Spool[int]()
     for edges in map(plan.visible, in_batches(chunks, BATCH_EDGES)):
         for other, piece in edges.grouped(owners(bounds, edges.sources)):
             if other == partition:

@@ -72,7 +72,8 @@ class _ServedStores(Stores):
 
 class Task:
     def __init__(self, config: TaskConfig) -> None:
-        self.config, self.fetch_seconds = config, 0.0
+        self.config = config
+        self.fetch_seconds = 0.0
         self.stores = spark_stores() if config.on_spark else _ServedStores()
         self.cache = node_cache.NodeCache(config.run)
         self.counters: Counters = {}  # These are the job's own.
@@ -140,7 +141,8 @@ class Task:
 
     def fetch(self, kind: str, partition: int) -> Arrays:
         """Return a file that an earlier job left for this partition: from the node's cache or shared storage."""
-        name, expected = side_name(kind, partition), self._stateful.files[kind].digests[partition]
+        name = side_name(kind, partition)
+        expected = self._stateful.files[kind].digests[partition]
         data = self.cache.get(partition, name, expected)
         if data is None:
             address = self._state_address(kind, partition)

@@ -82,7 +82,8 @@ def _by_tag(reducers: int) -> tuple[Array, Array]:
 
 def partitions_of_lines(block: bytes, reducers: int) -> tuple[Array, Records]:
     """Return the partition of each of a block's lines, and those lines as they are."""
-    text, (numbers, partitions) = np.frombuffer(block, np.uint8), _by_tag(reducers)
+    text = np.frombuffer(block, np.uint8)
+    numbers, partitions = _by_tag(reducers)
     offsets, found = loops.scan_lines(text)
     places = np.searchsorted(numbers[:-1], found)
     if offsets[-1] != len(text) or not np.array_equal(numbers[places], found):
@@ -100,7 +101,8 @@ def by_reducer(block: bytes, reducers: int) -> Iterator[tuple[int, memoryview]]:
     partitions, whole_lines = partitions_of_lines(block, reducers)
     if len(partitions) and partitions.min() == partitions.max():
         return iter([(int(partitions[0]), memoryview(block))])
-    starts, sizes = whole_lines.offsets[:-1], whole_lines.sizes
+    starts = whole_lines.offsets[:-1]
+    sizes = whole_lines.sizes
     groups = groups_of(partitions)
     return (
         (reducer, loops.take_spans(whole_lines.data, starts[places], offsets_of(sizes[places])).data)

@@ -46,7 +46,8 @@ class Communities(Algorithm):
             raise InputError(f"--method must be one of {', '.join(METHODS)}, not {method!r}")
         if not 0 <= resolution < math.inf:
             raise InputError(f"--resolution must be 0 or more, not {resolution}")
-        self.resolution, self.is_leiden = resolution, method == "leiden"
+        self.resolution = resolution
+        self.is_leiden = method == "leiden"
         self.weighted = None if self.is_leiden else False
         if resolution != 1 and not self.is_leiden:
             raise InputError("--resolution is for --method leiden")
@@ -80,7 +81,8 @@ class Communities(Algorithm):
         checks.check_groups(whole, labels, edges, "names a vertex to which its community does not connect it")
         weights = np.ones(edges.size) if edges.weights is None else edges.weights
         weights = weights * (1 + whole.setting.undirected * (edges.sources == edges.targets))
-        shares, modularity = weights / (weights.sum() or 1), report["modularity"]
+        shares = weights / (weights.sum() or 1)
+        modularity = report["modularity"]
         inside = shares[labels[edges.sources] == labels[edges.targets]].sum()
         found = inside - self.resolution * np.square(np.bincount(labels[edges.sources], shares)).sum()
         if not math.isclose(found, modularity, rel_tol=1e-9, abs_tol=1e-9):

@@ -40,11 +40,14 @@ class LabelPropagation(Method[Aggregates]):
         return Outcome(_messages(part.neighbourhood, part.name_rank, ()), {"state": state}, {})
 
     def step(self, part: Partition, superstep: Superstep[Aggregates]) -> Outcome:
-        near, old, inbox = part.neighbourhood, superstep.state["state"]["x"], superstep.inbox
+        near = part.neighbourhood
+        old = superstep.state["state"]["x"]
+        inbox = superstep.inbox
         has_hubs = bool(len(near.hubs))
         received = near.from_owners(unbundled(inbox, "mirrors") if has_hubs else inbox, np.uint32, _UNCHANGED)
         mirrors = np.where(received == _UNCHANGED, superstep.state["state"]["mirrors"], received)
-        phase, new = (superstep.number - 1) % len(_ROUNDS_WITH_HUBS) if has_hubs else _VOTE, old.copy()
+        phase = (superstep.number - 1) % len(_ROUNDS_WITH_HUBS) if has_hubs else _VOTE
+        new = old.copy()
         votes: Messages = ()
         if phase == _VOTE:
             new = _most_common(part, labels := np.concatenate([old, mirrors]))
@@ -73,10 +76,12 @@ def _messages(near: Neighbourhood, labels: Array, votes: Messages) -> Messages:
 
 def _most_common(part: Partition, labels: Array) -> Array:
     """Return the label that each of the partition's vertices would take by its own list."""
-    near, new = part.neighbourhood, labels[: part.size].copy()
+    near = part.neighbourhood
+    new = labels[: part.size].copy()
 
     def vote(rows: slice) -> None:
-        edges, ways = near.lists.edges(rows), near.ways[slice(*near.lists.offsets[[rows.start, rows.stop]])]
+        edges = near.lists.edges(rows)
+        ways = near.ways[slice(*near.lists.offsets[[rows.start, rows.stop]])]
         votes = np.sort(np.repeat(edges._replace(targets=labels.take(edges.targets)).keys(), ways))
         starts = np.flatnonzero(run_starts(votes))
         best = _winners(Edges.of_keys(votes[starts], np.diff(starts, append=len(votes))))
@@ -96,7 +101,8 @@ def _winners(votes: Edges) -> Edges:
 
 
 def _votes_to_sum(part: Partition, labels: Array) -> Iterator[tuple[int, bytes]]:
-    near, occupied = part.neighbourhood, np.array(part.setting.occupied)
+    near = part.neighbourhood
+    occupied = np.array(part.setting.occupied)
     edges = Edges.joined([near.entries_of(near.own_hubs), near.delegated()])
     votes = Edges(near.ids(part.first)[edges.sources], labels[edges.targets], edges.weights).merged()
     hashes = scrambled(votes.targets.astype(np.uint64)) >> np.uint64(32)
@@ -113,7 +119,8 @@ def _votes_in(inbox: Mapping[int, bytes]) -> Edges:
 
 
 def verify(whole: WholeGraph, found: Array) -> str:
-    edges, labels = checks.both_ways(checks.simple_edges(whole)), whole.graph.name_rank.copy()
+    edges = checks.both_ways(checks.simple_edges(whole))
+    labels = whole.graph.name_rank.copy()
     for _ in range(steps := whole.setting.iterations or 0):
         vertices, candidates, votes = edges._replace(targets=labels[edges.targets]).merged()
         order = np.lexsort((candidates, -np.asarray(votes), vertices))

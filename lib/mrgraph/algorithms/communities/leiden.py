@@ -42,7 +42,8 @@ NO_LABEL = np.iinfo(np.uint32).max
 _MIN_PASS_GAIN = 0.01  # A level's moves end with a pass that adds less than this share to the iteration's gain.
 _MAX_PASSES = 20
 _BATCHES = 64  # The more there are in a pass, the fewer proposals are out of date.
-_MIN_BATCH, _MAX_BATCH = 1 << 14, 1 << 19
+_MIN_BATCH = 1 << 14
+_MAX_BATCH = 1 << 19
 _NONE = np.empty(0, np.uint32)
 
 
@@ -66,7 +67,8 @@ def volumes(lists: Adjacency, size: int) -> Array:
     """Return those of the first so many vertices."""
     if lists.weights is None:
         return lists.degrees[:size].astype(float)
-    volume, is_linked = np.zeros(size), lists.degrees[:size] > 0
+    volume = np.zeros(size)
+    is_linked = lists.degrees[:size] > 0
     with np.errstate(over="ignore"):
         volume[is_linked] = np.add.reduceat(lists.weights[: lists.offsets[size]], lists.offsets[:size][is_linked])
     return volume
@@ -97,14 +99,13 @@ def move(
 
     The `fixed` vertices do not move.
     """
-    moving, degrees = (
-        kernels.Moving(*level, scale, community, totals, np.ones(len(community), bool)),
-        level.lists.degrees,
-    )
+    moving = kernels.Moving(*level, scale, community, totals, np.ones(len(community), bool))
+    degrees = level.lists.degrees
     accumulators = [_Accumulator.for_labels(len(totals)) for _ in range(workers.threads)]
     for _ in range(_MAX_PASSES):
         moving.is_active[fixed] = False
-        active, gain = np.flatnonzero(moving.is_active[:size]).astype(np.uint32), 0.0
+        active = np.flatnonzero(moving.is_active[:size]).astype(np.uint32)
+        gain = 0.0
         costs = degrees[active]
         for rows in ranges_of(costs, min(max(costs.sum() // _BATCHES, _MIN_BATCH), _MAX_BATCH)):
             gain += _move_batch(moving, active[rows], costs[rows], workers, accumulators)
@@ -118,7 +119,9 @@ def _move_batch(
     moving: kernels.Moving, vertices: Array, costs: Array, workers: Workers, accumulators: list[_Accumulator]
 ) -> float:
     moving.is_active[vertices] = False
-    best, lead, ends = np.empty(len(vertices), np.uint32), np.empty(len(vertices)), np.cumsum(costs + 8)
+    best = np.empty(len(vertices), np.uint32)
+    lead = np.empty(len(vertices))
+    ends = np.cumsum(costs + 8)
     threads = min(workers.threads, ends[-1] // _MIN_BATCH + 1)
     bounds = np.searchsorted(ends, np.arange(threads + 1) * ends[-1] // threads, "right")
     shares = [slice(*pair) for pair in itertools.pairwise(bounds)]
@@ -143,7 +146,8 @@ def _grouped(labels: Array, count: int, lists: Adjacency, order: Array) -> tuple
     """Return the vertices by label and then in some order, where each label starts, and ranges for the threads."""
     keys = labels.take(order).astype(np.uint64) << np.uint64(32) | np.arange(len(labels), dtype=np.uint32)
     keys.sort()
-    members, starts = order.take(keys.astype(np.uint32)), offsets_of(np.bincount(labels, minlength=count))
+    members = order.take(keys.astype(np.uint32))
+    starts = offsets_of(np.bincount(labels, minlength=count))
     return members, starts, ranges_of(np.diff(offsets_of(lists.degrees.take(members))[starts]))
 
 
@@ -174,7 +178,9 @@ def contracted(lists: Adjacency, cluster: Array, count: int, size: int, threads:
 
 def iteration(level: Level, community: Array, scale: float, workers: Workers) -> tuple[Array, Level]:
     """Improve some communities. Returns the new ones, numbered from 0, and the level whose vertices they are."""
-    community, clusters, gained = community.copy(), list[Array](), 0.0
+    community = community.copy()
+    clusters = list[Array]()
+    gained = 0.0
     while True:
         size = len(community)
         with progress.step(f"level {len(clusters) + 1}"):
@@ -188,7 +194,8 @@ def iteration(level: Level, community: Array, scale: float, workers: Workers) ->
             above = np.empty(clustered, np.uint32)
             above[cluster] = community
             lists = contracted(level.lists, cluster, clustered, size, workers.threads)
-            level, community = Level(lists, np.bincount(cluster, level.volume, clustered)), above
+            level = Level(lists, np.bincount(cluster, level.volume, clustered))
+            community = above
             clusters.append(cluster)
     community = np.arange(size, dtype=np.uint32)
     for cluster in reversed(clusters):

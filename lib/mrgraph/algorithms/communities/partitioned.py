@@ -159,8 +159,11 @@ class PartitionedLeiden(Method[Phase]):
 
     def _next_iteration(self, part: Partition, name_rank: Array, labels: Array, totals: Array, phase: Phase) -> Outcome:
         """Measure the communities that the partition's vertices and mirrors are now in, and start to improve them."""
-        lists, size, scale = part.neighbourhood.lists, part.size, self._scale(phase)
-        volume, whole = leiden.volumes(lists, size), phase.volume or 1
+        lists = part.neighbourhood.lists
+        size = part.size
+        scale = self._scale(phase)
+        volume = leiden.volumes(lists, size)
+        whole = phase.volume or 1
         inside = leiden.volumes(_inside(lists, labels, size), size)
         shares = inside / whole - self.resolution * (volume / whole) * (totals[:size] / whole)
         delegated = part.neighbourhood.delegated()
@@ -170,13 +173,15 @@ class PartitionedLeiden(Method[Phase]):
         found = {"modularity": modularity, "communities": int(np.count_nonzero(labels[:size] == name_rank))}
 
         in_use, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
-        community, hubs = places.astype(np.uint32), part.neighbourhood.own_hubs
+        community = places.astype(np.uint32)
+        hubs = part.neighbourhood.own_hubs
         leiden.move(Level(lists, volume), community, totals[firsts], scale, size, part.workers, fixed=hubs)
         outcome = _cluster(part, _Vertices(volume, name_rank, in_use[community[:size]]), scale)
         return Outcome(outcome.messages, {f"labels-{len(phase.counts)}": {"x": labels[:size]}, **outcome.state}, found)
 
     def aggregate(self, last: Phase, totals: Sequence[Totals]) -> Aggregated[Phase]:
-        whole, phase = summed(totals), replace(last)
+        whole = summed(totals)
+        phase = replace(last)
         if last.move == "contract":
             fits = whole["size"] <= MAX_CLUSTER_GRAPH
             phase.move, phase.level = ("solve", last.level) if fits else ("gather", last.level + 1)
@@ -185,9 +190,11 @@ class PartitionedLeiden(Method[Phase]):
         elif last.move == "choose":
             phase.move = "contract" if whole["gaining"] else "settle"
         elif last.level:
-            phase.move, phase.level = "descend", last.level - 1
+            phase.move = "descend"
+            phase.level = last.level - 1
         else:
-            phase.move, phase.counts = "contract", [*last.counts, int(whole["communities"])]
+            phase.move = "contract"
+            phase.counts = [*last.counts, int(whole["communities"])]
             phase.modularities = [*last.modularities, whole["modularity"]]
         return Aggregated(phase, phase.gain(MAX_ITERATIONS) if phase.counts else 1.0, None)
 
@@ -214,14 +221,16 @@ def _inside(lists: Adjacency, labels: Array, size: int) -> Adjacency:
         edges = edges.take(labels[edges.sources] == labels[edges.targets]).shifted(rows.start, 0)
         return Adjacency.of([edges], rows.stop - rows.start)
 
-    kind, pieces = None if lists.weights is None else float, map(of_range, ranges_of(lists.degrees[:size]))
+    kind = None if lists.weights is None else float
+    pieces = map(of_range, ranges_of(lists.degrees[:size]))
     offsets, targets, weights = joined_lists(pieces, size, len(lists.targets), kind)
     return Adjacency(offsets, targets, weights if kind else None)
 
 
 def _cluster(part: Partition, vertices: _Vertices, scale: float) -> Outcome:
     """Cut the partition's share of each community into connected clusters, and tell the mirrors their leaders."""
-    near, alone = part.neighbourhood, np.arange(part.size, dtype=np.uint32)
+    near = part.neighbourhood
+    alone = np.arange(part.size, dtype=np.uint32)
     labels = np.concatenate([vertices.community, np.full(len(near.mirrors), -1)])
     labels[near.own_hubs] = -2 - np.arange(len(near.own_hubs))  # Each of them stays alone.
     inside = _inside(near.lists, labels, part.size)
@@ -241,7 +250,8 @@ def _contract(part: Partition, near: Neighbourhood, state: State, inbox: Mapping
     file = state["vertices"]
     leaders = np.concatenate([file["leaders"], near.from_owners(inbox, np.uint32, NO_LABEL)])
     ids, cluster = np.unique(leaders, return_inverse=True)
-    cluster, count = cluster.astype(np.uint32), len(ids)
+    cluster = cluster.astype(np.uint32)
+    count = len(ids)
     clusters = _Vertices.from_arrays(file).merged(cluster[: part.size], count)
     lists = leiden.contracted(near.lists, cluster, count, part.size)
     is_open = lists.degrees > 0
@@ -261,7 +271,9 @@ def _contract(part: Partition, near: Neighbourhood, state: State, inbox: Mapping
 
 
 def _to_leaders(piece: Arrays, hubs: Array, setting: Setting) -> Iterator[tuple[int, bytes]]:
-    ids, edges, vertices = piece["ids"], Edges.from_arrays(piece), _Vertices.from_arrays(piece)
+    ids = piece["ids"]
+    edges = Edges.from_arrays(piece)
+    vertices = _Vertices.from_arrays(piece)
     owner = owners(np.array(setting.bounds), ids)
     starting, ending = (dict(groups_of(owner[ends])) for ends in edges[:2])
     for partition, places in groups_of(owner):
@@ -279,9 +291,11 @@ def _gather(part: Partition, messages: Mapping[int, Arrays], level: int, hubs: l
     askers = np.repeat(np.array([*messages], np.uint16), [len(message["ids"]) for message in messages.values()])
     vertices = _Vertices.from_arrays(*files).merged(members, part.size)
 
-    bounds, by_peer = np.array(part.setting.bounds), defaultdict(list)
+    bounds = np.array(part.setting.bounds)
+    by_peer = defaultdict(list)
     for edges in map(Edges.from_arrays, files):
-        starts, ends = owners(bounds, edges.sources), owners(bounds, edges.targets)
+        starts = owners(bounds, edges.sources)
+        ends = owners(bounds, edges.targets)
         for peer, some in edges.grouped(np.where(starts == part.number, ends, starts)):
             by_peer[peer].append(some)
     merged = {peer: [Edges.joined(by_peer.pop(peer)).merged()] for peer in list(by_peer)}
@@ -292,15 +306,16 @@ def _gather(part: Partition, messages: Mapping[int, Arrays], level: int, hubs: l
 
 
 def _choose(part: Partition, near: Neighbourhood, superstep: Superstep[Phase], scale: float) -> Outcome:
-    vertices, theirs = _Vertices.from_arrays(superstep.state["vertices"]), near.from_owners(superstep.inbox, ("f8", 2))
-    volume, community = (
-        np.concatenate([vertices.volume, theirs[:, 0]]),
-        np.concatenate([vertices.community, theirs[:, 1]]),
-    )
+    vertices = _Vertices.from_arrays(superstep.state["vertices"])
+    theirs = near.from_owners(superstep.inbox, ("f8", 2))
+    volume = np.concatenate([vertices.volume, theirs[:, 0]])
+    community = np.concatenate([vertices.community, theirs[:, 1]])
     ids = near.ids(part.first)
     stays = hashed(ids, superstep.number) >> np.uint64(63) == 0
     is_hub = np.isin(ids, near.hubs)
-    best, best_staying, leaders = np.zeros(part.size), np.zeros(part.size), ids[: part.size].copy()
+    best = np.zeros(part.size)
+    best_staying = np.zeros(part.size)
+    leaders = ids[: part.size].copy()
     for rows in ranges_of(near.lists.degrees[: part.size]):
         sources, targets, weights = near.lists.edges(rows)
         if weights is None:  # The partition has no edges on this level.

@@ -84,16 +84,19 @@ class _Border(NamedTuple):
 
     def open_labels(self) -> tuple[Array, Array]:
         """Return the labels that need answers, in order, and the least vertex that each is known to stand for."""
-        current, members = self.current[~self.is_final], self.members[~self.is_final]
+        current = self.current[~self.is_final]
+        members = self.members[~self.is_final]
         labels = distinct(np.concatenate([current, self.pairs.sources, self.pairs.targets]))
         return labels, _least_by(np.searchsorted(labels, current), members, labels)
 
     def after(self, answers: _Answers) -> _Border:
         order = np.argsort(answers.labels)
         labels, become, is_final = (column[order] for column in answers)
-        current, final = self.current.copy(), self.is_final.copy()
+        current = self.current.copy()
+        final = self.is_final.copy()
         places = np.searchsorted(labels, current[~self.is_final])
-        current[~self.is_final], final[~self.is_final] = become[places], is_final[places]
+        current[~self.is_final] = become[places]
+        final[~self.is_final] = is_final[places]
         pairs = Edges(*(become[np.searchsorted(labels, ends)] for ends in self.pairs[:2]))
         return _Border(self.members, current, final, pairs.take(pairs.sources != pairs.targets).deduped())
 
@@ -113,7 +116,9 @@ class Contraction(Method[Phase]):
 
     def start(self, part: Partition) -> Outcome:
         """Boundary values count as vertices here, since each joins all the vertices that it serves."""
-        (outgoing, incoming, _), size, name_rank = part.boundary, part.size, part.name_rank
+        outgoing, incoming, _ = part.boundary
+        size = part.size
+        name_rank = part.name_rank
         assert name_rank is not None
         first_in = size + outgoing.size
         forest = _UnionFind(first_in + incoming.size)
@@ -148,7 +153,8 @@ class Contraction(Method[Phase]):
         number, state, inbox, phase = superstep
         if phase.move == "meet":
             touching = state["slots"]
-            theirs, members = unpack(touching["bounds"], inbox).astype(np.uint32), touching["members"]
+            theirs = unpack(touching["bounds"], inbox).astype(np.uint32)
+            members = touching["members"]
             pairs = Edges(theirs, touching["labels"]).deduped()
             return self._ask(_Border(members, members, np.zeros(len(members), bool), pairs), number, len(theirs))
         messages = {sender: arrays.loads(payload) for sender, payload in inbox.items()}
@@ -163,10 +169,12 @@ class Contraction(Method[Phase]):
     def _ask(self, border: _Border, salt: int, values_received: int) -> Outcome:
         """Tell each open label's owner what this partition knows of it, in case the border does not fit one task."""
         labels, least = border.open_labels()
-        choice, is_linked = hashed(labels, salt), np.zeros(len(labels), bool)
+        choice = hashed(labels, salt)
+        is_linked = np.zeros(len(labels), bool)
         for ends, others, _ in (border.pairs, border.pairs.reversed()):
             places = np.searchsorted(labels, ends)
-            choice, is_linked[places] = _least_by(places, hashed(others, salt), choice), True
+            choice = _least_by(places, hashed(others, salt), choice)
+            is_linked[places] = True
         asks = {"labels": labels, "least": least, "choice": choice, "is_linked": is_linked}
         occupied = self.setting.occupied
         owners = (hashed(labels, 0) >> np.uint64(32)).astype(np.int64) % len(occupied)
@@ -182,7 +190,8 @@ class Contraction(Method[Phase]):
     def _choose(asks: dict[int, Arrays]) -> Outcome:
         """Answer as an owner. A label without neighbours anywhere is a whole component, named by its least vertex."""
         labels = distinct(np.concatenate([np.empty(0, np.uint32), *(ask["labels"] for ask in asks.values())]))
-        least, choice = labels.copy(), np.full(len(labels), np.iinfo(np.uint64).max)
+        least = labels.copy()
+        choice = np.full(len(labels), np.iinfo(np.uint64).max)
         is_final = np.ones(len(labels), bool)
         places_of = {sender: np.searchsorted(labels, ask["labels"]) for sender, ask in asks.items()}
         for sender, places in places_of.items():

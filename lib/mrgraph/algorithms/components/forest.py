@@ -16,9 +16,11 @@ class SpanningForest:
     """Runs union-find over the codes of names. Of the edges it leaves a spanning forest, with the same components."""
 
     def __init__(self, least_weight: float | None) -> None:
-        self.least_weight, self.dropped = -math.inf if least_weight is None else least_weight, 0
+        self.least_weight = -math.inf if least_weight is None else least_weight
+        self.dropped = 0
         self._has_stopped = False
-        self._small, self._others = np.zeros(1, np.uint32), np.zeros(1, np.uint32)
+        self._small = np.zeros(1, np.uint32)
+        self._others = np.zeros(1, np.uint32)
         self._codes: dict[loops.NameTable, Array] = {}
         self._other_count = self._ends = 0
 
@@ -52,7 +54,8 @@ class SpanningForest:
             return codes
         known = self._codes.get(table, codes[:0])
         if (new := largest + 1 - loops.TEXT_CODES - len(known)) > 0:
-            first, new = loops.TEXT_CODES + self._other_count, new + len(known) // 4
+            first = loops.TEXT_CODES + self._other_count
+            new = new + len(known) // 4
             known = self._codes[table] = np.concatenate([known, np.arange(first, first + new, dtype=np.uint32)])
             self._other_count += new
             self._others = _grown(self._others, self._other_count)
@@ -61,7 +64,8 @@ class SpanningForest:
     def stop(self) -> None:
         """Free its memory, and leave all later edges as they are."""
         self._has_stopped = True
-        self._small, self._others = np.zeros(1, np.uint32), np.zeros(1, np.uint32)
+        self._small = np.zeros(1, np.uint32)
+        self._others = np.zeros(1, np.uint32)
         self._codes = {}
 
 

@@ -65,12 +65,15 @@ class Peeling(Method[Aggregates]):
         return _peel(part, before, mirrors, None)
 
     def step(self, part: Partition, superstep: Superstep[Aggregates]) -> Outcome:
-        state, inbox, near = superstep.state["state"], superstep.inbox, part.neighbourhood
+        state = superstep.state["state"]
+        inbox = superstep.inbox
+        near = part.neighbourhood
         if not inbox and not (superstep.number == 1 and len(near.own_hubs)):  # A hub has no estimate before this.
             return Outcome((), {"state": state}, {"change": 0})
         support = _Support.from_arrays(state)
         if len(near.hubs):
-            support, inbox = support.updated(unbundled(inbox, "support")), unbundled(inbox, "mirrors")
+            support = support.updated(unbundled(inbox, "support"))
+            inbox = unbundled(inbox, "mirrors")
         received = near.from_owners(inbox, np.uint32, _UNKNOWN)
         outcome = _peel(part, state["x"], np.minimum(state["mirrors"], received), support)
         return outcome._replace(values_received=int(np.count_nonzero(received != _UNKNOWN)))
@@ -78,7 +81,8 @@ class Peeling(Method[Aggregates]):
 
 def _peel(part: Partition, before: Array, mirrors: Array, support: _Support | None) -> Outcome:
     """Without a `support`, nothing is known yet of the hubs' other neighbours."""
-    near, lists = part.neighbourhood, part.neighbourhood.lists
+    near = part.neighbourhood
+    lists = part.neighbourhood.lists
     estimates = np.concatenate([lists.degrees[: part.size].astype(np.uint32), mirrors])
     if support is None:
         estimates[near.own_hubs] = _UNKNOWN
@@ -92,15 +96,18 @@ def _peel(part: Partition, before: Array, mirrors: Array, support: _Support | No
     x = estimates[: part.size]
 
     # An estimate can lower only neighbours whose own are higher.
-    cut, highest = near.lists.edges(slice(part.size, part.size + len(mirrors))), np.zeros_like(x)
+    cut = near.lists.edges(slice(part.size, part.size + len(mirrors)))
+    highest = np.zeros_like(x)
     np.maximum.at(highest, cut.targets, estimates[cut.sources])
     highest[near.own_hubs] = _UNKNOWN
     is_news = (x < before) & (x < highest)
     messages: Messages = near.to_mirrors(np.where(is_news, x, _UNKNOWN), _UNKNOWN)
-    state, change = {"x": x, "mirrors": mirrors}, int(np.count_nonzero(is_news))
+    state = {"x": x, "mirrors": mirrors}
+    change = int(np.count_nonzero(is_news))
     if len(near.hubs):
         to_hubs = list(_support_to_send(part, x, before))
-        messages, change = bundled(mirrors=messages, support=to_hubs), change + len(to_hubs)
+        messages = bundled(mirrors=messages, support=to_hubs)
+        change = change + len(to_hubs)
         state |= support._asdict() if support else {}
     return Outcome(messages, {"state": state}, {"change": change})
 
@@ -129,7 +136,8 @@ class Cores(Algorithm):
         return MemoryNeed(per_vertex=80, per_edge=40, streams=False)
 
     def verify(self, whole: WholeGraph, columns: Sequence[Array], report: Report) -> str:
-        core, edges = columns[0].astype(np.int64), checks.both_ways(checks.simple_edges(whole))
+        core = columns[0].astype(np.int64)
+        edges = checks.both_ways(checks.simple_edges(whole))
         support = np.bincount(edges.sources[core[edges.targets] >= core[edges.sources]], minlength=whole.size)
         checks.refuse(whole, support < core, "is above its number of neighbours in that core")
         peers = Adjacency.of([edges.take(core[edges.sources] == core[edges.targets])], whole.size)

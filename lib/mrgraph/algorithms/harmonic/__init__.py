@@ -57,7 +57,8 @@ class Harmonic(Algorithm):
     def comment(self, report: Report) -> None:
         if not report["converged"]:  # The longer distances are missing, so no error is known.
             return
-        error, is_settled = report["expected_error"], report.get("top_is_settled")
+        error = report["expected_error"]
+        is_settled = report.get("top_is_settled")
         if error and is_settled is None:
             warn("these are estimates, with an expected error of %.1f%%; --top gives exact rows", 100 * error)
         elif is_settled is False:
@@ -72,21 +73,26 @@ class Harmonic(Algorithm):
 
     def verify(self, whole: WholeGraph, columns: Sequence[Array], report: Report) -> str:
         """An estimate may be off by five standard errors, and by a few neighbours that share a register."""
-        [values], edges = columns, checks.all_edges(whole)
-        by_value, error = np.argsort(values, kind="stable"), report["expected_error"]
+        [values] = columns
+        edges = checks.all_edges(whole)
+        by_value = np.argsort(values, kind="stable")
+        error = report["expected_error"]
         if "top_is_settled" in report:  # Only the rows of the top have values then.
-            by_value, error = by_value[-(whole.setting.top or 0) :], 0
+            by_value = by_value[-(whole.setting.top or 0) :]
+            error = 0
         neighbours = in_degrees([edges.take(edges.sources != edges.targets).deduped()], whole.size)
         is_too_low = np.zeros(whole.size, bool)
         is_too_low[by_value] = values[by_value] < neighbours[by_value]
         checks.refuse(whole, is_too_low, "is below its number of in-neighbours")
 
         sampled = by_value[np.unique(np.linspace(0, len(by_value) - 1, _SAMPLES).astype(int))]
-        exact, lists = values.copy(), Adjacency.of([edges.reversed()], whole.size)
+        exact = values.copy()
+        lists = Adjacency.of([edges.reversed()], whole.size)
         for vertex in sampled:
             levels = enumerate(checks.levels(lists, np.array([vertex])))
             exact[vertex] = sum(len(level) / distance for distance, level in levels if distance)
-        factor, slack = math.exp(5 * error) + 1e-9, 2 * bool(error)
+        factor = math.exp(5 * error) + 1e-9
+        slack = 2 * bool(error)
         is_wrong = np.zeros(whole.size, bool)
         is_wrong[sampled] = ~(np.maximum(values, exact) <= factor * np.minimum(values, exact) + slack)[sampled]
         checks.refuse(whole, is_wrong, "is too far from what a breadth-first search gives")

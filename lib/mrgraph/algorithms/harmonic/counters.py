@@ -35,12 +35,14 @@ class Counters:
     def singletons(self, name_rank: Array, index: int) -> Array:
         """Return a slice of each vertex's counter of itself. It depends on the names, and not on the ids."""
         if self.is_set:
-            places, values = name_rank.astype(np.int64) >> 3, 1 << (name_rank & 7)
+            places = name_rank.astype(np.int64) >> 3
+            values = 1 << (name_rank & 7)
         else:
             mixed = scrambled(scrambled(name_rank.astype(np.uint64) + np.uint64(1)))
             places = (mixed >> np.uint64(48)).astype(np.int64) * self.total >> 16
             values = 33 - np.frexp((scrambled(mixed) >> np.uint64(32) | np.uint64(1)).astype(float))[1]
-        counters, rows = np.zeros((len(name_rank), self.width), np.uint8), np.flatnonzero(places // self.width == index)
+        counters = np.zeros((len(name_rank), self.width), np.uint8)
+        rows = np.flatnonzero(places // self.width == index)
         counters[rows, places[rows] % self.width] = values[rows]
         return counters
 
@@ -55,7 +57,8 @@ class Counters:
     def _of_zeros(self) -> tuple[Array, Array]:
         """Return the estimate's numerator, and Ertl's term of its denominator, for each number of empty registers."""
         share = np.arange(self.width + 1) / self.width
-        sigma, power = share.copy(), share
+        sigma = share.copy()
+        power = share
         for exponent in range(64):
             power = power * power
             sigma += power * 2.0**exponent

@@ -87,7 +87,8 @@ class HyperBall(Method[Radius]):
         if radius.search:
             self._grown = np.empty((0, 0), np.uint8)
             return self._top.step(part, state, inbox, radius.search)
-        form, x = Counters(self.counter_bytes, radius.width, self.has_sets), writable(state["state"])["x"]
+        form = Counters(self.counter_bytes, radius.width, self.has_sets)
+        x = writable(state["state"])["x"]
         if radius.distance:
             balls = writable(state["balls"])
             if self._grown.shape != balls["counters"].shape:
@@ -96,14 +97,16 @@ class HyperBall(Method[Radius]):
             links = Links(part.blocks, part.pending, part.boundary, part.workers)
             received = links.grow(Senders(balls["counters"], balls["has_grown"]), receivers, inbox)
         else:
-            counters, received = form.singletons(state["names"]["rank"], radius.slice), 0
+            counters = form.singletons(state["names"]["rank"], radius.slice)
+            received = 0
             balls = {"counters": counters, "sizes": np.zeros(part.size)}
             receivers = Receivers(counters, counters, np.ones(part.size, bool), form.is_set)
         counts_gains = radius.distance > (1 if radius.counts_neighbours else 0)
 
         def adopt(rows: Array) -> float:
             sizes = form.sizes(kernels.adopt_counters(receivers.old, receivers.grown, rows, form.table))
-            gains, balls["sizes"][rows] = sizes - balls["sizes"][rows], sizes
+            gains = sizes - balls["sizes"][rows]
+            balls["sizes"][rows] = sizes
             if counts_gains:
                 x[rows] += gains / radius.distance
             return float(gains.sum())
@@ -112,7 +115,8 @@ class HyperBall(Method[Radius]):
         pairs = sum(parallel_map(adopt, grown_rows(receivers), part.workers.threads))
         totals = {"pairs": pairs, "change": int(np.count_nonzero(receivers.has_grown))}
         if radius.counts_neighbours and radius.slice == radius.distance == 0:
-            x, received = _in_neighbours(part, inbox), part.boundary.incoming.size
+            x = _in_neighbours(part, inbox)
+            received = part.boundary.incoming.size
             totals["neighbours"] = float(x.sum())
         messages = messages_of(balls, part.boundary, form.is_set)
         return Outcome(messages, {"state": {"x": x}, "balls": balls}, totals, received)
@@ -143,8 +147,10 @@ class HyperBall(Method[Radius]):
 
     def report(self, aggregates: Radius) -> Mapping[str, Any]:
         """The mean and the effective diameter are over the pairs of distinct vertices that a path joins."""
-        pairs, within = np.array(aggregates.pairs), np.cumsum([0.0, *aggregates.pairs])
-        distances, is_joined = np.arange(len(within)), within[-1] > 0
+        pairs = np.array(aggregates.pairs)
+        within = np.cumsum([0.0, *aggregates.pairs])
+        distances = np.arange(len(within))
+        is_joined = within[-1] > 0
         return {
             "expected_error": 0.0 if aggregates.is_searched else self.error,
             "neighbourhood_function": (self.setting.bounds[-1] + within).tolist(),

@@ -118,7 +118,8 @@ class TopSearch:
 
     def _after_batch(self, last: Search) -> Search:
         best = sorted([*last.best, *(candidate.value for candidate in last.batch)], reverse=True)[: self.top]
-        ratios, factors = defaultdict(list), dict(last.factors)
+        ratios = defaultdict(list)
+        factors = dict(last.factors)
         for candidate in last.batch:
             if candidate.estimate:
                 ratios[candidate.group].append(candidate.value / candidate.estimate)

@@ -153,7 +153,8 @@ class Lanczos(Method[Cycle]):
     def _begin(self, part: Partition, superstep: Superstep[Cycle]) -> Outcome:
         """Start from the weight of each vertex's in-edges. Without an edge of any weight, the scores stay equal."""
         _, state, inbox, cycle = superstep
-        hubs, first = np.ones((part.size, 2)), state["vector-0"]["x"].copy()
+        hubs = np.ones((part.size, 2))
+        first = state["vector-0"]["x"].copy()
         in_weight = _along(part.boundary.incoming.links(), part.boundary.received(inbox, ("f8", 2), 0), part.size)
         for edges in part.pending:
             in_weight += _along(edges, hubs, part.size)
@@ -185,16 +186,23 @@ class Lanczos(Method[Cycle]):
             return self._begin(part, superstep)
         if cycle.move == "restart":
             return self._restart(part, state, cycle)
-        is_forward, index = cycle.move == "authority", cycle.index
-        boundary, newest = part.boundary if is_forward else part.boundary.reversed(), state[f"vector-{index}"]["x"]
+        is_forward = cycle.move == "authority"
+        index = cycle.index
+        boundary = part.boundary if is_forward else part.boundary.reversed()
+        newest = state[f"vector-{index}"]["x"]
         inverse_norm = cycle.pair(lambda start: start.inverse_norm(index))
         is_first = not (is_forward or index)
         product = np.empty((part.size, 2), float if is_first else np.float32)
         if is_forward:
-            sent, factors, kind = state["hubs"]["x"], np.full(2, cycle.scale), f"vector-{index + 1}"
+            sent = state["hubs"]["x"]
+            factors = np.full(2, cycle.scale)
+            kind = f"vector-{index + 1}"
             terms = [(edges, sent) for edges in part.pending]
         else:
-            sent, factors, kind, terms = newest, cycle.scale * inverse_norm, "hubs", []
+            sent = newest
+            factors = cycle.scale * inverse_norm
+            kind = "hubs"
+            terms = []
         if boundary.incoming.size:
             terms.append((boundary.incoming.links(), boundary.received(inbox, ("f8", 2), 0)))
         added = [(_along(edges, pairs, part.size), np.ones(2)) for edges, pairs in terms]
@@ -235,7 +243,8 @@ class Lanczos(Method[Cycle]):
 
     def _after_product(self, last: Cycle, whole: Totals) -> Aggregated[Cycle]:
         """Take in the next vector. If that has shown the cycle's first one to be good enough, end the run."""
-        tol, gap = self.setting.tol, _gap(self.setting)
+        tol = self.setting.tol
+        gap = _gap(self.setting)
         l2_factor = self.setting.bounds[-1] ** 0.5 * tol / gap
         ours = last.starts[0].extended(whole["square 0"] ** 0.5, whole["sum"], whole["length"], tol, l2_factor)
         other = last.starts[1].extended(whole["square 1"] ** 0.5, whole["sum"], 0, gap, 1)
@@ -259,7 +268,8 @@ class Lanczos(Method[Cycle]):
         """Without an edge of any weight, all scores are equal."""
         if not aggregates.totals.get("hubs"):
             return [np.full(part.size, 1 / self.setting.bounds[-1])] * 2
-        scores, totals = state["scores"], aggregates.totals
+        scores = state["scores"]
+        totals = aggregates.totals
         return [scores["authority"] / totals["authorities"], scores["hub"] / totals["hubs"]]
 
     def report(self, aggregates: Cycle) -> Mapping[str, Any]:
@@ -295,8 +305,10 @@ def _heaviest(block: Block) -> float:
 
 def _is_unique(cycle: Cycle, gap: float) -> bool:
     """Tell whether the second start's end, without its share of the first one's, is short of the top eigenvalue."""
-    (ours, other), totals = cycle.starts, cycle.totals
-    cosine, top = totals["cross"] / (ours.norms[0] * other.norms[0]), ours.quotients[0]
+    ours, other = cycle.starts
+    totals = cycle.totals
+    cosine = totals["cross"] / (ours.norms[0] * other.norms[0])
+    top = ours.quotients[0]
     rest = other.quotients[0] - 2 * cosine * totals["hubs cross"] + cosine**2 * top
     return 1 - cosine**2 < _MIN_ANGLE**2 or rest / (1 - cosine**2) < (1 - gap) * top
 
@@ -330,7 +342,8 @@ class Hits(Algorithm):
         if not whole.vertices.out_weight.any():
             checks.refuse(whole, (authority != 1 / whole.size) | (hub != authority), "is not the same as all others")
             return "without an edge of any weight, all scores are equal"
-        next_hub, next_authority = _product(whole, authority, is_forward=False), _product(whole, hub, is_forward=True)
+        next_hub = _product(whole, authority, is_forward=False)
+        next_authority = _product(whole, hub, is_forward=True)
         change = max(np.abs(_shares(next_hub) - hub).sum(), np.abs(_shares(next_authority) - authority).sum())
         if not change <= (allowed := 2 * whole.setting.tol + 1e-12):
             raise MrgraphError(f"verification failed: the residual is {change:.2e}, above {allowed:.2e}")

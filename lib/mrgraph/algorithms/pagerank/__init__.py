@@ -63,7 +63,8 @@ class PageRank(ProgramAlgorithm, HasOwnSolver, StartsAnywhere, Personalized):
     def device_solver(self, whole: WholeGraph, device: str) -> Solver:
         from mrgraph.algorithms.programs.opencl import DeviceSteps, Walk
 
-        walk, vertices = self.program, whole.vertices
+        walk = self.program
+        vertices = whole.vertices
         if whole.setting.takes_plain_steps:
             start = operations.start(walk, vertices, whole.warm_start)
         else:

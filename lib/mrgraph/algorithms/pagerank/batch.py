@@ -35,7 +35,9 @@ class QueryBatch:
         seeds: Sequence[tuple[Array, Array]],
         workers: Workers,
     ) -> None:
-        self.damping, self.workers, self.count = damping, workers, len(seeds)
+        self.damping = damping
+        self.workers = workers
+        self.count = len(seeds)
         self.waves = [blocks[wave::WAVES] for wave in range(min(WAVES, len(blocks)))]
         memory = native().aligned_lanes(max(sum(block.size for block in wave) for wave in self.waves))
         self.inflow = {
@@ -44,7 +46,8 @@ class QueryBatch:
             for block, start in zip(wave, offsets_of([block.size for block in wave]), strict=False)
         }
         # Only what vertices send is stored. A dangling one keeps its rank there, since nothing reads it.
-        self.linked, self.share = (share > 0).astype(float), np.where(share > 0, share, 1)
+        self.linked = (share > 0).astype(float)
+        self.share = np.where(share > 0, share, 1)
         self.ids = np.concatenate([ids for ids, _ in seeds])
         self.lanes = np.repeat(np.arange(len(seeds)), [len(ids) for ids, _ in seeds])
         self.teleport = np.concatenate([weights / weights.sum() for _, weights in seeds])
@@ -70,7 +73,9 @@ class QueryBatch:
             self.workers.map(gather, wave)  # This comes first, so that no block reads what another is writing.
             sums += self.workers.sweep(relax, wave)
         change, linked, self.mass = np.sum(sums, axis=0)
-        before, self.leak, self.change = self.leak, self.mass - self.damping * linked, float(change.sum())
+        before = self.leak
+        self.leak = self.mass - self.damping * linked
+        self.change = float(change.sum())
         residual = (self.damping * change + np.abs(self.leak - before))[: self.count] / self.mass[: self.count]
         return new_round(float(residual.max()), float(residual.max() + self.rounding + ROUNDING) / (1 - self.damping))
 

@@ -24,12 +24,14 @@ class Bins:
     """Each thread has its own."""
 
     def __init__(self, most_bytes: int) -> None:
-        self._most_bytes, self._local = most_bytes, threading.local()
+        self._most_bytes = most_bytes
+        self._local = threading.local()
         self._groups: dict[int, list[Block]] = {}
 
     def start_wave(self, shares: Sequence[Sequence[Block]], sent: Array) -> None:
         """`shares` has each thread's blocks. `sent` does not change until the wave ends."""
-        self._sent, self._groups = sent, {}
+        self._sent = sent
+        self._groups = {}
         for share in shares if kernels.COMPILED and self._most_bytes and sent.nbytes >= FROM_BYTES else ():
             ends = offsets_of([len(block.far_sources) * sent.itemsize for block in share])[1:]
             numbers = (ends - 1) * -(-ends[-1:] // self._most_bytes) // np.maximum(ends[-1:], 1)
@@ -40,7 +42,9 @@ class Bins:
 
     def of(self, block: Block) -> Array | None:
         """Return a block's bin, or None where bins do not pay."""
-        group, local, sent = self._groups.get(block.first), self._local, self._sent
+        group = self._groups.get(block.first)
+        local = self._local
+        sent = self._sent
         if group is None:
             return None
         if getattr(local, "group", None) is not group:

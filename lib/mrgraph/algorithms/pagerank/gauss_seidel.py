@@ -65,7 +65,9 @@ class RowFactors(NamedTuple):
 
 
 def _row_factors(block: Block, share: Array, damping: float) -> RowFactors:
-    looped, fresh, share = np.zeros(block.size), np.zeros(block.size), share[block.rows]
+    looped = np.zeros(block.size)
+    fresh = np.zeros(block.size)
+    share = share[block.rows]
     kernels.add_fresh_weights(block, looped, fresh)
     kept = damping * np.minimum(looped * share, 1)
     stale = (np.maximum(1 - (looped + fresh) * share, 0) + _FACTOR_ROUNDING) / (1 - kept) * (share > 0)
@@ -82,21 +84,33 @@ class GaussSeidel:
         inflow: Array | None = None,
     ) -> None:
         """For one partition of several, `teleported` is c and `inflow` is what its edges from the others bring."""
-        blocks, workers, share, damping = part.blocks, part.workers, part.vertices.share, walk.damping
+        blocks = part.blocks
+        workers = part.workers
+        share = part.vertices.share
+        damping = walk.damping
         self._rounding = plain_rounding(blocks, sum(edges.size for edges in part.pending))
         # A partition has one thread, so each block can have the new values of all before it.
         self.waves = workers.waves(blocks) if teleported is None else [[block] for block in blocks]
-        self.blocks, self.workers = blocks, workers
+        self.blocks = blocks
+        self.workers = workers
         factors = workers.map(lambda block: _row_factors(block, share, damping), blocks)
         self._factors = {block.first: of_block for block, of_block in zip(blocks, factors, strict=True)}
-        self.share, self.damping, self.teleport = share, damping, walk.teleport(part.vertices)
-        self.teleported, self.inflow = teleported, inflow
+        self.share = share
+        self.damping = damping
+        self.teleport = walk.teleport(part.vertices)
+        self.teleported = teleported
+        self.inflow = inflow
         self._bins = Bins(workers.spare_bytes)
-        size, depth = len(share), DEPTH
-        self.y, self.x, self.sent = start, np.empty(size), np.empty(size)
+        size = len(share)
+        depth = DEPTH
+        self.y = start
+        self.x = np.empty(size)
+        self.sent = np.empty(size)
         # The latest sweeps, in a ring. They are small differences, so single precision is enough.
         self.residuals, self.moves = np.zeros((2, depth, size), np.float32)
-        self.anderson, self.weights, self.sweeps = Anderson(depth, damping), [1.0], 0
+        self.anderson = Anderson(depth, damping)
+        self.weights = [1.0]
+        self.sweeps = 0
         self.mass = self.leak = self._mixed_mass = 0.0
         # With weights or a given c, the values could be too small for single precision.
         in_range = teleported is None and all(block.far_weights is None for block in blocks)
@@ -107,8 +121,10 @@ class GaussSeidel:
         return numbers, {"y": self.y, "residuals": self.residuals, "moves": self.moves}
 
     def restore(self, numbers: SweepNumbers, vectors: Arrays) -> None:
-        self.anderson, self.weights = numbers.anderson, numbers.weights
-        self.sweeps, self.mass = numbers.sweeps, numbers.mass
+        self.anderson = numbers.anderson
+        self.weights = numbers.weights
+        self.sweeps = numbers.sweeps
+        self.mass = numbers.mass
         self.y, self.residuals, self.moves = (
             checked_vector(vectors, name, like.dtype, like.shape) for name, like in self.checkpoint()[1].items()
         )
@@ -133,13 +149,15 @@ class GaussSeidel:
     def _relax(self, leak: float) -> float:
         """Sweep from x, whose c(x) is `leak`. Returns the bound on the residual of y."""
         c = leak if self.teleported is None else self.teleported
-        slot, careful = self.sweeps % self.anderson.depth, self.is_careful
+        slot = self.sweeps % self.anderson.depth
+        careful = self.is_careful
         self.sweeps += 1
         count = min(self.sweeps, self.anderson.depth)
         vectors = self.inflow, self.share, self.sent, self.x, self.y, self.residuals[slot], self.moves[slot]
 
         def relax(block: Block) -> tuple[float, ...]:
-            factors, binned = self._factors[block.first], None if careful else self._bins.of(block)
+            factors = self._factors[block.first]
+            binned = None if careful else self._bins.of(block)
             sums = kernels.relax(block, self.damping, c, self.teleport, factors, *vectors, careful, binned)
             return *sums, *kernels.products(self.residuals, count, slot, block.first, block.first + block.size)
 
@@ -177,7 +195,9 @@ class GaussSeidel:
 
     def _is_far_from_rounding(self) -> bool:
         """At worst, rounding keeps the residual 1 / (1 - d) times above itself. The envelope ends such a stall."""
-        noise, residual, envelope = 4 * SINGLE_ROUNDING * self.mass, self.anderson.last_norm, self.anderson.envelope
+        noise = 4 * SINGLE_ROUNDING * self.mass
+        residual = self.anderson.last_norm
+        envelope = self.anderson.envelope
         return residual is None or envelope is None or min(residual, envelope * (1 - self.damping)) > noise
 
     def sweep(self, inflow_from: Callable[[Array], Array] | None = None) -> float:

@@ -27,7 +27,8 @@ class WholeGraphSweeps(GaussSeidel):
     numbers_type = SweepNumbers
 
     def __init__(self, walk: RandomWalk, whole: WholeGraph) -> None:
-        self.walk, self.log = walk, EdgeLog(Edges.joined(whole.pending), whole.size) if whole.pending else None
+        self.walk = walk
+        self.log = EdgeLog(Edges.joined(whole.pending), whole.size) if whole.pending else None
         start = walk.solvers_start(whole.vertices, whole.warm_start)
         super().__init__(walk, whole, start)
 
@@ -46,7 +47,9 @@ class WholeGraphSweeps(GaussSeidel):
 class EdgeLog:
     def __init__(self, edges: Edges, size: int, buffers: int = BUFFERS) -> None:
         """It reorders `edges` in place."""
-        self.edges, self.buffers, self.sums = edges, buffers, np.zeros(size)
+        self.edges = edges
+        self.buffers = buffers
+        self.sums = np.zeros(size)
         self.regions = buffers  # The next pass has this many. It is 1 once the sorting is over.
 
     def multiply(self, sent: Array) -> Array:

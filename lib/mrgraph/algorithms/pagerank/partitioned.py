@@ -68,10 +68,12 @@ class PartitionedSolve(Method[Mixing]):
 
     def __init__(self, setting: Setting, walk: RandomWalk) -> None:
         super().__init__(setting)
-        self.walk, self.damping = walk, walk.damping
+        self.walk = walk
+        self.damping = walk.damping
 
     def start(self, part: Partition) -> Outcome:
-        boundary, share = part.boundary, part.vertices.share
+        boundary = part.boundary
+        share = part.vertices.share
         x = self.walk.solvers_start(part.vertices, part.warm_start)
         if part.warm_start is None and not self.setting.weighted:
             # A rough solve does much of a first round's work, and costs no job. It takes the values that come in to be
@@ -115,7 +117,8 @@ class PartitionedSolve(Method[Mixing]):
 
     def step(self, part: Partition, superstep: Superstep[Mixing]) -> Outcome:
         number, state, inbox, mixing = superstep
-        boundary, history = part.boundary, _History(state)
+        boundary = part.boundary
+        history = _History(state)
         to_sent, to_received = seam.split_correction(inbox.get(COORDINATOR, b""), boundary)
         received = boundary.received(inbox) + to_received if len(to_received) else boundary.received(inbox)
         given = _mixed([*history["received"], received], mixing.weights)
@@ -136,7 +139,9 @@ class PartitionedSolve(Method[Mixing]):
 
     def aggregate(self, last: Mixing, totals: Sequence[Totals]) -> Aggregated[Mixing]:
         """Mix the boundary values and c. The driver holds only c and the dot products of the residuals."""
-        whole, depth, setting = summed(totals), last.anderson.depth, self.setting
+        whole = summed(totals)
+        depth = last.anderson.depth
+        setting = self.setting
         leaks = [*last.leaks, whole["leak"]][-depth:]
         gaps = [*last.gaps, whole["leak"] - last.teleported][-depth:]
         residual = whole["change"] + abs(gaps[-1])
@@ -146,7 +151,8 @@ class PartitionedSolve(Method[Mixing]):
         weights = last.anderson.weights(products, residual)
         teleported = float(np.multiply(weights, leaks[-len(weights) :]).sum())
         if teleported <= 0:
-            weights, teleported = [1.0], leaks[-1]
+            weights = [1.0]
+            teleported = leaks[-1]
         following = replace(last, totals=whole, weights=weights, teleported=teleported, leaks=leaks, gaps=gaps)
         change = residual / whole["mass"]
         return Aggregated(following, change, (change + ROUNDING) / (1 - self.damping))

@@ -73,17 +73,22 @@ def _through(edges: Edges, values: Array, size: int) -> Array:
 
 def _scores(blocks: Sequence[Block], share: Array, damping: float, boundary: Boundary) -> Array:
     """Score each vertex. Each boundary value counts as the same flow, since a partition cannot know what it brings."""
-    size, entering = len(share), boundary.incoming.links()
+    size = len(share)
+    entering = boundary.incoming.links()
     weight = np.bincount(entering.sources, entering.weights)
     arriving = _through(entering, np.divide(1.0, weight, out=np.zeros(len(weight)), where=weight > 0), size)
     escaping = _through(boundary.outgoing.links().reversed(), boundary.weights, size)
-    reaches, leaves = arriving, share * escaping
+    reaches = arriving
+    leaves = share * escaping
     for _ in range(_SCORING_STEPS):
-        sent, onward, backward = reaches * share, np.empty(size), np.zeros(size)
+        sent = reaches * share
+        onward = np.empty(size)
+        backward = np.zeros(size)
         for block in blocks:
             loops.multiply(block, sent, onward)
             _add_through(block.edges().reversed(), leaves, backward)
-        reaches, leaves = arriving + damping * onward, share * (escaping + damping * backward)
+        reaches = arriving + damping * onward
+        leaves = share * (escaping + damping * backward)
     return reaches * leaves
 
 
@@ -92,7 +97,8 @@ def choose_piece(
 ) -> tuple[Piece, float]:
     """Return the best piece of at most that many edges and vertices, and its share of the bouncing flow."""
     scores = _scores(blocks, share, damping, boundary)
-    entering, leaving = boundary.incoming.links(), boundary.outgoing.links()
+    entering = boundary.incoming.links()
+    leaving = boundary.outgoing.links()
     best = np.flatnonzero(scores > 0)
     best = best[np.argsort(-scores[best], kind="stable")]
     rank = np.full(len(share), len(best), np.uint32)
@@ -127,10 +133,12 @@ def corrections(pieces: Sequence[Piece], residual: Array, damping: float) -> Arr
 
     The pieces number those values as `residual` does. The number of steps is fixed, so that this is a linear map.
     """
-    values, correction = [np.zeros(piece.size) for piece in pieces], np.zeros(len(residual))
+    values = [np.zeros(piece.size) for piece in pieces]
+    correction = np.zeros(len(residual))
     steps = math.ceil(math.log(_ACCURACY) / math.log(max(damping, _ACCURACY)))
     for _ in range(min(steps, _MAX_STEPS)):
-        boundary_values, correction = residual + correction, np.zeros(len(residual))
+        boundary_values = residual + correction
+        correction = np.zeros(len(residual))
         for piece, of_piece in zip(pieces, values, strict=True):
             of_piece[:] = _through(piece.entering, boundary_values, piece.size) + _through(
                 piece.inner, of_piece, piece.size
@@ -142,8 +150,10 @@ def corrections(pieces: Sequence[Piece], residual: Array, damping: float) -> Arr
 def piece_of(part: Partition, damping: float) -> tuple[Arrays, Totals]:
     """Return the file with a partition's piece, and the totals from which `seam_edges` decides."""
     outgoing, incoming, weights = part.boundary
-    inner, crossing = sum(block.edge_count for block in part.blocks), incoming.edges.size + outgoing.edges.size
-    piece, carried = Piece.empty(), 0.0
+    inner = sum(block.edge_count for block in part.blocks)
+    crossing = incoming.edges.size + outgoing.edges.size
+    piece = Piece.empty()
+    carried = 0.0
     if incoming.size and outgoing.size and crossing < inner:  # Where most edges cross, no few vertices carry the flow.
         most = min(int(SHARE_OF_EDGES * (inner + crossing)), MAX_SIZE // 2 // part.setting.partitions)
         piece, carried = choose_piece(part.blocks, part.vertices.share, damping, part.boundary, most)
@@ -168,7 +178,8 @@ def correction_messages(
     def fetch(state: State) -> tuple[Arrays, Array]:
         """Return its piece, and how far what it sent was from what its receivers had assumed."""
         file = state["seam"]
-        differences, weight = np.zeros(file["out_bounds"][-1]), damping * file["slot_weight"]
+        differences = np.zeros(file["out_bounds"][-1])
+        weight = damping * file["slot_weight"]
         if len(weight):
             [flows] = state.array(history_kind, "residuals")
             np.divide(flows, weight, out=differences, where=weight > 0)
@@ -177,7 +188,8 @@ def correction_messages(
     files, differences = zip(*parallel_map(fetch, states.values(), READS_AT_ONCE), strict=True)
 
     # All boundary values are numbered by sender, and then by receiver.
-    starts, firsts = offsets_of([*map(len, differences)]), np.zeros((partitions, partitions), np.uint32)
+    starts = offsets_of([*map(len, differences)])
+    firsts = np.zeros((partitions, partitions), np.uint32)
     for partition, file, start in zip(states, files, starts, strict=False):
         firsts[partition] = start + file["out_bounds"][:-1]
     received = [spans(firsts[:, p], np.diff(file["in_bounds"])) for p, file in zip(states, files, strict=True)]

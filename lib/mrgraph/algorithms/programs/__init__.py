@@ -34,8 +34,10 @@ class ProgramAlgorithm(Algorithm, RunsOnDevice):
     program: Program
 
     def __init__(self, program: Program) -> None:
-        self.program, self.weighted = program, program.weighted
-        self.is_exact, self.needs_seeds = program.monotone, program.needs_seeds
+        self.program = program
+        self.weighted = program.weighted
+        self.is_exact = program.monotone
+        self.needs_seeds = program.needs_seeds
         self.columns = [Column("value", holds_names=program.values_are_names, descending=program.descending)]
 
     def method(self, setting: Setting) -> Method[Any]:

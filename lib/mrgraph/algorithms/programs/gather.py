@@ -53,7 +53,9 @@ def outflow(program: Program, boundary: Boundary, sent: Array) -> Array:
 
 def inflow(program: Program, boundary: Boundary, values: Array, size: int) -> Array:
     """Combine for each vertex along its edges from other partitions. A boundary value that is NaN was not sent."""
-    combiner, edges, copies = Combiner(program, size), boundary.incoming.edges, boundary.incoming.copies
+    combiner = Combiner(program, size)
+    edges = boundary.incoming.edges
+    copies = boundary.incoming.copies
     if np.isnan(values).any():
         edges, copies = (links.take(~np.isnan(values[links.sources])) for links in (edges, copies))
     combiner.add(edges.targets, combine2(program, edges.weights, values[edges.sources]))
@@ -68,12 +70,16 @@ class FrontierOnDisk:
     """
 
     def __init__(self, program: Program, part: Partition) -> None:
-        self.program, self.part = program, part
-        self._is_sending, self._sent = np.zeros(part.size, bool), np.empty(part.size)
+        self.program = program
+        self.part = part
+        self._is_sending = np.zeros(part.size, bool)
+        self._sent = np.empty(part.size)
 
     def __call__(self, frontier: Array, sent: Array, combined: Array) -> tuple[Array, int]:
-        frontier, blocks = frontier.astype(np.uint32), self.part.blocks
-        self._is_sending[frontier], self._sent[frontier] = True, sent
+        frontier = frontier.astype(np.uint32)
+        blocks = self.part.blocks
+        self._is_sending[frontier] = True
+        self._sent[frontier] = sent
         is_reached = np.zeros(self.part.size, bool)
 
         def combine(edges: Edges) -> int:

@@ -100,7 +100,8 @@ class DeviceSteps:
         cl = self.cl = require("pyopencl", "opencl")
         device = _chosen(cl, wanted)
         context = cl.Context([device])
-        self.queue, self.size = cl.CommandQueue(context), graph.size
+        self.queue = cl.CommandQueue(context)
+        self.size = graph.size
         source = Path(__file__).with_name("gimv.cl").read_text()
         built = cl.Program(context, source).build([f"-D{operation.upper()}", *["-DWEIGHTED"] * graph.weighted])
         self.kernels = {kernel.function_name: kernel for kernel in built.all_kernels()}

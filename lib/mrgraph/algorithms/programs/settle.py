@@ -29,7 +29,8 @@ from mrgraph.model.setting import Setting
 _BEST_FIRST = {(np.minimum, np.add): "add", (np.minimum, np.maximum): "maximum", (np.maximum, np.minimum): "maximum"}
 _SURELY_IN_RANGE = 1e290  # No path of weights below this adds up to more than a float holds.
 _PASSES, _LEAST_BUDGET, _LEVEL_COST = 4, 1_000_000, 100  # The last two are in edges.
-_SPARSE_DEGREE, _LEVELS_IN_BLOCKS = 6, 16
+_SPARSE_DEGREE = 6
+_LEVELS_IN_BLOCKS = 16
 _VERTICES_A_ROUND = 1 << 22  # On disk, a round ends after so many, for a checkpoint.
 
 # It is called with a frontier in order, what that sends, and an array into which to combine that along its out-edges.
@@ -51,11 +52,13 @@ class Settle(ProgramMethod):
         self.view = self.view._replace(in_blocks=False)
 
     def start(self, part: Partition) -> Outcome:
-        x, nothing = operations.start(self.program, part.vertices), identity(self.program)
+        x = operations.start(self.program, part.vertices)
+        nothing = identity(self.program)
         return self._outcome(part, Search(x, np.flatnonzero(x != nothing)), nothing)
 
     def step(self, part: Partition, superstep: Superstep[Aggregates]) -> Outcome:
-        state, received = superstep.state["state"], part.boundary.received(superstep.inbox)
+        state = superstep.state["state"]
+        received = part.boundary.received(superstep.inbox)
         search = Search(state["x"], state.get("unheard", np.empty(0, np.int64)), int(state.get("levels", [0])[0]))
         if len(received) or not len(search.frontier):
             inflow = gather.inflow(self.program, part.boundary, received, part.size)
@@ -115,8 +118,10 @@ def _settle(program: Program, part: Partition, search: Search) -> Search:
 def _best_first(
     program: Program, extension: str, lists: Sequence[Adjacency], search: Search, most_vertices: int, file: Any = None
 ) -> Search:
-    native, sign = kernels.native(), 1.0 if program.combine_all is np.minimum else -1.0
-    x, frontier = sign * search.x, search.frontier
+    native = kernels.native()
+    sign = 1.0 if program.combine_all is np.minimum else -1.0
+    x = sign * search.x
+    frontier = search.frontier
     frontier = frontier[np.argsort(x[frontier], kind="stable")].astype(np.uint32)
     left = native.settle(lists, x, frontier, native.EXTENSIONS[extension], sign, most_vertices, file)
     x *= sign
@@ -128,7 +133,8 @@ def _on_disk(program: Program, whole: WholeGraph, search: Search) -> Search:
 
     Any other gets lists of its out-edges, of which each vertex's is read once. So the diameter does not matter.
     """
-    extension, vertices = extension_of(program, whole.graph.weighted), whole.vertices
+    extension = extension_of(program, whole.graph.weighted)
+    vertices = whole.vertices
     may_overflow = extension == "add" and whole.graph.weighted and vertices.out_weight.max() > _SURELY_IN_RANGE
     has_kernel = kernels.COMPILED and not may_overflow
     # With few edges for each vertex, the lists are the quicker way from the start.
@@ -139,7 +145,8 @@ def _on_disk(program: Program, whole: WholeGraph, search: Search) -> Search:
         return _by_levels(program, gather.FrontierOnDisk(program, whole), edge_count, search, vertices, most_levels)
     if isinstance(lists := whole.disk_lists, Adjacency):
         return _best_first(program, extension, [lists], search, _VERTICES_A_ROUND)
-    offsets, file = Adjacency(lists.offsets, np.empty(0, np.uint32), None), kernels.native().ListsFile
+    offsets = Adjacency(lists.offsets, np.empty(0, np.uint32), None)
+    file = kernels.native().ListsFile
     return _best_first(
         program, extension, [offsets], search, _VERTICES_A_ROUND, file(lists.descriptor, lists.weights_start)
     )
@@ -172,7 +179,8 @@ def _by_levels(
     """Follow the frontier a level at a time. The round ends after a few passes' worth of edges, for a checkpoint."""
     x, frontier, levels = search
     combined = np.full(len(x), identity(program))
-    x, budget = x.copy(), _LEAST_BUDGET + _PASSES * edges
+    x = x.copy()
+    budget = _LEAST_BUDGET + _PASSES * edges
     while len(frontier) and budget > 0 and levels < most_levels:
         if levels > len(x):
             raise InputError("the program says that it is monotone, but its values keep changing around a cycle")
@@ -182,6 +190,8 @@ def _by_levels(
         if len(reached):
             new = operations.assign(program, x[reached], combined[reached], vertices.take(reached), {})
         frontier = reached[new != x[reached]]
-        x[reached], combined[reached] = new, identity(program)
-        levels, budget = levels + 1, budget - _LEVEL_COST - work
+        x[reached] = new
+        combined[reached] = identity(program)
+        levels = levels + 1
+        budget = budget - _LEVEL_COST - work
     return Search(x, frontier.astype(np.int64), levels)

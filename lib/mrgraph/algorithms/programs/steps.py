@@ -19,7 +19,8 @@ class ProgramMethod(Method[Aggregates]):
 
     def __init__(self, setting: Setting, program: Program) -> None:
         super().__init__(setting)
-        self.program, self.view = program, View(both_ways=program.both_ways)
+        self.program = program
+        self.view = View(both_ways=program.both_ways)
 
     def outgoing(self, part: Partition, x: Array) -> Array:
         """Compute the boundary values that the partition sends, given the values of its vertices."""
@@ -34,7 +35,8 @@ class Steps(ProgramMethod):
         return self._outcome(part, x, operations.measure(self.program, x, x, part.vertices), 0)
 
     def step(self, part: Partition, superstep: Superstep[Aggregates]) -> Outcome:
-        old, received = superstep.state["state"]["x"], part.boundary.received(superstep.inbox)
+        old = superstep.state["state"]["x"]
+        received = part.boundary.received(superstep.inbox)
         x, totals = self.advance(part, old, received, superstep.aggregates.totals)
         return self._outcome(part, x, totals, len(received))
 

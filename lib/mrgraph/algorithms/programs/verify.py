@@ -20,7 +20,9 @@ class Verifier:
     def __init__(self, program: Program, whole: WholeGraph) -> None:
         from mrgraph.kernels import portable
 
-        self.program, self.graph, self.iterations = program, whole.graph, whole.setting.iterations
+        self.program = program
+        self.graph = whole.graph
+        self.iterations = whole.setting.iterations
         self._adding = portable.add_carefully
         sums = Sums(self.graph.size, self._adding)
         for chunk in self._edges(both_ways=False):
@@ -45,7 +47,8 @@ class Verifier:
         return f"one more step changes the values by {change:.2e}"
 
     def _check_steps(self, values: Array, count: int) -> str:
-        x, totals = self.start, operations.measure(self.program, self.start, self.start, self.vertices)
+        x = self.start
+        totals = operations.measure(self.program, self.start, self.start, self.vertices)
         for _ in range(count):
             x, totals = self._step(x, totals)
         self._refuse(~np.isclose(values, x, rtol=1e-9, atol=0), "differs from the same steps in plain NumPy")
@@ -63,14 +66,16 @@ class Verifier:
 
     def _step(self, x: Array, totals: Totals) -> tuple[Array, Totals]:
         program = self.program
-        sent, combiner = operations.send(program, x, self.vertices), operations.Combiner(program, len(x), self._adding)
+        sent = operations.send(program, x, self.vertices)
+        combiner = operations.Combiner(program, len(x), self._adding)
         for chunk in self._edges(program.both_ways):
             combiner.add(chunk.targets, operations.combine2(program, chunk.weights, sent[chunk.sources]))
         return operations.advance(program, x, combiner.result(), self.vertices, totals)
 
     def _reached(self, x: Array) -> Array:
         """Search from the vertices that kept their start value, along the edges that give exactly their target's."""
-        sent, reached = operations.send(self.program, x, self.vertices), x == self.start
+        sent = operations.send(self.program, x, self.vertices)
+        reached = x == self.start
 
         def tight_edges() -> Iterator[Edges]:
             for chunk in self._edges(self.program.both_ways):
@@ -79,7 +84,8 @@ class Verifier:
                 yield chunk.take(brought == x[chunk.targets])
 
         def search(chunks: list[Edges]) -> None:
-            lists, frontier = Adjacency.of(chunks, len(x)), np.flatnonzero(reached)
+            lists = Adjacency.of(chunks, len(x))
+            frontier = np.flatnonzero(reached)
             while len(frontier):
                 targets = lists.edges_from(frontier).targets
                 frontier = np.unique(targets[~reached[targets]])

@@ -107,7 +107,8 @@ class _Border(NamedTuple):
 
     def identities(self, partition: int) -> Array:
         """Return a number for each vertex, which is the same for a boundary value at its sender and its receiver."""
-        senders, receivers = owners(self.in_bounds, self.incoming), owners(self.out_bounds, self.outgoing)
+        senders = owners(self.in_bounds, self.incoming)
+        receivers = owners(self.out_bounds, self.outgoing)
         incoming = senders << 48 | partition << 32 | self.incoming - self.in_bounds[senders]
         outgoing = partition << 48 | receivers << 32 | self.outgoing - self.out_bounds[receivers]
         return np.concatenate([incoming, -1 - self.labels.astype(np.int64), outgoing])
@@ -115,7 +116,9 @@ class _Border(NamedTuple):
 
 def _border_of(part: Partition, component: Array, labels: Array) -> _Border:
     outgoing, incoming, _ = part.boundary
-    entering, leaving, vertex = incoming.links(), outgoing.links(), component + np.uint32(incoming.size)
+    entering = incoming.links()
+    leaving = outgoing.links()
+    vertex = component + np.uint32(incoming.size)
     pieces = [
         Edges(entering.sources, vertex[entering.targets]),
         Edges(vertex[leaving.sources], leaving.targets + np.uint32(incoming.size + len(labels))),
@@ -210,9 +213,12 @@ class BorderJoin(Method[Phase]):
     def _spread(border: _Border, before: Arrays, keys: Arrays, inbox: Mapping[int, bytes]) -> Outcome:
         """Take in the keys that have come to the boundary, spread them, and send on those that have fallen."""
         sides = {0: (border.incoming, border.in_bounds), 2: (border.outgoing, border.out_bounds)}
-        messages, received, sent = {}, 0, 0
+        messages = {}
+        received = 0
+        sent = 0
         for name, entrance in (("forward", 0), ("backward", 2)):
-            (positions, bounds), entering = sides[entrance], border.by_kind(keys[name])[entrance]
+            positions, bounds = sides[entrance]
+            entering = border.by_kind(keys[name])[entrance]
             values = unpack(bounds, unbundled(inbox, name), np.uint64, _NO_KEY)
             np.minimum(entering, values[positions], out=entering)
             received += int(np.count_nonzero(values != _NO_KEY))
@@ -222,7 +228,8 @@ class BorderJoin(Method[Phase]):
             old, new = (border.by_kind(of_all[name])[way_out] for of_all in (before, keys))
             values = np.full(bounds[-1], _NO_KEY, np.uint64)
             values[positions] = np.where(new < old, new, _NO_KEY)
-            messages[name], sent = pack(bounds, values, _NO_KEY), sent + int(np.count_nonzero(new < old))
+            messages[name] = pack(bounds, values, _NO_KEY)
+            sent = sent + int(np.count_nonzero(new < old))
         return Outcome(bundled(**messages), {"keys": keys}, {"sent": sent}, received)
 
     def _split(self, border: _Border, state: State, phase: Phase) -> Outcome:
@@ -255,7 +262,8 @@ class StrongComponents(Algorithm):
         return MemoryNeed(per_vertex=80, per_edge=26, streams=False)
 
     def verify(self, whole: WholeGraph, columns: Sequence[Array], report: Report) -> str:
-        [labels], edges = columns, checks.all_edges(whole)
+        [labels] = columns
+        edges = checks.all_edges(whole)
         checks.check_groups(whole, labels, edges, "names a vertex that does not reach it")
         checks.check_groups(whole, labels, edges.reversed(), "names a vertex that it does not reach")
         between = edges.renamed(labels)

@@ -55,7 +55,8 @@ class _Oriented(NamedTuple):
 
     @classmethod
     def of(cls, part: Partition, own_degrees: Array, mirrors_degrees: Array) -> _Oriented:
-        near, degrees = part.neighbourhood, np.concatenate([own_degrees, mirrors_degrees])
+        near = part.neighbourhood
+        degrees = np.concatenate([own_degrees, mirrors_degrees])
         by_id = np.argsort(near.ids(part.first), kind="stable")
         degrees[near.local_hubs] = _HUB_DEGREE
         order = by_id[np.sort(degrees[by_id].astype(np.int64) << 32 | np.arange(len(by_id))) & 0xFFFFFFFF]
@@ -80,7 +81,8 @@ class _Oriented(NamedTuple):
 
         Returns for each local id those that it is in, and the directed edges that lie opposite it in them.
         """
-        credits, threads = np.zeros((len(self.rank), 2), np.int64), part.workers.threads
+        credits = np.zeros((len(self.rank), 2), np.int64)
+        threads = part.workers.threads
         lowest = np.sort(self.rank[: part.size])
         costs = (self.simple.lists.degrees[lowest] + 4) ** 2
 
@@ -109,16 +111,22 @@ class ListExchange(Method[Aggregates]):
         return Outcome(part.neighbourhood.to_mirrors(degrees, 0), {"state": state}, {})
 
     def step(self, part: Partition, superstep: Superstep[Aggregates]) -> Outcome:
-        (number, state, inbox, _), near, files = superstep, part.neighbourhood, dict[str, Arrays]()
-        degrees, totals = state["state"]["degrees"].copy(), state["state"]["credits"].copy()
+        number, state, inbox, _ = superstep
+        near = part.neighbourhood
+        files = dict[str, Arrays]()
+        degrees = state["state"]["degrees"].copy()
+        totals = state["state"]["credits"].copy()
         delegated = np.zeros(len(near.mirrors), np.uint32)  # The hubs' degrees lack these edges.
         if number == 1:
             np.add.at(delegated, near.delegated().sources - np.uint32(part.size), 1)
             oriented = _Oriented.of(part, degrees, near.from_owners(inbox, np.uint32, 0))
-            middles, wanted, received = oriented.simple, self._wanted(part, oriented), len(near.mirrors)
+            middles = oriented.simple
+            wanted = self._wanted(part, oriented)
+            received = len(near.mirrors)
             files = {"oriented": oriented.arrays(), "wanted": wanted} if len(self.setting.occupied) > 1 else {}
         else:
-            oriented, wanted = _Oriented.from_arrays(state["oriented"]), state["wanted"]
+            oriented = _Oriented.from_arrays(state["oriented"])
+            wanted = state["wanted"]
             middles = _received_lists(part, oriented, unbundled(inbox, "lists"))
             earned = near.from_mirrors(unbundled(inbox, "credits"), ("i8", 2), 0)
             np.add.at(totals, near.shared, earned)
@@ -139,7 +147,8 @@ class ListExchange(Method[Aggregates]):
 
     def _wanted(self, part: Partition, oriented: _Oriented) -> Arrays:
         """Return pairs of a partition and a vertex whose list it needs, each with the round in which to send it."""
-        near, lists = part.neighbourhood, oriented.simple.lists
+        near = part.neighbourhood
+        lists = oriented.simple.lists
         cut = lists.edges_from(oriented.rank[part.size :])
         pairs = Edges(owners(near.mirror_bounds, cut.sources).astype(np.uint32), cut.targets)
         places = np.flatnonzero(np.isin(near.shared, near.own_hubs))  # Any mirror of a hub may have lower neighbours.
@@ -151,7 +160,8 @@ class ListExchange(Method[Aggregates]):
         return {**pairs.arrays(), "round": 1 + for_same_peer // max(MAX_ENTRIES // len(self.setting.occupied), 1)}
 
     def result(self, part: Partition, state: State, aggregates: Aggregates) -> Sequence[Array]:
-        degrees, (triangles, edges) = state["state"]["degrees"].astype(float), state["state"]["credits"].T
+        degrees = state["state"]["degrees"].astype(float)
+        triangles, edges = state["state"]["credits"].T
         return [triangles, _clustering(edges if self.counts_directions else 2 * triangles, degrees)]
 
 
@@ -164,8 +174,11 @@ def _lists_to_send(part: Partition, oriented: _Oriented, wanted: Edges) -> Itera
     """A partition is not sent the entries for its own vertices, which it has itself, unless they are delegated."""
     if not wanted.size:
         return
-    ids, (lists, ways) = part.neighbourhood.ids(part.first)[inverse(oriented.rank)], oriented.simple
-    degrees, bounds, is_hub = lists.degrees, part.setting.bounds, np.isin(ids, part.neighbourhood.hubs)
+    ids = part.neighbourhood.ids(part.first)[inverse(oriented.rank)]
+    lists, ways = oriented.simple
+    degrees = lists.degrees
+    bounds = part.setting.bounds
+    is_hub = np.isin(ids, part.neighbourhood.hubs)
     for peer, places in groups_of(wanted.sources):
         vertices = wanted.targets[places]
         entries = spans(lists.offsets[vertices], degrees[vertices])
@@ -186,7 +199,9 @@ def _received_lists(part: Partition, oriented: _Oriented, inbox: Mapping[int, by
     """Number the lists as this partition does. An entry that has no mirror here closes no triangle."""
     ids = part.neighbourhood.ids(part.first)
     by_id = np.argsort(ids, kind="stable")
-    ids, rank, pieces = ids[by_id], oriented.rank[by_id], []
+    ids = ids[by_id]
+    rank = oriented.rank[by_id]
+    pieces = []
     for message in map(arrays.loads, inbox.values()):
         sources = np.repeat(rank[np.searchsorted(ids, message["vertices"])], message["degrees"])
         places = np.searchsorted(ids[:-1], message["targets"])
@@ -238,7 +253,8 @@ class Triangles(Algorithm):
 def _by_wedges(edges: Edges, size: int) -> Array:
     """Look up each pair of a vertex's targets among sorted edges, and sum the credits of the triangles."""
     assert edges.weights is not None
-    keys, credits = edges.keys(), np.zeros((2, size))
+    keys = edges.keys()
+    credits = np.zeros((2, size))
     later = np.searchsorted(edges.sources, edges.sources, "right") - np.arange(1, edges.size + 1)
     for some in ranges_of(later):
         first = np.repeat(np.arange(some.start, some.stop), later[some])

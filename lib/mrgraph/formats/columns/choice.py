@@ -63,14 +63,16 @@ def choose(of_file: Columns, options: ReadOptions, parts: Parts | None = None) -
     else:
         spoken_for = 2 if options.uses_weights and columns.count == 3 else -1
         ends = parts.ends_for(columns if keys else of_file, lambda: ends_of(columns, spoken_for))
-        source, target = [ends[0]], [ends[1]]
+        source = [ends[0]]
+        target = [ends[1]]
     weight = weight_column(columns, [*source, *target], options)
     if source == target or weight in (*source, *target):
         raise InputError("--columns names one column twice")
     if not parts.known and (options.vertices is not None and columns.sample):
         parts.known = _known_ends(source, target, columns)
 
-    direction, values = _direction(of_table, options), dict(enumerate(keys.values(), of_file.count))
+    direction = _direction(of_table, options)
+    values = dict(enumerate(keys.values(), of_file.count))
     naming = _naming(source, target, values, columns, options)
     in_file = naming.columns if naming else [*source, *target]
     return Choice(

@@ -15,8 +15,11 @@ Ends = tuple[int, int]
 
 _MOST_COLUMNS = 60  # Only these are compared by their values.
 _BY_ROLE = Sides("", "", state_a_direction=True, suffice=True)
-_ROW_NUMBER, _LABELS, _SCORES = "a row number", "a few labels or relations", "scores"
-_EPOCHS, _OTHER = "a time", "something else"
+_ROW_NUMBER = "a row number"
+_LABELS = "a few labels or relations"
+_SCORES = "scores"
+_EPOCHS = "a time"
+_OTHER = "something else"
 
 
 class _Objection(NamedTuple):
@@ -52,7 +55,8 @@ def _both(ends: Ends, columns: Columns) -> str:
 def _stated_ends(columns: Columns) -> Ends | None:
     """Return the ends if a header has one title for each, or one title and one other column that is no weight."""
     titles = (columns.titles or ()) if columns.has_header else ()
-    sources, targets = with_role(titles, "source"), with_role(titles, "target")
+    sources = with_role(titles, "source")
+    targets = with_role(titles, "target")
     others = [column for column in range(len(titles)) if column not in sources + targets]
     others = [column for column in others if not has_role(titles[column], "weight")] or others
     if not (sources or targets):
@@ -95,7 +99,8 @@ def _titled_pair(columns: Columns) -> Pair | None:
     """Return the likeliest pair of titles, unless the first two columns are likelier."""
 
     def rank(pair: Pair) -> tuple[bool, ...]:
-        one, other = columns.profiles[pair.one], columns.profiles[pair.other]
+        one = columns.profiles[pair.one]
+        other = columns.profiles[pair.other]
         agreeing = sum(item == theirs for item, theirs in zip(one.cells, other.cells, strict=True))
         is_varied = not (one.is_near_constant or other.is_near_constant)
         # Matched records agree in their attributes, and differ in their ids.
@@ -121,7 +126,8 @@ def _titled_pair(columns: Columns) -> Pair | None:
 
 
 def _overlap(pair: Pair, columns: Columns) -> tuple[bool, bool]:
-    one, other = columns.profiles[pair.one], columns.profiles[pair.other]
+    one = columns.profiles[pair.one]
+    other = columns.profiles[pair.other]
     return one.shares_names_with(other), not one.patterns.isdisjoint(other.patterns)
 
 
@@ -135,7 +141,8 @@ def _first_two_are_likelier(pair: Pair, columns: Columns) -> bool:
     first, second = columns.profiles[:2]
     if pair.columns == {0, 1} or any(_objection(column, columns) for column in (0, 1)):
         return False
-    one, other = columns.profiles[pair.one], columns.profiles[pair.other]
+    one = columns.profiles[pair.one]
+    other = columns.profiles[pair.other]
     is_apart = pair.columns.isdisjoint({0, 1})
     if not pair.is_of_ids and is_apart and len(first.values | second.values) > len(one.values | other.values):
         return True
@@ -147,7 +154,8 @@ def _first_two_are_likelier(pair: Pair, columns: Columns) -> bool:
 
 
 def _objection(column: int, columns: Columns) -> _Objection | None:
-    profile, title = columns.profiles[column], columns.title(column)
+    profile = columns.profiles[column]
+    title = columns.title(column)
     has_numbering_title = bool(columns.title(1)) and has_role(title, "row number")
     if not profile.may_be_vertices:
         return _Objection(column, profile.kind, is_firm=True)
@@ -208,9 +216,13 @@ class _Rival:
     def __init__(self, objection: _Objection, pair: Ends, columns: Columns) -> None:
         first, second = columns.profiles[:2]
         suspect, one, other = (columns.profiles[column] for column in (objection.column, *pair))
-        self.holds, self.is_of_text, self.is_sheet = objection.holds, one.kind == TEXT, columns.is_sheet
-        self.has_titles, self.has_many_rows = bool(columns.titles), len(columns.sample) >= MANY_ROWS
-        self.suspect, self.shares_names = suspect, one.shares_names_with(other)
+        self.holds = objection.holds
+        self.is_of_text = one.kind == TEXT
+        self.is_sheet = columns.is_sheet
+        self.has_titles = bool(columns.titles)
+        self.has_many_rows = len(columns.sample) >= MANY_ROWS
+        self.suspect = suspect
+        self.shares_names = one.shares_names_with(other)
         self.is_directed = any(mentions_direction(*map(columns.title, ends)) for ends in (pair, pair[::-1]))
         self.looks_alike = overlap(one.patterns, other.patterns) > overlap(one.patterns, suspect.patterns)
         # Small integers are as a rule weights, which overlap with ids by chance.

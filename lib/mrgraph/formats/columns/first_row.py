@@ -138,9 +138,11 @@ def _is_unlike(titles: list[str], row: FirstRow) -> bool:
 def _titles_ids(row: FirstRow) -> bool:
     """Tell whether two titles say that they are of ids, by words that no name below them has."""
     if pair := id_pair(row.cells):
-        ends, word = [pair.one, pair.other], pair.stem
+        ends = [pair.one, pair.other]
+        word = pair.stem
     else:
-        ends, word = [at for at, title in enumerate(row.cells) if {"id"} < set(words_of(title))][:2], "id"
+        ends = [at for at, title in enumerate(row.cells) if {"id"} < set(words_of(title))][:2]
+        word = "id"
     titles = [row.cells[at] for at in ends]
     names = [below[at] for below in row.below for at in ends if at < len(below)]
     if len(ends) < 2 or row.has_a_weight or not set(map(plain, titles)).isdisjoint(map(plain, names)):

@@ -34,13 +34,15 @@ class Claims:
     """The space that each of some names is in."""
 
     def __init__(self, names: Names) -> None:
-        self.names, self.titles = names, list[str]()
+        self.names = names
+        self.titles = list[str]()
         self.spaces = np.zeros(len(names), np.uint16)  # Each counts from 1 among the titles, or is 0.
 
     def add(self, title: str, ids: Array) -> None:
         """Put some names into a space. It is a question if one is in another already."""
         self.titles += [title] if title not in self.titles else []
-        space, earlier = self.titles.index(title) + 1, self.spaces[ids]
+        space = self.titles.index(title) + 1
+        earlier = self.spaces[ids]
         if len(clashes := np.flatnonzero((earlier != 0) & (earlier != space))):
             raise clash(self.titles[earlier[clashes[0]] - 1], title, self.names[ids[clashes[0]]])
         self.spaces[ids] = space
@@ -48,7 +50,8 @@ class Claims:
 
 def declared_spaces(source: str, target: str) -> IdSpaces | None:
     """Return the spaces that Neo4j's titles declare."""
-    one, other = id_space(source), id_space(target)
+    one = id_space(source)
+    other = id_space(target)
     return None if one is None or other is None else IdSpaces(one, other, is_declared=True)
 
 

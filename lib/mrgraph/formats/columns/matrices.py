@@ -24,7 +24,8 @@ def is_dense(rows: Sequence[Sequence[str]], is_whole: bool) -> bool:
     """Tell whether rows are a matrix, with or without labels. Unless `is_whole`, these are only its first rows."""
     if len(rows) < 2 or len(rows[1]) < 3:
         return False
-    titles, labels = list(rows[0]), [row[0] for row in rows[1:]]
+    titles = list(rows[0])
+    labels = [row[0] for row in rows[1:]]
     if len(labels) > 1 and titles[len(titles) - len(rows[1]) + 1 :][: len(labels)] == labels:
         beside = [row[1:] for row in rows[1:]]
         if len(set(labels)) == len(labels) > 1 and _numbers(beside) is not None:
@@ -42,7 +43,8 @@ def is_dense(rows: Sequence[Sequence[str]], is_whole: bool) -> bool:
 
 def _is_matrix(values: Array, is_whole: bool, is_bare: bool) -> bool:
     height, width = values.shape
-    is_binary, has_fractions = bool(np.isin(values, (0, 1)).all()), bool(np.any(values[:, :2] % 1 > 0))
+    is_binary = bool(np.isin(values, (0, 1)).all())
+    has_fractions = bool(np.any(values[:, :2] % 1 > 0))
     if width < 3 or (height != width if is_whole else height >= width or width <= _WIDE):
         return is_bare and is_binary and width > 3 and height > 2
     has_no_loops = not np.count_nonzero(values.diagonal())

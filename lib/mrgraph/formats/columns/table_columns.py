@@ -18,7 +18,11 @@ MANY_ROWS = 20  # From this many rows on, a pattern is no accident.
 
 Rows = Sequence[Sequence[str]]
 # These are the kinds of value. Only the first two make vertices as a rule.
-INTEGERS, TEXT, FRACTIONS, TIMES, NOTHING = "integers", "text", "fractions", "a time", "nothing"
+INTEGERS = "integers"
+TEXT = "text"
+FRACTIONS = "fractions"
+TIMES = "a time"
+NOTHING = "nothing"
 
 _INTEGER = re.compile(r"-?\d+(\.0+)?")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -30,7 +34,8 @@ _FEW_VALUES = 12
 
 def overlap(one: Iterable[str], other: Iterable[str]) -> float:
     """Return the share of their distinct values that two columns have in common."""
-    one, other = set(one), set(other)
+    one = set(one)
+    other = set(other)
     return len(one & other) / max(len(one | other), 1)
 
 
@@ -87,7 +92,8 @@ class Profile:
     @cached_property
     def is_near_constant(self) -> bool:
         """Tell a column of a few labels. One by which the rows are sorted may have as few values, and be an end."""
-        rows, count = len(self.present), len(self.values)
+        rows = len(self.present)
+        count = len(self.values)
         runs = sum(1 for _ in itertools.groupby(self.present))
         return rows > 1 and (count == 1 or (count <= min(rows // 4, _FEW_VALUES) and runs > count))
 

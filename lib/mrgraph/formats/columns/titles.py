@@ -133,7 +133,8 @@ class Pair(NamedTuple):
 
 def _stems(title: str, sides: str) -> Iterator[str]:
     """Yield what is left of the title without one of these words."""
-    words, whole = words_of(title), plain(title)
+    words = words_of(title)
+    whole = plain(title)
     if not sides and whole:
         yield whole
     for side in sides.split():

@@ -77,12 +77,14 @@ def id_columns(columns: Columns, known: KnownEnds | None, default: int | None = 
         raise InputError(
             f"the edges' names have several parts, so the vertices need the titles {', '.join(known.stems)}"
         )
-    ends, profiles = known.profiles[0] if known else None, columns.profiles
+    ends = known.profiles[0] if known else None
+    profiles = columns.profiles
     could_be_ids = (profile.is_like(ends) if ends else profile.may_be_vertices for profile in profiles)
     usable = [column for column, could_be in enumerate(could_be_ids) if could_be]
 
     def rank(column: int) -> tuple[bool, ...]:
-        profile, title = profiles[column], "".join(titles[column : column + 1])
+        profile = profiles[column]
+        title = "".join(titles[column : column + 1])
         is_titled = has_role(title, "id") or (column == default and has_role(title, "vertex"))
         # Small numbers overlap by chance, so among them a title counts for more.
         overlaps = bool(ends and profile.values & ends.values) and (profile.is_distinct or column == default)

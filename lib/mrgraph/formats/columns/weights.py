@@ -56,7 +56,8 @@ def _likeliest(others: list[int], columns: Columns, ends: list[int]) -> list[int
 
 def _numbers_the_rows(column: int, columns: Columns, ends: list[int]) -> bool:
     """Tell whether a column holds ids or row numbers. A few weights may count up by chance."""
-    profile, title = columns.profiles[column], columns.title(column)
+    profile = columns.profiles[column]
+    title = columns.title(column)
     if profile.kind != INTEGERS:
         return False
     if title and (has_role(title, "row number") or _WORDS_FOR_IDS.intersection(words_of(title))):

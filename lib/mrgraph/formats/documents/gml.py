@@ -16,7 +16,8 @@ def matches(head: Head) -> bool:
 
 
 def table(data: bytes, head: Head) -> Table:
-    networkx, text = require("networkx", "formats"), whole_text(data, head.options.encoding)
+    networkx = require("networkx", "formats")
+    text = whole_text(data, head.options.encoding)
     if not (start := re.match(_GRAPH, text)):
         raise InputError("expected 'graph [' at the start of GML")
     directed = re.search(r"\bdirected\s+(\d)", re.sub(r'"[^"]*"|#.*', "", text))

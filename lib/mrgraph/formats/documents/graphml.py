@@ -18,7 +18,8 @@ def matches(head: Head) -> bool:
 
 def table(data: bytes, head: Head) -> Table:
     root = markup.parsed(data, head)
-    graph, keys = markup.only_graph(root), root.each("key")
+    graph = markup.only_graph(root)
+    keys = root.each("key")
     if hyperedge := next(graph.below("hyperedge"), None):
         raise BadLine("hyperedges are not read", hyperedge.line - 1)
     titles = {key["id"]: key.attributes.get("attr.name", key["id"]) for key in keys}

@@ -96,7 +96,8 @@ def _links(value: _Object, ids: list[str]) -> list[_Object]:
 
 def _node_link(value: _Object) -> Document:
     is_undirected = value.get("directed") is False or value.get("options", {}).get("type") == "undirected"
-    document, nodes = Document("node-link JSON", is_undirected=is_undirected), value.get("nodes", [])
+    document = Document("node-link JSON", is_undirected=is_undirected)
+    nodes = value.get("nodes", [])
     nodes = [{"id": key, **item} for key, item in nodes.items()] if isinstance(nodes, dict) else nodes
     nodes = [_fields(node) if isinstance(node, dict) else {"id": node} for node in nodes]
     key = next((key for key in ("id", "key", "name", "label") if all(key in node for node in nodes)), None)

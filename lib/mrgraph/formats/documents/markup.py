@@ -46,7 +46,8 @@ def parsed(data: bytes, head: Head) -> Element:
     from xml.parsers import expat
 
     encoding = head.options.encoding or wide_encoding(data)
-    parser, open_elements = expat.ParserCreate(), [Element("", {}, 0)]
+    parser = expat.ParserCreate()
+    open_elements = [Element("", {}, 0)]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         element = Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber)
@@ -61,7 +62,9 @@ def parsed(data: bytes, head: Head) -> Element:
     def refuse_entity(name: str, *_: object) -> None:
         raise BadLine(f"XML entities are not read, and {name!r} is one", parser.CurrentLineNumber - 1)
 
-    parser.buffer_text, parser.StartElementHandler, parser.CharacterDataHandler = True, start, text
+    parser.buffer_text = True
+    parser.StartElementHandler = start
+    parser.CharacterDataHandler = text
     parser.EndElementHandler = lambda _: open_elements.pop()
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     try:

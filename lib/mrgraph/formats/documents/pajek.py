@@ -27,7 +27,8 @@ def _words(line: str) -> list[str]:
 
 class _Network:
     def __init__(self) -> None:
-        self.document, self.section = Document("Pajek"), ""
+        self.document = Document("Pajek")
+        self.section = ""
 
     def start(self, words: list[str]) -> None:
         section = words[0].lower()

@@ -48,7 +48,8 @@ def _is_lgl(head: Head) -> bool:
     if not re.fullmatch(rb"# \S+", head.opening):
         return False
     lines = [line.split() for line in head.lines[:500] if line.strip()]
-    vertices, others = [line for line in lines if line[0] == b"#"], [line for line in lines if line[0] != b"#"]
+    vertices = [line for line in lines if line[0] == b"#"]
+    others = [line for line in lines if line[0] != b"#"]
     if any(len(line) != 2 for line in vertices) or any(
         len(line) > 2 or not all(map(is_number, line[1:])) for line in others
     ):
@@ -63,7 +64,8 @@ def _is_tgf(head: Head) -> bool:
         return False
     lines = [line.strip() for line in head.lines if line.strip()]
     cut = lines.index(b"#")
-    vertices, edges = [line.split()[0] for line in lines[:cut]], [line.split()[:2] for line in lines[cut + 1 :]]
+    vertices = [line.split()[0] for line in lines[:cut]]
+    edges = [line.split()[:2] for line in lines[cut + 1 :]]
     is_listing = len(set(vertices)) == len(vertices) and all(set(edge) <= set(vertices) for edge in edges[:50])
     return head.suffix == ".tgf" or (
         bool(edges)
@@ -75,14 +77,17 @@ def _is_tgf(head: Head) -> bool:
 
 def _is_multiline(head: Head) -> bool:
     """Match `vertex count`, and then that many lines of a target and its attributes."""
-    lines, at, targets = head.sample[:200], 0, 0
+    lines = head.sample[:200]
+    at = 0
+    targets = 0
     while at < len(lines):
         if not (vertex := re.fullmatch(rb".+[ \t,](\d{1,9})", lines[at].strip())):
             return False
         listed = lines[at + 1 : at + 1 + int(vertex[1])]
         if not all(line.rstrip().endswith(b"}") for line in listed):
             return False
-        at, targets = at + 1 + int(vertex[1]), targets + len(listed)
+        at = at + 1 + int(vertex[1])
+        targets = targets + len(listed)
     return targets > 0
 
 

@@ -71,7 +71,8 @@ def are_pairs(lines: list[Line], head: Head) -> bool:
     """Tell whether lists that all have two items are each a target and its weight."""
     if not all(len(line.items) == 2 and is_number(line.items[1]) for line in lines):
         return False
-    vertices, seconds = {line.vertex for line in lines}, {line.items[1] for line in lines}
+    vertices = {line.vertex for line in lines}
+    seconds = {line.items[1] for line in lines}
     if head.options.uses_weights:
         return True
     if not all(name.isdigit() for name in vertices | seconds):
@@ -172,7 +173,8 @@ def _share_their_items(lines: list[Line]) -> bool:
 
 def _has_lists_after_colons(texts: list[bytes], lines: list[Line]) -> bool:
     """Settings and the headers of messages have that form too."""
-    vertices, items = {line.vertex for line in lines}, {item for line in lines for item in line.items}
+    vertices = {line.vertex for line in lines}
+    items = {item for line in lines for item in line.items}
     is_spaced = all(re.match(rb"\S+:(\s|$)", text) for text in texts)
     is_single = all(len(line.items) < 2 for line in lines)
     if all(map(bytes.isdigit, vertices)) or ((is_single or is_spaced) and vertices & items):
@@ -184,7 +186,8 @@ def _has_lists_after_colons(texts: list[bytes], lines: list[Line]) -> bool:
 
 def _has_one_list(rests: list[bytes], lines: list[Line], lists: Lists, is_ranked: bool, head: Head) -> bool:
     """Tell whether these are no table, in which the separator would be part of a name or a number."""
-    separator, after_vertex = lists.separators[0].encode(), lists.after_vertex.encode()
+    separator = lists.separators[0].encode()
+    after_vertex = lists.after_vertex.encode()
     if separator == after_vertex and not lists.is_wrapped:
         return False
     if any(separator in line.vertex for line in lines) or all(len(line.items) < 2 for line in lines):
@@ -230,10 +233,13 @@ def layout(head: Head) -> Layout:
     head.options.refuse_columns("adjacency lists")
     found = _find(head)
     if found and (found.is_certain or head.options.format == "adjacency"):
-        lists, after_vertex, first_target = found.lists, found.lists.after_vertex, 1 + found.is_ranked
+        lists = found.lists
+        after_vertex = found.lists.after_vertex
+        first_target = 1 + found.is_ranked
         example = max(head.sample[:100], key=lambda line: min(len(lists.split(line)[1]), 3))
         syntax = rewritten_syntax(head.comments, adjacency=True, target=first_target, paired=bool(lists.before_weight))
-        form, kind = Form(syntax, lists.shaped_like(example, first_target)), "adjacency lists"
+        form = Form(syntax, lists.shaped_like(example, first_target))
+        kind = "adjacency lists"
     else:
         head, form, delimiter = edge_list.form_of(head)
         rows = [
@@ -241,7 +247,8 @@ def layout(head: Head) -> Layout:
         ]
         is_ranked = bool(rows) and are_ranked([Line(row[0], row[1:]) for row in rows if row])
         form = replace(form, syntax=replace(form.syntax, adjacency=True, target=1 + is_ranked))
-        after_vertex, kind = delimiter, f"{delimiters.spelled(delimiter)}-separated adjacency lists"
+        after_vertex = delimiter
+        kind = f"{delimiters.spelled(delimiter)}-separated adjacency lists"
     if head.options.uses_weights and not form.syntax.paired:
         raise NoWeights("these adjacency lists have no weights")
     notes = [kind, *["ignored the ranks"] * (form.syntax.target > 1)]

@@ -26,7 +26,8 @@ def matches(head: Head) -> bool:
 
 def layout(head: Head) -> Layout:
     delimiter = str(_delimiter(head))
-    names, start = _TWO_NAMES.format(re.escape(delimiter)), f"{KEPT}{delimiter}{KEPT}{delimiter}{{"
+    names = _TWO_NAMES.format(re.escape(delimiter))
+    start = f"{KEPT}{delimiter}{KEPT}{delimiter}{{"
     is_declared = head.options.takes_declared_weights and b"'weight': " in head.text
     if not (head.options.uses_weights or is_declared):
         rewrite = Matched(Shape(start + REST, stops=delimiter), names + r"\{.*", "two names and NetworkX's attributes")

@@ -30,7 +30,8 @@ def cells_of(line: bytes, syntax: Syntax) -> Row:
 
 def padded(row: Row, line: bytes, delimiter: str) -> Row:
     """Return a line's cells with the empty ones at its end."""
-    text, mark = line.rstrip(b" "), delimiter.encode()
+    text = line.rstrip(b" ")
+    mark = delimiter.encode()
     return row + [b""] * (len(text) - len(text.rstrip(mark)) if len(mark) == 1 else 0)
 
 

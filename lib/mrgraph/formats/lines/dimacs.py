@@ -27,7 +27,8 @@ def layout(head: Head) -> Layout:
     (index, line), *below = _content(head) or [(0, b"")]
     if not (problem := _PROBLEM.fullmatch(line)):
         raise BadLine("expected 'p KIND VERTICES EDGES'", index)
-    kind, words = problem[1].decode(), below[0][1].decode().split() if below else ["a", "1", "1", "1"]
+    kind = problem[1].decode()
+    words = below[0][1].decode().split() if below else ["a", "1", "1", "1"]
     letter = "" if words[0].isdigit() else words[0][0]
     count = max(len(words) - bool(letter), 2)
     if head.options.uses_weights and count == 2:

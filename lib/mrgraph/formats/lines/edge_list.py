@@ -55,7 +55,8 @@ def _sample(head: Head, form: Form, ragged: bool) -> _Sample:
         rows = [padded(row, line, syntax.delimiter) for row, line in zip(rows, head.sample, strict=True)]
     texts = [*map(as_text, rows)]
     header = header_of(texts, head, getattr(form.rewrite, "delimiter", syntax.delimiter))
-    titles, data = _titles(head, header, rows, syntax), rows[header.rows :]
+    titles = _titles(head, header, rows, syntax)
+    data = rows[header.rows :]
     in_comment = None if titles or header.rows else titles_in_comment(head, syntax, texts)
     titles = titles or in_comment
     is_uneven = options.columns or ragged or options.drops_missing
@@ -76,11 +77,15 @@ def columns_of(head: Head) -> Columns:
 def layout(head: Head, ragged: bool = False) -> Layout:
     """Work out an edge list's layout. With `ragged`, lines may have any number of further columns."""
     head, form, delimiter = form_of(head)
-    options, sample = head.options, head.numbered_sample
+    options = head.options
+    sample = head.numbered_sample
     if not sample:
         return Layout(Form(replace(form.syntax, weight=2 if options.uses_weights else -1)), skip=head.skip)
     rows, header, columns = _sample(head, form, ragged)
-    syntax, titles, count, data = form.syntax, columns.titles, columns.count, rows[header.rows :]
+    syntax = form.syntax
+    titles = columns.titles
+    count = columns.count
+    data = rows[header.rows :]
     try:
         choice = choose(columns, options, head.place.parts)
     except NoWeights as error:
@@ -116,7 +121,8 @@ def layout(head: Head, ragged: bool = False) -> Layout:
 
 
 def _titles(head: Head, header: Header, rows: list[Row], syntax: Syntax) -> list[str] | None:
-    data, earlier = rows[header.rows :], head.place.earlier
+    data = rows[header.rows :]
+    earlier = head.place.earlier
     if header.has_titles:
         titles = as_text(rows[header.rows - 1])
         if data and syntax.quotes and all(len(row) == len(titles) + 1 for row in data):

@@ -59,7 +59,8 @@ def _ends_in_head(head: Head, delimiter: str) -> Iterator[list[str]]:
 
 def _by_titles(first: FirstRow, width: int, head: Head) -> Header | None:
     """Look for the header among the first rows, as far as the first one that is as wide as the table."""
-    options, keys = head.options, list(keys_of(head.place.address))
+    options = head.options
+    keys = list(keys_of(head.place.address))
     wanted = {plain(name) for name in options.column_titles}
     rows = [first.cells, *first.rows_below]
     for index, cells in enumerate(rows[: 1 if options.skip is not None else MAX_TITLE_LINES + 1]):
@@ -141,7 +142,8 @@ def counts_in(rows: Rows, head: Head) -> Counts | None:
     if len(first) > 3 or not all(cell.isascii() and cell.isdigit() and len(cell) < 13 for cell in first):
         return None
     index, line = head.numbered_sample[0]
-    numbers, shown = [*map(int, first)], repr(line.decode().strip())
+    numbers = [*map(int, first)]
+    shown = repr(line.decode().strip())
     if len(numbers) == 2 and _name_each_vertex(below[: numbers[0]]):
         question = (
             f"it seems that {shown} counts the lines of names and of edges below it; say --skip "

@@ -53,7 +53,8 @@ def _works(head: Head, changes: dict[str, Any]) -> bool:
     head = replace(head, options=replace(head.options, **changes), place=replace(head.place, parts=Parts()))
     try:
         layout = (adjacency if "format" in changes else edge_list).layout(head)
-        form, text = layout.form, b"\n".join(head.lines[layout.skip :])
+        form = layout.form
+        text = b"\n".join(head.lines[layout.skip :])
         lines = (form.rewrite.applied(text, form.syntax) if form.rewrite else text).splitlines()
         syntax = replace(form.syntax, lenient=head.options.drops_missing, signed=head.options.signed)
         edges = [(source, target) for source, target, _ in parse_lines(lines, syntax)]

@@ -37,7 +37,8 @@ def _kind_and_symmetry(head: Head) -> tuple[str, str]:
 
 
 def layout(head: Head) -> Layout:
-    options, lines = head.options, head.lines
+    options = head.options
+    lines = head.lines
     options.refuse_columns("Matrix Market")
     kind, symmetry = _kind_and_symmetry(head)
     if options.uses_weights and (kind in ("pattern", "complex") or symmetry == "skew-symmetric"):

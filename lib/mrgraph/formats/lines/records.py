@@ -100,7 +100,9 @@ class _Structure:
     def __init__(self, sample: _Sample, head: Head) -> None:
         self.fields: list[_Field] = []
         self.sizes: list[tuple[Path, int]] = []
-        self._records, self._head, self._is_json = sample.records, head, sample.is_json
+        self._records = sample.records
+        self._head = head
+        self._is_json = sample.is_json
         has_no_key = len(self._records[0]) > 1 and all(record[0] in ("null", "None") for record in self._records)
         for place in range(has_no_key, len(self._records[0])):
             self._add([place])
@@ -149,11 +151,14 @@ class _Structure:
 
 def _columns(sample: _Sample, fields: list[_Field], head: Head) -> tuple[Columns, int]:
     """Return the fields as a table's columns, and the number of lines above the data."""
-    titles, skip = [field.title for field in fields], head.skip
+    titles = [field.title for field in fields]
+    skip = head.skip
     rows = [[str(at_path(record, field.path) or "") for field in fields] for record in sample.records]
     if head.options.header is not False and not any(titles) and (head.options.header or names_both_ends(rows[0])):
         if sample.lines[0][0] == head.numbered_sample[0][0]:
-            titles, rows, skip = rows[0], rows[1:], sample.lines[0][0] + 1
+            titles = rows[0]
+            rows = rows[1:]
+            skip = sample.lines[0][0] + 1
     if sample.lines[0][0] > head.numbered_sample[0][0] and re.fullmatch(rb"[^\W\d]+(\t[^\W\d]+)+", head.first):
         skip = head.numbered_sample[0][0] + 1
     return Columns(titles if any(titles) else None, len(fields), lambda: rows, head.place.address), skip
@@ -181,7 +186,8 @@ def layout(head: Head) -> Layout:
         if head.sample:
             raise BadLine("expected JSON or a tuple", head.numbered_sample[0][0])
         return Layout(Form(rewritten_syntax(head.comments, weight=2 if head.options.uses_weights else -1)))
-    structure, kind = _Structure(sample, head), "JSON lines" if sample.is_json else "tuples"
+    structure = _Structure(sample, head)
+    kind = "JSON lines" if sample.is_json else "tuples"
     fields = structure.fields
     columns, skip = _columns(sample, fields, head)
     rewrite = Records(NO_SHAPE, sample.is_json, [], [], structure.sizes)
@@ -236,7 +242,8 @@ def _vertex_and_list(fields: list[_Field], columns: Columns, head: Head) -> tupl
 
 def _item_paths(items: list[Any], head: Head) -> list[Path]:
     """Return the path of an item's target, and of its weight if that is wanted."""
-    first, wanted = items[0] if items else None, head.options.weight_column
+    first = items[0] if items else None
+    wanted = head.options.weight_column
     paths: list[Path] = [[]]
     if isinstance(first, dict):
         keys = list(first)
@@ -282,7 +289,8 @@ def _scalars(value: Any, path: Path) -> list[tuple[Path, Scalar]]:
 
 
 def _spans(record: list[Any], rewrite: Records) -> list[Span]:
-    spans, listed = [], rewrite.listed or [None]
+    spans = []
+    listed = rewrite.listed or [None]
     for path, scalar in _scalars(record, []):
         if path[: len(listed)] == listed and path != listed:
             item, *within = path[len(listed) :]

@@ -115,7 +115,8 @@ def _text_codes(column: Any, table: loops.NameTable) -> Any:
 
 def _uuid_codes(column: Any, table: loops.NameTable) -> Any:
     raw = np.frombuffer(column.storage.buffers()[1], np.uint8, 16 * len(column), 16 * column.offset)
-    digits, text = _HEX_PAIRS.take(raw).view(np.uint8).reshape(-1, 32), np.full((len(column), 36), ord("-"), np.uint8)
+    digits = _HEX_PAIRS.take(raw).view(np.uint8).reshape(-1, 32)
+    text = np.full((len(column), 36), ord("-"), np.uint8)
     for dashes, (start, end) in enumerate(_UUID_GROUPS):
         text[:, start + dashes : end + dashes] = digits[:, start:end]
     return table.string_codes(text.reshape(-1), np.arange(0, text.size + 1, 36))
@@ -129,7 +130,8 @@ def in_hex(column: Any) -> Any:
     column = column.cast(arrow.large_binary())
     validity, offsets, data = column.buffers()
     ends = 2 * np.frombuffer(offsets, np.int64, column.offset + len(column) + 1)
-    first, last = ends[column.offset] // 2, ends[-1] // 2
+    first = ends[column.offset] // 2
+    last = ends[-1] // 2
     digits = _HEX_PAIRS.take(np.frombuffer(data or b"", np.uint8)[first:last])
     buffers = [validity, arrow.py_buffer(np.maximum(ends - 2 * first, 0)), arrow.py_buffer(digits)]
     return arrow.Array.from_buffers(arrow.large_string(), len(column), buffers, offset=column.offset)
@@ -140,7 +142,9 @@ class Coder:
 
     def __init__(self, table: loops.NameTable, key: CallersKeys | None, allows_missing: bool = False) -> None:
         """`key` learns the way back to the caller's objects. A file's names are only text, and need none."""
-        self.table, self._key, self._allows_missing = table, key, allows_missing
+        self.table = table
+        self._key = key
+        self._allows_missing = allows_missing
         self._codes: dict[Hashable, int] = {}
 
     def coded(self, column: Any) -> Array:
@@ -164,7 +168,8 @@ class Coder:
                 return whole
         values = values_of(column)
         values = values.tolist() if isinstance(values, np.ndarray) else values
-        codes, known = np.empty(len(values), np.uint32), self._codes if self._key else {}
+        codes = np.empty(len(values), np.uint32)
+        known = self._codes if self._key else {}
         try:
             for index, key in enumerate(values):
                 if (code := known.get(key)) is None:

@@ -21,7 +21,8 @@ _BYTES_FOR_A_ROW = 8000  # With so much memory for each of its rows, a batch is 
 
 def columns_of(file: OpenTable, address: str) -> Columns:
     def first_rows() -> list[tuple[str, ...]]:
-        rows, every = list[tuple[str, ...]](), range(len(file.titles))
+        rows = list[tuple[str, ...]]()
+        every = range(len(file.titles))
         for table in file.tables(every, SAMPLE_ROWS):
             rows += zip(*(as_texts(table.column(column)) for column in every), strict=True)
             if len(rows) >= SAMPLE_ROWS:

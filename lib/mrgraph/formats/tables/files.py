@@ -69,7 +69,8 @@ class Orc(TableFile):
     library_bytes = 2 * ARROW_BYTES
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._stream = require("pyarrow.orc", "formats").ORCFile(file), file
+        self._file = require("pyarrow.orc", "formats").ORCFile(file)
+        self._stream = file
         self.titles, self.rows = self._file.schema.names, self._file.nrows
         self.binary_titles = _binary_titles(self._file.schema)
         if self.titles == _HIVE_ACID:
@@ -89,12 +90,14 @@ class Feather(TableFile):
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         schema, _ = self._opened()
-        self.titles, self.binary_titles = schema.names, _binary_titles(schema)
+        self.titles = schema.names
+        self.binary_titles = _binary_titles(schema)
 
     def _opened(self) -> tuple[Any, Iterator[Any]]:
         """Return the schema and the batches."""
         self._file.seek(0)
-        start, arrow = self._file.read(4), require("pyarrow", "formats")
+        start = self._file.read(4)
+        arrow = require("pyarrow", "formats")
         self._file.seek(0)
         if start == b"FEA1":
             table = require("pyarrow.feather", "formats").read_table(self._file)
@@ -121,7 +124,8 @@ def _sliced(batch: Any, most_rows: int) -> Iterator[Batch]:
 
 class Avro(TableFile):
     magic = b"Obj\x01"
-    package, library_bytes = "fastavro", 0
+    package = "fastavro"
+    library_bytes = 0
     _MOST_ROWS = 1 << 14  # Each is a Python dict.
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -158,7 +162,8 @@ class OpenTable:
         """Columns that are `widened` are converted to the types that it names, which are Delta's."""
         self._widened = widened or {}
         with damage_as_bad_input(f"not a readable {kind} file"):
-            self.kind, self._file = kind, KINDS[kind](file)
+            self.kind = kind
+            self._file = KINDS[kind](file)
             self.titles, self.rows, self.group_rows = self._file.titles, self._file.rows, self._file.group_rows
             self.binary_titles = self._file.binary_titles
 
@@ -172,7 +177,8 @@ class OpenTable:
     def _column(self, batch: Batch, title: str) -> Any:
         if title not in self._widened:
             return batch[title]
-        arrow, wider = require("pyarrow", "parquet"), self._widened[title]
+        arrow = require("pyarrow", "parquet")
+        wider = self._widened[title]
         if wider.startswith("decimal"):
             return batch[title].cast(arrow.decimal128(*map(int, re.findall(r"\d+", wider))))
         return batch[title].cast({"double": arrow.float64(), "timestamp_ntz": arrow.timestamp("us")}[wider])

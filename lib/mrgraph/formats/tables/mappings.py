@@ -49,7 +49,8 @@ def _attributes(value: Any) -> Mapping[Any, Any]:
 def _of_rows(mapping: Mapping[Any, Any], options: ReadOptions) -> Table | None:
     """Read a table that pandas has written by its rows, with the orient "index" or "split"."""
     if {"columns", "data"} <= set(mapping) <= {"columns", "data", "index"} and all(map(is_collection, mapping["data"])):
-        titles, rows = list(mapping["columns"]), list(mapping["data"])
+        titles = list(mapping["columns"])
+        rows = list(mapping["data"])
         if rows and all(len(row) == len(titles) for row in rows):
             return Table.of_columns("table", [*map(str, titles)], list(zip(*rows, strict=True)))
     keys = _shared_keys(mapping)
@@ -70,7 +71,8 @@ def _shared_keys(mapping: Mapping[Any, Any]) -> list[Any]:
 
 
 def _has_columns(mapping: Mapping[Any, Any], options: ReadOptions) -> bool:
-    titles, columns = list(mapping), list(mapping.values())
+    titles = list(mapping)
+    columns = list(mapping.values())
     if not (1 < len(titles) <= _MOST_COLUMNS and all(isinstance(title, str) for title in titles)):
         return False
     if not all(is_collection(column) and isinstance(column, Sized) for column in columns):

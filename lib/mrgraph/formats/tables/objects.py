@@ -42,7 +42,8 @@ def _table_of(source: Any, options: ReadOptions) -> Table:
 def of_networkx(graph: Any) -> Table:
     sources, targets, attributes = list(zip(*graph.edges(data=True), strict=True)) or [(), (), ()]
     table = Table.of_edges("NetworkX graph", sources, targets, attributes)
-    table.vertices, table.undirected = list(graph.nodes), not graph.is_directed()
+    table.vertices = list(graph.nodes)
+    table.undirected = not graph.is_directed()
     table.has_unit_weights = True
     return table
 

@@ -56,7 +56,9 @@ def choice_among(
 
 def _choice_of_attributes(table: Table, options: ReadOptions, may_lack_weights: bool, parts: Parts | None) -> Choice:
     """Attributes are never guessed to be ends, weights or directions."""
-    columns, weight, attributes = columns_of(table), options.weight_column, (table.titles or [])[2:]
+    columns = columns_of(table)
+    weight = options.weight_column
+    attributes = (table.titles or [])[2:]
     ends = [{"source": "1", "target": "2"}.get(end, end) for end in options.column_list[:2]] or ["1", "2"]
     if options.uses_weights and not weight:
         folded = [title.casefold() for title in attributes]
@@ -82,11 +84,15 @@ class TableReader:
         rows_before: int = 0,
     ) -> None:
         """`keep` is given each piece as it is made. For a file, `names` gives the table of the next rows' names."""
-        self.options, self.rows, self._names, self._keep = options, rows_before, names, keep
+        self.options = options
+        self.rows = rows_before
+        self._names = names
+        self._keep = keep
         self.pieces: list[Piece] = []
         self.notes: list[str] = []
         self.key = CallersKeys()
-        self._coder, self._unit = Coder(loops.NameTable(), self.key), "row"
+        self._coder = Coder(loops.NameTable(), self.key)
+        self._unit = "row"
 
     def read(self, table: Table, may_lack_weights: bool = False, parts: Parts | None = None) -> None:
         self.notes = [table.kind]
@@ -115,7 +121,9 @@ class TableReader:
     def declare(self, columns: Sequence[Any], naming: Naming | None = None) -> None:
         """Add the vertices whose names are in one column, or made of several."""
         if len(columns[0]):
-            rows, self.rows, self._unit = self.rows, 0, "vertex"
+            rows = self.rows
+            self.rows = 0
+            self._unit = "vertex"
             naming = naming or Naming.of_vertices([*range(len(columns))], self.options)
             self.add(Table.of_columns("vertices", None, columns), Choice(0, 0, naming=naming, lists_vertices=True))
             self.rows = rows
@@ -151,7 +159,8 @@ class TableReader:
         piece = Piece(Edges(cells[choice.source], cells[choice.target]), coded_by, undirected=undirected)
         with self._blaming_a_row(sizes):
             piece = self._finished(piece, cells, table, choice, sizes, names)
-        piece.lone, piece.id_spaces = np.concatenate([piece.lone, lone]), choice.id_spaces
+        piece.lone = np.concatenate([piece.lone, lone])
+        piece.id_spaces = choice.id_spaces
         self.pieces.append(piece.as_vertices() if choice.lists_vertices else piece)
         self._keep(self.pieces[-1])
         self.rows += len(table.column(choice.source))
@@ -174,15 +183,19 @@ class TableReader:
         names: loops.NameTable,
     ) -> Piece:
         """Give the edges their weights and their final names."""
-        weights, values, precision = None, None, ""
+        weights = None
+        values = None
+        precision = ""
         if choice.weight >= 0:
             weights, values, precision = self._weights_in(table.column(choice.weight), sizes)
         elif choice.fixed_weight is not None:
             weights = np.full(piece.edges.size, choice.fixed_weight)
-        piece.edges, kept = piece.edges._replace(weights=weights), np.ones(1, bool)
+        piece.edges = piece.edges._replace(weights=weights)
+        kept = np.ones(1, bool)
         if choice.naming:
             named = choice.naming.applied(cells, piece.lone, piece.table, names)
-            piece, kept = piece.renamed(named, names), named.kept
+            piece = piece.renamed(named, names)
+            kept = named.kept
         elif not self.options.missing:
             check_none_is_missing(piece.edges.sources, piece.edges.targets, names)
         if weights is not None and values is not None:
@@ -213,8 +226,10 @@ class TableReader:
             if sizes is None or not np.array_equal(sizes, listed[1]):
                 row = 0 if sizes is None else int(np.argmax(sizes != listed[1]))
                 raise InputError(f"{self._place(row, None)}: expected one weight for each edge")
-            column, sizes = listed[0], None
-        values, precision = values_of(column), precision_of(column)
+            column = listed[0]
+            sizes = None
+        values = values_of(column)
+        precision = precision_of(column)
         try:
             weights = np.asarray(values)
             precision = precision or weights.dtype.name

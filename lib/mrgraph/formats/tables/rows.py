@@ -115,7 +115,8 @@ def _are_columns(source: Any, rows: list[Any], options: ReadOptions) -> bool:
         return False
     if len({len(row) for row in rows}) > 1:
         return False
-    length, are_arrays = len(rows[0]), all(hasattr(row, "__array__") for row in rows)
+    length = len(rows[0])
+    are_arrays = all(hasattr(row, "__array__") for row in rows)
     if all(hasattr(row, "to_numpy") for row in rows) and isinstance(source, tuple):
         return True
     if length in (2, 3):

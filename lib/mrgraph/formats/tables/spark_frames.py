@@ -142,7 +142,8 @@ def edges_of(
 
     checked_pyspark()
     options.pass_over_those_for_text(True, "a DataFrame")
-    titles, fields = frame.columns, frame.schema.fields
+    titles = frame.columns
+    fields = frame.schema.fields
     numbered = frame.toDF(*(f"c{place}" for place in range(len(titles))))
 
     def sample() -> list[list[str]]:
@@ -154,7 +155,8 @@ def edges_of(
     ends = [choice.naming.source, choice.naming.target] if choice.naming else [[choice.source], [choice.target]]
     source, target = ([place for place in end if isinstance(place, int)] for end in ends)
     if choice.naming:
-        names, types = SparkNames(), {place: _names_of([fields[place]] * 2) for place in choice.name_columns}
+        names = SparkNames()
+        types = {place: _names_of([fields[place]] * 2) for place in choice.name_columns}
     else:
         names = _names_of([fields[choice.source], fields[choice.target]])
         names = replace(names, has_others=options.vertices is not None)
@@ -186,7 +188,8 @@ def edges_of(
 
 def check_id_spaces(edges: FrameEdges, first_rows: Callable[[Any], list[Any]]) -> None:
     """Ask if an id is at both ends, whose titles speak of two tables. The copy that tasks read has other titles."""
-    spaces, frame = edges.choice.id_spaces, edges.frame
+    spaces = edges.choice.id_spaces
+    frame = edges.frame
     if not spaces or spaces.source == spaces.target:
         return
     sources, targets = (frame.select(title).dropna() for title in frame.columns[:2])

@@ -49,7 +49,8 @@ def _if_aws_tells(error_if_missing: str | None = None) -> Iterator[None]:
 class Checks:
     def __init__(self, account: Account, request: dict[str, Any]) -> None:
         """The request is that of RunJobFlow."""
-        self._account, self._request = account, request
+        self._account = account
+        self._request = request
         # Either may be given by its ARN.
         self._service_role = request["ServiceRole"].rpartition("/")[2]
         self._profile = request["JobFlowRole"].rpartition("/")[2]
@@ -162,7 +163,8 @@ class Checks:
                 self._check_allowed("s3:PutObject", address)
 
     def _check_allowed(self, action: str, address: str) -> None:
-        role, bucket = self._nodes_role, bucket_of(address)
+        role = self._nodes_role
+        bucket = bucket_of(address)
         assert role
         partition = role["Arn"].split(":")[1]  # It is "aws" outside China and GovCloud.
         itself = f"arn:{partition}:s3:::{bucket}{split_root(address)[1]}".rstrip("/")

@@ -24,7 +24,8 @@ class Cluster:
     """Adds steps and follows them."""
 
     def __init__(self, account: Account, cluster_id: str | None = None) -> None:
-        self.account, self.id = account, cluster_id
+        self.account = account
+        self.id = cluster_id
         self._in_use_since: float | None = None
 
     def described(self, seconds: float) -> dict[str, Any]:

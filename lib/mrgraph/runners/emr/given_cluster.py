@@ -50,7 +50,8 @@ class GivenCluster(Cluster):
 
     def stop_jobs_of(self, run: str) -> bool:
         """Cancel the run's steps, and kill their jobs. Returns whether that is known to be done."""
-        account, title = self.account, job_title(run)
+        account = self.account
+        title = job_title(run)
         account.await_creation()
         if self.described(CLEANUP_SECONDS)["Status"]["State"] not in ACTIVE_CLUSTER:
             return True

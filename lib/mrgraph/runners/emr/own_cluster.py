@@ -34,7 +34,8 @@ class OwnCluster(Cluster):
 
     def start(self, request: dict[str, Any]) -> None:
         """Send the request for it. That is never repeated if it may have arrived."""
-        self._name, self._in_use_since = unique_name(request["Name"]), time.monotonic()
+        self._name = unique_name(request["Name"])
+        self._in_use_since = time.monotonic()
         self._cleanup = Cleanup(self._terminate)
         try:
             answer = self.account.create("run_job_flow", CLEANUP_SECONDS, **{**request, "Name": self._name})
@@ -75,7 +76,8 @@ class OwnCluster(Cluster):
 
     def release(self) -> None:
         """Terminate it. A failure does not end the run, whose results are worth writing."""
-        cleanup, self._cleanup = self._cleanup, None
+        cleanup = self._cleanup
+        self._cleanup = None
         if not cleanup:
             return
         cause = "interrupted"

@@ -166,7 +166,8 @@ class EmrRunner(StreamingRunner):
 
     def _start(self, cluster: OwnCluster, job: Job) -> None:
         """Start the cluster for its first job, which shows what the nodes will read and need."""
-        config, needs = job.config, sorted(set(job.config.needs))
+        config = job.config
+        needs = sorted(set(job.config.needs))
         request, uploads = self._cluster_request(config.run, self.files_folder(config.folder), needs)
         if self._checks:
             written = [config.folder, *job.destinations]

@@ -54,7 +54,8 @@ class DriversLender:
 def _serve_driver(spark: Any) -> str:
     """Return "" where a service keeps Python from calling Java."""
     try:
-        java, in_java = spark._jvm.java, spark._jsparkSession
+        java = spark._jvm.java
+        in_java = spark._jsparkSession
         jars = spark.sparkContext._gateway.new_array(java.net.URL, 1)
         jars[0] = java.net.URL(our_jar().as_uri())
         loader = java.net.URLClassLoader(jars, in_java.getClass().getClassLoader())

@@ -34,7 +34,8 @@ class Log(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._path: Path | None = None
-        self._is_named, self._lock = False, threading.Lock()
+        self._is_named = False
+        self._lock = threading.Lock()
         self._following: threading.Thread | None = None
         self._has_warned = False
         self.give_up: Callable[[], object] = lambda: None  # This makes the running job fail.
@@ -98,7 +99,8 @@ class Log(logging.Handler):
 
     def cause_of(self, error: BaseException) -> str:
         """A Python's error is the last line of its traceback, and a JVM's the first."""
-        text, headline = error_text(error), first_line(error)
+        text = error_text(error)
+        headline = first_line(error)
         if isinstance(error, ConnectionError) or type(error).__name__ in ("Py4JError", "Py4JNetworkError"):
             if "Trace:" not in text:  # That would be the JVM's answer to a wrong call.
                 return "its JVM has ended"

@@ -10,9 +10,12 @@ from mrgraph.runners.spark.connect import is_connect
 from mrgraph.runners.spark.settings import megabytes_in, setting
 from mrgraph.threads import uninterrupted
 
-_HEAP, _CORES = "spark.executor.memory", "spark.executor.cores"
-_OVERHEAD, _FACTOR = "spark.executor.memoryOverhead", "spark.executor.memoryOverheadFactor"
-_PYTHONS_LIMIT, _MASTERS_OVERHEAD = "spark.executor.pyspark.memory", "spark.yarn.am.memoryOverhead"
+_HEAP = "spark.executor.memory"
+_CORES = "spark.executor.cores"
+_OVERHEAD = "spark.executor.memoryOverhead"
+_FACTOR = "spark.executor.memoryOverheadFactor"
+_PYTHONS_LIMIT = "spark.executor.pyspark.memory"
+_MASTERS_OVERHEAD = "spark.yarn.am.memoryOverhead"
 # These apply where the usual factor is not set. EMR sets the first, and Kubernetes the second, to 0.4 for Python.
 _OTHER_FACTORS = {"yarn": "spark.yarn.executor.memoryOverheadFactor", "k8s": "spark.kubernetes.memoryOverheadFactor"}
 
@@ -30,7 +33,8 @@ class ExecutorsMemory(NamedTuple):
 
 def executors_memory(spark: Any) -> ExecutorsMemory:
     """Where Spark sets no limit or does not say, it is what the manual asks executors to have."""
-    master, cores = setting(spark, "spark.master"), int(setting(spark, _CORES) or 1)
+    master = setting(spark, "spark.master")
+    cores = int(setting(spark, _CORES) or 1)
     if is_connect(spark) or not master.startswith(("local", "yarn", "k8s")):
         return ExecutorsMemory()
     if limit := megabytes_in(setting(spark, _PYTHONS_LIMIT)):

@@ -38,7 +38,8 @@ def mapped(frame: Any, function: Callable[[Batches], Batches], schema: str, addr
     The code travels with the function, since a file that was added to the session would stay in it.
     """
     if any(map(needs_hadoop, addresses)):
-        frame, function = file_server.with_contact(frame), Served(function)
+        frame = file_server.with_contact(frame)
+        function = Served(function)
     require("pyspark.cloudpickle", "spark").register_pickle_by_value(bootstrap)
     spark = frame.sparkSession
     code = bundle.as_installed() if is_connect(spark) else _broadcast_code(spark.sparkContext)
@@ -53,7 +54,8 @@ def collected(
     spark: Any, query: Callable[[], Any], job: Job | None = None, turns: Turns | None = None
 ) -> tuple[list[Any], int | None]:
     """Return the rows of the DataFrame that `query` makes, and the bytes that it shuffled if Spark says."""
-    tag, is_over = f"mrgraph-{uuid.uuid4().hex[:10]}", threading.Event()
+    tag = f"mrgraph-{uuid.uuid4().hex[:10]}"
+    is_over = threading.Event()
 
     # Without Connect, a session's own tags cancel only from the thread that added them.
     add_tag = spark.addTag if is_connect(spark) else spark.sparkContext.addJobTag

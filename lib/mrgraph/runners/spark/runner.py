@@ -150,13 +150,15 @@ class SparkRunner(Runner):
         return is_remote(address) or not is_remote(self._shared or "")
 
     def _run(self, job: Job) -> Measured:
-        config, spark = job.config, self.spark
+        config = job.config
+        spark = self.spark
         is_local = setting(spark, "spark.master").startswith("local")
         if is_local and job.megabytes > machine_megabytes():
             raise TooLarge(f"this machine has {machine_megabytes():,} MB")
         if not is_connect(spark) and (address := spark.sparkContext.uiWebUrl):
             job.started_as(spark.sparkContext.applicationId, address)
-        config.publish_to, config.on_spark = config.output, True
+        config.publish_to = config.output
+        config.on_spark = True
         self.stores[config.output].make_folder(config.output)
         inputs = [] if job.upstream else map_inputs(self.input_sizes(job), job.few_maps, job.map_tasks)
         used = [config.output, *job.files, *job.elsewhere]
@@ -200,7 +202,8 @@ def spark_hash(number: int) -> int:
 @functools.cache
 def keys_for(reducers: int) -> list[int]:
     """Return for each i, the least key that `repartition` sends to task i. Any keys would be right, but slower."""
-    found, numbers = dict[int, int](), itertools.count()
+    found = dict[int, int]()
+    numbers = itertools.count()
     while len(found) < reducers:
         number = next(numbers)
         found.setdefault(spark_hash(number) % reducers, number)

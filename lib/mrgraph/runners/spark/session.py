@@ -80,7 +80,8 @@ class EarlyStart:
     """Starts our own session on another thread, while the driver reads and orders the graph."""
 
     def __init__(self, master: str | None) -> None:
-        self._started, self._may_begin = Future[Session](), threading.Event()
+        self._started = Future[Session]()
+        self._may_begin = threading.Event()
         as_the_caller = contextvars.copy_context().run  # What it says is then shown with the run's progress.
         threading.Thread(target=as_the_caller, args=[self._start, master], daemon=True).start()
 
@@ -160,7 +161,9 @@ def _gateway() -> Any:
 def _end_jvm() -> None:
     """End our JVM, or a session that the user starts later would have our options and no choice of memory."""
     context = require("pyspark", "spark").SparkContext
-    gateway, context._gateway, context._jvm = context._gateway, None, None
+    gateway = context._gateway
+    context._gateway = None
+    context._jvm = None
     gateway.shutdown()
     gateway.proc.stdin.close()
     gateway.proc.wait()
@@ -175,7 +178,9 @@ def _is_set_up() -> bool:
 
 def _launch_jvm(master: str | None, log: Log | None) -> None:
     """Start it before the session, since only it knows all of the user's settings. With a log, it is for one run."""
-    pyspark, variables, streams = require("pyspark", "spark"), {"SPARK_HOME": str(spark_home())}, {}
+    pyspark = require("pyspark", "spark")
+    variables = {"SPARK_HOME": str(spark_home())}
+    streams = {}
     settings = {"spark.app.name": "mrgraph", "spark.submit.deployMode": "client"}
     if master:
         settings["spark.master"] = master
@@ -197,9 +202,11 @@ def _launch_jvm(master: str | None, log: Log | None) -> None:
 
 def _own_defaults(master: str, users: dict[str, str]) -> tuple[dict[str, str], dict[str, str]]:
     """Return what to add to the user's settings for a session that we start, and defaults for its environment."""
-    settings, python = dict[str, str](), users.get("spark.pyspark.python")
+    settings = dict[str, str]()
+    python = users.get("spark.pyspark.python")
     if master.startswith("local"):
-        settings["spark.ui.enabled"], python = "false", python or sys.executable
+        settings["spark.ui.enabled"] = "false"
+        python = python or sys.executable
         if "SPARK_LOCAL_IP" not in os.environ:
             settings |= dict.fromkeys(("spark.driver.host", "spark.driver.bindAddress"), "127.0.0.1")
     unset = {name: value for name, value in settings.items() if name not in users}
@@ -212,8 +219,11 @@ def _start(master: str | None, is_ours: bool, for_one_run: bool) -> Session:
     """A session that is not ours gets no settings from us. Without a master, ours runs where Spark is set up to."""
     if is_ours and not (master or _is_set_up()):
         master = "local[*]"
-    log, has_own_jvm, where = Log(), is_ours and not _gateway(), f" on {master}" if master else ""
-    settings, variables = {"spark.master": master} if master else {}, dict[str, str]()
+    log = Log()
+    has_own_jvm = is_ours and not _gateway()
+    where = f" on {master}" if master else ""
+    settings = {"spark.master": master} if master else {}
+    variables = dict[str, str]()
     try:
         if has_own_jvm:
             _launch_jvm(master, log if for_one_run else None)
@@ -228,7 +238,8 @@ def _start(master: str | None, is_ours: bool, for_one_run: bool) -> Session:
         log.end()
         raise
     except Exception as error:
-        cause, details = log.cause_of(error) if _gateway() else log.last_words(), error_text(error)
+        cause = log.cause_of(error) if _gateway() else log.last_words()
+        details = error_text(error)
         if has_own_jvm and _gateway():
             _end_jvm()
         message = f"Spark did not start{where}: {cause} {log.keep(details)}"

@@ -142,7 +142,8 @@ class Strategy(StrategyJob):
 
     @classmethod
     def assemble(cls, plan: Plan, partition: int, columns: Arrays, pieces: list[Arrays]) -> Staged:
-        first, program = plan.bounds[partition], plan.program
+        first = plan.bounds[partition]
+        program = plan.program
         vertices = plan.vertices(first, columns["out_weight"], columns["name_rank"])
         edges = Edges.joined(map(Edges.from_arrays, pieces), plan.weighted)
         links = _links_of(plan, edges, first, len(vertices))

@@ -34,7 +34,8 @@ def delivered(plan: Plan, links: Array, sent: Array) -> tuple[Array, Array]:
     """Return the target of each link whose source has something to say, and the value that reaches it."""
     if plan.program.monotone:
         is_active = ~np.isnan(sent)
-        links, sent = links[is_active], sent[is_active]
+        links = links[is_active]
+        sent = sent[is_active]
     weights = links["weight"] if plan.weighted else None
     return links["target"], operations.combine2(plan.program, weights, sent)
 

@@ -32,7 +32,8 @@ class Table:
     """What a reducer keeps on its node, since it never changes."""
 
     def __init__(self, plan: Plan, arrays: Arrays) -> None:
-        self._plan, self._arrays = plan, arrays
+        self._plan = plan
+        self._arrays = arrays
 
     @cached_property
     def links(self) -> Links:
@@ -59,7 +60,8 @@ class Partition:
     def __init__(self, task: Task, number: int, batches: Iterator[Records]) -> None:
         self.number = number
         self.result: VertexBatch | None = None  # This is what `updated` has returned.
-        self._task, self._plan = task, task.plan
+        self._task = task
+        self._plan = task.plan
         self._first, self._end = task.plan.bounds[number : number + 2]
         self._arriving = batches
         self._waiting: dict[int, deque[Records]] = {kind: deque() for kind in (VERTEX, *_READERS)}
@@ -121,7 +123,9 @@ class Partition:
 
     def updated(self, links: Links | None = None) -> VertexBatch:
         """Return the vertices with their new values, and with these links or else those that they came with."""
-        task, program, old = self._task, self._plan.program, self.vertices
+        task = self._task
+        program = self._plan.program
+        old = self.vertices
         links = old.links if links is None else links
         if self.result or len(links) != len(old.id):
             raise ValueError("updated() can be called once, with a list of links for each of the partition's vertices")

@@ -70,7 +70,9 @@ class BuildStaged(_Build[RoundSummary], AlgorithmOperator[RoundSummary]):
 
 def _pieces_for_itself(plan: Plan, received: Received) -> tuple[list[Arrays], int]:
     """Return the pieces that staging would send a partition, and the number of edges that end in it."""
-    split, partition, sizes = strategy_class(plan).split, received.partition, list[int]()
+    split = strategy_class(plan).split
+    partition = received.partition
+    sizes = list[int]()
 
     def ending() -> Iterator[Edges]:
         for edges in received.without_repeats(received.ending_here(), "sources"):

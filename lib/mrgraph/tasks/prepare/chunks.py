@@ -77,7 +77,8 @@ class NameRange(NamedTuple):
 
     def within(self, names: Names) -> tuple[int, int]:
         """Return where it starts and ends among names that are in order."""
-        key, places = name_key(self.integers), range(len(names))
+        key = name_key(self.integers)
+        places = range(len(names))
 
         def place_of(name: str) -> int:
             return bisect_left(places, key(name.encode()), key=lambda place: key(names[place].encode()))
@@ -92,7 +93,8 @@ class NameRange(NamedTuple):
             names = names.take(positions)
         else:
             after, last = self.within(Names.from_text(file["fences"]))
-            first, starts = max(after - 1, 0), file["fence_starts"]
+            first = max(after - 1, 0)
+            starts = file["fence_starts"]
             names = Names.from_text(file.between("names", int(starts[first]), int(starts[last])))
             positions = np.arange(len(names), dtype=np.uint32) + np.uint32(first * _NAMES_A_FENCE)
         start, end = self.within(names)

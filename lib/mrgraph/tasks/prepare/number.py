@@ -66,7 +66,8 @@ class NumberNames(BulkOperator[FoundIds]):
         return NameRange(limits[first], limits[end], all(chunk.integers for chunk in self.chunks))
 
     def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
-        first, end = number, int(contents["end"][0])
+        first = number
+        end = int(contents["end"][0])
         names, declared, chunks = self._numbered(task, self._range(first, end))
         try:
             check_names(names, chunks)
@@ -93,7 +94,9 @@ class NumberNames(BulkOperator[FoundIds]):
             names, positions = wanted.fetch(file, chunk)
             return names, positions, np.flatnonzero(np.isin(positions, file["declared"])), Marks.of(file)
 
-        table, chunks, lone = loops.NameTable(), [], []
+        table = loops.NameTable()
+        chunks = []
+        lone = []
         for names, positions, of_lone, marks in parallel_map(fetch, self.chunks, _READS_AT_ONCE):
             codes = table.codes(names.text) if len(names) else np.empty(0, np.uint32)
             chunks.append((marks, positions, codes))  # Numbering turns the codes into ids in their place.
@@ -107,7 +110,8 @@ class NumberNames(BulkOperator[FoundIds]):
         return _Numbered(names, declared, chunks)
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed:
-        sizes, answers = np.zeros(len(self.first_names) + 1, np.int64), Spool[int]()
+        sizes = np.zeros(len(self.first_names) + 1, np.int64)
+        answers = Spool[int]()
         doubts = []
         for message in inbox:
             if "doubt" in message:
@@ -123,11 +127,14 @@ class NumberNames(BulkOperator[FoundIds]):
         def name_ids() -> Iterator[Array]:
             return (_ids_of(self.chunks[chunk], answers.arrays(chunk), found.name_bounds) for chunk in answers)
 
-        ids, by_name = name_ids(), {}
+        ids = name_ids()
+        by_name = {}
         if self.order:
             ordering, found.why_not = self.order.find(self._edges(task, name_ids()), found.name_bounds)
             if ordering:
-                ids, by_name, found.bounds = map(ordering.ids.take, ids), {"by_name": ordering.ids}, ordering.bounds
+                ids = map(ordering.ids.take, ids)
+                by_name = {"by_name": ordering.ids}
+                found.bounds = ordering.bounds
         column = InPieces(np.dtype(np.uint32), sum(self.chunks[chunk].names for chunk in answers), ids)
         task.write_arrays(task.in_output(side_name("ids", partition)), {"ids": column, **by_name})
         return iter(())
@@ -142,7 +149,8 @@ class NumberNames(BulkOperator[FoundIds]):
 def _ids_of(chunk: Chunk, answers: Iterable[Arrays], name_bounds: list[int]) -> Array:
     ids = np.empty(chunk.names, np.uint32)
     for answer in answers:
-        in_range, positions = unpacked(answer["ids"]), answer["positions"]
+        in_range = unpacked(answer["ids"])
+        positions = answer["positions"]
         places = slice(positions[0], positions[0] + len(in_range)) if len(positions) == 1 else positions
         ids[places] = in_range + np.uint64(name_bounds[answer["first"][0]])
     return ids

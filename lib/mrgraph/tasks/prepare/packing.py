@@ -5,12 +5,14 @@ import numpy as np
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.edges import Edges
 
-_BITS, _MORE = np.uint64(7), np.uint8(128)
+_BITS = np.uint64(7)
+_MORE = np.uint8(128)
 
 
 def packed(rising: Array) -> Array:
     """Return the first byte of each gap, then the second of each that has one, and so on. NumPy is quick at that."""
-    gaps, planes = rising.astype(np.uint64), [np.array([len(rising)], "<u8").view(np.uint8)]
+    gaps = rising.astype(np.uint64)
+    planes = [np.array([len(rising)], "<u8").view(np.uint8)]
     gaps[1:] -= rising[:-1]
     while len(gaps):
         has_more = gaps >= _MORE
@@ -20,13 +22,17 @@ def packed(rising: Array) -> Array:
 
 
 def unpacked(data: Array) -> Array:
-    planes, start, count = list[Array](), 8, int(data[:8].view("<u8")[0])
+    planes = list[Array]()
+    start = 8
+    count = int(data[:8].view("<u8")[0])
     while count:
         planes.append(data[start : start + count])
-        start, count = start + count, int(np.count_nonzero(planes[-1] >= _MORE))
+        start = start + count
+        count = int(np.count_nonzero(planes[-1] >= _MORE))
     gaps = np.empty(0, np.uint64)
     for plane in reversed(planes):
-        higher, gaps = gaps << _BITS, (plane & ~_MORE).astype(np.uint64)
+        higher = gaps << _BITS
+        gaps = (plane & ~_MORE).astype(np.uint64)
         gaps[np.flatnonzero(plane >= _MORE)] |= higher
     return np.cumsum(gaps, out=gaps)
 
@@ -36,12 +42,14 @@ class SortedEdges:
 
     def __init__(self, edges: Edges) -> None:
         self._bits = np.uint64(int(edges.sources.max(initial=0)).bit_length())
-        self._keys, self._weights = edges.targets.astype(np.uint64) << self._bits | edges.sources, None
+        self._keys = edges.targets.astype(np.uint64) << self._bits | edges.sources
+        self._weights = None
         if edges.weights is None:
             self._keys.sort()
         else:
             order = np.argsort(self._keys, kind="stable")
-            self._keys, self._weights = self._keys[order], edges.weights[order]
+            self._keys = self._keys[order]
+            self._weights = edges.weights[order]
 
     def starts(self, bounds: Array) -> Array:
         """Return where the edges that end at or after each of these ids begin."""

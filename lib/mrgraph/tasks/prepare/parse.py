@@ -124,9 +124,12 @@ class ParseText(MapOperator[ParsedSplit]):
 
     def run(self, task: Task, address: str, start: int, text: IO[bytes]) -> None:
         """Bad input is reported and not raised: the driver can find its line, and Hadoop would only try again."""
-        blocks, split = iter(lambda: text.read(BLOCK_BYTES), b""), task.stats.partition
+        blocks = iter(lambda: text.read(BLOCK_BYTES), b"")
+        split = task.stats.partition
         seen = task.stats.summary = ParsedSplit(path_of(address), start)
-        pieces, tables, sample = iter(list[Piece]()), NameTables(), _Sample(self.samples, split)
+        pieces = iter(list[Piece]())
+        tables = NameTables()
+        sample = _Sample(self.samples, split)
         if file := self.files.get(seen.file):
             pieces = _of_text(task, file, blocks, tables, seen)
         elif seen.file in self.slice_lists:
@@ -136,13 +139,15 @@ class ParseText(MapOperator[ParsedSplit]):
             self._leave_chunk(task, some, seen, sample)
             tables.forget()
             trim_heap()
-        seen.by_edge, seen.by_hash = sample.by_edge(), sample.by_hash
+        seen.by_edge = sample.by_edge()
+        seen.by_hash = sample.by_hash
         for _ in blocks:  # Hadoop takes input that is left unread for a failure.
             pass
 
     def _next_chunk(self, pieces: Iterator[Piece], seen: ParsedSplit) -> list[Piece]:
         edge_filter = edge_filter_of(self.filtered_for.algorithm) if self.filtered_for else None
-        held, edge_bytes = [], 0
+        held = []
+        edge_bytes = 0
         for piece in pieces:
             _note(piece, seen)
             if edge_filter and not piece.id_spaces:  # Id spaces are checked on all edges.
@@ -241,7 +246,8 @@ def spread_hashes(names: Names) -> Array:
 
 class _Sample:
     def __init__(self, size: int, seed: int) -> None:
-        self.size, self.rng = size, np.random.default_rng(seed)
+        self.size = size
+        self.rng = np.random.default_rng(seed)
         self.by_hash: list[str] = []
         self._drawn: list[str] = []
         self._ends: list[int] = []
@@ -258,7 +264,8 @@ class _Sample:
         return len(ends)
 
     def _lowest(self, names: Names) -> list[str]:
-        hashes, count = spread_hashes(names), min(self.size, len(names))
+        hashes = spread_hashes(names)
+        count = min(self.size, len(names))
         lowest = np.flatnonzero(hashes <= np.partition(hashes, count - 1)[count - 1])
         return names.take(lowest[np.argsort(hashes[lowest], kind="stable")[:count]]).strings()
 

@@ -32,10 +32,12 @@ class NamedVertices(NamedTuple):
 def routed_edges(chunks: Iterable[Edges], bounds: Array) -> BulkMessages:
     """Each edge goes to its target's partition, and one that is cut to its source's too."""
     for edges in in_batches((chunk for chunk in chunks if chunk.size), BATCH_EDGES):
-        by_target, cut = SortedEdges(edges), []
+        by_target = SortedEdges(edges)
+        cut = []
         for owner, places in _by_owner(by_target, bounds):
             yield owner, by_target.packed(places)
-            ending, (first, last) = by_target.edges(places), bounds[owner : owner + 2]
+            ending = by_target.edges(places)
+            first, last = bounds[owner : owner + 2]
             cut.append(ending.take(np.flatnonzero((ending.sources < first) | (ending.sources >= last))))
         by_source = SortedEdges(Edges.joined(cut).reversed())
         for owner, places in _by_owner(by_source, bounds):
@@ -56,9 +58,12 @@ class Received:
     """What was routed to one partition. It waits on disk, and can be gone through again."""
 
     def __init__(self, manifest: Manifest, partition: int, inbox: Inbox) -> None:
-        self.partition, self.bounds = partition, np.array(manifest.bounds)
-        self.weighted, self.dedupe = manifest.weighted, manifest.reading["dedupe"]
-        self.first, self.size = manifest.bounds[partition], manifest.bounds[partition + 1] - manifest.bounds[partition]
+        self.partition = partition
+        self.bounds = np.array(manifest.bounds)
+        self.weighted = manifest.weighted
+        self.dedupe = manifest.reading["dedupe"]
+        self.first = manifest.bounds[partition]
+        self.size = manifest.bounds[partition + 1] - manifest.bounds[partition]
         self._spool = Spool[str]()
         for message in inbox:
             if "reversed" in message:

@@ -42,7 +42,8 @@ def _installed(code: bytes, stand_ins: str) -> Iterator[None]:
     # Between tasks, our modules wait here, since importing them again would take longer than a small task.
     shelf: Any = sys.modules.setdefault(name, types.ModuleType(name))
     if not hasattr(shelf, "folder"):
-        shelf.modules, shelf.folder = {}, _unpacked(code, name)
+        shelf.modules = {}
+        shelf.folder = _unpacked(code, name)
         importlib.invalidate_caches()
     places = shelf.folder, os.path.join(shelf.folder, stand_ins)
     packages = {*os.listdir(shelf.folder), *(module.partition(".")[0] for module in os.listdir(places[1]))}

@@ -35,7 +35,9 @@ class CopyEdges:
 
     def __call__(self, batches: Batches) -> Batches:
         self.visibility.check()
-        context, hashes, writer = TaskContext.get(), np.zeros(1, np.int64), None
+        context = TaskContext.get()
+        hashes = np.zeros(1, np.int64)
+        writer = None
         assert context
         with tempfile.TemporaryFile() as file:
             for rows in map(pyarrow.Table.from_batches, in_groups(batches, BATCH_ROWS, len)):

@@ -19,7 +19,8 @@ class Served:
     def __call__(self, batches: Batches) -> Batches:
         if (first := next((batch for batch in batches if batch.num_rows), None)) is None:
             return
-        contact, storage = first.column(CONTACT)[0].as_py(), spark_stores().sparks_hadoop
+        contact = first.column(CONTACT)[0].as_py()
+        storage = spark_stores().sparks_hadoop
         storage.lender = lambda: contact
         try:
             yield from self.function(batch.drop_columns(CONTACT) for batch in itertools.chain([first], batches))

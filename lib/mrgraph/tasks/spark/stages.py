@@ -147,7 +147,9 @@ class _ByReducer:
 
     def __init__(self, reducers: int, shuffle: Shuffle) -> None:
         self._shuffle = shuffle
-        self._reducers, self._held, self._spool = reducers, bytearray(), Spool[int]()
+        self._reducers = reducers
+        self._held = bytearray()
+        self._spool = Spool[int]()
 
     def write(self, lines: bytes) -> None:
         self._held += lines

@@ -32,7 +32,8 @@ class VisibilityCheck:
 @contextlib.contextmanager
 def visibility_check(job: str, run: str, addresses: Sequence[str]) -> Iterator[VisibilityCheck]:
     """Make the check on the driver. An empty folder gets a file meanwhile, since an executor may have its own."""
-    paths, markers = dict[str, str](), list[Path]()
+    paths = dict[str, str]()
+    markers = list[Path]()
     for path in filter(None, map(local_path, addresses)):
         if os.path.isfile(path):
             paths.setdefault(os.path.dirname(path), path)
