@@ -134,3 +134,10 @@ def test_the_quick_way_reads_what_the_careful_one_does(rows):
             assert (careful.names.tolist(), careful.values.tolist()) == (quick.names.tolist(), quick.values.tolist())
     else:
         assert not rows or not all(name.isalnum() and value in ("1", "2.5e-07") for name, value in rows)
+
+
+def test_a_row_with_one_cell_is_named_also_beside_a_list_of_vertices(tmp_path):
+    (tmp_path / "edges.csv").write_text("a,b\nc,d\ne\n")
+    (tmp_path / "vertices.csv").write_text("a\nb\n")
+    with pytest.raises(mrgraph.InputError, match=r"edges\.csv, line 3: expected a source and a target"):
+        mrgraph.load(tmp_path / "edges.csv", vertices=tmp_path / "vertices.csv")

@@ -47,19 +47,27 @@ class Choice:
     def among_used(self) -> "Choice":
         """Return the choice for rows from which the other columns were dropped."""
         places = {column: place for place, column in enumerate(self.used)} | {-1: -1}
-        source, target, weight, direction = (places[c] for c in (self.source, self.target, self.weight, self.direction))
-        naming = self.naming and self.naming.moved(places)
-        return replace(self, source=source, target=target, weight=weight, direction=direction, naming=naming)
+        return replace(
+            self,
+            source=places[self.source],
+            target=places[self.target],
+            weight=places[self.weight],
+            direction=places[self.direction],
+            naming=self.naming.moved(places) if self.naming else None,
+        )
 
 
 def choose(of_file: Columns, options: ReadOptions, parts: Parts | None = None) -> Choice:
-    """`parts` holds what the other files of the input have shown."""
+    """Return the columns of one file that make its edges. `parts` holds what the input's other files have shown."""
     parts = parts or Parts()
     of_table = replace(of_file, first_rows=lambda: parts.sample_for(of_file))
     keys = partitions.needed(of_file, options)
     columns = _with_keys(of_table, keys)
+
+    # Each end is a list of columns, since --columns can join several into one name.
     if options.columns:
-        source, target = (columns.parts_of(wanted) for wanted in options.column_list[:2])
+        source = columns.parts_of(options.column_list[0])
+        target = columns.parts_of(options.column_list[1])
     else:
         spoken_for = 2 if options.uses_weights and columns.count == 3 else -1
         ends = parts.ends_for(columns if keys else of_file, lambda: ends_of(columns, spoken_for))
@@ -68,41 +76,49 @@ def choose(of_file: Columns, options: ReadOptions, parts: Parts | None = None) -
     weight = weight_column(columns, [*source, *target], options)
     if source == target or weight in (*source, *target):
         raise InputError("--columns names one column twice")
-    if not parts.known and (options.vertices is not None and columns.sample):
+    if options.vertices is not None and not parts.known and columns.count > 1 and columns.sample:
         parts.known = _known_ends(source, target, columns)
 
     direction = _direction(of_table, options)
-    values = dict(enumerate(keys.values(), of_file.count))
-    naming = _naming(source, target, values, columns, options)
+    key_values = dict(enumerate(keys.values(), of_file.count))
+    naming = _naming(source, target, key_values, columns, options)
     in_file = naming.columns if naming else [*source, *target]
+    is_weighted_by_folder = weight in key_values
     return Choice(
-        in_file[0],
-        in_file[-1],
-        -1 if weight in values else weight,
-        direction,
-        naming,
-        _fixed_weight(values[weight], options) if weight in values else None,
-        _id_spaces(source, target, columns, options),
-        _described(columns, source, target, weight, direction),
+        source=in_file[0],
+        target=in_file[-1],
+        weight=-1 if is_weighted_by_folder else weight,
+        direction=direction,
+        naming=naming,
+        fixed_weight=_fixed_weight(key_values[weight], options) if is_weighted_by_folder else None,
+        id_spaces=_id_spaces(source, target, columns, options),
+        notes=_described(columns, source, target, weight, direction),
     )
 
 
 def _with_keys(columns: Columns, keys: dict[str, str]) -> Columns:
     """Add the partition columns after the file's own."""
+    if not keys:
+        return columns
+    blanks = [""] * columns.count
 
     def first_rows() -> list[list[str]]:
-        return [[*row[: columns.count], *[""] * (columns.count - len(row)), *keys.values()] for row in columns.sample]
+        padded = ([*row, *blanks][: columns.count] for row in columns.sample)
+        return [[*row, *keys.values()] for row in padded]
 
-    titles = [*(columns.titles or [""] * columns.count), *keys]
-    return replace(columns, titles=titles, count=len(titles), first_rows=first_rows) if keys else columns
+    titles = [*(columns.titles or blanks), *keys]
+    return replace(columns, titles=titles, count=len(titles), first_rows=first_rows)
 
 
 def _direction(columns: Columns, options: ReadOptions) -> int:
-    titled = [column for column, title in enumerate(columns.titles or ()) if plain(title) in ("type", "direction")]
-    for column in titled if options.undirected is None else ():
-        said = {word.casefold() for word in columns.profiles[column].values} - {"none", "nan"}
-        if said & {"directed", "undirected"} and said <= {"directed", *UNDIRECTED}:
-            return column
+    """Return the column that says of each edge whether it is directed, or -1."""
+    if options.undirected is not None:
+        return -1
+    for column, title in enumerate(columns.titles or ()):
+        if plain(title) in ("type", "direction"):
+            said = {word.casefold() for word in columns.profiles[column].values} - {"none", "nan"}
+            if said & {"directed", "undirected"} and said <= {"directed", *UNDIRECTED}:
+                return column
     return -1
 
 
@@ -110,13 +126,15 @@ def _id_spaces(source: list[int], target: list[int], columns: Columns, options: 
     if options.sides or len(source) + len(target) > 2 or not columns.titles:
         return None
     declared = declared_spaces(columns.title(source[0]), columns.title(target[0]))
-    return declared or (None if options.columns else suggested_spaces(source[0], target[0], columns))
+    if declared or options.columns:
+        return declared
+    return suggested_spaces(source[0], target[0], columns)
 
 
 def _naming(
     source: list[int], target: list[int], values: dict[int, str], columns: Columns, options: ReadOptions
 ) -> Naming | None:
-    """`values` are those of the partition columns."""
+    """Return how names are made of cells, unless each is just one. `values` are those of the partition columns."""
 
     def part(column: int) -> Part:
         if column not in values:
@@ -149,8 +167,11 @@ def _fixed_weight(value: str, options: ReadOptions) -> float:
 
 def stems_of(source: list[int], target: list[int], titles: Sequence[str] | None) -> list[str]:
     """Return for each part of a name its title without the side, or nothing if the two titles differ otherwise."""
-    pairs = ([titles[one], titles[other]] if titles else [] for one, other in zip(source, target, strict=False))
-    return [next((pair.stem for pair in side_pairs(two_titles)), "") for two_titles in pairs]
+    stems = []
+    for one, other in zip(source, target, strict=False):
+        pairs = side_pairs([titles[one], titles[other]]) if titles else []
+        stems.append(pairs[0].stem if pairs else "")
+    return stems
 
 
 def _known_ends(source: list[int], target: list[int], columns: Columns) -> KnownEnds:
@@ -160,12 +181,15 @@ def _known_ends(source: list[int], target: list[int], columns: Columns) -> Known
 
 
 def _described(columns: Columns, source: list[int], target: list[int], weight: int, direction: int) -> list[str]:
-    notes = ["columns " + " -> ".join("+".join(map(columns.label, end)) for end in (source, target))]
+    """Return the notes for the line that says what was read."""
+    source_label, target_label = ("+".join(map(columns.label, end)) for end in (source, target))
+    notes = [f"columns {source_label} -> {target_label}"]
     if weight >= 0:
         notes.append(f"weights in column {columns.label(weight)}")
     if direction >= 0:
         notes.append(f"directions in column {columns.label(direction)}")
     used = {*source, *target, weight, direction}
     if unused := [columns.label(column) for column in range(columns.count) if column not in used]:
-        notes.append(f"ignored column{'s' * (len(unused) > 1)} {', '.join(unused[:8])}")
+        noun = "column" if len(unused) == 1 else "columns"
+        notes.append(f"ignored {noun} {', '.join(unused[:8])}")
     return notes

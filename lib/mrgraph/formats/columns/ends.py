@@ -8,12 +8,13 @@ import itertools
 from typing import NamedTuple
 
 from mrgraph.errors import InputError
-from mrgraph.formats.columns.table_columns import INTEGERS, MANY_ROWS, TEXT, Columns, Profile, overlap
+from mrgraph.formats.columns.table_columns import INTEGERS, MANY_ROWS, TEXT, Columns, highest, overlap
 from mrgraph.formats.columns.titles import Pair, Sides, has_role, mentions_direction, side_pairs, with_role
 
 Ends = tuple[int, int]
 
 _MOST_COLUMNS = 60  # Only these are compared by their values.
+_FIRST_TWO = {0, 1}
 _BY_ROLE = Sides("", "", state_a_direction=True, suffice=True)
 _ROW_NUMBER = "a row number"
 _LABELS = "a few labels or relations"
@@ -54,29 +55,34 @@ def _both(ends: Ends, columns: Columns) -> str:
 
 def _stated_ends(columns: Columns) -> Ends | None:
     """Return the ends if a header has one title for each, or one title and one other column that is no weight."""
-    titles = (columns.titles or ()) if columns.has_header else ()
+    titles = columns.header
     sources = with_role(titles, "source")
     targets = with_role(titles, "target")
-    others = [column for column in range(len(titles)) if column not in sources + targets]
-    others = [column for column in others if not has_role(titles[column], "weight")] or others
-    if not (sources or targets):
+    if not sources and not targets:
         return None
-    if len(sources or others) == len(targets or others) == 1:
-        return (sources or others)[0], (targets or others)[0]
+    others = [column for column in range(len(titles)) if column not in sources + targets]
+    without_weights = [column for column in others if not has_role(titles[column], "weight")]
+    sources = sources or without_weights or others
+    targets = targets or without_weights or others
+    if len(sources) == len(targets) == 1:
+        return sources[0], targets[0]
     if columns.count == 2:
         raise _question(f"the titles {_both((0, 1), columns)} name the same end", (0, 1), (1, 0))
     return None
 
 
 def _unless_contradicted(stated: Ends, columns: Columns) -> Ends:
-    """Ask if, say, `from` and `to` are dates, and two other columns look like the ends."""
+    """Return the ends that the titles state. It is a question if, say, `from` and `to` are dates, beside two names."""
     others = [at for at in range(columns.count) if at not in stated and not has_role(columns.title(at), "weight")]
     if len(others) < 2:
         return stated
     for end in stated:
-        if not (profile := columns.profiles[end]).may_be_vertices and profile.values:
-            if better := [pair for pair in _alternatives(columns) if end not in pair]:
-                raise _question(_seen(_Objection(end, profile.kind), better[0], columns), better[0], stated)
+        profile = columns.profiles[end]
+        if profile.may_be_vertices or not profile.values:
+            continue
+        better = [pair for pair in _alternatives(columns) if end not in pair]
+        if better:
+            raise _question(_seen(_Objection(end, profile.kind), better[0], columns), better[0], stated)
     return stated
 
 
@@ -88,65 +94,79 @@ def _in_order(pair: Pair) -> Ends:
 
 
 def _titled_pairs(columns: Columns) -> list[Pair]:
+    """Return all pairs of columns whose titles are a source's and a target's, or differ by a side."""
     titles = columns.titles or ()
-    by_role = itertools.product(with_role(titles, "source"), with_role(titles, "target"))
-    pairs = side_pairs(titles)
-    known = [pair.columns for pair in pairs if pair.is_of_ids]
-    return [*(Pair(*ends, "", _BY_ROLE) for ends in by_role if set(ends) not in known), *pairs]
+    by_side = side_pairs(titles)
+    of_ids = [pair.columns for pair in by_side if pair.is_of_ids]
+    by_role = []
+    for source, target in itertools.product(with_role(titles, "source"), with_role(titles, "target")):
+        if {source, target} not in of_ids:
+            by_role.append(Pair(source, target, "", _BY_ROLE))
+    return [*by_role, *by_side]
 
 
 def _titled_pair(columns: Columns) -> Pair | None:
     """Return the likeliest pair of titles, unless the first two columns are likelier."""
-
-    def rank(pair: Pair) -> tuple[bool, ...]:
-        one = columns.profiles[pair.one]
-        other = columns.profiles[pair.other]
-        agreeing = sum(item == theirs for item, theirs in zip(one.cells, other.cells, strict=True))
-        is_varied = not (one.is_near_constant or other.is_near_constant)
-        # Matched records agree in their attributes, and differ in their ids.
-        return one.is_like(other), pair.is_of_ids, is_varied, 2 * agreeing <= len(one.cells)
-
     pairs = _titled_pairs(columns)
-    if len(pairs) == 1 and pairs[0].is_of_ids and pairs[0].columns == {0, 1}:
+    if len(pairs) == 1 and pairs[0].is_of_ids and pairs[0].columns == _FIRST_TWO:
         return pairs[0]
-    pairs = [pair for pair in pairs if not any(_is_ruled_out(columns.profiles[at], pair) for at in pair.columns)]
+    pairs = [pair for pair in pairs if not _is_ruled_out(pair, columns)]
     if not pairs:
         return None
-    best = [pair for pair in pairs if rank(pair) == max(map(rank, pairs))]
-    if set.intersection(*(pair.columns for pair in best)):  # One end is certain, and its values show the other.
-        best = [pair for pair in best if _overlap(pair, columns) == max(_overlap(item, columns) for item in best)]
+
+    best = highest(pairs, lambda pair: _likelihood(pair, columns))
+    have_one_end_in_common = set.intersection(*(pair.columns for pair in best))
+    if have_one_end_in_common:  # Its values show the other end.
+        best = highest(best, lambda pair: _overlap(pair, columns))
     else:
-        best = [pair for pair in best if pair.columns == {0, 1}] or best
+        best = highest(best, lambda pair: pair.columns == _FIRST_TWO)
     if _first_two_are_likelier(best[0], columns):
         return None
-    if len({frozenset(pair.columns) for pair in best}) > 1:
+    if any(pair.columns != best[0].columns for pair in best):
         answers = [(pair.one, pair.other) for pair in best]
         raise _question(f"the ends could be {', or '.join(_both(ends, columns) for ends in answers[:3])}", *answers)
     return best[0]
 
 
+def _likelihood(pair: Pair, columns: Columns) -> tuple[bool, ...]:
+    """Return the signs that a pair holds the ends, with the strongest first."""
+    one = columns.profiles[pair.one]
+    other = columns.profiles[pair.other]
+    is_varied = not (one.is_near_constant or other.is_near_constant)
+    # Matched records agree in their attributes, and differ in their ids.
+    agreeing = sum(item == theirs for item, theirs in zip(one.cells, other.cells, strict=True))
+    mostly_differ = 2 * agreeing <= len(one.cells)
+    return one.is_like(other), pair.is_of_ids, is_varied, mostly_differ
+
+
 def _overlap(pair: Pair, columns: Columns) -> tuple[bool, bool]:
+    """Return whether a pair shares names, and whether it shares their patterns."""
     one = columns.profiles[pair.one]
     other = columns.profiles[pair.other]
     return one.shares_names_with(other), not one.patterns.isdisjoint(other.patterns)
 
 
-def _is_ruled_out(profile: Profile, pair: Pair) -> bool:
-    """A left join may leave a column of ids empty throughout the sample."""
-    return not profile.may_be_vertices and (bool(profile.values) or not (pair.stem and pair.is_of_ids))
+def _is_ruled_out(pair: Pair, columns: Columns) -> bool:
+    """Tell whether one of the two columns holds values that are no vertices."""
+    may_be_empty = pair.stem and pair.is_of_ids  # A left join may leave a column of ids so, throughout the sample.
+    for column in pair.columns:
+        profile = columns.profiles[column]
+        if not profile.may_be_vertices and (profile.values or not may_be_empty):
+            return True
+    return False
 
 
 def _first_two_are_likelier(pair: Pair, columns: Columns) -> bool:
-    """The pair may only describe the ends, as in `user,friend,age_l,age_r`. It is a question if that is not plain."""
-    first, second = columns.profiles[:2]
-    if pair.columns == {0, 1} or any(_objection(column, columns) for column in (0, 1)):
+    """Tell whether the pair only describes the ends, as in `user,friend,age_l,age_r`. A close case is a question."""
+    if pair.columns == _FIRST_TWO or any(_objection(column, columns) for column in _FIRST_TWO):
         return False
-    one = columns.profiles[pair.one]
-    other = columns.profiles[pair.other]
-    is_apart = pair.columns.isdisjoint({0, 1})
-    if not pair.is_of_ids and is_apart and len(first.values | second.values) > len(one.values | other.values):
+    first, second = columns.profiles[:2]
+    is_apart = pair.columns.isdisjoint(_FIRST_TWO)
+    may_be_attributes = is_apart and not pair.is_of_ids
+    of_pair = columns.profiles[pair.one].values | columns.profiles[pair.other].values
+    if may_be_attributes and len(first.values | second.values) > len(of_pair):
         return True
-    could_be_ends = first.is_like(second) and (first.shares_names_with(second) or (is_apart and not pair.is_of_ids))
+    could_be_ends = first.is_like(second) and (first.shares_names_with(second) or may_be_attributes)
     if could_be_ends and (is_apart or not pair.is_of_ids):
         ends = pair.one, pair.other
         raise _question(f"the ends could be {_both(ends, columns)}, or {_both((0, 1), columns)}", ends, (0, 1))
@@ -154,29 +174,33 @@ def _first_two_are_likelier(pair: Pair, columns: Columns) -> bool:
 
 
 def _objection(column: int, columns: Columns) -> _Objection | None:
+    """Return why one of the first two columns seems to be no end, if it does."""
     profile = columns.profiles[column]
     title = columns.title(column)
-    has_numbering_title = bool(columns.title(1)) and has_role(title, "row number")
     if not profile.may_be_vertices:
         return _Objection(column, profile.kind, is_firm=True)
     if title and has_role(title, "weight") and profile.kind == INTEGERS:
         return _Objection(column, _SCORES, is_titled_so=True)
     if profile.is_near_constant:
         return _Objection(column, _LABELS)
+    has_numbering_title = bool(columns.title(1)) and has_role(title, "row number")
     if profile.counts_up or (has_numbering_title and column == 0 and profile.is_distinct):
         return _Objection(column, _ROW_NUMBER, is_titled_so=has_numbering_title)
-    return _Objection(column, _EPOCHS) if profile.is_like_epochs else None
+    if profile.is_like_epochs:
+        return _Objection(column, _EPOCHS)
+    return None
 
 
 def _alternatives(columns: Columns, weight: int = -1) -> list[Ends]:
     """Return the pairs of columns that could be the ends, with those that overlap most first."""
     profiles = columns.profiles
-    usable = [
-        column
-        for column in range(min(columns.count, _MOST_COLUMNS))
-        if profiles[column].may_be_vertices and column != weight and not has_role(columns.title(column), "weight")
-        if not (profiles[column].is_near_constant and len(columns.sample) > 2)
-    ]
+
+    def could_be_an_end(column: int) -> bool:
+        is_a_weight = column == weight or has_role(columns.title(column), "weight")
+        has_few_values = profiles[column].is_near_constant and len(columns.sample) > 2
+        return profiles[column].may_be_vertices and not is_a_weight and not has_few_values
+
+    usable = filter(could_be_an_end, range(min(columns.count, _MOST_COLUMNS)))
     pairs = [(one, other) for one, other in itertools.combinations(usable, 2) if profiles[one].is_like(profiles[other])]
     return sorted(pairs, key=lambda pair: -overlap(profiles[pair[0]].values, profiles[pair[1]].values))
 
@@ -191,21 +215,27 @@ def _by_values(columns: Columns, weight: int) -> Ends:
     if not columns.sample:
         return 0, 1
     objections = [objection for column in (0, 1) if (objection := _objection(column, columns))]
-    if firm := next((objection for objection in objections if objection.is_firm), None):
-        return _instead_of_firm(firm, columns)
+    for objection in objections:
+        if objection.is_firm:
+            return _instead_of_firm(objection, columns)
+
     # A column against which nothing speaks may still be a key or a note, if its neighbour pairs with a later one.
-    for objection in objections or [_Objection(column, _OTHER) for column in (1, 0)]:
-        for better in _alternatives(columns, weight):
-            if objection.column not in better and (1 - objection.column in better or len(objections) == 2):
-                rival = _Rival(objection, better, columns)
-                if rival.first_two_share:
-                    continue
-                if rival.is_plainly_better:
-                    return _directed(better, columns)
-                if rival.is_as_likely:
-                    raise _question(_seen(objection, better, columns), better, (0, 1))
-    if titled := next((objection for objection in objections if objection.is_titled_so), None):
-        raise _question(_seen(titled, None, columns))
+    suspicions = objections or [_Objection(1, _OTHER), _Objection(0, _OTHER)]
+    for objection, better in itertools.product(suspicions, _alternatives(columns, weight)):
+        keeps_the_neighbour = 1 - objection.column in better
+        if objection.column in better or not (keeps_the_neighbour or len(objections) == 2):
+            continue
+        rival = _Rival(objection, better, columns)
+        if rival.first_two_share:
+            continue
+        if rival.is_plainly_better:
+            return _directed(better, columns)
+        if rival.is_as_likely:
+            raise _question(_seen(objection, better, columns), better, (0, 1))
+
+    for objection in objections:
+        if objection.is_titled_so:
+            raise _question(_seen(objection, None, columns))
     _check_no_title_is_passed_over(columns)
     return 0, 1
 
@@ -215,20 +245,24 @@ class _Rival:
 
     def __init__(self, objection: _Objection, pair: Ends, columns: Columns) -> None:
         first, second = columns.profiles[:2]
-        suspect, one, other = (columns.profiles[column] for column in (objection.column, *pair))
+        one, other = (columns.profiles[column] for column in pair)
+        self.suspect = columns.profiles[objection.column]
         self.holds = objection.holds
-        self.is_of_text = one.kind == TEXT
+        self.is_a_star = first.kind == INTEGERS and len(first.values) == 1 and first.lengths <= second.lengths
+
         self.is_sheet = columns.is_sheet
         self.has_titles = bool(columns.titles)
         self.has_many_rows = len(columns.sample) >= MANY_ROWS
-        self.suspect = suspect
+
+        titles = [columns.title(column) for column in pair]
+        self.is_directed = mentions_direction(*titles) or mentions_direction(*reversed(titles))
+        self.is_of_text = one.kind == TEXT
+        self.is_of_one_size = one.lengths == other.lengths
         self.shares_names = one.shares_names_with(other)
-        self.is_directed = any(mentions_direction(*map(columns.title, ends)) for ends in (pair, pair[::-1]))
-        self.looks_alike = overlap(one.patterns, other.patterns) > overlap(one.patterns, suspect.patterns)
+        self.looks_alike = overlap(one.patterns, other.patterns) > overlap(one.patterns, self.suspect.patterns)
         # Small integers are as a rule weights, which overlap with ids by chance.
         self.has_many_values = min(len(one.values), len(other.values)) >= MANY_ROWS
-        self.is_of_one_size = one.lengths == other.lengths
-        self.is_a_star = first.kind == INTEGERS and len(first.values) == 1 and first.lengths <= second.lengths
+
         if objection.is_titled_so:
             self.first_two_share = False
         elif objection.holds != _OTHER and self.has_many_values:
@@ -259,30 +293,36 @@ class _Rival:
 
 
 def _check_no_title_is_passed_over(columns: Columns) -> None:
-    """One end may have a title such as `parent` or `source`, which then reorders it or is some other column."""
-    titles = (columns.titles or ()) if columns.has_header else ()
-    for role in ("source", "target"):
-        for column in with_role(titles, role):
+    """Ask if a title such as `parent` or `source` stands elsewhere than that end is taken to be."""
+    for place, role in enumerate(("source", "target")):
+        for column in with_role(columns.header, role):
             profile = columns.profiles[column]
-            is_in_place = column == (role == "target")
-            if not is_in_place and (column < 2 or (profile.may_be_vertices and not profile.is_near_constant)):
+            could_be_an_end = column in _FIRST_TWO or (profile.may_be_vertices and not profile.is_near_constant)
+            if column != place and could_be_an_end:
                 raise _question(f"the {role} could be {columns.label(column)}, and no title names the other end")
 
 
 def _instead_of_firm(objection: _Objection, columns: Columns) -> Ends:
-    first, second = columns.profiles[:2]
-    is_empty = not columns.profiles[objection.column].values
+    """Return the ends where one of the first two columns holds what no end does."""
+    profiles = columns.profiles
+    is_empty = not profiles[objection.column].values
     found = [pair for pair in _alternatives(columns) if objection.column not in pair]
-    if not found and (first.kind == second.kind or is_empty):
-        return 0, 1  # Dates and version numbers can be vertices too, and an empty cell has an error of its own.
-    sharing = [pair for pair in found if columns.profiles[pair[0]].shares_names_with(columns.profiles[pair[1]])]
-    best = (sharing[:1] if columns.is_sheet else sharing) or found
-    if len(best) != 1 or is_empty:
-        answers = [found[0], (0, 1)] if found else []
-        raise _question(_seen(objection, found[0] if found else None, columns), *answers)
+    if not found:
+        if profiles[0].kind == profiles[1].kind or is_empty:
+            return 0, 1  # Dates and version numbers can be vertices too, and an empty cell has an error of its own.
+        raise _question(_seen(objection, None, columns))
+    sharing = [(one, other) for one, other in found if profiles[one].shares_names_with(profiles[other])]
+    if columns.is_sheet:
+        sharing = sharing[:1]
+    best = sharing or found
+    if len(best) > 1 or is_empty:
+        raise _question(_seen(objection, found[0], columns), found[0], (0, 1))
     return _directed(best[0], columns)
 
 
 def _directed(pair: Ends, columns: Columns) -> Ends:
-    is_reversed = mentions_direction(columns.title(pair[1]), columns.title(pair[0]))
-    return (pair[1], pair[0]) if is_reversed else pair
+    """Return the pair with its source first, as far as its titles tell."""
+    one, other = pair
+    if mentions_direction(columns.title(other), columns.title(one)):
+        return other, one
+    return one, other

@@ -86,7 +86,7 @@ def are_titles(cells: Sequence[str]) -> bool:
 
 
 def _has_titles_that_are_names_too(row: FirstRow) -> bool:
-    """In a graph of words, "source" may well be a vertex. "node1" beside "node3" is hardly a title."""
+    """Tell titles that may be vertices, as "source" is in a graph of words, and "node1" beside "node3"."""
     if not names_both_ends(row.cells):
         return False
     if row.has_a_weight and all(cell[-1:].isdigit() for cell in row.cells[:2]):
@@ -106,7 +106,7 @@ def titles_weights(row: FirstRow, first_column: int = 2) -> bool:
 
 
 def _has_a_name_from_below(row: FirstRow) -> bool:
-    """pandas titles its columns 0 and 1."""
+    """Tell a row with an end that recurs below. 0 and 1 do not count, since pandas titles its columns so."""
     return len(row.cells) < 2 or bool(row.recurring - {"0", "1"})
 
 
@@ -120,15 +120,16 @@ def _has_default_titles(row: FirstRow) -> bool:
     if titles == [f"_c{column}" for column in range(len(titles))]:
         return True
     if titles == [str(column) for column in range(len(titles))]:
-        return row.cells[0] != "0" or (len(row.names) > 2 and not any(is_number(name.encode()) for name in row.names))
+        follows_an_index = row.cells[0] != "0"
+        has_only_words_below = len(row.names) > 2 and not any(is_number(name.encode()) for name in row.names)
+        return follows_an_index or has_only_words_below
     stems = {found[1] if found else None for found in map(_NUMBERED.fullmatch, titles[:2])}
-    return (
-        len(stems) == 1 and None not in stems and bool(row.below) and not row.has_a_weight and _is_unlike(titles, row)
-    )
+    are_numbered_alike = len(stems) == 1 and None not in stems
+    return are_numbered_alike and bool(row.below) and not row.has_a_weight and _is_unlike(titles, row)
 
 
 def _is_unlike(titles: list[str], row: FirstRow) -> bool:
-    """a1 a2 above b1 b2 is an edge, and so is page1 page2 above page3 home."""
+    """Tell numbered titles from names. a1 a2 above b1 b2 is an edge, and so is page1 page2 above page3 home."""
     stem = re.sub(r"\d+$|.$", "", titles[0])
     if len(stem) < 3 and not set(map(pattern_of, row.names)).isdisjoint(map(pattern_of, titles[:2])):
         return False
@@ -154,12 +155,13 @@ def _titles_ids(row: FirstRow) -> bool:
 
 
 def _has_words_above_measures(row: FirstRow) -> bool:
-    """In a list of two columns, a first edge may well be the only one with words at its ends."""
+    """Tell words above numbers or times. In two columns, a first edge may well be the only one with words."""
     width = len(row.cells)
     if width < 3 or not row.below or not are_titles(row.cells) or any(len(below) != width for below in row.below):
         return False
     are_times = [Profile([below[at] for below in row.below]).kind == TIMES for at in range(width)]
-    return len(row.below) * sum(are_times[at] or row.is_above_numbers(at) for at in range(width)) > 1
+    measures = sum(are_times[at] or row.is_above_numbers(at) for at in range(width))
+    return len(row.below) * measures > 1
 
 
 def _has_words_for_titles(row: FirstRow) -> bool:
@@ -178,9 +180,9 @@ def _is_spelled_unlike_the_names(row: FirstRow) -> bool:
     return len(shapes) <= 2 and all(" " not in cell and _shape(cell) not in shapes for cell in row.cells[:2])
 
 
-def _shape(name: str) -> str:
+def _shape(name: str) -> tuple[str, bool, bool]:
     """Return a name's pattern, and which cases its letters have."""
-    return pattern_of(name) + ("lower" if name.islower() else "upper" if name.isupper() else "mixed")
+    return pattern_of(name), name.islower(), name.isupper()
 
 
 def _is_the_only_lone_pair(row: FirstRow) -> bool:

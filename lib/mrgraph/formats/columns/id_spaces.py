@@ -40,10 +40,12 @@ class Claims:
 
     def add(self, title: str, ids: Array) -> None:
         """Put some names into a space. It is a question if one is in another already."""
-        self.titles += [title] if title not in self.titles else []
+        if title not in self.titles:
+            self.titles.append(title)
         space = self.titles.index(title) + 1
         earlier = self.spaces[ids]
-        if len(clashes := np.flatnonzero((earlier != 0) & (earlier != space))):
+        clashes = np.flatnonzero((earlier != 0) & (earlier != space))
+        if len(clashes):
             raise clash(self.titles[earlier[clashes[0]] - 1], title, self.names[ids[clashes[0]]])
         self.spaces[ids] = space
 
@@ -52,7 +54,9 @@ def declared_spaces(source: str, target: str) -> IdSpaces | None:
     """Return the spaces that Neo4j's titles declare."""
     one = id_space(source)
     other = id_space(target)
-    return None if one is None or other is None else IdSpaces(one, other, is_declared=True)
+    if one is None or other is None:
+        return None
+    return IdSpaces(one, other, is_declared=True)
 
 
 def suggested_spaces(source: int, target: int, columns: Columns) -> IdSpaces | None:
@@ -60,23 +64,24 @@ def suggested_spaces(source: int, target: int, columns: Columns) -> IdSpaces | N
     titles = columns.title(source), columns.title(target)
     pairs = side_pairs(columns.titles or ())
     of_ends = next((pair for pair in pairs if pair.columns == {source, target}), None)
-    for pair in pairs:
-        names_tables = pair != of_ends and re.fullmatch(f"{_TABLE}(name|id)?", pair.stem)
-        if of_ends and names_tables and pair.sides == of_ends.sides:
-            _check_is_of_one_table(of_ends, pair, columns)
-    is_of_tables = bool(
-        of_ends and not of_ends.sides.state_a_direction and re.fullmatch(f"{_TABLE}.*(id|key)", of_ends.stem)
-    )
-    kinds = {role for role in ("user", "item") for title in titles if has_role(title, role)}
-    if not (is_of_tables or len(kinds) == 2):
-        return None
-    return IdSpaces(*titles, is_declared=is_of_tables)
+    if of_ends:
+        for pair in pairs:
+            names_tables = re.fullmatch(f"{_TABLE}(name|id)?", pair.stem)
+            if names_tables and pair != of_ends and pair.sides == of_ends.sides:
+                _check_is_of_one_table(of_ends, pair, columns)
+        if not of_ends.sides.state_a_direction and re.fullmatch(f"{_TABLE}.*(id|key)", of_ends.stem):
+            return IdSpaces(*titles, is_declared=True)
+    has_users = any(has_role(title, "user") for title in titles)
+    has_items = any(has_role(title, "item") for title in titles)
+    return IdSpaces(*titles, is_declared=False) if has_users and has_items else None
 
 
 def _check_is_of_one_table(ids: Pair, tables: Pair, columns: Columns) -> None:
     """Ask if each end has a column that says which table its id is from."""
     ends = [(tables.one, ids.one), (tables.other, ids.other)]
-    records = {record for at in ends for record in zip(*(columns.profiles[column].cells for column in at), strict=True)}
+    records: set[tuple[str, str]] = set()
+    for of_table, of_id in ends:
+        records.update(zip(columns.profiles[of_table].cells, columns.profiles[of_id].cells, strict=True))
     has_clash = len({name for _, name in records}) < len(records)
     may_clash = len(columns.sample) >= SAMPLE_ROWS - 1  # There are rows below the sample.
     if has_clash or may_clash:

@@ -24,6 +24,7 @@ def widened_in(address: str) -> dict[str, str]:
 
 
 def keys_of(address: str) -> dict[str, str]:
+    """Return the partition columns of a file, each with its value."""
     if isinstance(address, PartitionFile):
         return address.keys
     if not (found := re.findall(r"(?:^|(?<=/))([^/=]+)=([^/]*)/", address)):
@@ -50,6 +51,7 @@ def needed(columns: Columns, options: ReadOptions) -> dict[str, str]:
 
 
 def _missing_end(keys: dict[str, str], titles: list[str], columns: Columns) -> list[str]:
+    """Return the key that is one end of the edges, if the file's own columns lack one."""
     if names_ends(titles):
         return []
     for key in keys:
@@ -59,9 +61,9 @@ def _missing_end(keys: dict[str, str], titles: list[str], columns: Columns) -> l
     lacks_an_end = columns.count - len(with_role(titles, "weight")) < 2
     if lacks_an_end and len(ends) == 1:
         return ends
-    question = f"the partition column {(ends or [*keys])[-1]!r} may be one end of the edges; say with --columns SRC,DST"
     if lacks_an_end or (not titles and not all(_names_a_feed(key, keys[key], columns) for key in ends)):
-        raise InputError(question)
+        likeliest = ends[-1] if ends else list(keys)[-1]
+        raise InputError(f"the partition column {likeliest!r} may be one end of the edges; say with --columns SRC,DST")
     return []
 
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.titles import plain
@@ -16,6 +16,7 @@ from mrgraph.kernels.syntax import MISSING_WORDS
 SAMPLE_ROWS = 500
 MANY_ROWS = 20  # From this many rows on, a pattern is no accident.
 
+Item = TypeVar("Item")
 Rows = Sequence[Sequence[str]]
 # These are the kinds of value. Only the first two make vertices as a rule.
 INTEGERS = "integers"
@@ -30,6 +31,7 @@ _NUMBERED_BY_MONTH = re.compile(r"\d{4}\.\d{4,5}")  # arXiv's ids have this form
 _TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d([T ].*)?|\d\d?[/.]\d\d?[/.]\d{4}.*|\d\d?:\d\d(:\d\d.*)?")
 _EPOCH = re.compile(r"1\d{9}(\d{3})*")
 _FEW_VALUES = 12
+_BEYOND_CHANCE = 0.3
 
 
 def overlap(one: Iterable[str], other: Iterable[str]) -> float:
@@ -37,6 +39,12 @@ def overlap(one: Iterable[str], other: Iterable[str]) -> float:
     one = set(one)
     other = set(other)
     return len(one & other) / max(len(one | other), 1)
+
+
+def highest(items: Sequence[Item], score: Callable[[Item], Any]) -> list[Item]:
+    """Return all those of some items that have the highest score."""
+    best = max(map(score, items), default=None)
+    return [item for item in items if score(item) == best]
 
 
 def pattern_of(name: str) -> str:
@@ -50,13 +58,17 @@ def is_missing_text(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Profile:
+    """What the sample shows of one column."""
+
     cells: Sequence[str]  # There is one for each row of the sample.
 
     @cached_property
     def present(self) -> list[str]:
         """Return the values that are not missing. A float that holds an integer is spelled as that."""
         present = [cell for cell in self.cells if not is_missing_text(cell)]
-        return [cell.partition(".")[0] for cell in present] if all(map(_INTEGER.fullmatch, present)) else present
+        if all(map(_INTEGER.fullmatch, present)):
+            return [cell.partition(".")[0] for cell in present]
+        return present
 
     @cached_property
     def values(self) -> set[str]:
@@ -64,9 +76,11 @@ class Profile:
 
     @cached_property
     def kind(self) -> str:
+        if not self.values:
+            return NOTHING
         for kind, pattern in ((INTEGERS, _INTEGER), (TEXT, _NUMBERED_BY_MONTH), (FRACTIONS, _NUMBER), (TIMES, _TIME)):
             if all(map(pattern.fullmatch, self.values)):
-                return kind if self.values else NOTHING
+                return kind
         return TEXT
 
     @cached_property
@@ -95,7 +109,9 @@ class Profile:
         rows = len(self.present)
         count = len(self.values)
         runs = sum(1 for _ in itertools.groupby(self.present))
-        return rows > 1 and (count == 1 or (count <= min(rows // 4, _FEW_VALUES) and runs > count))
+        is_sorted = runs == count
+        has_few_values = count <= min(rows // 4, _FEW_VALUES)
+        return rows > 1 and (count == 1 or (has_few_values and not is_sorted))
 
     @property
     def counts_up(self) -> bool:
@@ -109,23 +125,32 @@ class Profile:
 
     def is_like(self, other: Profile) -> bool:
         """Tell whether both could hold the same names. Ids such as hashes may be digits in one row and not the next."""
-        return self.kind == other.kind or (
-            self.may_be_vertices and other.may_be_vertices and not self.patterns.isdisjoint(other.patterns)
-        )
+        if self.kind == other.kind:
+            return True
+        return self.may_be_vertices and other.may_be_vertices and not self.patterns.isdisjoint(other.patterns)
 
     def shares_names_with(self, other: Profile) -> bool:
         """Tell whether the values overlap by more than small numbers do by chance."""
-        return overlap(self.values, other.values) >= (0.3 if self.kind == INTEGERS else 1e-9)
+        if self.kind == INTEGERS:
+            return overlap(self.values, other.values) >= _BEYOND_CHANCE
+        return not self.values.isdisjoint(other.values)
 
 
 @dataclass(frozen=True)
 class Columns:
+    """The titles and the first rows of a table."""
+
     titles: Sequence[str] | None
     count: int
     first_rows: Callable[[], Rows] = list  # It is called only if the titles leave a doubt.
     address: str = ""
     has_header: bool = True  # Otherwise any titles come from a comment.
     is_sheet: bool = False
+
+    @property
+    def header(self) -> Sequence[str]:
+        """Return the titles, unless they come from a comment."""
+        return self.titles if self.titles and self.has_header else ()
 
     @cached_property
     def sample(self) -> Rows:
@@ -156,15 +181,16 @@ class Columns:
 
     def parts_of(self, wanted: str) -> list[int]:
         """Return the columns of a name such as a+b, unless one column has that very title."""
-        is_one = wanted in map(str.strip, self.titles or ())
-        return [self.named(part.strip()) for part in ([wanted] if is_one else wanted.split("+"))]
+        if wanted in map(str.strip, self.titles or ()):
+            return [self.named(wanted)]
+        return [self.named(part.strip()) for part in wanted.split("+")]
 
     def places_of(self, titles: Sequence[str]) -> list[int] | None:
         """Return where these titles are, or None unless each is there once."""
         present = list(self.titles or ())
-        return (
-            [present.index(title) for title in titles] if all(present.count(title) == 1 for title in titles) else None
-        )
+        if any(present.count(title) != 1 for title in titles):
+            return None
+        return [present.index(title) for title in titles]
 
     def places_in(self, other: Columns) -> list[int] | None:
         """Return where another part has these columns, or None if it is of another table."""
@@ -198,18 +224,24 @@ class Parts:
     def sample_for(self, part: Columns) -> Rows:
         """Return the first rows of the whole table, with the columns in this part's order."""
         for first, rows in self._samples:
-            if (places := part.places_in(first)) and _is_same_table(part, first):
+            places = part.places_in(first)
+            if places and _is_same_table(part, first):
                 return _arranged(rows, places)
         rows = list(part.sample)
-        for other in self.later(part.address) if len(rows) < SAMPLE_ROWS else ():
-            if (places := part.places_in(other)) and (
-                (part.titles and not other.titles) or _is_same_table(part, other)
-            ):
-                rows += _arranged(other.sample, places)
-            if len(rows) >= SAMPLE_ROWS:
-                break
+        if len(rows) < SAMPLE_ROWS:
+            self._top_up(rows, part)
         self._samples.append((part, rows[:SAMPLE_ROWS]))
         return rows[:SAMPLE_ROWS]
+
+    def _top_up(self, rows: list[Sequence[str]], part: Columns) -> None:
+        """Add the first rows of later parts, until there are enough."""
+        for other in self.later(part.address):
+            places = part.places_in(other)
+            lacks_only_the_header = part.titles and not other.titles
+            if places and (lacks_only_the_header or _is_same_table(part, other)):
+                rows += _arranged(other.sample, places)
+            if len(rows) >= SAMPLE_ROWS:
+                return
 
     def ends_for(self, part: Columns, choose: Callable[[], tuple[int, int]]) -> tuple[int, int]:
         """Return the ends that an earlier part of the same table got, and otherwise choose them."""
@@ -230,7 +262,7 @@ def _arranged(rows: Rows, places: list[int]) -> list[Sequence[str]]:
 
 
 def _is_same_table(one: Columns, other: Columns) -> bool:
-    """A later part may have more columns. Without titles, only the values can show that two files are alike."""
+    """Tell by the titles, of which a later part may have more. Without any, only the values can show that."""
     if one.titles or other.titles:
         fewer, more = sorted([{*(one.titles or ())}, {*(other.titles or ())}], key=len)
         return bool(fewer) and fewer <= more

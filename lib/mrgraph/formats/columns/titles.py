@@ -41,14 +41,16 @@ _NEO4J_TYPE = re.compile(":(int|long|float|double|short|string)$")
 
 
 def plain(title: str) -> str:
+    """Return a title in small letters, without its punctuation or a type of Neo4j's."""
     return re.sub(r"[\W_]+", "", _NEO4J_TYPE.sub("", title.casefold()))
 
 
 def has_role(title: str, role: str) -> bool:
     if title.isdigit():  # This saves compiling a pattern.
         return False
-    neo4j = _NEO4J.fullmatch(title)
-    return _NEO4J_ROLES[neo4j[1]] == role if neo4j else bool(re.fullmatch(_ROLES[role], plain(title)))
+    if neo4j := _NEO4J.fullmatch(title):
+        return _NEO4J_ROLES[neo4j[1]] == role
+    return bool(re.fullmatch(_ROLES[role], plain(title)))
 
 
 def is_called_weight(title: str) -> bool:
@@ -145,6 +147,7 @@ def _stems(title: str, sides: str) -> Iterator[str]:
 
 
 def side_pairs(titles: Sequence[str]) -> list[Pair]:
+    """Return each two columns whose titles differ only by a side."""
     return _side_pairs(tuple(titles))
 
 
@@ -152,10 +155,11 @@ def side_pairs(titles: Sequence[str]) -> list[Pair]:
 def _side_pairs(titles: tuple[str, ...]) -> list[Pair]:
     pairs: dict[frozenset[int], Pair] = {}
     for sides in _SIDES:
-        by_stem = defaultdict[str, tuple[list[int], list[int]]](lambda: ([], []))
-        for (column, title), side in itertools.product(enumerate(titles), (0, 1)):
-            for stem in _stems(title, (sides.one, sides.other)[side]):
-                by_stem[stem][side].append(column)
+        by_stem: dict[str, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+        for column, title in enumerate(titles):
+            for side, words in enumerate((sides.one, sides.other)):
+                for stem in _stems(title, words):
+                    by_stem[stem][side].append(column)
         for stem, (ones, others) in by_stem.items():
             for one, other in itertools.product(ones, others):
                 if one != other:
@@ -174,4 +178,6 @@ def names_ends(titles: Sequence[str]) -> bool:
 def mentions_direction(one: str, other: str) -> bool:
     """Tell whether one title has a word for a source and the other one for a target, whatever else they have."""
     directed = _SIDES[0]
-    return bool({*words_of(one)} & {*directed.one.split()} and {*words_of(other)} & {*directed.other.split()})
+    has_source = any(word in directed.one.split() for word in words_of(one))
+    has_target = any(word in directed.other.split() for word in words_of(other))
+    return has_source and has_target

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from mrgraph.errors import InputError
 from mrgraph.formats.columns.first_row import ID_LIKE
-from mrgraph.formats.columns.table_columns import TEXT, Columns, KnownEnds, Profile, pattern_of
+from mrgraph.formats.columns.table_columns import TEXT, Columns, KnownEnds, Profile, highest, pattern_of
 from mrgraph.formats.columns.titles import (
     describes_vertices,
     has_role,
@@ -60,16 +60,18 @@ def vertex_column(titles: Sequence[str], is_named_so: bool, options: ReadOptions
 def default_id_column(titles: Sequence[str]) -> int:
     """Return the column of a table of vertices that its titles alone suggest."""
     found = with_role(titles, "vertex")
-    return next((column for column in found if titles[column].casefold() == "id"), [*found, 0][0])
+    called_id = [column for column in found if titles[column].casefold() == "id"]
+    return (called_id or found or [0])[0]
 
 
 def id_columns(columns: Columns, known: KnownEnds | None, default: int | None = None) -> list[int]:
     """Return the column of vertices that holds the same names as the edges, or one for each part of those names."""
     titles = [plain(title) for title in columns.titles or ()]
-    default = default_id_column(columns.titles or ()) if default is None else default
+    if default is None:
+        default = default_id_column(columns.titles or ())
     if columns.count < 2 or not columns.sample:
         return [default]
-    if known and known.stems[1:]:
+    if known and len(known.stems) > 1:
         if all(titles.count(stem) == 1 for stem in known.stems):
             return [titles.index(stem) for stem in known.stems]
         if ":" in "".join(columns.profiles[default].cells[:1]):  # Its names are joined already.
@@ -84,7 +86,7 @@ def id_columns(columns: Columns, known: KnownEnds | None, default: int | None = 
 
     def rank(column: int) -> tuple[bool, ...]:
         profile = profiles[column]
-        title = "".join(titles[column : column + 1])
+        title = titles[column] if column < len(titles) else ""
         is_titled = has_role(title, "id") or (column == default and has_role(title, "vertex"))
         # Small numbers overlap by chance, so among them a title counts for more.
         overlaps = bool(ends and profile.values & ends.values) and (profile.is_distinct or column == default)
@@ -92,10 +94,11 @@ def id_columns(columns: Columns, known: KnownEnds | None, default: int | None = 
         is_first_of_all = column == default and not titles
         return overlaps and profile.kind == TEXT, has_stem, is_titled or is_first_of_all, overlaps, profile.is_distinct
 
-    best = [column for column in usable if rank(column) == max(map(rank, usable))]
-    shared = {column: len(profiles[column].values & ends.values) if ends else 0 for column in best}
-    best = [column for column in best if shared[column] == max(shared.values())]
-    if not best or default in best or not (titles or shared[best[0]]):
+    def shared_names(column: int) -> int:
+        return len(profiles[column].values & ends.values) if ends else 0
+
+    best = highest(highest(usable, rank), shared_names)
+    if not best or default in best or not (titles or shared_names(best[0])):
         return [default]
     if len(best) > 1:
         raise InputError(f"the vertices could be in column {' or '.join(map(columns.label, best))}; pass only that one")
@@ -117,6 +120,6 @@ def titles_vertices(first: Sequence[str], below: Columns, known: KnownEnds | Non
         is_unlike = bool(profile.values) and pattern_of(cell) not in profile.patterns and not ID_LIKE.search(cell)
         if has_id or (known and plain(cell) and plain(cell) in known.stems):
             return True
-        if (is_table or first[1:]) and is_unlike and all(map(ID_LIKE.search, profile.values)):
+        if (is_table or len(first) > 1) and is_unlike and all(map(ID_LIKE.search, profile.values)):
             return True
     return len(first) > 1 and is_table and any(map(is_title_of_names, first))

@@ -18,8 +18,10 @@ def weight_column(columns: Columns, ends: list[int], options: ReadOptions) -> in
     others = [column for column in range(columns.count) if column not in ends]
     if options.takes_declared_weights:
         found = [column for column in others if _is_declared(column, columns)]
+    elif options.uses_weights:
+        found = _likeliest(others, columns, ends)
     else:
-        found = _likeliest(others, columns, ends) if options.uses_weights else []
+        found = []
     if len(found) > 1:
         choices = " or ".join(map(columns.label, found[:8]))
         raise InputError(f"the weight could be {choices}; say which with --columns SRC,DST,WEIGHT")
@@ -27,7 +29,7 @@ def weight_column(columns: Columns, ends: list[int], options: ReadOptions) -> in
 
 
 def _is_declared(column: int, columns: Columns) -> bool:
-    """A column of that title which is empty, or holds only words, is something else."""
+    """Tell whether a column is called weight, and is neither empty nor only of words."""
     if not is_called_weight(columns.title(column)):
         return False
     return any(re.search(r"\d", value) for value in columns.profiles[column].values)
