@@ -5,6 +5,7 @@ gauss_seidel.py  sweeps that solve its linear system, with anderson.py and bins.
 one_machine.py   those sweeps on a whole graph, and on the edges that an update added
 partitioned.py   those sweeps in each partition, with seam.py for what crosses between them
 batch.py         16 personalized queries in the same sweeps
+kernels.py       the loops of a sweep, whose compiled forms are in the .pxi and .h files
 """
 
 from collections.abc import Callable, Sequence
@@ -69,7 +70,7 @@ class PageRank(ProgramAlgorithm, HasOwnSolver, StartsAnywhere, Personalized):
             start = operations.start(walk, vertices, whole.warm_start)
         else:
             start = walk.solvers_start(vertices, whole.warm_start)
-        teleport = np.zeros(whole.size) + walk.teleport(vertices)
+        teleport = np.full(whole.size, walk.teleport(vertices))
         return DeviceSteps(device, walk, whole.graph, "walk", start, Walk(walk.damping, vertices.share, teleport))
 
     def can_batch(self, setting: Setting, in_blocks: Callable[[], Graph]) -> bool:

@@ -18,6 +18,8 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Anderson:
+    """What is kept of the latest rounds: the dot products of their residuals, and how large those were."""
+
     depth: int
     contraction: float  # A plain step is known to achieve this.
     gram: list[list[float]] = field(default_factory=list)
@@ -31,11 +33,15 @@ class Anderson:
         """
         kept = len(products) - 1
         earlier = [row[len(row) - kept :] for row in self.gram[len(self.gram) - kept :]]
-        self.gram = [*([*row, product] for row, product in zip(earlier, products, strict=False)), list(products)]
+        self.gram = [[*row, product] for row, product in zip(earlier, products, strict=False)]
+        self.gram.append(list(products))
 
         # Plain steps shrink the residual faster than this envelope. Taking them whenever it is crossed keeps the
         # number of rounds within the cap, whatever mixing does.
-        self.envelope = 4 * norm if self.envelope is None else self.envelope * self.contraction**0.5
+        if self.envelope is None:
+            self.envelope = 4 * norm
+        else:
+            self.envelope *= self.contraction**0.5
         helped = self.last_norm is None or norm < 1.5 * self.last_norm
         self.last_norm = norm
         if helped and norm <= self.envelope:
@@ -56,10 +62,11 @@ def _least_squares(gram: list[list[float]]) -> list[float]:
     size = len(gram)
     lengths = [math.sqrt(gram[i][i]) for i in range(size)]
     # The system is scaled to a unit diagonal, and damped by about the rounding of residuals in single precision.
-    rows = [
-        [*(gram[i][j] / (lengths[i] * lengths[j]) + 1e-12 * (i == j) for j in range(size)), 1 / lengths[i]]
-        for i in range(size)
-    ]
+    rows = []
+    for i in range(size):
+        row = [gram[i][j] / (lengths[i] * lengths[j]) for j in range(size)]
+        row[i] += 1e-12
+        rows.append([*row, 1 / lengths[i]])
     for column in range(size):
         pivot = max(range(column, size), key=lambda i: abs(rows[i][column]))
         rows[column], rows[pivot] = rows[pivot], rows[column]

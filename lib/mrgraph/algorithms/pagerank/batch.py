@@ -22,6 +22,7 @@ from mrgraph.results.report import Round, new_round
 
 LANES = 16
 RESTLESS = 4  # A row is restless above this many times the mean change, so such rows are at most a quarter of the work.
+_ROWS_IN_CACHE = 2048
 
 
 class QueryBatch:
@@ -40,11 +41,12 @@ class QueryBatch:
         self.count = len(seeds)
         self.waves = [blocks[wave::WAVES] for wave in range(min(WAVES, len(blocks)))]
         memory = native().aligned_lanes(max(sum(block.size for block in wave) for wave in self.waves))
-        self.inflow = {
-            block.first: memory[start : start + block.size]
-            for wave in self.waves
-            for block, start in zip(wave, offsets_of([block.size for block in wave]), strict=False)
-        }
+        self.inflow: dict[int, Array] = {}  # The waves take turns at the same memory.
+        for wave in self.waves:
+            starts = offsets_of([block.size for block in wave])
+            for block, start in zip(wave, starts, strict=False):
+                self.inflow[block.first] = memory[start : start + block.size]
+
         # Only what vertices send is stored. A dangling one keeps its rank there, since nothing reads it.
         self.linked = (share > 0).astype(float)
         self.share = np.where(share > 0, share, 1)
@@ -54,7 +56,8 @@ class QueryBatch:
         self.sent = native().aligned_lanes(len(share))
         np.add.at(self.sent, (self.ids, self.lanes), self.teleport * self.share[self.ids])
         self.leak = np.bincount(self.lanes, self.teleport * (1 - damping * self.linked[self.ids]), LANES)
-        self.mass, self.change = np.ones(LANES), float(self.count)
+        self.mass = np.ones(LANES)
+        self.change = float(self.count)
         self.rounding = plain_rounding(blocks)
         self.cost = sum(block.cost for block in blocks)
 
@@ -76,15 +79,16 @@ class QueryBatch:
         before = self.leak
         self.leak = self.mass - self.damping * linked
         self.change = float(change.sum())
-        residual = (self.damping * change + np.abs(self.leak - before))[: self.count] / self.mass[: self.count]
-        return new_round(float(residual.max()), float(residual.max() + self.rounding + ROUNDING) / (1 - self.damping))
+        residuals = self.damping * change + np.abs(self.leak - before)
+        worst = float((residuals[: self.count] / self.mass[: self.count]).max())
+        return new_round(worst, (worst + self.rounding + ROUNDING) / (1 - self.damping))
 
     def columns(self) -> Sequence[Sequence[Array]]:
         ranks = np.empty((self.count, len(self.share)))
 
         def transpose(block: Block) -> None:
-            for start in range(block.first, block.rows.stop, 2048):  # Pieces of this size fit the cache.
-                rows = slice(start, min(start + 2048, block.rows.stop))
+            for start in range(block.first, block.rows.stop, _ROWS_IN_CACHE):
+                rows = slice(start, min(start + _ROWS_IN_CACHE, block.rows.stop))
                 np.divide(self.sent[rows, : self.count].T, self.share[rows], out=ranks[:, rows])
                 ranks[:, rows] /= self.mass[: self.count, None]
 

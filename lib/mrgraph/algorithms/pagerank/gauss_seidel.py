@@ -65,16 +65,20 @@ class RowFactors(NamedTuple):
 
 
 def _row_factors(block: Block, share: Array, damping: float) -> RowFactors:
+    share = share[block.rows]
     looped = np.zeros(block.size)
     fresh = np.zeros(block.size)
-    share = share[block.rows]
     kernels.add_fresh_weights(block, looped, fresh)
-    kept = damping * np.minimum(looped * share, 1)
-    stale = (np.maximum(1 - (looped + fresh) * share, 0) + _FACTOR_ROUNDING) / (1 - kept) * (share > 0)
-    return RowFactors((kept / (1 - kept)).astype(np.float32), stale.astype(np.float32))
+    kept = damping * np.minimum(looped * share, 1)  # So much of a row's value comes back to it along its loops.
+    share_in_u = np.maximum(1 - (looped + fresh) * share, 0)
+    stale = np.where(share > 0, (share_in_u + _FACTOR_ROUNDING) / (1 - kept), 0)
+    gain = kept / (1 - kept)
+    return RowFactors(gain.astype(np.float32), stale.astype(np.float32))
 
 
 class GaussSeidel:
+    """Solves the system above on a partition or a whole graph. Each `sweep` takes `y` nearer to the answer."""
+
     def __init__(
         self,
         walk: RandomWalk,
@@ -84,37 +88,39 @@ class GaussSeidel:
         inflow: Array | None = None,
     ) -> None:
         """For one partition of several, `teleported` is c and `inflow` is what its edges from the others bring."""
-        blocks = part.blocks
-        workers = part.workers
-        share = part.vertices.share
-        damping = walk.damping
-        self._rounding = plain_rounding(blocks, sum(edges.size for edges in part.pending))
-        # A partition has one thread, so each block can have the new values of all before it.
-        self.waves = workers.waves(blocks) if teleported is None else [[block] for block in blocks]
-        self.blocks = blocks
-        self.workers = workers
-        factors = workers.map(lambda block: _row_factors(block, share, damping), blocks)
-        self._factors = {block.first: of_block for block, of_block in zip(blocks, factors, strict=True)}
-        self.share = share
-        self.damping = damping
+        self.share = part.vertices.share
+        self.damping = walk.damping
         self.teleport = walk.teleport(part.vertices)
         self.teleported = teleported
         self.inflow = inflow
-        self._bins = Bins(workers.spare_bytes)
-        size = len(share)
-        depth = DEPTH
+
+        self.blocks = part.blocks
+        self.workers = part.workers
+        is_whole_graph = teleported is None
+        if is_whole_graph:
+            self.waves = self.workers.waves(self.blocks)
+        else:  # A partition has one thread, so each block can have the new values of all before it.
+            self.waves = [[block] for block in self.blocks]
+        factors = self.workers.map(lambda block: _row_factors(block, self.share, self.damping), self.blocks)
+        self._factors = {block.first: of_block for block, of_block in zip(self.blocks, factors, strict=True)}
+        self._bins = Bins(self.workers.spare_bytes)
+
+        size = len(self.share)
         self.y = start
         self.x = np.empty(size)
         self.sent = np.empty(size)
+        self.mass = self.leak = self._mixed_mass = 0.0
+
         # The latest sweeps, in a ring. They are small differences, so single precision is enough.
-        self.residuals, self.moves = np.zeros((2, depth, size), np.float32)
-        self.anderson = Anderson(depth, damping)
+        self.residuals, self.moves = np.zeros((2, DEPTH, size), np.float32)
+        self.anderson = Anderson(DEPTH, self.damping)
         self.weights = [1.0]
         self.sweeps = 0
-        self.mass = self.leak = self._mixed_mass = 0.0
+
+        self._rounding = plain_rounding(self.blocks, sum(edges.size for edges in part.pending))
         # With weights or a given c, the values could be too small for single precision.
-        in_range = teleported is None and all(block.far_weights is None for block in blocks)
-        self._may_round = in_range and size >= SINGLE_FROM and mostly_far(blocks)
+        in_range = is_whole_graph and all(block.far_weights is None for block in self.blocks)
+        self._may_round = in_range and size >= SINGLE_FROM and mostly_far(self.blocks)
 
     def checkpoint(self) -> tuple[SweepNumbers, Arrays]:
         numbers = SweepNumbers(self.anderson, self.weights, self.sweeps, self.mass)
@@ -125,11 +131,12 @@ class GaussSeidel:
         self.weights = numbers.weights
         self.sweeps = numbers.sweeps
         self.mass = numbers.mass
-        self.y, self.residuals, self.moves = (
-            checked_vector(vectors, name, like.dtype, like.shape) for name, like in self.checkpoint()[1].items()
-        )
+        self.y = checked_vector(vectors, "y", self.y.dtype, self.y.shape)
+        self.residuals = checked_vector(vectors, "residuals", np.float32, self.residuals.shape)
+        self.moves = checked_vector(vectors, "moves", np.float32, self.moves.shape)
 
     def _latest_slots(self, count: int) -> list[int]:
+        """Return the places in the ring of so many latest sweeps, oldest first."""
         return [sweep % self.anderson.depth for sweep in range(self.sweeps - count, self.sweeps)]
 
     def _mix(self) -> float:
@@ -169,7 +176,9 @@ class GaussSeidel:
                 self._publish(wave)
         change, linked, self.mass, *products = np.sum(sums, axis=0).tolist()
         self.leak = self.mass - self.damping * linked
-        residual = self.damping * change + (abs(self.leak - c) if self.teleported is None else 0)
+        residual = self.damping * change
+        if self.teleported is None:
+            residual += abs(self.leak - c)
         if self.sent.dtype == np.float32:
             residual += SINGLE_ROUNDING * (linked + self._mixed_mass)
         self.weights = self.anderson.weights([products[slot] for slot in self._latest_slots(count)], residual)
@@ -194,17 +203,24 @@ class GaussSeidel:
         return residual is not None and residual <= CARE_FROM * self._rounding * self.mass
 
     def _is_far_from_rounding(self) -> bool:
-        """At worst, rounding keeps the residual 1 / (1 - d) times above itself. The envelope ends such a stall."""
+        """Tell whether single precision would hardly add to the residual.
+
+        At worst, rounding keeps the residual 1 / (1 - d) times above itself. The envelope ends such a stall.
+        """
         noise = 4 * SINGLE_ROUNDING * self.mass
         residual = self.anderson.last_norm
         envelope = self.anderson.envelope
         return residual is None or envelope is None or min(residual, envelope * (1 - self.damping)) > noise
 
     def sweep(self, inflow_from: Callable[[Array], Array] | None = None) -> float:
-        """Sweep once. `inflow_from` multiplies what x sends by edges outside the blocks, which are part of U."""
+        """Sweep once, and return a bound on the residual.
+
+        `inflow_from` multiplies what x sends by edges outside the blocks, which are part of U.
+        """
         is_coarse = self._may_round and not inflow_from and self._is_far_from_rounding()
-        if is_coarse != (self.sent.dtype == np.float32):
-            self.sent = np.empty(len(self.sent), np.float32 if is_coarse else float)
+        precision = np.float32 if is_coarse else np.float64
+        if self.sent.dtype != precision:
+            self.sent = np.empty(len(self.sent), precision)
         leak = self._mix()
         if inflow_from:
             self.inflow = inflow_from(self.sent)

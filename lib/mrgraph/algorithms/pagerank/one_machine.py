@@ -24,6 +24,8 @@ BUFFERS = 64
 
 
 class WholeGraphSweeps(GaussSeidel):
+    """The `Solver` of PageRank."""
+
     numbers_type = SweepNumbers
 
     def __init__(self, walk: RandomWalk, whole: WholeGraph) -> None:
@@ -34,7 +36,9 @@ class WholeGraphSweeps(GaussSeidel):
 
     def _inflow_from_log(self, sent: Array) -> Array:
         assert self.log
-        return gather.along(self.walk, self.log.edges, sent, len(sent)) if self.is_careful else self.log.multiply(sent)
+        if self.is_careful:
+            return gather.along(self.walk, self.log.edges, sent, len(sent))
+        return self.log.multiply(sent)
 
     def step(self) -> Round:
         change = self.sweep(self._inflow_from_log if self.log else None) / self.mass
@@ -45,8 +49,10 @@ class WholeGraphSweeps(GaussSeidel):
 
 
 class EdgeLog:
+    """The edges that updates have added."""
+
     def __init__(self, edges: Edges, size: int, buffers: int = BUFFERS) -> None:
-        """It reorders `edges` in place."""
+        """Take over the edges, which its passes reorder in place."""
         self.edges = edges
         self.buffers = buffers
         self.sums = np.zeros(size)

@@ -64,6 +64,8 @@ class Mixing(Aggregates):
 
 
 class PartitionedSolve(Method[Mixing]):
+    """A round's change is the residual of the whole graph's equation."""
+
     aggregates_type = Mixing
 
     def __init__(self, setting: Setting, walk: RandomWalk) -> None:
@@ -80,19 +82,32 @@ class PartitionedSolve(Method[Mixing]):
             # like those that go out, which with weights could be of any scale.
             outgoing = gather.outflow(self.walk, boundary, x * share)
             guess = np.full(boundary.incoming.size, np.median(outgoing) if len(outgoing) else 0.0)
-            x = self._solve(part, guess, 1 - self.damping, _ROUGH_RESIDUAL)[0].y
+            solver, _ = self._solve(part, guess, 1 - self.damping, _ROUGH_RESIDUAL)
+            x = solver.y
+            del solver  # Its history is several times as large.
         sent = gather.outflow(self.walk, boundary, x * share)
-        history = {"sent": sent[None], "received": np.empty((0, boundary.incoming.size))}
-        history["residuals"] = np.empty((0, len(sent)), np.float32)
+        history = {
+            "sent": sent[None],
+            "received": np.empty((0, boundary.incoming.size)),
+            "residuals": np.empty((0, len(sent)), np.float32),
+        }
         piece, totals = seam.piece_of(part, self.damping)
         totals["leak"] = float(x.sum() - self.damping * x[share > 0].sum())
         return Outcome(boundary.messages(sent), {"state": history, "seam": piece}, totals)
 
     def first_aggregates(self, totals: Sequence[Totals]) -> Mixing:
         most_values = int(max(1, *(of_part["values"] for of_part in totals)))
-        anderson = Anderson(min(max(_HISTORY_VALUES // most_values, 2), DEPTH), self.damping)
+        depth = min(max(_HISTORY_VALUES // most_values, 2), DEPTH)
         whole = summed(totals)
-        return Mixing(whole, [1.0], whole["leak"], anderson, [], [], seam.seam_edges(whole, len(totals)))
+        return Mixing(
+            whole,
+            weights=[1.0],
+            teleported=whole["leak"],
+            anderson=Anderson(depth, self.damping),
+            leaks=[],
+            gaps=[],
+            seam_edges=seam.seam_edges(whole, len(totals)),
+        )
 
     def needs_file(self, kind: str, aggregates: Mixing) -> bool:
         return kind != "seam" or aggregates.seam_edges > 0
@@ -111,7 +126,8 @@ class PartitionedSolve(Method[Mixing]):
         solver = GaussSeidel(self.walk, part, start, teleported, inflow)
         goal = max(goal, _LOCAL_SHARE * self.setting.tol * (1 - self.damping), 2 * ROUNDING)
         for _ in range(self.walk.round_cap(goal, part.size)):
-            if (residual := solver.sweep()) <= goal * solver.mass:
+            residual = solver.sweep()
+            if residual <= goal * solver.mass:
                 break
         return solver, max(residual, goal * solver.mass)
 
@@ -120,21 +136,32 @@ class PartitionedSolve(Method[Mixing]):
         boundary = part.boundary
         history = _History(state)
         to_sent, to_received = seam.split_correction(inbox.get(COORDINATOR, b""), boundary)
-        received = boundary.received(inbox) + to_received if len(to_received) else boundary.received(inbox)
+        received = boundary.received(inbox)
+        if len(to_received):
+            received = received + to_received
         given = _mixed([*history["received"], received], mixing.weights)
         solver, local_residual = self._solve(part, given, mixing.teleported)
 
         sent = gather.outflow(self.walk, boundary, solver.y * part.vertices.share)
         assumed = _mixed(history.corrected_sent(to_sent), mixing.weights)
         residual = self.damping * boundary.weights * (sent - assumed)
-        residuals = [*history["residuals"], residual.astype(np.float32)][-mixing.anderson.depth :]
-        file = {"received": received[None], "sent": sent[None], "residuals": residuals[-1][None], "correction": to_sent}
-        numbers = {"round": [number], "weights": mixing.weights, "teleported": [mixing.teleported]}
-        file |= {name: np.array(values) for name, values in numbers.items()}
+        rounded = residual.astype(np.float32)
+        file = {
+            "received": received[None],
+            "sent": sent[None],
+            "residuals": rounded[None],
+            "correction": to_sent,
+            "round": np.array([number]),
+            "weights": np.array(mixing.weights),
+            "teleported": np.array([mixing.teleported]),
+        }
+
         # The final solve may run on another kind of node, and differ by as much as both local residuals again.
         change = float(np.abs(residual).sum()) + 3 * local_residual
         totals = {"change": change, "leak": solver.leak, "mass": solver.mass}
-        totals |= {f"dot{age}": float((row * residuals[-1].astype(float)).sum()) for age, row in enumerate(residuals)}
+        latest = [*history["residuals"], rounded][-mixing.anderson.depth :]
+        for age, earlier in enumerate(latest):
+            totals[f"dot{age}"] = float((earlier * rounded.astype(float)).sum())
         return Outcome(boundary.messages(sent), {mixing.history_kind(number): file}, totals, len(received))
 
     def aggregate(self, last: Mixing, totals: Sequence[Totals]) -> Aggregated[Mixing]:
@@ -181,9 +208,10 @@ class _History:
     def corrected_sent(self, latest: Array) -> list[Array]:
         """Return what each round sent, with the correction that the round after it was given."""
         rows = self["sent"]
-        correction_messages = [*(file.get("correction", latest[:0]) for file in self.files[1:]), latest]
-        for age, correction in enumerate(reversed(correction_messages), 1):
-            rows[-age] = rows[-age] + correction if len(correction) else rows[-age]
+        corrections = [*(file.get("correction", ()) for file in self.files[1:]), latest]
+        for age, correction in enumerate(reversed(corrections), 1):
+            if len(correction):
+                rows[-age] = rows[-age] + correction
         return rows
 
 

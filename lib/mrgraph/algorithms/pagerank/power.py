@@ -28,6 +28,8 @@ _UNIT_ROUNDOFF = 2.0**-53
 
 
 class RandomWalk(Program):
+    """A walk that follows an edge with the chance `damping`, and otherwise restarts."""
+
     damping = 0.85
     descending = True
 
@@ -38,14 +40,19 @@ class RandomWalk(Program):
 
     def teleport(self, vertices: Vertices) -> Array | float:
         """Return where the walk restarts, which sums to 1 over the whole graph."""
-        return vertices.seed_weight / vertices.seeds[1].sum() if vertices.seeds else 1 / vertices.total
+        if not vertices.seeds:
+            return 1 / vertices.total
+        _, weights = vertices.seeds
+        return vertices.seed_weight / weights.sum()
 
     def start(self, vertices: Vertices) -> Any:
         return 1 / vertices.total
 
     def solvers_start(self, vertices: Vertices, warm_start: Array | None) -> Array:
-        """A solver may start anywhere, and the teleport vector leaves what the seeds cannot reach at exactly zero."""
-        return np.zeros(len(vertices)) + (self.teleport(vertices) if warm_start is None else warm_start)
+        """Return a new vector to start from. The teleport vector leaves what the seeds cannot reach at exactly zero."""
+        if warm_start is not None:
+            return warm_start.astype(float)
+        return np.full(len(vertices), self.teleport(vertices))
 
     def send(self, x: Array, vertices: Vertices) -> Array:
         return x * vertices.share
@@ -61,9 +68,11 @@ class RandomWalk(Program):
         return (self.damping * totals["change"] + totals.get("rounding", 0) + ROUNDING) / (1 - self.damping)
 
     def round_cap(self, tolerance: float, size: int) -> int:
-        """The change starts below 2 and shrinks by d a step. Twice that many leaves room for failed extrapolations."""
+        """Return twice the steps in which a change of 2 surely shrinks enough, to leave room for failed mixing."""
         d = max(self.damping, 1e-3)
-        return 2 * math.ceil(math.log(min(max(tolerance, ROUNDING), 1) * (1 - d) / 2) / math.log(d)) + 10
+        last_change = min(max(tolerance, ROUNDING), 1) * (1 - d)
+        steps = math.ceil(math.log(last_change / 2) / math.log(d))
+        return 2 * steps + 10
 
 
 def plain_rounding(blocks: Sequence[Block], other_edges: int = 0) -> float:
@@ -77,7 +86,6 @@ class PowerSteps(Steps):
     def advance(self, part: Partition, x: Array, received: Array, totals: Totals) -> tuple[Array, Totals]:
         rounding = plain_rounding(part.blocks)
         careful = "rounding" in totals and totals["change"] < CARE_FROM * rounding  # The first step never is.
-        x, totals = operations.advance(
-            self.program, x, self.combined(part, x, received, careful), part.vertices, totals
-        )
+        combined = self.combined(part, x, received, careful)
+        x, totals = operations.advance(self.program, x, combined, part.vertices, totals)
         return x, {**totals, "rounding": 0.0 if careful else rounding * float(x.sum())}

@@ -43,11 +43,13 @@ class Piece(NamedTuple):
 
     @classmethod
     def empty(cls) -> "Piece":
-        return cls(0, *[Edges.joined([], weighted=True)] * 3)
+        none = Edges.joined([], weighted=True)
+        return cls(0, none, none, none)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Piece":
-        return cls(int(arrays["size"][0]), *(Edges.from_arrays(arrays, f"{name}_") for name in cls._fields[1:]))
+        edges = [Edges.from_arrays(arrays, prefix) for prefix in ("inner_", "entering_", "leaving_")]
+        return cls(int(arrays["size"][0]), *edges)
 
     def arrays(self) -> Arrays:
         edges = {**self.inner.arrays("inner_"), **self.entering.arrays("entering_"), **self.leaving.arrays("leaving_")}
@@ -67,7 +69,9 @@ def _add_through(edges: Edges, values: Array, totals: Array) -> None:
 
 
 def _through(edges: Edges, values: Array, size: int) -> Array:
-    _add_through(edges, values, totals := np.zeros(size))
+    """Return what the edges bring to each of so many ends."""
+    totals = np.zeros(size)
+    _add_through(edges, values, totals)
     return totals
 
 
@@ -104,18 +108,22 @@ def choose_piece(
     rank = np.full(len(share), len(best), np.uint32)
     rank[best] = np.arange(len(best))
 
-    added = np.ones(len(best) + 1)
+    added = np.ones(len(best) + 1)  # Each vertex adds itself, and its edges to the boundary and to better ones.
     for ends in (entering.targets, leaving.sources):
         loops.add_at(added, rank[ends], None)
     for edges in map(Block.edges, blocks):
         loops.add_at(added, np.maximum(rank[edges.sources], rank[edges.targets]), None)
-    if not (size := int(np.searchsorted(np.cumsum(added[:-1]), most, "right"))):
+    size = int(np.searchsorted(np.cumsum(added[:-1]), most, "right"))
+    if not size:
         return Piece.empty(), 0.0
 
     def scaled(edges: Edges, factors: Array) -> Edges:
         return edges._replace(weights=factors if edges.weights is None else factors * edges.weights)
 
-    inside = Edges.joined(e.take(np.maximum(rank[e.sources], rank[e.targets]) < size) for e in map(Block.edges, blocks))
+    def among_the_best(edges: Edges) -> Edges:
+        return edges.take(np.maximum(rank[edges.sources], rank[edges.targets]) < size)
+
+    inside = Edges.joined(among_the_best(block.edges()) for block in blocks)
     inner = scaled(inside, damping * share[inside.sources]).renamed(rank)
     entering = entering.take(rank[entering.targets] < size)
     leaving = leaving.take(rank[leaving.sources] < size)
@@ -140,9 +148,9 @@ def corrections(pieces: Sequence[Piece], residual: Array, damping: float) -> Arr
         boundary_values = residual + correction
         correction = np.zeros(len(residual))
         for piece, of_piece in zip(pieces, values, strict=True):
-            of_piece[:] = _through(piece.entering, boundary_values, piece.size) + _through(
-                piece.inner, of_piece, piece.size
-            )
+            from_outside = _through(piece.entering, boundary_values, piece.size)
+            from_inside = _through(piece.inner, of_piece, piece.size)
+            of_piece[:] = from_outside + from_inside
             _add_through(piece.leaving, of_piece, correction)
     return correction
 
