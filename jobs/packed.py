@@ -27,26 +27,41 @@ class Packed(StrategyJob):
     keeps_table = combines_early = sends_little = True
 
     def mapper(self, partition: int, record: bytes) -> Routed:
-        task = self.task
-        plan = self.task.plan
-        first = self.task.plan.occupied[0]
-        if needs_messages := plan.method.needs_messages(task.aggregates):
+        if self.task.plan.method.needs_messages(self.task.aggregates):
             yield partition, record
-        if partition == first and wire.unframed(record)[:2] == (first, 0):  # Just one mapper meets this record.
-            states = {number: task.state(number) for number in plan.occupied}
-            messages = dict.fromkeys([] if needs_messages else plan.occupied, b"")  # Each reducer must get a record.
-            messages |= plan.method.coordinate(states, self.operator.round, task.aggregates)
-            yield from _records(COORDINATOR, messages.items())
-            if fetched := task.stats.side_bytes:
-                yield from _records(_COORDINATORS_BYTES, [(first, fetched.to_bytes(8))])
+        if self.is_coordinator(partition, record):
+            yield from self.coordinate()
+
+    def is_coordinator(self, partition: int, record: bytes) -> bool:
+        """Tell the one mapper that meets the start of what the first partition has sent to itself."""
+        first = self.task.plan.occupied[0]
+        if partition != first:
+            return False
+        sender, place, _ = wire.unframed(record)
+        return sender == first and place == 0
+
+    def coordinate(self) -> Routed:
+        """Work on a little of every partition's state, and yield what each needs to know of that."""
+        task = self.task
+        plan = task.plan
+        messages: dict[int, bytes] = {}
+        if not plan.method.needs_messages(task.aggregates):  # Each reducer must get a record all the same.
+            messages = dict.fromkeys(plan.occupied, b"")
+        states = {partition: task.state(partition) for partition in plan.occupied}
+        messages.update(plan.method.coordinate(states, self.operator.round, task.aggregates))
+        yield from _records(COORDINATOR, messages.items())
+        if fetched := task.stats.side_bytes:
+            yield from _records(_COORDINATORS_BYTES, [(plan.occupied[0], fetched.to_bytes(8))])
 
     def reducer(self, partition: int, records: Iterator[bytes]) -> Routed:
         task = self.task
-        state = self.task.state(partition)
         inbox = {sender: message for sender, message in wire.reassembled(records) if message}
         task.stats.side_bytes += int.from_bytes(inbox.pop(_COORDINATORS_BYTES, b""))
+
+        state = task.state(partition)
         superstep = Superstep(self.operator.round, state, inbox, task.aggregates)
         outcome = task.plan.method.step(task.plan.partition(partition, state), superstep)
+
         for kind, contents in outcome.state.items():
             task.keep(kind, partition, contents)
         task.stats.messages = outcome.values_received
@@ -55,7 +70,9 @@ class Packed(StrategyJob):
 
     @staticmethod
     def split(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Arrays]]:
-        return (mirror_table.split if plan.method.view.mirrors else boundary_table.split)(plan, partition, chunks)
+        if plan.method.view.mirrors:
+            return mirror_table.split(plan, partition, chunks)
+        return boundary_table.split(plan, partition, chunks)
 
     @classmethod
     def assemble(cls, plan: Plan, partition: int, columns: Arrays, pieces: list[Arrays]) -> Staged:
@@ -63,20 +80,24 @@ class Packed(StrategyJob):
             table = mirror_table.assemble(plan, partition, pieces)
         else:
             table = boundary_table.assemble(plan, columns, pieces)
-        outcome = plan.method.start(
-            Partition(plan, partition, lambda: table, columns["name_rank"], columns.get("warm"))
-        )
+        part = Partition(plan, partition, lambda: table, columns["name_rank"], columns.get("warm"))
+        outcome = plan.method.start(part)
         state = {"table": table, **outcome.state} if plan.method.keeps_table else outcome.state
         return Staged(_with_one_to_itself(partition, outcome.messages), state, RoundSummary(outcome.totals))
 
 
 def _records(sender: int, messages: Messages) -> Routed:
-    return ((receiver, record) for receiver, payload in messages for record in wire.fragments(sender, payload))
+    """Cut each message into records for its receiver."""
+    for receiver, payload in messages:
+        for record in wire.fragments(sender, payload):
+            yield receiver, record
 
 
 def _with_one_to_itself(partition: int, messages: Messages) -> Routed:
     """Add an empty message to this partition, because Hadoop drops the output of a reducer with no input."""
-    return _records(partition, sorted({partition: b"", **dict(messages)}.items()))
+    by_receiver = dict(messages)
+    by_receiver.setdefault(partition, b"")
+    return _records(partition, sorted(by_receiver.items()))
 
 
 if __name__ == "__main__":

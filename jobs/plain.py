@@ -77,7 +77,8 @@ class Plain(TaggedJob):
         return [] if self._operator.phase == len(self._job.steps()) else None
 
     def _substep(self, kind: str) -> Substep:
-        return Substep(self._job, self._step_number, kind, self._vertices if kind == self._substeps[-1] else None)
+        writes_output = kind == self._substeps[-1]
+        return Substep(self._job, self._step_number, kind, self._vertices if writes_output else None)
 
     def _combined(self, lines: Iterable[bytes]) -> Iterator[bytes]:
         """Run the combiner in this process. It then combines the same records on every runner."""
@@ -102,7 +103,8 @@ class Plain(TaggedJob):
 
     def _write_output(self, lines: Iterable[bytes]) -> None:
         """Write the task's part of the step's output, and leave its stats."""
-        task, number = self.task, int(os.environ["mapreduce_task_partition"])  # noqa: SIM112
+        task = self.task
+        number = int(os.environ["mapreduce_task_partition"])  # noqa: SIM112
         task.begin(number)
         count = 0
         for line in lines:

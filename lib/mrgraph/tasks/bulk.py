@@ -43,7 +43,7 @@ class BulkOperator(Operator[Summary]):
     job_file = "bulk"
 
     def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
-        """By default an input only wakes the reducer of its number."""
+        """Yield the messages for one input. By default that only wakes the reducer of its number."""
         yield number, {}
 
     def reduce(self, task: Task, partition: int, inbox: Inbox) -> Routed | RoutedBatches:
@@ -61,13 +61,16 @@ def input_record(number: int, contents: Arrays) -> tuple[int, bytes]:
 
 
 def as_input(record: bytes) -> Input | None:
+    """Return the input that a record holds, or None if it is part of a message."""
     if record[:1] != _INPUT:
         return None
-    return Input(int.from_bytes(record[1 : 1 + _SENDER_BYTES], "little"), arrays.loads(record[1 + _SENDER_BYTES :]))
+    end_of_number = len(_INPUT) + _SENDER_BYTES
+    number = int.from_bytes(record[len(_INPUT) : end_of_number], "little")
+    return Input(number, arrays.loads(record[end_of_number:]))
 
 
 def records(sender: int, messages: Iterable[tuple[int, Arrays]]) -> Iterator[tuple[int, bytes]]:
-    """`sender` is unique among all who write to a job's reducers."""
+    """Cut messages into records. `sender` must be unique among all who write to the job's reducers."""
     for index, (partition, message) in enumerate(messages):
         for fragment in wire.fragments(sender << 24 | index, arrays.dumps(message)):
             yield partition, _MESSAGE + fragment

@@ -63,6 +63,7 @@ class TaggedJob(MRJob):
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
+        """Set `self.task` up for the block, and report to the driver how that has ended."""
         with open(self.options.task_config, "rb") as file:
             self.task = Task(TaskConfig.decoded(file.read()))
         try:
@@ -82,14 +83,15 @@ class TaggedJob(MRJob):
 
     @contextlib.contextmanager
     def _printing_to_the_log(self) -> Iterator[None]:
-        """Standard output is for records, and a user's program may print."""
+        """Send whatever a user's program prints to the log, since standard output is for records."""
         records = self.stdout
         log = self.stderr
         printed = io.TextIOWrapper(log, "utf-8", "backslashreplace", write_through=True)
         with contextlib.ExitStack() as stack:
             stack.callback(printed.detach)  # It would close the log otherwise.
             if records is getattr(sys.__stdout__, "buffer", None):  # In a process of its own, C may print too.
-                records = stack.enter_context(open(stack.enter_context(set_aside_stdout()), "wb", closefd=False))
+                descriptor = stack.enter_context(set_aside_stdout())
+                records = stack.enter_context(open(descriptor, "wb", closefd=False))
             self.sandbox(self.stdin, records, log)
             stack.enter_context(contextlib.redirect_stdout(printed))
             stack.enter_context(contextlib.redirect_stderr(printed))
@@ -101,6 +103,7 @@ class TaggedJob(MRJob):
         counts[str(counter)] = counts.get(str(counter), 0) + index(amount)
 
     def emit(self, records: Routed | RoutedBatches) -> int:
+        """Write the records to the task's output, and return their bytes."""
         written = 0
         for lines in wire.lines(records, self.task.config.reducers):
             self.stdout.write(lines)
@@ -130,7 +133,8 @@ class TaggedJob(MRJob):
         """Yield the reducer's input in batches, none of which has lines of two partitions."""
         for block in wire.blocks_of(self.stdin):
             partitions, lines = wire.partitions_of_lines(block, self.task.config.reducers)
-            for start, stop in itertools.pairwise([*np.flatnonzero(run_starts(partitions)).tolist(), len(lines)]):
+            starts = np.flatnonzero(run_starts(partitions)).tolist()
+            for start, stop in itertools.pairwise([*starts, len(lines)]):
                 yield int(partitions[start]), lines[start:stop]
 
     def _reduce(self, partition: int, batches: Iterator[Records]) -> None:
@@ -153,7 +157,7 @@ class TaggedJob(MRJob):
         self.task.publish()
 
     def _clock(self) -> float:
-        """It stands still during a fetch, which says nothing of the node's speed."""
+        """Return the seconds without those spent on fetches, which say nothing of the node's speed."""
         return time.perf_counter() - self.task.fetch_seconds
 
 
@@ -187,9 +191,11 @@ PRINTED = b"mrgraph task: "  # On Spark, this tells a program's own lines from t
 
 def relay_prints(log: bytes, mark: bytes = b"") -> None:
     """Show what a task's program printed, without what mrjob writes for Hadoop."""
-    if printed := re.sub(rb"reporter:(counter|status):.*\n", b"", log):
-        marked = b"".join(mark + line + b"\n" for line in printed.splitlines()) if mark else printed
-        progress.write(marked.decode(errors="replace"))
+    printed = re.sub(rb"reporter:(counter|status):.*\n", b"", log)
+    if mark:
+        printed = b"".join(mark + line + b"\n" for line in printed.splitlines())
+    if printed:
+        progress.write(printed.decode(errors="replace"))
 
 
 @contextlib.contextmanager

@@ -39,8 +39,10 @@ def pieces_of(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[t
     """
     for other, piece in _by_source_partition(plan, partition, chunks):
         yield other, partition, piece
-        if plan.method.view.both_ways and (backward := piece.backward()).size:
-            yield partition, other, backward
+        if plan.method.view.both_ways:
+            backward = piece.backward()
+            if backward.size:
+                yield partition, other, backward
 
 
 def _by_source_partition(plan: Plan, partition: int, chunks: Iterable[Edges]) -> Iterator[tuple[int, Edges]]:
@@ -52,4 +54,5 @@ def _by_source_partition(plan: Plan, partition: int, chunks: Iterable[Edges]) ->
                 yield other, piece
             else:
                 crossing.add_arrays(other, piece.arrays())
-    yield from ((other, crossing.edges(other, plan.weighted)) for other in crossing)
+    for other in crossing:
+        yield other, crossing.edges(other, plan.weighted)

@@ -60,7 +60,7 @@ def spark_stores() -> "SparkStores":
 
 
 class _ServedStores(Stores):
-    """The task's JVM knows every file system that its job can use, and a node may lack boto3."""
+    """Reaches files through the task's JVM, which knows every file system of its job. A node may lack boto3."""
 
     def _store_of(self, address: str) -> Storage:
         if local_path(address) is not None:
@@ -71,6 +71,8 @@ class _ServedStores(Stores):
 
 
 class Task:
+    """What a job's code knows of the task that it runs in, and its way to shared storage."""
+
     def __init__(self, config: TaskConfig) -> None:
         self.config = config
         self.fetch_seconds = 0.0
@@ -98,6 +100,7 @@ class Task:
         return self.config.operator.plan
 
     def read(self, address: str, start: int = 0, length: int | None = None) -> bytes:
+        """Fetch some of a file from shared storage, which counts as side bytes."""
         started = time.perf_counter()
         data = self.stores[address].read(address, start, length)
         with self._counting:
@@ -130,6 +133,7 @@ class Task:
         return self.plan.aggregates(self._stateful.aggregates)
 
     def state(self, partition: int) -> State:
+        """Return the files that earlier rounds have left for a partition."""
         return State(
             self._stateful.files,
             lambda kind: self.fetch(kind, partition),
@@ -166,6 +170,7 @@ class Task:
         return f"{folder}/{name}"
 
     def leave(self, name: str, data: bytes) -> None:
+        """Write a file into the job's output."""
         self.write(self.in_output(name), io.BytesIO(data))
 
     def write_arrays(self, address: str, contents: Mapping[str, Array | InPieces]) -> None:
@@ -185,6 +190,7 @@ class Task:
         self.stats.written_bytes += source.tell()
 
     def publish(self) -> None:
+        """Leave the partition's stats for the driver."""
         self.leave(f"{STATS}{self.stats.partition:05d}", self.stats.encoded())
 
     def publish_counters(self, half: str) -> None:
@@ -194,7 +200,10 @@ class Task:
             self.leave(f"{COUNTERS}{half}-{number:05d}", json.dumps(self.counters).encode())
 
     def report_failure(self, error: Exception) -> None:
-        known = (self.plan.blamed(error) if isinstance(self.config.operator, AlgorithmOperator) else None) or error
+        """Tell the driver why the task has failed, through its log and through a file."""
+        known = error
+        if isinstance(self.config.operator, AlgorithmOperator):
+            known = self.plan.blamed(error) or error
         cause = str(known) if isinstance(known, MrgraphError) else f"{type(known).__name__}: {known}"
         line = Failure(self.config.job, node_cache.host(), cause[:_MAX_CAUSE], isinstance(known, InputError)).line()
         error.add_note(line)  # So it ends the traceback.

@@ -28,6 +28,7 @@ _FRAGMENT_BYTES = 1 << 20  # Hadoop holds several copies of a record in its heap
 
 
 def escape(record: bytes) -> bytes:
+    """Return a record without the bytes that would end its line."""
     return record.replace(_ESCAPE, b"\xfe0").replace(b"\n", b"\xfe1").replace(b"\r", b"\xfe2")
 
 
@@ -100,17 +101,16 @@ def by_reducer(block: bytes, reducers: int) -> Iterator[tuple[int, memoryview]]:
     """Yield each reducer's lines of a block, in the order that they had."""
     partitions, whole_lines = partitions_of_lines(block, reducers)
     if len(partitions) and partitions.min() == partitions.max():
-        return iter([(int(partitions[0]), memoryview(block))])
+        yield int(partitions[0]), memoryview(block)
+        return
     starts = whole_lines.offsets[:-1]
     sizes = whole_lines.sizes
-    groups = groups_of(partitions)
-    return (
-        (reducer, loops.take_spans(whole_lines.data, starts[places], offsets_of(sizes[places])).data)
-        for reducer, places in groups
-    )
+    for reducer, places in groups_of(partitions):
+        yield reducer, loops.take_spans(whole_lines.data, starts[places], offsets_of(sizes[places])).data
 
 
 def _vint_sizes(values: Array) -> Array | int:
+    """Return the bytes that each number takes as one of Hadoop's integers of variable length."""
     limits = [limit for limit in (1 << 7, 1 << 8, 1 << 16, 1 << 24) if limit <= values.max(initial=0)]
     return 1 + sum((values >= limit).astype(np.int64) for limit in limits)
 
