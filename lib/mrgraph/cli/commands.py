@@ -1,10 +1,10 @@
-"""One function a command: parse, call the library, show."""
+"""Each command is one function, which parses its flags, calls the library and shows the outcome."""
 
 import argparse
 import contextlib
 import functools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from mrgraph import algorithms, api, progress
@@ -17,6 +17,7 @@ from mrgraph.formats.seeds import SeedFile
 from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
 from mrgraph.graph.budget import ARROW_BYTES, setting_aside
+from mrgraph.graph.edges import Edges
 from mrgraph.iteration.loop import why_not_converged
 from mrgraph.model.abilities import Personalized, StartsAnywhere
 from mrgraph.model.algorithm import Algorithm
@@ -38,13 +39,15 @@ def _parser_with_inputs(command: Callable[..., int]) -> Parser:
 
 
 def _solve(parser: Parser, arguments: list[str], function: Callable[..., Output]) -> int:
+    """Parse the flags that all runs share, call a run's function, and write what it returns."""
     parser.reading()
     parser.running(Group.STRATEGY, Group.SHUFFLING, Group.PINNING, Group.SOLVING)
     parser.writing()
     options = parser.options(arguments)
     outputs = Outputs(options, "output", "report")
-    writes_parquet = suffix(outputs.paths[0] or "") == ".parquet"
-    with printing_to_stderr(), setting_aside("pyarrow", ARROW_BYTES * writes_parquet):
+    output, _ = outputs.paths
+    arrow_bytes = ARROW_BYTES if suffix(output or "") == ".parquet" else 0
+    with printing_to_stderr(), setting_aside("pyarrow", arrow_bytes):
         result = last_result(function, options)
     return finish(result, outputs, is_written="parts" in options)
 
@@ -101,6 +104,7 @@ def _algorithm_options(parser: Parser, algorithm: Algorithm) -> Any:
 
 
 def _run_algorithm(name: str, arguments: list[str]) -> int:
+    """Run an algorithm's command, which calls the function of that name in api.py."""
     algorithm = algorithm_class(name)()
     parser = Parser(name, description_of(name))
     parser.inputs()
@@ -117,7 +121,10 @@ def _run_algorithm(name: str, arguments: list[str]) -> int:
     def call(source: list[str], start: list[str] | None = None, queries: str | None = None, **options: Any) -> Output:
         if queries:
             return joined(getattr(api, f"{name}_many")(source, QueryFile.read(queries), **options))
-        return getattr(api, name)(source, start, **options) if start else getattr(api, name)(source, **options)
+        function = getattr(api, name)
+        if start:
+            return function(source, start, **options)
+        return function(source, **options)
 
     return _solve(parser, arguments, call)
 
@@ -176,11 +183,13 @@ def compare(arguments: list[str]) -> int:
     seeds = options.pop("seeds", None)
     reports: list[ComparedReport] = []
     try:
-        with contextlib.closing(comparing.compare(spec, source, seeds, strategies, *split_options(options))) as runs:
+        runs = comparing.compare(spec, source, seeds, strategies, *split_options(options))
+        with contextlib.closing(runs):
             while True:
                 with printing_to_stderr():
-                    if not (finished := next(runs, None)):
-                        break
+                    finished = next(runs, None)
+                if not finished:
+                    break
                 report, baseline = finished
                 reports.append(report)
                 table = comparison.Table(strategies, baseline)
@@ -211,12 +220,14 @@ def prepare(arguments: list[str]) -> int:
     with printing_to_stderr():
         facts = api.prepare(**options)
     outputs.write_json(report_path, facts)
-    progress.say(
-        "%s: %s order, %s; cut %s (%.1f%%); %s per round with packed; near share %.1f%%",
-        *(options["output"], facts["order"], counted(facts["partitions"], "partition")),
-        *(counted(facts["cut_edges"], "edge"), 100 * facts["cut_edges"] / max(facts["edges"], 1)),
-        *(counted(facts["values_a_round"], "value"), 100 * facts["near_share"]),
-    )
+    cut_share = facts["cut_edges"] / max(facts["edges"], 1)
+    said = [
+        f"{facts['order']} order, {counted(facts['partitions'], 'partition')}",
+        f"cut {counted(facts['cut_edges'], 'edge')} ({cut_share:.1%})",
+        f"{counted(facts['values_a_round'], 'value')} per round with packed",
+        f"near share {facts['near_share']:.1%}",
+    ]
+    progress.say("%s: %s", options["output"], "; ".join(said))
     return DONE
 
 
@@ -235,6 +246,28 @@ def update(arguments: list[str]) -> int:
     removed = counted(outcome["removed"], "edge")
     progress.say("added %s and %s, and removed %s", added, counted(outcome["new_vertices"], "vertex"), removed)
     return DONE
+
+
+def _generated(vertices: int, degree: int, options: dict[str, Any]) -> Iterator[Edges]:
+    """Check the sizes, and return the edges of the kind of graph that the options name."""
+    seed = options["seed"]
+    are_sizes_right = 0 < vertices <= 1 << 31 and 0 < degree <= _MAX_DEGREE and 0 < options["cluster_size"] <= 1 << 31
+    if not (are_sizes_right and seed >= 0 and 0 <= options["mixing"] <= 1):
+        raise InputError(
+            f"sizes must be from 1 to 2^31, and --degree to {_MAX_DEGREE:,}; --mixing from 0 to 1; --seed 0 or more"
+        )
+    if options["kind"] == "kronecker":
+        if vertices.bit_count() != 1:
+            raise InputError("a Kronecker graph has a power of two of vertices; use --scale")
+        return generators.kronecker(vertices.bit_length() - 1, degree, seed)
+    if options["kind"] == "crawl":
+        fetched = options["fetched"]
+        if not (0 < fetched <= 1 and options["exponent"] > 1 and degree / fetched <= _MAX_DEGREE):
+            raise InputError(f"--fetched must be from --degree / {_MAX_DEGREE:,} to 1, and --exponent above 1")
+        return generators.crawl(vertices, degree, fetched, options["exponent"], seed)
+    if options["kind"] == "clustered":
+        return generators.clustered(vertices, degree, options["cluster_size"], options["mixing"], seed)
+    return generators.uniform(vertices, degree, seed)
 
 
 def generate(arguments: list[str]) -> int:
@@ -256,31 +289,12 @@ def generate(arguments: list[str]) -> int:
     options = parser.options(arguments)
     outputs = Outputs(options, "output")
     [output] = outputs.paths
-    vertices = options["vertices"] if "vertices" in options else int(2 ** max(min(options["scale"], 64), -1))
+    vertices = options.get("vertices")
+    if vertices is None:
+        scale = max(min(options["scale"], 64), -1)  # A scale beyond these is refused all the same.
+        vertices = int(2**scale)
     degree = options["degree"]
-    seed = options["seed"]
-    if not (
-        0 < vertices <= 1 << 31
-        and 0 < degree <= _MAX_DEGREE
-        and 0 < options["cluster_size"] <= 1 << 31
-        and seed >= 0
-        and 0 <= options["mixing"] <= 1
-    ):
-        raise InputError(
-            f"sizes must be from 1 to 2^31, and --degree to {_MAX_DEGREE:,}; --mixing from 0 to 1; --seed 0 or more"
-        )
-    if options["kind"] == "kronecker":
-        if vertices.bit_count() != 1:
-            raise InputError("a Kronecker graph has a power of two of vertices; use --scale")
-        chunks = generators.kronecker(vertices.bit_length() - 1, degree, seed)
-    elif options["kind"] == "crawl":
-        if not (0 < options["fetched"] <= 1 and options["exponent"] > 1 and degree / options["fetched"] <= _MAX_DEGREE):
-            raise InputError(f"--fetched must be from --degree / {_MAX_DEGREE:,} to 1, and --exponent above 1")
-        chunks = generators.crawl(vertices, degree, options["fetched"], options["exponent"], seed)
-    elif options["kind"] == "clustered":
-        chunks = generators.clustered(vertices, degree, options["cluster_size"], options["mixing"], seed)
-    else:
-        chunks = generators.uniform(vertices, degree, seed)
+    chunks = _generated(vertices, degree, options)
     with (
         progress.step("generating", vertices * degree, "edges") as generating,
         while_it_is_read(),

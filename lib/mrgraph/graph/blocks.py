@@ -27,7 +27,8 @@ from mrgraph.threads import parallel_map
 
 MAX_ROWS = 1 << 16
 ROW_COST = 8  # Updating a vertex takes about as long as this many edges.
-MIN_COST, MAX_COST = 1 << 17, 1 << 22  # A block repays a call from Python, and sorts within the cache.
+MIN_COST = 1 << 17  # Such a block repays a call from Python.
+MAX_COST = 1 << 22  # Such a block still sorts within the cache.
 WANTED_BLOCKS = 32
 MIN_NEAR_SHARE = 0.25  # Below this, a pass over the CSR's mostly empty rows costs more than it saves.
 
@@ -37,6 +38,8 @@ _COLUMNS = ("near_offsets", "near_sources", "near_weights", "far_sources", "far_
 
 
 class Block(NamedTuple):
+    """The edges that end in `size` vertices, from `first` on."""
+
     first: int
     size: int
     near_offsets: Array  # There are size + 1 of them, or none if all edges are far.
@@ -77,17 +80,23 @@ class Block(NamedTuple):
     def released_far_edges(self, start: int, end: int) -> Edges:
         """Return a copy of a stretch of the far edges, and release that stretch."""
         edges = self.far_edges(slice(start, end)).copied()
-        release(*(column[start:end] for column in self.columns[3:] if column is not None))
+        far_columns = (self.far_sources, self.far_rows, self.far_weights)
+        release(*(column[start:end] for column in far_columns if column is not None))
         return edges
 
     def slices(self) -> list[Callable[[], Edges]]:
         """Return a loader for each slice of its edges, in order. NumPy's work on a slice stays in the cache."""
-        near = self._replace(
-            **{name: column[:0] for name in _COLUMNS[3:] if (column := getattr(self, name)) is not None}
-        )
         starts = range(0, len(self.far_sources), _SLICE_EDGES)
-        far = [functools.partial(self.released_far_edges, start, start + _SLICE_EDGES) for start in starts]
-        return [*[near.released_edges] * bool(len(self.near_sources)), *far]
+        far: list[Callable[[], Edges]] = [
+            functools.partial(self.released_far_edges, start, start + _SLICE_EDGES) for start in starts
+        ]
+        if len(self.near_sources) == 0:
+            return far
+        return [self._without_far_edges().released_edges, *far]
+
+    def _without_far_edges(self) -> Block:
+        no_weights = None if self.far_weights is None else self.far_weights[:0]
+        return self._replace(far_sources=self.far_sources[:0], far_rows=self.far_rows[:0], far_weights=no_weights)
 
     @property
     def columns(self) -> Sequence[Array | None]:
@@ -118,7 +127,9 @@ def balanced_bounds(costs: Array, count: int) -> Array:
         end = min(int(np.searchsorted(totals, goal)), len(costs))
         if end > start and goal - totals[end - 1] < totals[end] - goal:
             end -= 1
-        bounds.append(min(max(min(end, len(costs) - left + 1), start + 1), len(costs)))
+        end = min(end, len(costs) - left + 1)  # That leaves an item for each later range.
+        end = max(end, start + 1)
+        bounds.append(min(end, len(costs)))
     return np.array([*bounds, len(costs)], np.int64)
 
 
@@ -128,8 +139,10 @@ def block_bounds(in_degree: Array, partitions: Array) -> Array:
     wanted = min(max(costs.sum() / WANTED_BLOCKS, MIN_COST), MAX_COST)
     bounds = [0]
     for first, last in itertools.pairwise(partitions.tolist()):
-        count = max(round(costs[first:last].sum() / wanted), math.ceil((last - first) / (0.9 * MAX_ROWS)))
-        for start, end in itertools.pairwise((first + balanced_bounds(costs[first:last], count)).tolist()):
+        by_cost = round(costs[first:last].sum() / wanted)
+        by_rows = math.ceil((last - first) / (0.9 * MAX_ROWS))
+        balanced = first + balanced_bounds(costs[first:last], max(by_cost, by_rows))
+        for start, end in itertools.pairwise(balanced.tolist()):
             pieces = math.ceil((end - start) / MAX_ROWS)
             bounds += [start + (end - start) * piece // pieces for piece in range(1, pieces + 1)]
     return np.array(bounds, np.int64)
@@ -149,7 +162,8 @@ def by_block(chunks: list[Edges], bounds: Array, threads: int) -> tuple[Array, A
     weights = np.empty(total) if weighted else None
 
     def scatter(job: tuple[Edges, Array]) -> None:
-        loops.scatter_by_block(job[0], block_of, bounds, starts[:-1] + job[1], (sources, rows, weights))
+        chunk, before = job
+        loops.scatter_by_block(chunk, block_of, bounds, starts[:-1] + before, (sources, rows, weights))
 
     list(parallel_map(scatter, ((chunks.pop(0), before) for before in cursors[:-1]), threads))
     return starts, sources, rows, weights
@@ -171,6 +185,7 @@ def build_blocks(chunks: list[Edges], bounds: Array, threads: int = 1, first: in
 def finish_block(
     first: int, size: int, sources: Array, rows: Array, weights: Array | None, all_far: bool = False
 ) -> Block:
+    """Make a block of its edges: the near ones as a CSR if they are enough, and the others sorted by source."""
     no_weights = None if weights is None else np.empty(0)
     near: tuple[Array, Array, Array | None] = np.empty(0, np.int64), rows[:0].copy(), no_weights
     if not all_far and loops.count_between(sources, first, size) > MIN_NEAR_SHARE * len(sources):

@@ -31,26 +31,15 @@ def reorder(graph: Graph, ordering: str | None, partitions: int, threads: int, b
     if not graph.budget:
         graph.pending = chunks
         graph.blocks = []
-    if ordering == "input":
-        name = ordering
-        found = _cut_evenly(graph, partitions, inverse(graph.name_rank))
-    elif ordering and not graph.budget:
-        name, found = _in_memory(graph, ordering, partitions, threads, by_passes)
-    elif ordering and graph.budget and (clustered := _on_disk(graph, graph.budget, ordering, partitions)):
-        name = "cluster"
-        found = clustered
-    else:
-        name = graph.order
-        found = _cut_evenly(graph, partitions)
+    name, found = _find(graph, ordering, partitions, threads, by_passes)
 
-    ids = found.ids
+    def renamed(chunk: Edges) -> Edges:
+        return chunk.renamed(found.ids)
+
     order = inverse(found.ids)
-    result = graph.with_only(
-        graph.edge_stream().map(lambda chunk: chunk.renamed(ids)) if graph.budget else graph.spilled
-    )
-    result.pending = list(
-        parallel_map(lambda chunk: chunk.renamed(ids), (chunks.pop(0) for _ in range(len(chunks))), threads)
-    )
+    result = graph.with_only(graph.edge_stream().map(renamed) if graph.budget else graph.spilled)
+    one_by_one = (chunks.pop(0) for _ in range(len(chunks)))  # Each is freed as soon as it is renamed.
+    result.pending = list(parallel_map(renamed, one_by_one, threads))
     result.names = graph.names.take(order)
     result.name_rank = graph.name_rank[order]
     result.declared = graph.declared[order]
@@ -60,14 +49,29 @@ def reorder(graph: Graph, ordering: str | None, partitions: int, threads: int, b
     return result
 
 
+def _find(graph: Graph, ordering: str | None, partitions: int, threads: int, by_passes: bool) -> tuple[str, Ordering]:
+    """Return the name of the order that is taken, and that order."""
+    if ordering == "input":
+        return ordering, _cut_evenly(graph, partitions, inverse(graph.name_rank))
+    if ordering and graph.budget:
+        clustered = _on_disk(graph, graph.budget, ordering, partitions)
+        if clustered:
+            return "cluster", clustered
+    elif ordering:
+        return _in_memory(graph, ordering, partitions, threads, by_passes)
+    return graph.order, _cut_evenly(graph, partitions)
+
+
 def _cut_evenly(graph: Graph, partitions: int, order: Array | None = None) -> Ordering:
-    order = np.arange(graph.size, dtype=np.uint32) if order is None else order
+    """Cut the vertices, in that order or else as they stand, into partitions of equal work."""
+    if order is None:
+        order = np.arange(graph.size, dtype=np.uint32)
     cost = in_degrees(graph.edge_chunks(), graph.size) + 1  # A vertex counts too, so that those without edges spread.
     return Ordering(inverse(order), balanced_bounds(cost[order], partitions).tolist())
 
 
 def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, by_passes: bool) -> tuple[str, Ordering]:
-    """`auto` is `cluster`, unless reverse Cuthill-McKee cuts fewer edges, as it does on paths and meshes."""
+    """Find an order. `auto` is `cluster`, unless reverse Cuthill-McKee cuts fewer edges, as on paths and meshes."""
     with progress.step("listing neighbours"):
         neighbours = Neighbours(graph.unweighted().pending, graph.size, threads)
     degree = neighbours.degree
@@ -77,9 +81,8 @@ def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, by_pa
         if name == "degree":
             return _cut_evenly(graph, partitions, rising(degree.max() - degree))
         if name == "rcm":
-            return _cut_evenly(
-                graph, partitions, native().breadth_first(neighbours.lists, rising(degree), degree)[::-1]
-            )
+            cuthill_mckee = native().breadth_first(neighbours.lists, rising(degree), degree)
+            return _cut_evenly(graph, partitions, cuthill_mckee[::-1])
         found = None
         if by_passes:
             found = clusters.by_passes(GraphLists.in_memory(incoming, outgoing, threads), partitions)
@@ -89,8 +92,11 @@ def _in_memory(graph: Graph, ordering: str, partitions: int, threads: int, by_pa
     tried = ["cluster", "rcm"] if ordering == "auto" else [ordering]
     with progress.step(f"finding the {' and the '.join(tried)} order"):
         orders = list(parallel_map(find, tried, threads))
-    cuts = list(parallel_map(lambda found: found.cut(graph.pending), orders, threads)) if tried[1:] else [0]
-    return tried[np.argmin(cuts)], orders[np.argmin(cuts)]
+    if len(tried) == 1:
+        return tried[0], orders[0]
+    cuts = list(parallel_map(lambda found: found.cut(graph.pending), orders, threads))
+    best = np.argmin(cuts)
+    return tried[best], orders[best]
 
 
 def _on_disk(graph: Graph, budget: MemoryBudget, ordering: str, partitions: int) -> Ordering | None:
@@ -99,7 +105,8 @@ def _on_disk(graph: Graph, budget: MemoryBudget, ordering: str, partitions: int)
         raise InputError(f"--order {ordering} needs the edges in memory, where they do not fit; leave it out")
     held = graph.names.nbytes + graph.size * (clusters.BYTES_A_VERTEX + 9)
     budget.require(held + BYTES_AN_ENTRY * min(BATCH_ENTRIES, 2 * graph.edge_count), "ordering this graph needs")
-    check_space(folder := folder_for(budget.folder), _LIST_BYTES * graph.edge_count)
+    folder = folder_for(budget.folder)
+    check_space(folder, _LIST_BYTES * graph.edge_count)
 
     def chunks() -> Iterator[Edges]:
         return in_batches(graph.unweighted().edge_stream().chunks(1), BATCH_ENTRIES // 2)
@@ -108,7 +115,9 @@ def _on_disk(graph: Graph, budget: MemoryBudget, ordering: str, partitions: int)
     with spooling_to(folder), naming_a_full_disk(folder):
         lists = GraphLists(list_batches(0, graph.size, chunks, chunks))
         found = clusters.by_passes(lists, partitions, may_give_up)
-    if found and not (may_give_up and found.cut(chunks()) >= _cut_evenly(graph, partitions).cut(chunks())):
+    if found and not may_give_up:
+        return found
+    if found and found.cut(chunks()) < _cut_evenly(graph, partitions).cut(chunks()):
         return found
     progress.say("keeping the present order: the passes found none that cuts fewer edges")
     return None

@@ -18,8 +18,13 @@ FLAGS = (NEGATIVE, *PRECISIONS)
 
 
 def flags_of(weights: Array | None, precision: str = "") -> frozenset[str]:
-    is_negative = weights is not None and bool(weights.min(initial=0) < 0)
-    return frozenset([*[NEGATIVE] * is_negative, *{precision}.intersection(PRECISIONS)])
+    """Return the flags that hold of these weights, which were stored in that precision."""
+    flags = set()
+    if weights is not None and weights.min(initial=0) < 0:
+        flags.add(NEGATIVE)
+    if precision in PRECISIONS:
+        flags.add(precision)
+    return frozenset(flags)
 
 
 def threshold(least: float, flags: Iterable[str]) -> float:
@@ -30,8 +35,13 @@ def threshold(least: float, flags: Iterable[str]) -> float:
 
 
 def check_none_is_negative(chunks: Iterable[Edges], names: Names, reading: Mapping[str, bool]) -> None:
-    for chunk in chunks if NEGATIVE in reading else ():
-        if chunk.weights is not None and len(negative := np.flatnonzero(chunk.weights < 0)):
+    if NEGATIVE not in reading:
+        return
+    for chunk in chunks:
+        if chunk.weights is None:
+            continue
+        negative = np.flatnonzero(chunk.weights < 0)
+        if len(negative):
             source, target, weight = (column[negative[0]] for column in chunk.arrays().values())
             raise InputError(
                 f"the edge {names[source]!r} -> {names[target]!r} has the negative weight {weight:g}, "

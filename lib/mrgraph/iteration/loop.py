@@ -20,7 +20,7 @@ _TREND_ROUNDS = 6  # Mixing gains unevenly from one round to the next.
 
 
 class Engine(Protocol):
-    """Holds a run's values and advances them a round at a time: in memory, or as MapReduce jobs."""
+    """An engine holds a run's values and advances them a round at a time: in memory, or as MapReduce jobs."""
 
     def step(self) -> Round:
         """Run one round. The loop fills in its seconds."""
@@ -47,6 +47,7 @@ def round_of(aggregated: Aggregated[Any]) -> Round:
 
 
 def _steps(rounds: list[Round]) -> int:
+    """Count the rounds that ended a step of the algorithm. A step may take several."""
     return sum("midway" not in record for record in rounds)
 
 
@@ -55,6 +56,7 @@ def _has_overflowed(rounds: list[Round]) -> bool:
 
 
 def is_done(plan: Plan, rounds: list[Round]) -> bool:
+    """Tell whether these rounds meet the plan's stopping rule."""
     if _has_overflowed(rounds):
         return False
     if plan.iterations is not None:
@@ -64,7 +66,8 @@ def is_done(plan: Plan, rounds: list[Round]) -> bool:
     if plan.algorithm.is_exact:
         return rounds[-1]["change"] == 0
     distance = _distance(plan, rounds[-1])
-    return distance is not None and distance < (plan.epsilon or plan.tol * (1 - PRINTING_SHARE))
+    goal = plan.epsilon or plan.tol * (1 - PRINTING_SHARE)
+    return distance is not None and distance < goal
 
 
 def _distance(plan: Plan, record: Round) -> float | None:
@@ -121,7 +124,7 @@ def _run_round(step: Callable[[], Round], save: Callable[[], None], rounds: list
 
 
 def _finite(number: float | None) -> float | None:
-    """JSON has no infinity."""
+    """Return a number if it is finite, and else None. JSON has no infinity."""
     return number if number is not None and math.isfinite(number) else None
 
 
@@ -132,7 +135,9 @@ def rounds_left(plan: Plan, rounds: list[Round]) -> int | None:
     distances = [_distance(plan, record) or 0.0 for record in rounds[-_TREND_ROUNDS:]]
     if plan.algorithm.is_exact or len(distances) < 2 or not 0 < distances[-1] < distances[0]:
         return None
-    first, last, goal = map(math.log, (distances[0], distances[-1], plan.epsilon or plan.tol))
+    first = math.log(distances[0])
+    last = math.log(distances[-1])
+    goal = math.log(plan.epsilon or plan.tol)
     gain_per_round = (first - last) / (len(distances) - 1)
     return max(math.ceil((last - goal) / gain_per_round), 1) if gain_per_round else None
 
@@ -141,7 +146,8 @@ def _show_next(step: progress.Step, plan: Plan, rounds: list[Round], cap: int) -
     notes = [_how_far(rounds[-1])] if rounds else []
     if left := rounds_left(plan, rounds):
         left = min(left, cap - len(rounds))
-        notes.append(f"{'about ' * (plan.iterations is None)}{left:,} to go")
+        about = "about " if plan.iterations is None else ""
+        notes.append(f"{about}{left:,} to go")
     step.title = f"round {len(rounds) + 1}"
     step.note = ", ".join(notes)
     step.done = len(rounds)
@@ -155,7 +161,7 @@ def _how_far(record: Round) -> str:
 
 
 def _described(record: Round) -> str:
-    shuffled = (
-        f", {record['records']:,} records, {record['shuffle_bytes']:,} shuffle bytes" if record["records"] else ""
-    )
+    shuffled = ""
+    if record["records"]:
+        shuffled = f", {record['records']:,} records, {record['shuffle_bytes']:,} shuffle bytes"
     return f"{_how_far(record)}{shuffled}, {record['seconds']:.2f} s"

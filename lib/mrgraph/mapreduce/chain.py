@@ -48,7 +48,7 @@ class Finished(Generic[Summary]):
 
 
 class JobChain:
-    """Runs one job after another on a runner, and owns the folder in which each leaves its output for the next."""
+    """It runs one job after another on a runner, and owns the folder in which each leaves its output for the next."""
 
     def __init__(self, runner: Runner, workspace: Workspace) -> None:
         self.runner = runner
@@ -126,14 +126,17 @@ class JobChain:
             job.watch_shuffle = watch_shuffle
             job.destinations = self._destinations
             task_stats, measured = self.runner.run(job)
-        slow = next((stats for stats in task_stats if stats.why_not_compiled), None)
-        if slow and not self._warned:
-            self._warned = True
-            warn(_NOT_COMPILED, slow.host, slow.why_not_compiled)
+        self._warn_once_of_slow_tasks(task_stats)
         counted = self.storage.read_all(config.output, COUNTERS) if job.is_round else []
         own_counters = added_up(map(json.loads, counted))
         self.state.counters = added_up([self.state.counters, own_counters])
         return Finished(config.job, task_stats, measured, reducers, own_counters)
+
+    def _warn_once_of_slow_tasks(self, task_stats: list[TaskStats[Any]]) -> None:
+        for stats in task_stats:
+            if stats.why_not_compiled and not self._warned:
+                self._warned = True
+                warn(_NOT_COMPILED, stats.host, stats.why_not_compiled)
 
     def report(self) -> dict[str, Any]:
         """Return the fields of the run's report that count its jobs."""
@@ -153,9 +156,8 @@ class JobChain:
         """Return the address of files that make a map task of each of these inputs to bulk work."""
         with self.uploading("inputs") as (name, folder):
             for number, arrays in contents.items():
-                (folder / f"part-{number:05d}").write_bytes(
-                    b"".join(wire.lines([bulk.input_record(number, arrays)], 1))
-                )
+                lines = wire.lines([bulk.input_record(number, arrays)], 1)
+                (folder / f"part-{number:05d}").write_bytes(b"".join(lines))
         return self.address(name)
 
     def save(self, needed: set[str | None]) -> None:

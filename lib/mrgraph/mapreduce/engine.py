@@ -35,6 +35,16 @@ from mrgraph.tasks.task import side_name
 RoundStats = list[TaskStats[RoundSummary]]
 
 
+def _vertices_of(graph: Graph, partition: int, warm: Array | None) -> Arrays:
+    """Return what staging needs to know of a partition's vertices."""
+    part = graph.part(partition)
+    edge_count = sum(block.edge_count for block in part.blocks)
+    vertices = vertex_arrays(part.out_weight, part.name_rank, edge_count)
+    if warm is not None:
+        vertices["warm"] = warm[part.first : part.first + len(part.names)]
+    return vertices
+
+
 class JobEngine:
     """The engine whose rounds are MapReduce jobs. All that it knows between them is in the chain's state."""
 
@@ -73,50 +83,60 @@ class JobEngine:
     def stage(self, graph: Graph, warm: Array | None) -> None:
         """Stage a graph that this process holds."""
         plan = self.plan
-        vertices = {}
-        for partition in plan.occupied:
-            part = graph.part(partition)
-            vertices[partition] = vertex_arrays(
-                part.out_weight, part.name_rank, sum(block.edge_count for block in part.blocks)
-            )
-            if warm is not None:
-                vertices[partition]["warm"] = warm[part.first : part.first + len(part.names)]
+        vertices = {partition: _vertices_of(graph, partition, warm) for partition in plan.occupied}
         pieces = self._split(graph, plan)
-        if hubs := [hub for p in plan.occupied for hub in new_hubs(plan, p, map(Edges.from_arrays, pieces[p]))]:
-            pieces.clear()
-            pieces = self._split(graph, plan := replace(plan, hubs=hubs))
+        hubs = []
+        for partition in plan.occupied:
+            hubs += new_hubs(plan, partition, map(Edges.from_arrays, pieces[partition]))
+        if hubs:
+            pieces.clear()  # That frees them before the new ones are made.
+            plan = replace(plan, hubs=hubs)
+            pieces = self._split(graph, plan)
         task_stats = []
-        with self.chain.uploading("staged") as (name, scratch):
+        with self.chain.uploading("staged") as (name, folder):
             for partition in plan.occupied:
-                staged = self.job.assemble(plan, partition, vertices[partition], pieces.pop(partition, []))
-                with open(Path(scratch, f"part-{partition:05d}"), "wb") as file:
-                    file.writelines(wire.lines(staged.records, plan.partitions))
-                stats = TaskStats(partition, replace(staged.summary, edges=int(vertices[partition]["edges"][0])))
-                for kind, contents in staged.state.items():
-                    Path(scratch, side_name(kind, partition)).write_bytes(data := arrays.dumps(contents))
-                    stats.digests[kind] = node_cache.digest(data)
-                task_stats.append(stats)
+                own_pieces = pieces.pop(partition, [])
+                task_stats.append(self._write_staged(folder, plan, partition, vertices[partition], own_pieces))
         self.begin(name, task_stats)
+
+    def _write_staged(
+        self, folder: Path, plan: Plan, partition: int, vertices: Arrays, pieces: list[Arrays]
+    ) -> TaskStats[RoundSummary]:
+        """Write a partition's files as its staging task would, and return that task's stats."""
+        staged = self.job.assemble(plan, partition, vertices, pieces)
+        with open(folder / f"part-{partition:05d}", "wb") as file:
+            file.writelines(wire.lines(staged.records, plan.partitions))
+        summary = replace(staged.summary, edges=int(vertices["edges"][0]))
+        stats = TaskStats(partition, summary)
+        for kind, contents in staged.state.items():
+            data = arrays.dumps(contents)
+            (folder / side_name(kind, partition)).write_bytes(data)
+            stats.digests[kind] = node_cache.digest(data)
+        return stats
 
     def _split(self, graph: Graph, plan: Plan) -> dict[int, list[Arrays]]:
         """Return the pieces that each partition is assembled from."""
         pieces = defaultdict(list)
         for partition in plan.occupied:
-            for receiver, piece in self.job.split(plan, partition, map(Block.edges, graph.part(partition).blocks)):
+            chunks = map(Block.edges, graph.part(partition).blocks)
+            for receiver, piece in self.job.split(plan, partition, chunks):
                 pieces[receiver].append(piece)
         return pieces
 
     def _go_on_from(self, output: str, task_stats: RoundStats, aggregates: Aggregates) -> None:
+        """Make a job's output the next round's input, and forget the files that no round will read again."""
         state = self.state
         state.input = output
         state.aggregates = asdict(aggregates)
         for kind in task_stats[0].digests:
-            state.files[kind] = StateFiles(output, {stats.partition: stats.digests[kind] for stats in task_stats})
+            digests = {stats.partition: stats.digests[kind] for stats in task_stats}
+            state.files[kind] = StateFiles(output, digests)
         state.files = {
             kind: files for kind, files in state.files.items() if self.plan.method.needs_file(kind, aggregates)
         }
 
     def step(self) -> Round:
+        """Run one round, which is a job for each of the strategy's phases."""
         plan = self.plan
         state = self.state
         last = self._aggregates
@@ -154,9 +174,11 @@ class JobEngine:
         return miscounts
 
     def _reread(self) -> list[str | None]:
+        """Return the outputs that every round reads, beside the last round's."""
         return [self.state.staged] if self.job.rereads_graph else []
 
     def _follow_reducers(self, record: Round, task_stats: RoundStats) -> None:
+        """Record where a round's reducers ran, and settle where the next ones will."""
         hosts = {stats.partition: stats.host for stats in task_stats}
         record["hosts"] = [hosts.get(partition) for partition in range(self.plan.partitions)]
         self._pin_where_they_ran(task_stats)
@@ -170,19 +192,19 @@ class JobEngine:
             self.pins = self.state.pins = pinning.following(hosts, self.pins, self.plan.partitions)
 
     def _rebalance(self, pins: list[str], hosts: dict[int, str], task_stats: RoundStats) -> list[MoveRecord]:
-        """A running task cannot give work away, so partitions move between rounds, by their pins."""
+        """Move partitions between rounds, by their pins. A running task cannot give work away."""
         seconds = {stats.partition: stats.seconds for stats in task_stats}
         edges = self.state.edges
-        moves = balance.moves_between_nodes(
-            hosts, seconds, {partition: count + 1 for partition, count in edges.items()}
-        )
+        costs = {partition: count + 1 for partition, count in edges.items()}
+        moves = balance.moves_between_nodes(hosts, seconds, costs)
         for move in moves:
             pins[move.subgraph] = move.receiver
             progress.say("partition %d moves from %s to %s", *move)
         return [balance.described(move, edges[move.subgraph]) for move in moves]
 
     def save(self) -> None:
-        self.chain.save({self.state.input, *self._reread(), *(files.job for files in self.state.files.values())})
+        holding_state = {files.job for files in self.state.files.values()}
+        self.chain.save({self.state.input, *self._reread(), *holding_state})
 
     @progress.step("fetching the values")
     def columns(self) -> Sequence[Array]:
@@ -191,7 +213,8 @@ class JobEngine:
             @functools.cache
             def download(kind: str) -> None:
                 folder = self.chain.address(self.state.files[kind].job)
-                self.chain.storage.get([f"{folder}/{side_name(kind, p)}" for p in self.plan.occupied], Path(scratch))
+                files = [f"{folder}/{side_name(kind, partition)}" for partition in self.plan.occupied]
+                self.chain.storage.get(files, Path(scratch))
 
             def fetch(partition: int, kind: str) -> Arrays:
                 download(kind)
@@ -200,8 +223,10 @@ class JobEngine:
                     raise MrgraphError(f"a file in {self.chain.folder} is damaged; start again with another --work-dir")
                 return arrays.loads(data)
 
-            states = {p: State(self.state.files, functools.partial(fetch, p)) for p in self.plan.occupied}
-            parts = [self.plan.result(partition, state, self._aggregates) for partition, state in states.items()]
+            parts = []
+            for partition in self.plan.occupied:
+                state = State(self.state.files, functools.partial(fetch, partition))
+                parts.append(self.plan.result(partition, state, self._aggregates))
             return [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
 
     def report(self) -> Mapping[str, Any]:

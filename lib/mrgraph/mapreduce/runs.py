@@ -49,8 +49,11 @@ class Runs:
         atexit.register(lambda: self)
 
     def rows(self) -> Iterator[Rows]:
+        """Yield the rows of all runs, merged into the result's order."""
         with tempfile.TemporaryDirectory(prefix=temporary.prefix()) as copies:
-            if not (folder := local_path(self._folder)):
-                self._storage.get(self.files, Path(folder := copies))
+            folder = local_path(self._folder)
+            if not folder:
+                folder = copies
+                self._storage.get(self.files, Path(copies))
             readers = (functools.partial(LocalStorage().read, f"{folder}/{name}") for name in self._names)
             yield from merged([*map(chunks_of_run, readers)], self._first_column, self._top)

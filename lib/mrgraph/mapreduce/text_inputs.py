@@ -68,6 +68,8 @@ class _Source:
 
 
 class TextInputs:
+    """The input of the job that parses. What tasks cannot reach is uploaded for them."""
+
     def __init__(self, chain: JobChain, paths: list[str], options: ReadOptions, has_line_breaks: bool = False) -> None:
         """With `has_line_breaks`, no file that may have quoted cells is split."""
         self._has_line_breaks = has_line_breaks
@@ -86,22 +88,9 @@ class TextInputs:
         self._wholes: dict[str, _Source] = {}  # Each is known by the name of the small file that makes its task.
         self._packages: set[str] = set()
 
-        # A folder rather than its thousands of files. Tasks pass over those that are not described.
-        in_place = [(path, found) for path, found in zip(paths, listings, strict=True) if self._is_in_place(path)]
-        self.addresses = [one for path, found in in_place if found.data for one in _as_hadoop_inputs(path, found.roots)]
-        named = set(listed)
-        self.addresses += [patterns.for_hadoop(f) for f in vertex_files if self._is_in_place(f) and f not in named]
         with chain.uploading("text") as (name, self._scratch):
             self._uploads = chain.address(name)
-            as_vertices = named_as_vertices(self.files)
-            for index, fetched in enumerate(sources.fetched_ahead(self.files + vertex_files, self._stores)):
-                address = fetched.address
-                place = Place(address, len(self.files) > 1, address in as_vertices, False, self._layout, self._parts)
-                with (
-                    pointing_to_the_edges(address, self.files if index < len(self.files) else []),
-                    recognition.opened(fetched, place, self.options, self._stores, FIRST_BYTES + 1) as file,
-                ):
-                    (self._add_edges if index < len(self.files) else self._add_vertices)(file)
+            self._add_files(vertex_files)
             self._add_listed_vertices()
             lists, notes = self._tables.write_slice_lists(self._scratch)
         self.notes += notes
@@ -111,15 +100,50 @@ class TextInputs:
         self.fetched_by_tasks = [table.address for table in self._tables.files]
         self.fetched_by_tasks += [source.names[0] for source in self._wholes.values()]
         self.read_by_tasks = [source.names[0] for source in self._sources.values()]
+
         # Hadoop would feed its tasks all files of a folder, also those that they fetch themselves or must pass over.
         if self.fetched_by_tasks or any(isinstance(file, PartitionFile) for file in listed):
             self.addresses = [patterns.for_hadoop(file) for file in self.read_by_tasks]
+        else:
+            named = set(listed)
+            companions = [file for file in vertex_files if file not in named]
+            self.addresses = self._as_given(paths, listings, companions)
+
         uploaded = {path.name: source for path, source in self._copies} | self._wholes
         self.read_by_tasks += [f"{self._uploads}/{name}" for name in (*uploaded, *lists)]
         self._sources |= {path_of(f"{self._uploads}/{name}"): source for name, source in uploaded.items()}
-        self.addresses += [self._uploads] * bool(uploaded or lists)
+        if uploaded or lists:
+            self.addresses.append(self._uploads)
         if not self.addresses:
             raise self._no_edges()
+
+    def _as_given(self, paths: list[str], listings: list[sources.Listing], vertex_files: list[str]) -> list[str]:
+        """Return the inputs that are in place, with a folder in the place of its thousands of files.
+
+        Tasks pass over those of its files that are not described.
+        """
+        addresses = []
+        for path, listing in zip(paths, listings, strict=True):
+            if self._is_in_place(path) and listing.data:
+                addresses += _as_hadoop_inputs(path, listing.roots)
+        return addresses + [patterns.for_hadoop(file) for file in vertex_files if self._is_in_place(file)]
+
+    def _add_files(self, vertex_files: list[str]) -> None:
+        """Read the head of each file of edges, and then of each list of vertices."""
+        as_vertices = named_as_vertices(self.files)
+        has_siblings = len(self.files) > 1
+        for index, fetched in enumerate(sources.fetched_ahead(self.files + vertex_files, self._stores)):
+            address = fetched.address
+            has_edges = index < len(self.files)
+            place = Place(address, has_siblings, address in as_vertices, False, self._layout, self._parts)
+            with (
+                pointing_to_the_edges(address, self.files if has_edges else []),
+                recognition.opened(fetched, place, self.options, self._stores, FIRST_BYTES + 1) as file,
+            ):
+                if has_edges:
+                    self._add_edges(file)
+                else:
+                    self._add_vertices(file)
 
     @property
     def described(self) -> dict[str, InputFile]:
@@ -138,13 +162,14 @@ class TextInputs:
         layout, chunks = file.lines(found.reader.layout)
         if what := why_unsplittable(found, layout):
             raise _cannot_split(what)
-        self._layout = self._layout if layout.form.lists_vertices else layout
+        if not layout.form.lists_vertices:
+            self._layout = layout
         with file.hinting(found):
             self._try_head(file.head, layout)
         self._add_lines(file, layout, chunks)
 
     def _try_head(self, head: Head, layout: Layout) -> None:
-        """What is wrong here need not wait for a job, and can be given a hint."""
+        """Parse a file's head here, where an error need not wait for a job, and can be given a hint."""
         pieces = pieces_in_head(head, layout)
         if any(piece.edges.size for piece in pieces):
             self._weights.add(head.place.address, layout.form.has_weights)
@@ -157,7 +182,8 @@ class TextInputs:
             checks.claimed_spaces(pieces, assign_ids(pieces, 1))
 
     def _add_vertices(self, file: OpenFile) -> None:
-        if not self.options.names and (kind := kind_of(file.head.raw)):
+        kind = None if self.options.names else kind_of(file.head.raw)
+        if kind:
             self._add_table(file, kind, lists_vertices=True)
             return
         if is_our_result(file.head.raw):
@@ -172,7 +198,8 @@ class TextInputs:
         if self.options.vertex_list:
             reader = TableReader(self.options)
             reader.declare(vertex_columns(self.options.vertex_list, self._parts.known))
-            text = b"".join(b'"%b"\n' % name.replace(b'"', b'""') for name in assign_ids(reader.pieces, 1).tolist())
+            names = assign_ids(reader.pieces, 1).tolist()
+            text = b"".join(b'"%b"\n' % name.replace(b'"', b'""') for name in names)
             form = Form(rewritten_syntax("", target=0, min_cells=1), missing=self.options.missing, lists_vertices=True)
             self._copy("the vertices", InputFile(form, "utf-8", []), [text] if text else [])
 
@@ -184,16 +211,22 @@ class TextInputs:
         if not self._is_in_place(address):
             self._copy(address, how, chunks, layout.counts)  # That undoes any compression and encoding.
             return
-        how.encoding, source = file.decoder.encoding, _Source(how, [address], [0], counts=layout.counts)
+        how.encoding = file.decoder.encoding
+        source = _Source(how, [address], [0], counts=layout.counts)
         head_lines = raw.splitlines(keepends=True) if layout.skip else []
-        if not self._can_hadoop_read(file, layout) or (len(raw) == FIRST_BYTES and 0 < len(head_lines) <= layout.skip):
+        skips_beyond_head = len(raw) == FIRST_BYTES and 0 < len(head_lines) <= layout.skip
+        if skips_beyond_head or not self._can_hadoop_read(file, layout):
             how.whole = WholeFile(address, self._stores[address].size(address), layout.skip)
-            self._wholes[name := f"part-whole-{len(self._wholes):05d}"] = source
+            name = f"part-whole-{len(self._wholes):05d}"
+            self._wholes[name] = source
             (self._scratch / name).write_text("\n")
             self._packages |= packages.for_codec(file.codec)
             return
         how.skipped_offsets = offsets_of([len(line) for line in head_lines[: layout.skip]])[:-1].tolist()
-        if raw and (twin := self._sources.setdefault(path_of(address), source)).how != how:
+        if not raw:
+            return
+        twin = self._sources.setdefault(path_of(address), source)
+        if twin.how != how:
             raise InputError(f"tasks cannot tell it from {twin.names[0]}, which has the same path and another layout")
 
     def _can_hadoop_read(self, file: OpenFile, layout: Layout) -> bool:
@@ -201,10 +234,11 @@ class TextInputs:
         address = file.head.place.address
         extension = os.path.splitext(address)[1]
         codecs = _HADOOP_CODECS if self._runner.is_cluster else {}  # The local runners unpack nothing.
-        is_named_rightly = codecs.get(extension, None if extension not in _UNPACKED else "") == file.codec
+        is_named_rightly = extension not in _UNPACKED and codecs.get(extension) == file.codec
         has_line_breaks = file.head.has_line_breaks or (self._has_line_breaks and layout.form.syntax.quotes)
         is_wide = wide_encoding(file.head.raw) or file.decoder.is_wide
-        return is_named_rightly and not (has_line_breaks or is_wide or re.search(r"/_[^/]*=", address))
+        is_in_hidden_folder = re.search(r"/_[^/]*=", address)
+        return is_named_rightly and not (has_line_breaks or is_wide or is_in_hidden_folder)
 
     def _add_table(self, file: OpenFile, kind: str, lists_vertices: bool = False) -> None:
         place = file.head.place
@@ -221,9 +255,10 @@ class TextInputs:
         self._tables.add(TableInput(place, kind, here, address, lists_vertices))
 
     def _copy(self, file: str, how: InputFile, chunks: Iterable[bytes], counts: Counts | None = None) -> None:
-        path, source = self._copies[-1] if self._copies else (Path(), None)
-        if not source or source.how != how or counts or source.counts or path.stat().st_size > _COPY_BYTES:
-            self._copies.append((self._scratch / f"part-{len(self._copies):05d}", _Source(how, counts=counts)))
+        """Copy a file's lines for the tasks, after those of the file before it if they are read alike."""
+        if counts or not self._last_copy_takes(how):
+            path = self._scratch / f"part-{len(self._copies):05d}"
+            self._copies.append((path, _Source(how, counts=counts)))
         path, source = self._copies[-1]
         source.names.append(file)
         source.first_lines.append(source.lines)
@@ -236,6 +271,12 @@ class TextInputs:
                     source.lines += text.count(b"\n")
             except BadLine as error:
                 raise BadLine(error.cause, source.lines - source.first_lines[-1] + error.index) from None
+
+    def _last_copy_takes(self, how: InputFile) -> bool:
+        if not self._copies:
+            return False
+        path, source = self._copies[-1]
+        return source.how == how and not source.counts and path.stat().st_size <= _COPY_BYTES
 
     def may_have_cut_a_record(self, splits: list[ParsedSplit]) -> bool:
         """Tell whether a task met an open quote in a file that it did not read from its start, as a whole."""
@@ -279,5 +320,8 @@ class TextInputs:
 
 
 def _as_hadoop_inputs(path: str, roots: list[str]) -> list[str]:
-    """Hadoop expands a pattern as we do, so one argument serves for all that it matches. It lacks only **."""
-    return [path] if roots != [path] and "**" not in path else [patterns.for_hadoop(root) for root in roots]
+    """Return what to tell Hadoop of an input. It expands a pattern as we do, except that it lacks **."""
+    is_pattern = roots != [path]
+    if is_pattern and "**" not in path:
+        return [path]
+    return [patterns.for_hadoop(root) for root in roots]

@@ -27,6 +27,7 @@ _MESSAGE = "message"  # A checkpoint keeps under this name what the partition se
 
 
 def workers_for(options: RunOptions, graph: Graph) -> Workers:
+    """Return the threads that will work on a graph, within its budget of memory."""
     threads = graph.budget.threads if graph.budget else options.thread_count
     if options.balance:
         from mrgraph.iteration.balance import BalancedWorkers
@@ -39,6 +40,7 @@ def workers_for(options: RunOptions, graph: Graph) -> Workers:
 
 
 def _solver_for(plan: Plan, whole: WholeGraph, device: str | None, rounds_done: int) -> Solver:
+    """Return the algorithm's solver for a device, or its own for one machine, or else its method in one partition."""
     algorithm = plan.algorithm
     if device:
         if whole.is_on_disk:
@@ -52,7 +54,7 @@ def _solver_for(plan: Plan, whole: WholeGraph, device: str | None, rounds_done: 
 
 
 class MemoryEngine:
-    """It runs the algorithm's own solver if there is one, or else its method, and keeps the checkpoint."""
+    """The engine that steps a solver in this process, and keeps its checkpoint."""
 
     def __init__(self, plan: Plan, whole: WholeGraph, workspace: Workspace, device: str | None) -> None:
         plan.check_combines_early()
@@ -111,7 +113,8 @@ class OnePartition:
     def _started(self) -> Aggregates:
         """Start within the first round, so that the work is shown and timed, and a resumed run skips it."""
         if self._aggregates is None:
-            self._keep(outcome := self.method.start(self.whole))
+            outcome = self.method.start(self.whole)
+            self._keep(outcome)
             self._aggregates = self.method.first_aggregates([outcome.totals])
         return self._aggregates
 
@@ -119,16 +122,23 @@ class OnePartition:
         self._files |= outcome.state
         self._message = dict(outcome.messages).get(0, b"")
 
+    def _inbox(self, number: int, aggregates: Aggregates) -> dict[int, bytes]:
+        """Return what the partition has sent to itself, and what the coordinator sends it, by sender."""
+        inbox = {}
+        if self._message and self.method.needs_messages(aggregates):
+            inbox[0] = self._message
+        answers = dict(self.method.coordinate({0: self._state}, number, aggregates))
+        if answers.get(0):
+            inbox[COORDINATOR] = answers[0]
+        return inbox
+
     def step(self) -> Round:
         method = self.method
         aggregates = self._started()
         number = self._rounds + 1
-        inbox = {
-            0: self._message if method.needs_messages(aggregates) else b"",
-            COORDINATOR: dict(method.coordinate({0: self._state}, number, aggregates)).get(0, b""),
-        }
-        inbox = {sender: message for sender, message in inbox.items() if message}
-        self._keep(outcome := method.step(self.whole, Superstep(number, self._state, inbox, aggregates)))
+        superstep = Superstep(number, self._state, self._inbox(number, aggregates), aggregates)
+        outcome = method.step(self.whole, superstep)
+        self._keep(outcome)
         aggregated = method.aggregate(aggregates, [outcome.totals])
         self._rounds = number
         self._aggregates = aggregated.aggregates
@@ -144,7 +154,7 @@ class OnePartition:
         return self.method.report(self._started())
 
     def checkpoint(self) -> tuple[Aggregates, Arrays]:
-        """An array is named KIND/NAME, or just NAME if it is in the file "state"."""
+        """Return the aggregates and the arrays. An array is named KIND/NAME, or just NAME in the file "state"."""
         vectors = {f"{kind}/{name}": array for kind, file in self._files.items() for name, array in file.items()}
         vectors = {name.removeprefix("state/"): array for name, array in vectors.items()}
         return self._started(), {**vectors, _MESSAGE: np.frombuffer(self._message, np.uint8)}

@@ -64,6 +64,14 @@ def _components(chunks: Sequence[Edges], labels: Array, threads: int = 1) -> tup
     return component, least
 
 
+class _ByKind(NamedTuple):
+    """Values of a border's vertices, as three views of one array."""
+
+    incoming: Array
+    components: Array
+    outgoing: Array
+
+
 class _Border(NamedTuple):
     """One partition's share of the border. Its vertices are numbered in this order, and edges go forward."""
 
@@ -85,9 +93,15 @@ class _Border(NamedTuple):
     def size(self) -> int:
         return len(self.incoming) + len(self.labels) + len(self.outgoing)
 
-    def by_kind(self, values: Array) -> list[Array]:
+    def by_kind(self, values: Array) -> _ByKind:
         """Cut the vertices' values into those of `incoming`, `labels` and `outgoing`."""
-        return np.split(values, np.cumsum([len(self.incoming), len(self.labels)]))
+        return _ByKind(*np.split(values, np.cumsum([len(self.incoming), len(self.labels)])))
+
+    def side(self, kind: str) -> tuple[Array, Array]:
+        """Return the positions of the "incoming" or the "outgoing" values, and that side's bounds."""
+        if kind == "incoming":
+            return self.incoming, self.in_bounds
+        return self.outgoing, self.out_bounds
 
     def spread(self, forward: Array, backward: Array) -> None:
         """Lower each vertex's keys to the least that comes to it along the edges, and against them."""
@@ -97,13 +111,18 @@ class _Border(NamedTuple):
     def pruned(self) -> _Border:
         """Keep only what lies on a path from an incoming value to an outgoing one."""
         forward, backward = np.full((2, self.size), _NO_KEY, np.uint64)
-        self.by_kind(forward)[0][:] = self.by_kind(backward)[2][:] = 0
+        self.by_kind(forward).incoming[:] = 0
+        self.by_kind(backward).outgoing[:] = 0
         self.spread(forward, backward)
         is_kept = (forward == 0) & (backward == 0)
         edges = self.edges.take(is_kept[self.edges.sources] & is_kept[self.edges.targets])
-        incoming, labels, outgoing = (ids[kept] for ids, kept in zip(self[:3], self.by_kind(is_kept), strict=True))
-        edges = edges.renamed(np.cumsum(is_kept, dtype=np.uint32) - np.uint32(1))
-        return _Border(incoming, labels, outgoing, edges, self.in_bounds, self.out_bounds)
+        kept = self.by_kind(is_kept)
+        return self._replace(
+            incoming=self.incoming[kept.incoming],
+            labels=self.labels[kept.components],
+            outgoing=self.outgoing[kept.outgoing],
+            edges=edges.renamed(np.cumsum(is_kept, dtype=np.uint32) - np.uint32(1)),
+        )
 
     def identities(self, partition: int) -> Array:
         """Return a number for each vertex, which is the same for a boundary value at its sender and its receiver."""
@@ -115,6 +134,7 @@ class _Border(NamedTuple):
 
 
 def _border_of(part: Partition, component: Array, labels: Array) -> _Border:
+    """Return a partition's share of the border, given each vertex's component and each component's label."""
     outgoing, incoming, _ = part.boundary
     entering = incoming.links()
     leaving = outgoing.links()
@@ -125,12 +145,14 @@ def _border_of(part: Partition, component: Array, labels: Array) -> _Border:
     ]
     for inner in (edges.renamed(vertex) for edges in part.edges()):
         pieces.append(inner.take(inner.sources != inner.targets))
-    positions = (np.arange(side.size, dtype=np.uint32) for side in (incoming, outgoing))
+    all_incoming = np.arange(incoming.size, dtype=np.uint32)
+    all_outgoing = np.arange(outgoing.size, dtype=np.uint32)
     edges = Edges.joined(pieces).deduped()
-    return _Border(next(positions), labels, next(positions), edges, incoming.bounds, outgoing.bounds).pruned()
+    return _Border(all_incoming, labels, all_outgoing, edges, incoming.bounds, outgoing.bounds).pruned()
 
 
 def _relabelled(labels: Array, old: Array, new: Array) -> Array:
+    """Return the labels, with each of the old ones replaced by its new one."""
     if not len(old):
         return labels
     order = np.argsort(old)
@@ -150,7 +172,7 @@ class Phase(Aggregates):
 
 
 class BorderJoin(Method[Phase]):
-    """A round's change is the size of the border that is left."""
+    """The rounds that the top of this file describes. A round's change is the size of the border that is left."""
 
     view = View(in_blocks=False)
     aggregates_type = Phase
@@ -181,13 +203,14 @@ class BorderJoin(Method[Phase]):
         borders = list(parallel_map(lambda state: _Border.from_arrays(state["border"]), states.values(), READS_AT_ONCE))
         identities = np.concatenate([border.identities(part) for part, border in zip(states, borders, strict=True)])
         known = distinct(identities)
-        ids = np.split(
-            np.searchsorted(known, identities).astype(np.uint32), offsets_of([b.size for b in borders])[1:-1]
-        )
+        all_ids = np.searchsorted(known, identities).astype(np.uint32)
+        ids = np.split(all_ids, offsets_of([border.size for border in borders])[1:-1])
         labels = np.where(known < 0, -1 - known, _NO_LABEL).astype(np.uint32)
-        component, least = _components([b.edges.renamed(of_b) for b, of_b in zip(borders, ids, strict=True)], labels)
+        edges = [border.edges.renamed(of_border) for border, of_border in zip(borders, ids, strict=True)]
+        component, least = _components(edges, labels)
         for partition, border, of_border in zip(states, borders, ids, strict=True):
-            yield partition, arrays.dumps({"old": border.labels, "new": least[component[border.by_kind(of_border)[1]]]})
+            joined = component[border.by_kind(of_border).components]
+            yield partition, arrays.dumps({"old": border.labels, "new": least[joined]})
 
     def step(self, part: Partition, superstep: Superstep[Phase]) -> Outcome:
         _, state, inbox, phase = superstep
@@ -201,44 +224,45 @@ class BorderJoin(Method[Phase]):
         if phase.move == "split":
             return self._split(border, state, phase)
         if phase.move == "spread":
-            return self._spread(
-                border, state["keys"], {name: keys.copy() for name, keys in state["keys"].items()}, inbox
-            )
+            keys = {name: old.copy() for name, old in state["keys"].items()}
+            return self._spread(border, state["keys"], keys, inbox)
         unknown = {name: np.full(border.size, _NO_KEY, np.uint64) for name in ("forward", "backward")}
         seeded = unknown["forward"].copy()
-        border.by_kind(seeded)[1][:] = border.labels if phase.keys_are_labels else hashed(border.labels, phase.splits)
+        first_keys = border.labels if phase.keys_are_labels else hashed(border.labels, phase.splits)
+        border.by_kind(seeded).components[:] = first_keys
         return self._spread(border, unknown, {"forward": seeded, "backward": seeded.copy()}, {})
 
     @staticmethod
     def _spread(border: _Border, before: Arrays, keys: Arrays, inbox: Mapping[int, bytes]) -> Outcome:
         """Take in the keys that have come to the boundary, spread them, and send on those that have fallen."""
-        sides = {0: (border.incoming, border.in_bounds), 2: (border.outgoing, border.out_bounds)}
         messages = {}
         received = 0
         sent = 0
-        for name, entrance in (("forward", 0), ("backward", 2)):
-            positions, bounds = sides[entrance]
-            entering = border.by_kind(keys[name])[entrance]
+        for name, entrance in (("forward", "incoming"), ("backward", "outgoing")):
+            positions, bounds = border.side(entrance)
+            entering = getattr(border.by_kind(keys[name]), entrance)
             values = unpack(bounds, unbundled(inbox, name), np.uint64, _NO_KEY)
             np.minimum(entering, values[positions], out=entering)
             received += int(np.count_nonzero(values != _NO_KEY))
         border.spread(keys["forward"], keys["backward"])
-        for name, way_out in (("forward", 2), ("backward", 0)):
-            positions, bounds = sides[way_out]
-            old, new = (border.by_kind(of_all[name])[way_out] for of_all in (before, keys))
+        for name, way_out in (("forward", "outgoing"), ("backward", "incoming")):
+            positions, bounds = border.side(way_out)
+            old = getattr(border.by_kind(before[name]), way_out)
+            new = getattr(border.by_kind(keys[name]), way_out)
             values = np.full(bounds[-1], _NO_KEY, np.uint64)
             values[positions] = np.where(new < old, new, _NO_KEY)
             messages[name] = pack(bounds, values, _NO_KEY)
-            sent = sent + int(np.count_nonzero(new < old))
+            sent += int(np.count_nonzero(new < old))
         return Outcome(bundled(**messages), {"keys": keys}, {"sent": sent}, received)
 
     def _split(self, border: _Border, state: State, phase: Phase) -> Outcome:
+        """Drop the edges that are on no cycle, and take the labels that have become final."""
         forward, backward = state["keys"].values()
         sources, targets, _ = border.edges
         is_final = (forward == backward) & phase.keys_are_labels
         is_kept = (forward[sources] == forward[targets]) & (backward[sources] == backward[targets]) & ~is_final[sources]
-        found = border.by_kind(is_final)[1]
-        x = _relabelled(state["state"]["x"], border.labels[found], border.by_kind(forward)[1][found])
+        found = border.by_kind(is_final).components
+        x = _relabelled(state["state"]["x"], border.labels[found], border.by_kind(forward).components[found])
         return self._left(x, border._replace(edges=border.edges.take(is_kept)).pruned())
 
     def aggregate(self, last: Phase, totals: Sequence[Totals]) -> Aggregated[Phase]:
