@@ -69,7 +69,8 @@ HELD_BACK = ContextVar[list[Said] | None]("held_back", default=None)
 @contextlib.contextmanager
 def holding_back() -> Iterator[list[Said]]:
     """Collect this thread's warnings and lines of progress, and show none. A task has them shown by its driver."""
-    token = HELD_BACK.set(lines := list[Said]())
+    lines = list[Said]()
+    token = HELD_BACK.set(lines)
     try:
         yield lines
     finally:
@@ -120,7 +121,9 @@ def damage_as_bad_input(message: str, if_cut_short: str = "") -> Iterator[None]:
         raise
     except Exception as error:
         cause = "".join(str(error).splitlines()[:1])[:200] or "it is cut short"
-        raise InputError(if_cut_short * isinstance(error, EOFError) or f"{message}: {cause}") from error
+        if if_cut_short and isinstance(error, EOFError):
+            raise InputError(if_cut_short) from error
+        raise InputError(f"{message}: {cause}") from error
 
 
 def counted(count: int, noun: str) -> str:

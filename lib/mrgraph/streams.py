@@ -48,7 +48,8 @@ def fill_closed_streams() -> None:
         except OSError:
             discard(descriptor)
     # sys.stdout stays None, so that results are not written to nowhere.
-    sys.stdin, sys.stderr = sys.stdin or open(0, closefd=False), sys.stderr or open(2, "w", closefd=False)  # noqa: SIM115
+    sys.stdin = sys.stdin or open(0, closefd=False)  # noqa: SIM115
+    sys.stderr = sys.stderr or open(2, "w", closefd=False)  # noqa: SIM115
 
 
 def write_to_stderr(text: str, stream: TextIO | None = None) -> None:

@@ -83,7 +83,8 @@ class EdgeBuffer:
             return
         self._held.append(piece)
         self._weighted |= piece.edges.weights is not None
-        self._edges, self._text_bytes = self._edges + piece.edges.size, self._text_bytes + piece.text_bytes
+        self._edges += piece.edges.size
+        self._text_bytes += piece.text_bytes
         names = self._check_names()
         edges = self.budget.for_edges(self._edges, piece.edges.weights is not None)
         if self._sketch:
@@ -122,7 +123,9 @@ class EdgeBuffer:
         for codes in (*piece.edges[:2], piece.lone):
             self._sketch.add_codes(codes)
             release(codes)
-        piece.edges, piece.lone, piece.undirected = Edges.joined([]), piece.lone[:0].copy(), False
+        piece.edges = Edges.joined([])
+        piece.lone = piece.lone[:0].copy()
+        piece.undirected = False
 
     def _count_all(self) -> None:
         for piece in (*self._spilled, *self._held):
@@ -199,7 +202,8 @@ class NameSketch:
         hashes = scrambled(keys)
         low = hashes < self._hashes[-1] if len(self._hashes) == _KEPT else slice(None)
         hashes, first = np.unique(np.concatenate([self._hashes, hashes[low]]), return_index=True)
-        self._hashes, self._sizes = hashes[:_KEPT], np.concatenate([self._sizes, sizes[low]])[first[:_KEPT]]
+        self._hashes = hashes[:_KEPT]
+        self._sizes = np.concatenate([self._sizes, sizes[low]])[first[:_KEPT]]
 
     def totals(self) -> tuple[int, int]:
         """Return bounds on the number of names and on their bytes."""

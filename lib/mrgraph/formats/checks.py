@@ -36,7 +36,8 @@ def claimed_spaces(pieces: list[Piece], names: Names) -> Claims:
     """Return the id spaces of numbered pieces. It is a question if a name is in two."""
     claims = Claims(names)
     for piece in pieces:
-        if (spaces := piece.id_spaces) and (spaces.is_declared or names.all_integers()):
+        spaces = piece.id_spaces
+        if spaces and (spaces.is_declared or names.all_integers()):
             edges = piece.loaded().edges
             claims.add(spaces.source, edges.sources)
             claims.add(spaces.target, edges.targets)
@@ -72,9 +73,8 @@ class DeclaredSizes:
         """An undirected edge that is listed at both of its ends is left at one."""
         edges = piece.edges
         size = self._declared.vertices
-        if len(
-            outside := np.flatnonzero(np.maximum(edges.sources - np.uint32(1), edges.targets - np.uint32(1)) >= size)
-        ):
+        outside = np.flatnonzero(np.maximum(edges.sources - np.uint32(1), edges.targets - np.uint32(1)) >= size)
+        if len(outside):
             raise InputError(f"entry {self._found + outside[0] + 1:,} has an index that is not from 1 to {size:,}")
         self._found += edges.size
         if self._declared.by_line:

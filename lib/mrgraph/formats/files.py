@@ -72,12 +72,13 @@ class FileReader:
         """Check the options for lines of text. They apply to the files that have such lines, so one should."""
         if self._formats and not any(isinstance(kind.reader, Lines) for kind in self._formats):
             has_documents = any(isinstance(kind.reader, Whole) for kind in self._formats)
-            options.pass_over_those_for_text(True, self._formats[0].title, ["encoding"] * has_documents)
+            options.pass_over_those_for_text(True, self._formats[0].title, ["encoding"] if has_documents else [])
 
     def read(self, files: list[str], options: ReadOptions, stores: Stores, are_sheets: bool = False) -> None:
         named = named_as_vertices(files)
         sizes = {file: os.path.getsize(file) for file in files if os.path.isfile(file)}
-        self._buffer.input_bytes += (known := sum(sizes.get(file, 0) for file in files))
+        known = sum(sizes.get(file, 0) for file in files)
+        self._buffer.input_bytes += known
         with (
             progress.step("reading", known if sizes.keys() >= set(files) else None, progress.BYTES) as reading,
             progress.hidden("-" in files and os.isatty(0)),
@@ -120,7 +121,8 @@ class FileReader:
         self._buffer.reserve("pyarrow", files.KINDS[kind].library_bytes)
         reader = self.table_reader(options)
         rows = file_reader.rows_within(self._buffer.chunk_limit)
-        before, size = step.done, os.path.getsize(file.path) if file.path else 0  # A copy is counted as it is made.
+        before = step.done
+        size = os.path.getsize(file.path) if file.path else 0  # A copy is counted as it is made.
         with file.seekable() as stream:
             table = files.OpenTable(kind, stream, widened_in(place.address))
             if lists_vertices:
@@ -142,7 +144,8 @@ class FileReader:
         are_sheets = archive.holds_sheets
         with file.seekable() as stream:
             members = archive.members(stream, file.head)
-            inside = stores.mounting(address, storage := Mounted(address, members))
+            storage = Mounted(address, members)
+            inside = stores.mounting(address, storage)
             if not (data := sources.data_in({address: list(storage.files(address))}, storage)):
                 raise InputError("there is no data in it")
             files, vertex_files, options = with_ldbc_companions(data, options, inside)
@@ -171,7 +174,8 @@ class FileReader:
             self._buffer.expect(layout.declared.vertices)
         with file.hinting(found):
             for piece in TextParser(self._tables).parse(chunks, layout.form):
-                piece.id_spaces, edges = layout.id_spaces, edges + piece.edges.size
+                piece.id_spaces = layout.id_spaces
+                edges += piece.edges.size
                 if check:
                     check.add(piece)
                 self._buffer.take(piece)
@@ -236,7 +240,10 @@ class FileReader:
         for piece in TextParser(self._tables if is_list else self._label_tables).parse(chunks, layout.form):
             piece.undirected = False
             piece.comments = 0
-            (self._buffer.take if is_list else self._buffer.take_labels)(piece)
+            if is_list:
+                self._buffer.take(piece)
+            else:
+                self._buffer.take_labels(piece)
             pieces.append(piece)
         self._note_tags(address, pieces, options)
         if is_list:

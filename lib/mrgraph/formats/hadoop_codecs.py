@@ -32,9 +32,14 @@ def _inflated(stream: IO[bytes]) -> Iterator[bytes]:
     while data := data or stream.read(_READ_BYTES):
         inflater = zlib.decompressobj()
         while not inflater.eof:
-            if not (data := data or stream.read(_READ_BYTES)) and not (rest := inflater.flush()) and not inflater.eof:
-                raise EOFError
-            yield inflater.decompress(data, _READ_BYTES << 4) if data else rest
+            data = data or stream.read(_READ_BYTES)
+            if data:
+                yield inflater.decompress(data, _READ_BYTES << 4)
+            else:
+                rest = inflater.flush()
+                if not rest and not inflater.eof:
+                    raise EOFError
+                yield rest
             data = inflater.unconsumed_tail
         data = inflater.unused_data
 
@@ -45,7 +50,8 @@ def _blocks(stream: IO[bytes], unpack: Callable[[bytes, int], bytes]) -> Iterato
     def exactly(size: int, start: bytes = b"") -> bytes:
         if size > _MOST_BLOCK_BYTES:
             raise ValueError("a block's size is not credible")
-        if len(data := start + stream.read(size - len(start))) < size:
+        data = start + stream.read(size - len(start))
+        if len(data) < size:
             raise EOFError
         return data
 
@@ -53,5 +59,6 @@ def _blocks(stream: IO[bytes], unpack: Callable[[bytes, int], bytes]) -> Iterato
         if (left := int.from_bytes(exactly(4, start))) > _MOST_BLOCK_BYTES:
             raise ValueError("a block's size is not credible")
         while left > 0:
-            yield (piece := unpack(exactly(int.from_bytes(exactly(4))), left))
+            piece = unpack(exactly(int.from_bytes(exactly(4))), left)
+            yield piece
             left -= len(piece)

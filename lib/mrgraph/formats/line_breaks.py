@@ -17,7 +17,8 @@ def _patterns(delimiter: str) -> tuple[re.Pattern[bytes], re.Pattern[bytes]]:
     marks = re.escape(delimiter or " \t")
     padding = "[{}]*+".format(" \t".replace(delimiter, ""))
     opened = '"(?:[^"]++|"")*+'
-    cell = rf'{padding}(?:{opened}"{padding * bool(delimiter)}|(?!")[^{marks}\r\n]*+)'
+    after_quote = padding if delimiter else ""
+    cell = rf'{padding}(?:{opened}"{after_quote}|(?!")[^{marks}\r\n]*+)'
     before = rf"(?:{cell}[{marks}])*+"
     return re.compile(rf"{before}{cell}(?![^\r\n])".encode()), re.compile(rf"{before}{padding}{opened}\Z".encode())
 
@@ -32,7 +33,8 @@ def fold_line_breaks(text: bytes, syntax: Syntax) -> tuple[bytes, bytes]:
     start = 0
     while (start := loops.first_open_line(text, start)) >= 0:
         whole, unfinished = _patterns(syntax.delimiter)
-        end = found.start() if (found := _BREAK.search(text, start)) else len(text)
+        found = _BREAK.search(text, start)
+        end = found.start() if found else len(text)
         if not is_comment(text[start:end], syntax):
             if record := whole.match(text, start):
                 line, breaks = _BREAK.subn(LINE_BREAK, record[0])

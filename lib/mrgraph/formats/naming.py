@@ -32,7 +32,10 @@ def missing_end(word: str) -> str:
 def check_none_is_missing(sources: Array, targets: Array, table: loops.NameTable) -> None:
     """Ask about the first edge that has a word such as NULL at an end. The BadLine's index is that edge's."""
     words = {table.code(word.encode()): word for word in MISSING_WORDS if word.encode() in table}
-    if words and (is_at_an_end := np.isin(sources, [*words]) | np.isin(targets, [*words])).any():
+    if not words:
+        return
+    is_at_an_end = np.isin(sources, [*words]) | np.isin(targets, [*words])
+    if is_at_an_end.any():
         row = int(np.argmax(is_at_an_end))
         raise BadLine(missing_end(words.get(int(sources[row])) or words[int(targets[row])]), row)
 
@@ -102,10 +105,13 @@ class Naming:
         elif self.has_floats and ord(".") in texts.text:
             texts = Names.from_text(np.frombuffer(_FLOAT.sub(rb"\1", texts.text.tobytes()), np.uint8))
         is_word = np.zeros(len(texts), bool)
-        is_word[(found := texts.find(_MISSING, texts.index))[found >= 0]] = True
-        for ids in cells.values() if not self.missing and is_word.any() else ():
-            if len(with_word := np.flatnonzero(is_word[ids])):
-                raise BadLine(missing_end(texts[ids[with_word[0]]]), int(with_word[0]))
+        found = texts.find(_MISSING, texts.index)
+        is_word[found[found >= 0]] = True
+        if not self.missing and is_word.any():
+            for ids in cells.values():
+                with_word = np.flatnonzero(is_word[ids])
+                if len(with_word):
+                    raise BadLine(missing_end(texts[ids[with_word[0]]]), int(with_word[0]))
         is_absent = is_word & (self.missing == "drop")
 
         def present(end: list[Part]) -> Array:
@@ -149,6 +155,7 @@ def _joined(parts: list[Names], rows: Array) -> Names:
     for part in others:
         text = loops.zip_lines(names.text, names.offsets, part.text, part.offsets)
         names = Names(np.where(text == ord("\t"), np.uint8(ord(":")), text), names.offsets + part.offsets)
-    if len(long := np.flatnonzero(np.diff(names.offsets) > MAX_NAME_BYTES + 1)):
+    long = np.flatnonzero(np.diff(names.offsets) > MAX_NAME_BYTES + 1)
+    if len(long):
         raise BadLine(f"the name is longer than the limit of {MAX_NAME_BYTES:,} bytes", rows[long[0]])
     return names

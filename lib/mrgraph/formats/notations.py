@@ -75,7 +75,8 @@ def _value(line: str, at: int, depth: int) -> tuple[Any, int]:
         scalar.end = quoted.end() - inside
     elif bare := _BARE.match(line, at):
         scalar = Scalar(bare[0].rstrip(" "))
-        scalar.start, scalar.end = at, at + len(scalar)
+        scalar.start = at
+        scalar.end = at + len(scalar)
     else:
         raise ValueError("a value is missing")
     scalar.is_quoted = bool(quoted)

@@ -62,8 +62,9 @@ class Piece:
             return self
         edges = self.edges.copied()
         release(*self.edges)
-        for codes in edges[:2] if self.renumber else ():
-            self.renumber(codes)  # type: ignore[misc]
+        if self.renumber:
+            self.renumber(edges.sources)
+            self.renumber(edges.targets)
         return replace(self, edges=edges, renumber=None)
 
     def renamed(self, named: Named, table: loops.NameTable) -> "Piece":

@@ -42,7 +42,8 @@ def recognize(head: Head) -> Format:
         return EDGE_LIST
     from mrgraph.formats.catalogue import format_of
 
-    if isinstance((found := format_of(head)).reader, Refused):
+    found = format_of(head)
+    if isinstance(found.reader, Refused):
         raise InputError(f"this is {found.title}, which is not read; {found.reader.advice}")
     return found
 

@@ -175,18 +175,21 @@ class Records(Rewrite):
 
     def cells(self, line: bytes) -> list[bytes]:
         try:
-            fields = (json_fields if self.is_json else printed_fields)(line.decode())
+            fields_of = json_fields if self.is_json else printed_fields
+            fields = fields_of(line.decode())
         except ValueError as error:
             cause = getattr(error, "msg", error)
             raise BadLine(
                 f"{shown(line)} is not {'JSON' if self.is_json else 'like the other lines'}: {cause}"
             ) from None
         for path, size in self.sizes:
-            if not isinstance(found := at_path(fields, path), list | tuple) or len(found) != size:
+            found = at_path(fields, path)
+            if not isinstance(found, list | tuple) or len(found) != size:
                 raise BadLine(f"expected {size} values as in the other lines, and found {shown(line)}")
         cells = [_cell(fields, path, path in self.optional) for path in self.paths]
         if self.listed is not None:
-            if not isinstance(listed := at_path(fields, self.listed), list | tuple | dict | None):
+            listed = at_path(fields, self.listed)
+            if not isinstance(listed, list | tuple | dict | None):
                 raise BadLine(f"expected a list of targets in {shown(line)}")
             cells += [checked_name(_cell(item, path)) for item in items_of(listed) for path in self.item_paths]
         return cells

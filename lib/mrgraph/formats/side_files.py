@@ -67,7 +67,8 @@ def check_is_text(start: bytes) -> None:
 def read_whole(file: str, stores: Stores) -> bytes:
     """Return a file of text in UTF-8."""
     with sources.opened(file, stores, BLOCK_BYTES) as (blocks, _):
-        check_is_text(first := next(blocks, b""))
+        first = next(blocks, b"")
+        check_is_text(first)
         return whole_utf8(itertools.chain([first], blocks), None)
 
 
@@ -98,8 +99,10 @@ def _of_blocks(blocks: Iterator[bytes], suffix: str, threads: int) -> Iterator[l
 
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)
-    if (kind := kind_of(first)) or is_our_result(first):
-        for names, values in _rows_of_table(kind, blocks) if kind else our_rows(blocks):
+    kind = kind_of(first)
+    if kind or is_our_result(first):
+        batches = _rows_of_table(kind, blocks) if kind else our_rows(blocks)
+        for names, values in batches:
             yield [Reading.of(names, _numbers(values))]
     else:
         check_is_text(first)
@@ -163,7 +166,8 @@ def our_rows(blocks: Iterable[bytes]) -> Iterator[tuple[Names, list[object]]]:
             try:
                 if start.startswith(_OUR_JSON):
                     if record := line.strip("[], \r"):
-                        rows.append(((fields := json.loads(record))["name"], fields["value"]))
+                        fields = json.loads(record)
+                        rows.append((fields["name"], fields["value"]))
                 elif line.strip() and (index or not has_header):
                     [[name, value]] = csv.reader([line])
                     rows.append((from_cell(name), value))
@@ -264,7 +268,8 @@ def _of_rows(rows: Iterable[tuple[int, list[bytes]]], has_titles: bool = False) 
             width = width or min(len(cells), 2)
         try:
             if len(cells) > 2 or (len(cells) != width and not (is_comment or may_be_header)):
-                raise BadLine(f"expected a name{' and a weight' * (width > 1)}, and found {len(cells)} columns")
+                expected = "a name and a weight" if width > 1 else "a name"
+                raise BadLine(f"expected {expected}, and found {len(cells)} columns")
             name = checked_name(cells[0])
             value = read_weight(cells[1], Syntax()) if cells[1:] else 1.0
         except BadLine as error:

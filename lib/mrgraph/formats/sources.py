@@ -191,7 +191,8 @@ class _Rewound(io.RawIOBase):
 
 
 def codec_of(head: bytes, address: str) -> str | None:
-    if (named := _HADOOP_SUFFIX.search(address)) and re.match(_HADOOP_CODECS[named[1]], head):
+    named = _HADOOP_SUFFIX.search(address)
+    if named and re.match(_HADOOP_CODECS[named[1]], head):
         return named[1]
     return next((codec for codec, (magic, _) in _CODECS.items() if re.match(magic, head)), None)
 

@@ -83,7 +83,8 @@ def check_none_meet(odd: Iterable[str], names: Names) -> None:
             raise _question(name, other)
     if by_usual:
         found = names.positions_of(Names.of(name.encode() for name in by_usual))
-        if len(twins := found[found >= 0]):
+        twins = found[found >= 0]
+        if len(twins):
             raise _question(by_usual[names[twins[0]]], names[twins[0]])
 
 
@@ -94,7 +95,8 @@ def _question(odd: str, other: str) -> DoubtfulName:
 
 
 def _usual(name: str) -> str:
-    if _FLOAT.fullmatch(visible := _visible(name).strip(" ") or name):
+    visible = _visible(name).strip(" ") or name
+    if _FLOAT.fullmatch(visible):
         if "+" not in visible:
             return visible.partition(".")[0]
         if float(visible).is_integer():
@@ -122,8 +124,12 @@ def _changes(names: Names) -> Iterator[tuple[str, str]]:
     )
     for start in range(0, len(names), _NAMES_AT_ONCE):
         some = names.between(start, min(start + _NAMES_AT_ONCE, len(names)))
-        if some.text.max() > 127 and (visible := _visible(text := some.text.tobytes().decode())) != text:
-            suspects.update(old for old, new in zip(text.split("\n"), visible.split("\n"), strict=True) if old != new)
+        if some.text.max() > 127:
+            text = some.text.tobytes().decode()
+            visible = _visible(text)
+            if visible != text:
+                pairs = zip(text.split("\n"), visible.split("\n"), strict=True)
+                suspects.update(old for old, new in pairs if old != new)
     yield from ((name, spelled) for name in sorted(suspects) if (spelled := _usual(name)) != name)
 
 

@@ -94,9 +94,15 @@ def _folders_above(root: str, files: list[str]) -> Iterator[str]:
     is_file = files == [root]
     if not ("=" in root or is_file or any(file.endswith(".parquet") for file in files)):
         return
-    folder, other_levels = absolute(root), 2 if is_file else 1  # A level may be a random prefix, or Iceberg's data.
-    while (other_levels := other_levels - ("=" not in base_name(folder))) >= 0 and parent_of(folder) != folder:
-        yield (folder := parent_of(folder))
+    folder = absolute(root)
+    other_levels = 2 if is_file else 1  # A level may be a random prefix, or Iceberg's data.
+    while parent_of(folder) != folder:
+        if "=" not in base_name(folder):
+            if not other_levels:
+                return
+            other_levels -= 1
+        folder = parent_of(folder)
+        yield folder
 
 
 def _table_at(folder: str, files: list[str], storage: Storage) -> _Table | None:

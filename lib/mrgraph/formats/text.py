@@ -200,6 +200,7 @@ def blank_first_lines(chunks: Iterable[bytes], count: int) -> Iterator[bytes]:
     for chunk in chunks:
         at = taken = 0
         while taken < count and at < len(chunk):
-            at, taken = line.match(chunk, at).end(), taken + 1  # type: ignore[union-attr]
+            at = line.match(chunk, at).end()  # type: ignore[union-attr]
+            taken += 1
         count -= taken
         yield b" \n" * taken + chunk[at:] if taken else chunk

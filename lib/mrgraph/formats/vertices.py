@@ -50,7 +50,7 @@ def vertex_layout(head: Head) -> Layout:
     columns = Columns(rows[0][:width] if has_header else None, width, lambda: rows[has_header:])
     ids = [0] if head.options.names else id_columns(columns, known, default=0)
     skip = lines[0][0] + 1 if has_header else 0
-    notes = ["ignored the header"] * has_header
+    notes = ["ignored the header"] if has_header else []
     cells = [*columns.sample, []][0]
     if head.options.names or (ids == [0] and not has_header and _is_id_and_name(syntax, cells)):
         return Layout(Form(replace(syntax, target=1, min_cells=2)), notes, skip, holds_labels=True)
@@ -88,7 +88,8 @@ def _syntax_of(head: Head) -> Syntax:
         delimiter = str(options.delimiter_text)
         quotes = True
     elif shown := delimiter_of_names(first, head.suffix, ",;|" if delimiter == "|" else ",;"):
-        delimiter, quotes = shown, shown != "\t" or (quotes and delimiter == "\t")
+        quotes = shown != "\t" or (quotes and delimiter == "\t")
+        delimiter = shown
     elif delimiter:
         delimiter = "\t"
     return Syntax(delimiter, quotes, syntax.comments, source=0, target=0, min_cells=1)
@@ -107,7 +108,8 @@ class IdNames:
         texts = assign_ids(pieces, threads)
         pairs = Edges.joined(piece.edges for piece in pieces).deduped()
         for column, what in ((pairs.sources, "id"), (pairs.targets, "name")):
-            if len(repeated := np.flatnonzero(np.bincount(column) > 1)):
+            repeated = np.flatnonzero(np.bincount(column) > 1)
+            if len(repeated):
                 raise InputError(f"the {what} {texts[repeated[0]]!r} is listed twice")
         self.ids = texts.take(pairs.sources)
         self.names = texts.take(pairs.targets)

@@ -107,4 +107,5 @@ class MemoryBudget:
         threads = max(min(core_count(), size // (_BYTES_FOR_A_THREAD - _THREAD_BYTES) + 1), self.threads)
         there = f"--memory is {format_size(self.limit)}" if self.is_given else f"{format_size(self.limit)} is free"
         needed = format_size(size + threads * _THREAD_BYTES)
-        return InputError(f"{what} {needed} of memory{' even with the edges on disk' * self.need.streams}, and {there}")
+        even = " even with the edges on disk" if self.need.streams else ""
+        return InputError(f"{what} {needed} of memory{even}, and {there}")

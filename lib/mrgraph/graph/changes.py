@@ -146,7 +146,8 @@ def _additions(stored: _Stored, change: Graph) -> tuple[Arrays, list[int]]:
         for index, key in enumerate(edges.keys().tolist()):
             for position, weight in copies[key]:
                 kept[index] = edges.weights is not None and edges.weights[index] < weight
-                superseded += [position] * bool(kept[index])
+                if kept[index]:
+                    superseded.append(position)
         edges = edges.take(kept)
     names = change.names.take(new)
     vertices = {"first": np.array([stored.size]), **names.arrays(), "name_index": names.index}
@@ -180,7 +181,7 @@ def _how_read(manifest: prepared.Manifest) -> tuple[bool, bool, bool]:
 
 def bytes_to_open(folder: Path, manifest: prepared.Manifest, threads: int) -> int:
     """Return what `append` holds of the graph itself: a part for each thread, and the log."""
-    sizes = {name: file.stat().st_size for name in manifest.files() if (file := folder / name).is_file()}
+    sizes = {name: (folder / name).stat().st_size for name in manifest.files() if (folder / name).is_file()}
     in_log = sum(sizes.pop(name, 0) for name in manifest.log)
     return sum(sorted(sizes.values())[-threads:]) * 5 // 4 + _LOG_COPIES * in_log
 

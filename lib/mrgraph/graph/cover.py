@@ -71,7 +71,8 @@ def edge_counts(blocks: Sequence[Block], bounds: Array, partition: int) -> EdgeC
                 for block, in_block in zip(blocks, starts, strict=True)
             )
             cut = Edges.joined(pieces)
-            counts.cut, counts.values = counts.cut + cut.size, counts.values + cover_size(cut)
+            counts.cut += cut.size
+            counts.values += cover_size(cut)
     return counts
 
 

@@ -94,8 +94,12 @@ class GraphLists:
         self.size = 0
         self.edge_count = 0
         for lists in batches:
-            self._in_memory.append(lists) if threads else self._spool.add_arrays(0, lists.arrays())
-            self.size, self.edge_count = lists.rows.stop, self.edge_count + len(lists.incoming.targets)
+            if threads:
+                self._in_memory.append(lists)
+            else:
+                self._spool.add_arrays(0, lists.arrays())
+            self.size = lists.rows.stop
+            self.edge_count += len(lists.incoming.targets)
 
     @classmethod
     def in_memory(cls, incoming: Adjacency, outgoing: Adjacency, threads: int) -> GraphLists:

@@ -130,12 +130,14 @@ class Names:
 
     def as_numbers_if_small(self) -> Names:
         """Return the same names, in the form that is quicker to take from and to search, if they have one."""
-        return self if (values := self._small_integers()) is None else IntegerNames(values)
+        values = self._small_integers()
+        return self if values is None else IntegerNames(values)
 
     @cached_property
     def _by_value(self) -> Array | None:
         """Return the position of each integer or -1, with a -1 at the end, if the names are dense enough for that."""
-        if (values := self._small_integers()) is None or values.max(initial=0) > _DENSE * len(self):
+        values = self._small_integers()
+        if values is None or values.max(initial=0) > _DENSE * len(self):
             return None
         positions = np.full(int(values.max(initial=0)) + 2, -1, np.int32)
         positions[values] = np.arange(len(self), dtype=np.int32)
@@ -305,7 +307,8 @@ def numbering(
         small, by_value = _marked_integers(columns, largest, threads, limits)
     others, places = _merged(list({table: None for _, table in coded}))
 
-    if (count := others.size) or as_text or sparse:
+    count = others.size
+    if count or as_text or sparse:
         names, ids = _in_order(others, small, as_text, empties_tables)
         small_ids = ids[count:]
         places = {table: ids[of_table] for table, of_table in places.items()}
@@ -336,9 +339,10 @@ def _in_order(others: loops.NameTable, small: Array, as_text: bool, empties_tabl
         values = np.concatenate([wide, small.astype(wide.dtype)])
         order = np.argsort(values)
         return Names.of_integers(values[order]), inverse(order)
-    names = Names.joined(
-        [Names.from_text(np.frombuffer(text, np.uint8)), *[Names.of_integers(small)] * bool(len(small))]
-    )
+    pieces = [Names.from_text(np.frombuffer(text, np.uint8))]
+    if len(small):
+        pieces.append(Names.of_integers(small))
+    names = Names.joined(pieces)
     del text
     order = name_order(names, as_text)
     return names.take(order), inverse(order)

@@ -211,8 +211,10 @@ def checked_contents(folder: Path, manifest: Manifest, streamed: bool, threads: 
     weights = validation.Weights(manifest.weighted, scores.NEGATIVE in manifest.reading)
 
     def part(partition: int) -> arrays.Arrays:
-        with arrays.readable(path := folder / manifest.part_name(partition)):
-            validation.check_part(file := arrays.load(path, streamed), manifest.bounds, partition, weights)
+        path = folder / manifest.part_name(partition)
+        with arrays.readable(path):
+            file = arrays.load(path, streamed)
+            validation.check_part(file, manifest.bounds, partition, weights)
         release(*file.values())
         return file
 
@@ -222,7 +224,8 @@ def checked_contents(folder: Path, manifest: Manifest, streamed: bool, threads: 
     positions = sum(len(file["near_sources"]) + len(file["far_sources"]) for file in parts)
     for name in manifest.log:
         with arrays.readable(folder / name):
-            validation.check_entry(entry := arrays.load(folder / name), vertices, positions, weights)
+            entry = arrays.load(folder / name)
+            validation.check_entry(entry, vertices, positions, weights)
         entries.append(entry)
         vertices = vertices + len(entry["name_index"])
         positions = positions + len(entry["sources"])

@@ -64,7 +64,8 @@ def index_of(index: Array, size: int) -> Array:
 
 
 def name_rank_of(file: Stored, size: int, total: int) -> Array:
-    _check_ids(name_rank := file["name_rank"], np.uint32, total, size)
+    name_rank = file["name_rank"]
+    _check_ids(name_rank, np.uint32, total, size)
     return name_rank
 
 

@@ -129,8 +129,10 @@ class BalancedWorkers(Workers):
                         return
                     block = queues[worker].popleft()
                 outcomes[block.first] = function(block)
-                since, before, budget = time.perf_counter(), since, budget - block.cost
-                self._seconds[worker] += since - before
+                now = time.perf_counter()
+                self._seconds[worker] += now - since
+                since = now
+                budget -= block.cost
                 self._cost[worker] += block.cost
 
         def work(worker: int) -> None:

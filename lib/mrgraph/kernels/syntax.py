@@ -200,7 +200,8 @@ def _edges(cells: list[bytes], syntax: Syntax) -> list[tuple[bytes, bytes | None
     if syntax.lenient and count <= syntax.max_cells:
         return [_lenient_edge(cells, syntax)]
     if count <= max(syntax.source, syntax.target):
-        raise BadLine(f"expected a source and a target, found {count} column{'s' * (count > 1)}")
+        columns = "columns" if count > 1 else "column"
+        raise BadLine(f"expected a source and a target, found {count} {columns}")
     if count <= syntax.weight:
         raise BadLine(f"{MISSING_WEIGHT} in column {syntax.weight + 1}")
     if not syntax.min_cells <= count <= syntax.max_cells:

@@ -98,7 +98,8 @@ class Neighbourhood(NamedTuple):
         count = size
         hubs = np.array(setting.hubs, np.uint32)
         for peer in sorted(set(by_peer) - {partition}):
-            cut = _Cut.of(edges := Edges.joined(by_peer[peer]), setting, partition)
+            edges = Edges.joined(by_peer[peer])
+            cut = _Cut.of(edges, setting, partition)
             shared[peer] = distinct(cut.ours[~_delegates(cut.theirs, cut.ours, hubs)]) - np.uint32(first)
             cut = cut.take(~_delegates(cut.ours, cut.theirs, hubs))
             mirrors[peer], places = np.unique(cut.theirs, return_inverse=True)

@@ -69,7 +69,8 @@ def combine2(program: Program, weights: Array | None, sent: Array) -> Array:
     if not isinstance(program.combine2, np.ufunc):
         weights = weights.copy()
         sent = sent.copy()
-    with (overflows := _Overflows()).watched():
+    overflows = _Overflows()
+    with overflows.watched():
         values = _as_values(program.combine2(weights, sent), len(sent), "combine2")
     if overflows and program.monotone and np.isinf(values).any():  # Such a value would pass for a final one.
         raise InputError("the value of a path is beyond 1.8e308, the most that a float holds; rescale the weights")
@@ -97,10 +98,14 @@ def measure(program: Program, old: Array, new: Array, vertices: Vertices) -> Tot
 
 def advance(program: Program, old: Array, combined: Array, vertices: Vertices, totals: Totals) -> tuple[Array, Totals]:
     """Assign the new values and measure them. Overflows are counted, since an infinite value would look converged."""
-    with (overflows := _Overflows()).watched():
+    overflows = _Overflows()
+    with overflows.watched():
         new = assign(program, old, combined, vertices, totals)
     following = measure(program, old, new, vertices)
-    if not _is_built_in(program) and (fresh := np.isinf(new) & np.isfinite(old)).any():
+    if _is_built_in(program):
+        return new, following
+    fresh = np.isinf(new) & np.isfinite(old)
+    if fresh.any():
         # A program may hand an infinity on, or make one on purpose. But edges bring one only from a vertex that has it.
         brought = _infinite(program, combined) & (_INFINITE not in totals)
         if count := np.count_nonzero(fresh if overflows else fresh & brought):

@@ -20,7 +20,9 @@ from mrgraph.model.setting import Setting
 from mrgraph.model.workers import Workers
 from mrgraph.threads import parallel_map
 
-_SPARE_BYTES_A_VERTEX, _SPARE_BYTES = 24, 20_000_000  # A traversal leaves this much of what --memory gives it.
+# A traversal leaves this much of what --memory gives it.
+_SPARE_BYTES_A_VERTEX = 24
+_SPARE_BYTES = 20_000_000
 
 
 class View(NamedTuple):

@@ -29,7 +29,8 @@ def shown(wanted: bool = True) -> Iterator[None]:
     if not wanted or _call.get():
         yield
         return
-    token = _call.set(call := Step("working"))
+    call = Step("working")
+    token = _call.set(call)
     try:
         _board.begin(call)
         yield

@@ -89,7 +89,8 @@ class Board:
     def _terminal_size(self) -> os.terminal_size | None:
         """Return the terminal's size, or None where a live display would be out of place."""
         try:
-            size = os.get_terminal_size(descriptor := self._stream.fileno())
+            descriptor = self._stream.fileno()
+            size = os.get_terminal_size(descriptor)
         except (AttributeError, OSError, ValueError):
             return None
         with contextlib.suppress(OSError):  # It is not the controlling terminal.

@@ -203,11 +203,14 @@ def integer_type(chunks: Callable[[], Iterable[Rows]]) -> str | None:
         if isinstance(names, IntegerNames):
             is_beyond_signed |= int(names.values.max(initial=0)) >= 1 << 63
         elif len(long := np.flatnonzero(np.diff(names.offsets) > 19)):
-            (table := loops.NameTable()).codes(names.take(long).text)
+            table = loops.NameTable()
+            table.codes(names.take(long).text)
             if (values := table.integers()) is None:
                 return None
             is_beyond_signed |= values.dtype == np.uint64
-    return "int64" if not is_beyond_signed else None if is_signed else "uint64"
+    if not is_beyond_signed:
+        return "int64"
+    return None if is_signed else "uint64"
 
 
 def arrow_table(rows: Rows, name_type: str | None = None) -> Any:

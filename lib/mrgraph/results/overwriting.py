@@ -52,7 +52,8 @@ def _may_exist(path: str, stores: Stores) -> bool:
 def _files_of(inputs: Iterable[str], stores: Stores) -> Iterator[str]:
     for address in inputs:
         with contextlib.suppress(MrgraphError):  # An input that cannot be listed is not this check's to report.
-            for file in ["/dev/stdin"] if address == "-" else sources.expand([address], stores):
+            files = ["/dev/stdin"] if address == "-" else sources.expand([address], stores)
+            for file in files:
                 yield file
                 yield from (file[:-2] + suffix for suffix in (".v", ".properties") if file.endswith(".e"))
 

@@ -60,7 +60,8 @@ class PartsFolder:
         self, number: int, chunks: Iterable[Rows], name_type: str | None, put: Callable[[str, IO[bytes]], None]
     ) -> None:
         with tempfile.TemporaryDirectory() as scratch:
-            with output.writing(local := str(Path(scratch, self._name(number)))) as file:
+            local = str(Path(scratch, self._name(number)))
+            with output.writing(local) as file:
                 output.write(file, local, chunks, self.digits, 1, name_type)
             with open(local, "rb") as file:
                 put(joined(self.address, self._name(number)), file)

@@ -62,7 +62,8 @@ class _Run:
             keys.imag = np.asarray(rows["place"])
             if self._first.descending:
                 keys.real = -np.asarray(rows[self._first.title])
-            self._held, self.keys = [joined_rows([*self._held, rows])], np.concatenate([self.keys, keys])
+            self._held = [joined_rows([*self._held, rows])]
+            self.keys = np.concatenate([self.keys, keys])
 
     def take(self, count: int) -> tuple[Rows, Array]:
         [rows] = self._held

@@ -60,7 +60,8 @@ def _modules() -> bytes:
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as modules:
         for name, file in sorted(_sources().items()):
-            modules.writestr(name, source := file.read_bytes())
+            source = file.read_bytes()
+            modules.writestr(name, source)
             if name.endswith(".py"):
                 modules.writestr(f"{name}c", _compiled(source, name))  # Each task would compile it again otherwise.
     return data.getvalue()

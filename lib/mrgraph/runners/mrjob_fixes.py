@@ -49,7 +49,8 @@ def shuffle_in_blocks(runner: Any, shuffle: LocalShuffle) -> None:
     map_outputs: list[str] = []
 
     def split_mapper_input(paths: Iterable[str], step: int) -> list[dict[str, Any]]:
-        size = runner._pick_mapper_split_size(paths := list(paths), step)
+        paths = list(paths)
+        size = runner._pick_mapper_split_size(paths, step)
         splits = shuffle.write_splits(paths, size, runner._yield_split_fileobjs("mapper", step))
         return [split._asdict() for split in splits]
 
@@ -75,7 +76,8 @@ def start_tasks_from_threads(runner: Any) -> None:
         with starting:
             if is_over.is_set():
                 return
-            running.add(task := subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=stderr, cwd=wd, env=env))
+            task = subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=stderr, cwd=wd, env=env)
+            running.add(task)
         status = task.wait()
         with starting:
             running.remove(task)

@@ -45,8 +45,9 @@ class StreamingRunner(MrjobRunner):
 
     def __exit__(self, *_: object) -> None:
         try:
-            for folder in () if self.options.dry_run else self._uploaded:
-                self.stores[folder].remove([folder])
+            if not self.options.dry_run:
+                for folder in self._uploaded:
+                    self.stores[folder].remove([folder])
         except MrgraphError as error:
             warn("could not remove the files that the jobs brought: %s", error)
         finally:
@@ -64,7 +65,8 @@ class StreamingRunner(MrjobRunner):
 
     def files_folder(self, run_folder: str) -> str:
         """Return where the files that a run's jobs bring to their nodes are, while this runner lives."""
-        self._uploaded.setdefault(folder := f"{run_folder}/{self._files}", {})
+        folder = f"{run_folder}/{self._files}"
+        self._uploaded.setdefault(folder, {})
         return folder
 
     def _address_of(self, job: Job, path: str) -> str:

@@ -29,7 +29,8 @@ def in_full(address: str) -> str:
 
 
 def check_has_bucket(address: str) -> None:
-    if _WITH_BUCKETS.fullmatch(root := _root_of(address)):
+    root = _root_of(address)
+    if _WITH_BUCKETS.fullmatch(root):
         raise InputError(f"{address}: write {root}// before the bucket; a pathlib.Path drops one of those slashes")
 
 

@@ -74,7 +74,8 @@ class ArrowStorage(Storage):
             return client.get_file_info(path)
 
     def files(self, address: str) -> dict[str, str]:
-        if (info := self._info(address)).is_file:
+        info = self._info(address)
+        if info.is_file:
             return {address: _stamp(info)}
         below = sorted(self._listing(address, recursive=True).items())
         return {file: entry.stamp for file, entry in below if not entry.is_folder}
@@ -128,12 +129,16 @@ class ArrowStorage(Storage):
         def delete(address: str) -> None:
             is_file = self._info(address).is_file
             with contextlib.suppress(FileNotFoundError), self._at(address) as (client, path):
-                (client.delete_file if is_file else client.delete_dir)(path)
+                if is_file:
+                    client.delete_file(path)
+                else:
+                    client.delete_dir(path)
 
         list(self.for_each(delete, addresses))
 
     def check_writable(self, folder: str) -> None:
         """These clients cannot ask, so this writes a file and removes it. That leaves an empty folder's marker."""
-        self.write_bytes(probe := joined(folder, f"_mrgraph-probe-{uuid.uuid4().hex[:8]}"), b"")
+        probe = joined(folder, f"_mrgraph-probe-{uuid.uuid4().hex[:8]}")
+        self.write_bytes(probe, b"")
         with contextlib.suppress(MrgraphError):
             self.remove([probe])

@@ -103,7 +103,8 @@ class LocalStorage(Storage):
     def entries(self, folder: str) -> dict[str, Entry]:
         found = {}
         path = _path(folder) or "."
-        for name in os.listdir(path) if os.path.isdir(path) else ():
+        names = os.listdir(path) if os.path.isdir(path) else []
+        for name in names:
             with contextlib.suppress(FileNotFoundError):  # It is a broken link, or a file that has just gone.
                 status = os.stat(os.path.join(path, name))
                 found[name] = Entry(stat.S_ISDIR(status.st_mode), _stamp(status))
@@ -135,7 +136,8 @@ class LocalStorage(Storage):
         os.makedirs(_path(address), exist_ok=True)
 
     def make_private_folder(self, address: str) -> None:
-        if not os.path.isdir(path := _path(address)):
+        path = _path(address)
+        if not os.path.isdir(path):
             self.make_folder(address)
             mode = os.stat(path).st_mode
             with contextlib.suppress(PermissionError):  # Some file systems have no modes.

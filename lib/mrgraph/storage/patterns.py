@@ -36,7 +36,8 @@ def _expression(name: str) -> re.Pattern[str]:
         if token[0] == "[" and len(token) > 1:
             is_negated = token[1] in "!^"
             members = token[1 + is_negated : -1]
-            return f"[{'^' * is_negated}{'-'.join(map(re.escape, members.split('-')))}]"
+            ranges = "-".join(map(re.escape, members.split("-")))
+            return f"[^{ranges}]" if is_negated else f"[{ranges}]"
         return {"*": ".*", "?": "."}.get(token) or re.escape(token[-1])
 
     try:

@@ -91,7 +91,8 @@ class S3Storage(Storage):
 
     def _pages(self, address: str, **arguments: str) -> Iterator[Any]:
         while True:
-            yield (page := self._call("list_objects_v2", address, **arguments))
+            page = self._call("list_objects_v2", address, **arguments)
+            yield page
             if not page.get("IsTruncated"):
                 return
             arguments["ContinuationToken"] = page["NextContinuationToken"]

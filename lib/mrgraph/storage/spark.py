@@ -38,7 +38,8 @@ class _SparksHadoopStorage(HadoopStorage):
 
     def _start_server(self) -> OwnServer:
         home = spark_home()
-        if not ((home / "jars").is_dir() and (submit := home / "bin" / "spark-submit").exists()):
+        submit = home / "bin" / "spark-submit"
+        if not ((home / "jars").is_dir() and submit.exists()):
             return super()._start_server()  # A client of Spark Connect may have no JVM of Spark's.
         here = ["--master", "local", "--deploy-mode", "client", "--driver-memory", "512m"]
         return OwnServer([str(submit), *here, "--class", SERVER_CLASS, str(our_jar())], SPARK_HOME=str(home))

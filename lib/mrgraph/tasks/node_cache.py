@@ -105,13 +105,18 @@ class NodeCache:
 
     def get(self, partition: int, name: str, expected: str) -> bytes | None:
         with contextlib.suppress(OSError):
-            if (disk := self._disk(partition)) and digest(data := (disk.folder / name).read_bytes()) == expected:
+            disk = self._disk(partition)
+            if not disk:
+                return None
+            data = (disk.folder / name).read_bytes()
+            if digest(data) == expected:
                 os.utime(disk.folder / name)
                 return data
         return None
 
     def put(self, partition: int, name: str, data: bytes) -> None:
-        if (disk := self._disk(partition)) and len(data) <= disk.limit:
+        disk = self._disk(partition)
+        if disk and len(data) <= disk.limit:
             with contextlib.suppress(OSError), replacing(disk.folder / name) as scratch:
                 scratch.write_bytes(data)
 

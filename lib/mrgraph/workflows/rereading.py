@@ -51,7 +51,8 @@ def _with_remembered(
         flags = ", ".join(f"--{name}" for name in remembered)
         raise InputError(f"{error} (read with the graph's own {flags})") from None
     if _has_sides_twice(found, remembered.get("sides", ())):
-        found = read_with(remembered := remembered | {"sides": None})
+        remembered = remembered | {"sides": None}
+        found = read_with(remembered)
     for name in [name for name in _DOUBTED if remembered.get(name)]:
         try:
             without = read_with(remembered | {name: _DOUBTED[name]})

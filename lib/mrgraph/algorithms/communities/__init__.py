@@ -62,7 +62,9 @@ class Communities(Algorithm):
     def method(self, setting: Setting) -> Method[Any]:
         if not self.is_leiden:
             return label_propagation.LabelPropagation(setting)
-        return (WholeLeiden if len(setting.occupied) == 1 else PartitionedLeiden)(setting, self.resolution)
+        if len(setting.occupied) == 1:
+            return WholeLeiden(setting, self.resolution)
+        return PartitionedLeiden(setting, self.resolution)
 
     def memory_need(self, plain_steps: bool) -> MemoryNeed:
         return MemoryNeed(

@@ -50,7 +50,8 @@ class LabelPropagation(Method[Aggregates]):
         new = old.copy()
         votes: Messages = ()
         if phase == _VOTE:
-            new = _most_common(part, labels := np.concatenate([old, mirrors]))
+            labels = np.concatenate([old, mirrors])
+            new = _most_common(part, labels)
             new[near.own_hubs] = old[near.own_hubs]
             votes = _votes_to_sum(part, labels) if has_hubs else ()
         elif phase == _SUM:
@@ -121,7 +122,8 @@ def _votes_in(inbox: Mapping[int, bytes]) -> Edges:
 def verify(whole: WholeGraph, found: Array) -> str:
     edges = checks.both_ways(checks.simple_edges(whole))
     labels = whole.graph.name_rank.copy()
-    for _ in range(steps := whole.setting.iterations or 0):
+    steps = whole.setting.iterations or 0
+    for _ in range(steps):
         vertices, candidates, votes = edges._replace(targets=labels[edges.targets]).merged()
         order = np.lexsort((candidates, -np.asarray(votes), vertices))
         winners = order[run_starts(vertices[order])]

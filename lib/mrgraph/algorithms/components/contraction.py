@@ -216,7 +216,8 @@ class Contraction(Method[Phase]):
         """Before the end, a component that is not final has the label of its share in this partition."""
         labels = state["state"]["x"]
         border = _Border.from_arrays(state["border"]) if "border" in state else None
-        if border and len(members := border.members[border.is_final]):
+        if border and border.is_final.any():
+            members = border.members[border.is_final]
             places = np.minimum(np.searchsorted(members, labels), len(members) - 1)
             labels = np.where(members[places] == labels, border.current[border.is_final][places], labels)
         return [labels]

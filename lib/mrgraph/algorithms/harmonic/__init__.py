@@ -92,7 +92,7 @@ class Harmonic(Algorithm):
             levels = enumerate(checks.levels(lists, np.array([vertex])))
             exact[vertex] = sum(len(level) / distance for distance, level in levels if distance)
         factor = math.exp(5 * error) + 1e-9
-        slack = 2 * bool(error)
+        slack = 2 if error else 0
         is_wrong = np.zeros(whole.size, bool)
         is_wrong[sampled] = ~(np.maximum(values, exact) <= factor * np.minimum(values, exact) + slack)[sampled]
         checks.refuse(whole, is_wrong, "is too far from what a breadth-first search gives")

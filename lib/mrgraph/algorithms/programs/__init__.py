@@ -64,7 +64,8 @@ class ProgramAlgorithm(Algorithm, RunsOnDevice):
         from mrgraph.algorithms.programs.opencl import DeviceSteps
 
         is_minimum = self.program.monotone and self.program.combine_all is np.minimum
-        if not (is_minimum and (extension := extension_of(self.program, whole.graph.weighted))):
+        extension = extension_of(self.program, whole.graph.weighted) if is_minimum else None
+        if not extension:
             raise InputError("--device opencl runs pagerank, components, bfs and sssp; it cannot run Python operations")
         start = operations.start(self.program, whole.vertices)
         return DeviceSteps(device, self.program, whole.graph, extension, start)

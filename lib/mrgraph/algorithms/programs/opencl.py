@@ -103,10 +103,14 @@ class DeviceSteps:
         self.queue = cl.CommandQueue(context)
         self.size = graph.size
         source = Path(__file__).with_name("gimv.cl").read_text()
-        built = cl.Program(context, source).build([f"-D{operation.upper()}", *["-DWEIGHTED"] * graph.weighted])
+        defines = [f"-D{operation.upper()}"]
+        if graph.weighted:
+            defines.append("-DWEIGHTED")
+        built = cl.Program(context, source).build(defines)
         self.kernels = {kernel.function_name: kernel for kernel in built.all_kernels()}
 
-        if (cap := os.environ.get("MRGRAPH_DEVICE_BYTES")) and not cap.isdecimal():
+        cap = os.environ.get("MRGRAPH_DEVICE_BYTES")
+        if cap and not cap.isdecimal():
             raise InputError(f"MRGRAPH_DEVICE_BYTES must be a number of bytes, not {cap!r}")
         memory = int(cap or 0.8 * device.global_mem_size) - _VECTORS * start.nbytes
         if start.nbytes > device.max_mem_alloc_size:
@@ -116,8 +120,11 @@ class DeviceSteps:
             )
         self._load_matrix(graph, memory, device.max_mem_alloc_size)
         self.damping, share, teleport = walk or (0.0, np.ones(self.size), np.zeros(self.size))
-        self.share, self.teleport = self._buffer(share), self._buffer(teleport)
-        self.x, self.next, self.sent = self._buffer(start), self._buffer(start), self._buffer(start)
+        self.share = self._buffer(share)
+        self.teleport = self._buffer(teleport)
+        self.x = self._buffer(start)
+        self.next = self._buffer(start)
+        self.sent = self._buffer(start)
         self.sums = self._buffer(np.zeros(2 * _SUMS))
         self._publish()
         slices = len(self.resident), len(self.streamed)

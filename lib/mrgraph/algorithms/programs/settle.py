@@ -28,7 +28,9 @@ from mrgraph.model.setting import Setting
 # Under these pairs of combine_all and combine2, a value never improves along a path, so the best one is final.
 _BEST_FIRST = {(np.minimum, np.add): "add", (np.minimum, np.maximum): "maximum", (np.maximum, np.minimum): "maximum"}
 _SURELY_IN_RANGE = 1e290  # No path of weights below this adds up to more than a float holds.
-_PASSES, _LEAST_BUDGET, _LEVEL_COST = 4, 1_000_000, 100  # The last two are in edges.
+_PASSES = 4
+_LEAST_BUDGET = 1_000_000  # This is in edges.
+_LEVEL_COST = 100  # A level costs as much as this many edges.
 _SPARSE_DEGREE = 6
 _LEVELS_IN_BLOCKS = 16
 _VERTICES_A_ROUND = 1 << 22  # On disk, a round ends after so many, for a checkpoint.
@@ -63,7 +65,8 @@ class Settle(ProgramMethod):
         if len(received) or not len(search.frontier):
             inflow = gather.inflow(self.program, part.boundary, received, part.size)
             x = operations.assign(self.program, search.x, inflow, part.vertices, {})
-            if len(changed := np.flatnonzero(x != search.x)):
+            changed = np.flatnonzero(x != search.x)
+            if len(changed):
                 search = Search(x, np.union1d(search.frontier, changed))
         if len(search.frontier):
             search = _settle(self.program, part, search)
@@ -101,7 +104,9 @@ def _settle(program: Program, part: Partition, search: Search) -> Search:
 
     lists = part.out_lists
     extension = extension_of(program, any(some.weights is not None for some in lists))
-    if kernels.COMPILED and (extension := extension or _as_product(program, lists, search)):
+    if kernels.COMPILED and not extension:
+        extension = _as_product(program, lists, search)
+    if kernels.COMPILED and extension:
         search = _best_first(program, extension, lists, search, sys.maxsize)
         if extension == "add" and vertices.out_weight.max(initial=0) > _SURELY_IN_RANGE:
             _offers(program, lists, np.arange(len(search.x)), search.x)  # This refuses a sum that overflows.
@@ -143,7 +148,8 @@ def _on_disk(program: Program, whole: WholeGraph, search: Search) -> Search:
         edge_count = sum(block.edge_count for block in whole.blocks)
         most_levels = _LEVELS_IN_BLOCKS if extension and has_kernel else sys.maxsize
         return _by_levels(program, gather.FrontierOnDisk(program, whole), edge_count, search, vertices, most_levels)
-    if isinstance(lists := whole.disk_lists, Adjacency):
+    lists = whole.disk_lists
+    if isinstance(lists, Adjacency):
         return _best_first(program, extension, [lists], search, _VERTICES_A_ROUND)
     offsets = Adjacency(lists.offsets, np.empty(0, np.uint32), None)
     file = kernels.native().ListsFile

@@ -94,6 +94,9 @@ class Verifier:
         before = -1
         while before < np.count_nonzero(reached) < len(x):  # Edges that do not fit in memory take several passes.
             before = int(np.count_nonzero(reached))
-            for chunks in ([chunk] for chunk in tight_edges()) if self.graph.budget else [list(tight_edges())]:
-                search(chunks)
+            if self.graph.budget:
+                for chunk in tight_edges():
+                    search([chunk])
+            else:
+                search(list(tight_edges()))
         return reached

@@ -60,7 +60,8 @@ class _Oriented(NamedTuple):
         by_id = np.argsort(near.ids(part.first), kind="stable")
         degrees[near.local_hubs] = _HUB_DEGREE
         order = by_id[np.sort(degrees[by_id].astype(np.int64) << 32 | np.arange(len(by_id))) & 0xFFFFFFFF]
-        order, rank = order.astype(np.uint32), inverse(order)
+        rank = inverse(order)
+        order = order.astype(np.uint32)
         ranges = ranges_of(near.lists.degrees[order])
         pieces = parallel_map(
             lambda rows: kernels.orient(*near.simple, order[rows], rank), ranges, part.workers.threads

@@ -40,7 +40,9 @@ class Document:
         """Return the names and a note. Labels replace ids that only number the vertices, if that keeps them apart."""
         ids = {vertex: vertex for vertex in (*self.labels, *self.sources, *self.targets)}
         note = ""
-        for title in _LABEL_TITLES if all(map(_MERE_NUMBER.fullmatch, ids)) else ():
+        if not all(map(_MERE_NUMBER.fullmatch, ids)):
+            return ids, note
+        for title in _LABEL_TITLES:
             names = ids | {vertex: labels[title] for vertex, labels in self.labels.items() if title in labels}
             if len(set(names.values())) < len(names):
                 note = f" by ids, since a {title} is repeated"

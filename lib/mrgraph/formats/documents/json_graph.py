@@ -47,7 +47,8 @@ def table(data: bytes, head: Head) -> Table:
         return rows.of_iterable(value, head.options)
     if not isinstance(value, dict):
         raise InputError("expected a JSON object or array")
-    if isinstance(inner := value.get("elements") or value.get("graph"), dict) and any(part in inner for part in _PARTS):
+    inner = value.get("elements") or value.get("graph")
+    if isinstance(inner, dict) and any(part in inner for part in _PARTS):
         value = value | inner
     if not _has_parts(value):
         if not all(isinstance(item, list | dict | None) for item in value.values()):
@@ -110,10 +111,9 @@ def _node_link(value: _Object) -> Document:
     given = [link[end] for link in links for end in ends]
     are_places = all(type(end) is int and 0 <= end < len(nodes) for end in given)
     if are_places and (key not in ("id", "key") or not set(map(_name, given)) <= set(ids)):  # D3's early files are so.
-        nodes, ids = (
-            [{"label": item, **node} if key == "id" else node for item, node in zip(ids, nodes, strict=True)],
-            [*map(str, range(len(nodes)))],
-        )
+        if key == "id":
+            nodes = [{"label": item, **node} for item, node in zip(ids, nodes, strict=True)]
+        ids = [str(place) for place in range(len(nodes))]
     for vertex, node in zip(ids, nodes, strict=True):
         document.add_vertex(vertex, node)
     for link in links:

@@ -32,7 +32,8 @@ class Element:
         """Yield the elements with this tag at any depth, in the file's order."""
         pending = self.children[::-1]
         while pending:
-            if (element := pending.pop()).tag == tag:
+            element = pending.pop()
+            if element.tag == tag:
                 yield element
             pending += element.children[::-1]
 
@@ -79,6 +80,7 @@ def parsed(data: bytes, head: Head) -> Element:
 
 
 def only_graph(root: Element) -> Element:
-    if len(graphs := root.each("graph")) != 1:
+    graphs = root.each("graph")
+    if len(graphs) != 1:
         raise InputError(f"expected one <graph>, and there are {len(graphs)}")
     return graphs[0]

@@ -42,9 +42,8 @@ class _Network:
                 raise BadLine(f"expected the number of vertices, up to {_MAX_VERTICES:,}")
             self.document.labels = dict.fromkeys(map(str, range(1, int(count) + 1)), _NO_LABEL)
         elif section not in ("*network", *_EDGE_SECTIONS):
-            raise BadLine(
-                f"Pajek's {words[0]} is not read{'; a matrix must be saved as arcs' * (section == '*matrix')}"
-            )
+            advice = "; a matrix must be saved as arcs" if section == "*matrix" else ""
+            raise BadLine(f"Pajek's {words[0]} is not read{advice}")
         self.section = section
 
     def vertex(self, word: str) -> str:
@@ -71,9 +70,13 @@ class _Network:
 def table(data: bytes, head: Head) -> Table:
     network = _Network()
     for index, line in enumerate(re.split(r"\r\n?|\n", whole_text(data, head.options.encoding))):
-        if (words := _words(line)) and not line.lstrip().startswith(("%", "#")):
+        words = _words(line)
+        if words and not line.lstrip().startswith(("%", "#")):
             try:
-                (network.start if line.lstrip().startswith("*") else network.add)(words)
+                if line.lstrip().startswith("*"):
+                    network.start(words)
+                else:
+                    network.add(words)
             except BadLine as error:
                 raise BadLine(error.cause, index) from None
     return network.document.table()

@@ -52,7 +52,8 @@ def visible_sheets(file: IO[bytes], text: Callable[[Any], str] = _text) -> dict[
     with damage_as_bad_input("this workbook cannot be read"), warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         visible = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
-        return {sheet.title: rows for sheet in visible if any(map(any, rows := _rows(sheet, text)))}
+        rows_by_title = {sheet.title: _rows(sheet, text) for sheet in visible}
+        return {title: rows for title, rows in rows_by_title.items() if any(map(any, rows))}
 
 
 def members(file: IO[bytes], head: Head) -> Members:

@@ -130,7 +130,10 @@ def _plain_lists(texts: list[bytes], after_vertex: str, head: Head) -> _Found | 
     marks = [mark for mark in "\x02,;|" if mark != after_vertex and any(mark.encode() in rest for rest in rests)]
     is_wrapped = after_vertex in ",;\t" and any(rest.startswith(b'"') for rest in rests)
     has_commas = is_wrapped and any(b"," in rest for rest in rests)
-    separator = "," if has_commas else marks[0] if marks else " "
+    if has_commas:
+        separator = ","
+    else:
+        separator = marks[0] if marks else " "
     after_rank = "\t " if are_ranked(tabbed) else "\t"
     lists = Lists(NO_SHAPE, after_vertex, "".join(dict.fromkeys(separator + after_rank)), "", is_wrapped)
     lines = [Line(*lists.split(text)) for text in texts]
@@ -212,7 +215,10 @@ def _find(head: Head) -> _Found | None:
     options = head.options
     if options.columns or options.delimiter is not None or not head.sample or head.place.is_sheet:
         return None
-    if all(re.fullmatch(_PLAIN_EDGE, line) for line in head.sample) or not (after_vertex := _after_vertex(head)):
+    if all(re.fullmatch(_PLAIN_EDGE, line) for line in head.sample):
+        return None
+    after_vertex = _after_vertex(head)
+    if not after_vertex:
         return None
     texts = head.sample[titles_lists(head, after_vertex) :]
     return (_weighted_lists(texts, after_vertex, head) or _plain_lists(texts, after_vertex, head)) if texts else None
@@ -251,11 +257,13 @@ def layout(head: Head) -> Layout:
         kind = f"{delimiters.spelled(delimiter)}-separated adjacency lists"
     if head.options.uses_weights and not form.syntax.paired:
         raise NoWeights("these adjacency lists have no weights")
-    notes = [kind, *["ignored the ranks"] * (form.syntax.target > 1)]
+    notes = [kind]
+    if form.syntax.target > 1:
+        notes.append("ignored the ranks")
     if form.syntax.paired:
         notes.append("weights" if head.options.uses_weights else "ignored the weights")
     form = replace(form, syntax=replace(form.syntax, weight=2 if head.options.uses_weights else -1))
-    has_header = bool(head.sample) and titles_lists(head, after_vertex)
-    return Layout(
-        form, notes + ["ignored the header"] * has_header, head.numbered_sample[0][0] + 1 if has_header else head.skip
-    )
+    if head.sample and titles_lists(head, after_vertex):
+        header_line, _ = head.numbered_sample[0]
+        return Layout(form, [*notes, "ignored the header"], header_line + 1)
+    return Layout(form, notes, head.skip)

@@ -54,7 +54,8 @@ def with_whole_records(head: Head) -> Head:
     if options.quotes is False or loops.first_open_line(head.text, 0) < 0:
         return head
     above = b"".join(head.text.splitlines(keepends=True)[: head.skip])
-    for delimiter in ",;\t|" if options.delimiter_text is None else filter(is_one_byte, [options.delimiter_text]):
+    candidates = ",;\t|" if options.delimiter_text is None else [options.delimiter_text]
+    for delimiter in filter(is_one_byte, candidates):
         syntax = Syntax(delimiter, True, head.comments)
         text, _ = fold_line_breaks(head.text[len(above) :], syntax)
         told = replace(options, delimiter=delimiter or "space", quotes=True)
@@ -111,8 +112,9 @@ def _usual_delimiter(lines: list[bytes], body: list[bytes], head: Head) -> str:
     options = head.options
     is_csv = head.suffix == ".csv" or options.format == "csv"
     rows = {d: [cells_of(line, Syntax(d, quotes=True)) for line in body] for d in ("\t", ";", ",", "|", "")}
-    for delimiter in "\t;,|" if options.drops_missing else ():
-        rows[delimiter] = [padded(row, line, delimiter) for row, line in zip(rows[delimiter], body, strict=True)]
+    if options.drops_missing:
+        for delimiter in "\t;,|":
+            rows[delimiter] = [padded(row, line, delimiter) for row, line in zip(rows[delimiter], body, strict=True)]
 
     def splits(delimiter: str) -> float:
         return sum(len(row) > 1 for row in rows[delimiter]) / len(body)

@@ -37,8 +37,13 @@ def layout(head: Head) -> Layout:
     pattern = re.escape(start).replace("\\ ", r"\s+") + r"\s+".join([r"(\S+)"] * count)
     expected = f"{start!r} and {count} numbers" if letter else f"{count} numbers"
     rewrite = Matched(Shape(start + " ".join(KEPT * count), stops=" "), pattern, expected)
-    weight = -1 if not head.options.uses_weights else count - 1 if kind == "min" else 2  # A cost follows two bounds.
+    weight = -1
+    if head.options.uses_weights:
+        weight = count - 1 if kind == "min" else 2  # A cost follows two bounds.
     is_undirected = letter != "a"
     form = Form(rewritten_syntax("cnv", weight=weight), rewrite, undirected=is_undirected)
     declared = Declared(int(problem[2]), int(problem[3]), may_count_twice=is_undirected)
-    return Layout(form, [f"DIMACS ({kind})", *["weights"] * (weight > 0)], index + 1, declared=declared)
+    notes = [f"DIMACS ({kind})"]
+    if weight > 0:
+        notes.append("weights")
+    return Layout(form, notes, index + 1, declared=declared)

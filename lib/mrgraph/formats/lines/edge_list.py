@@ -60,7 +60,12 @@ def _sample(head: Head, form: Form, ragged: bool) -> _Sample:
     in_comment = None if titles or header.rows else titles_in_comment(head, syntax, texts)
     titles = titles or in_comment
     is_uneven = options.columns or ragged or options.drops_missing
-    count = len(titles) if titles else max(map(len, rows)) if is_uneven else len(data[0])
+    if titles:
+        count = len(titles)
+    elif is_uneven:
+        count = max(map(len, rows))
+    else:
+        count = len(data[0])
     if not titles and options.uses_weights and any(len(row) > 2 for row in data):
         count = max(count, 3)  # The parser will name the line that lacks its weight.
     again = texts[header.rows - 1] if header.is_no_edge else None
@@ -109,14 +114,18 @@ def layout(head: Head, ragged: bool = False) -> Layout:
     found.counts = None if header.rows else counts_in(columns.sample, head)
     if header.rows:
         found.skip = sample[header.rows - 1][0] + 1
-        ignored = [f"title {shown(line.strip(b' ,;'))}" for _, line in sample[: header.rows - header.has_titles][:1]]
-        found.notes += [f"ignored {what}" for what in ignored + ["the header"] * header.has_titles]
+        rows_above_header = header.rows - 1 if header.has_titles else header.rows
+        if rows_above_header:
+            _, title = sample[0]
+            found.notes.append(f"ignored title {shown(title.strip(b' ,;'))}")
+        if header.has_titles:
+            found.notes.append("ignored the header")
     if header.is_no_edge:
         found.form = replace(found.form, header=sample[header.rows - 1][1].decode())
-    found.titles = (
-        list(titles) if titles and columns.has_header and (header.is_no_edge or not header.has_titles) else None
-    )
-    found.notes += ["decimal commas"] * (decimal == ",")
+    if titles and columns.has_header and (header.is_no_edge or not header.has_titles):
+        found.titles = list(titles)
+    if decimal == ",":
+        found.notes.append("decimal commas")
     return found
 
 
@@ -176,12 +185,10 @@ def _check_holds_no_lists(rows: list[Row], source: int, target: int) -> None:
         cells = (row[column] for row in rows if len(row) > column)
         return [cell for cell in cells if re.fullmatch(rb"[\[{].*[,:].*[\]}]", cell)]
 
-    if (
-        rows
-        and rows[0][target : target + 1]
-        and 2 * len(found := lists_in(target)) > len(rows)
-        and not lists_in(source)
-    ):
+    if not rows or len(rows[0]) <= target:
+        return
+    found = lists_in(target)
+    if 2 * len(found) > len(rows) and not lists_in(source):
         raise InputError(f"{shown(found[0])} is a list or a record, in a form that is not read, and no vertex")
 
 

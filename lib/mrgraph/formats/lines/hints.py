@@ -43,8 +43,8 @@ def _candidates(error: BadLine, head: Head) -> Iterator[tuple[str, dict[str, Any
     if " column" in error.cause and not options.columns:
         yield "--format adjacency reads it as adjacency lists", {"format": "adjacency"}
         yield "--columns 1,2 ignores the other columns", {"columns": "1,2"}
-    for delimiter in ("tab", "comma", "semicolon", "space", "|", ":") if " column" in error.cause else ():
-        if options.delimiter is None:
+    if " column" in error.cause and options.delimiter is None:
+        for delimiter in ("tab", "comma", "semicolon", "space", "|", ":"):
             yield f"--delimiter {shlex.quote(delimiter)} splits its lines evenly", {"delimiter": delimiter}
 
 

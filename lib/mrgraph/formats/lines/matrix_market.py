@@ -13,12 +13,8 @@ _SIZES = re.compile(rb"%*\s*(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})\s*")
 def matches(head: Head) -> bool:
     if _BANNER.match(head.text):
         return True
-    if (
-        head.suffix != ".mtx"
-        or head.options.skip
-        or not (sizes := _SIZES.fullmatch(head.first))
-        or sizes[1] != sizes[2]
-    ):
+    sizes = _SIZES.fullmatch(head.first) if head.suffix == ".mtx" else None
+    if head.options.skip or not sizes or sizes[1] != sizes[2]:
         return False
     entries = len(head.data_lines()) - 1  # An edge list under this name may start with a loop.
     return entries == int(sizes[3]) if head.is_whole else entries <= int(sizes[3])

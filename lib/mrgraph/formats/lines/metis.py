@@ -29,7 +29,10 @@ def _header(head: Head) -> _Header | None:
 
 def matches(head: Head) -> bool:
     """Its first line looks like an edge, so the others must show it: each edge is listed at both of its ends."""
-    if head.options.columns or head.skip or not (header := _header(head)):
+    if head.options.columns or head.skip:
+        return False
+    header = _header(head)
+    if not header:
         return False
     is_named = head.suffix in (".graph", ".metis", ".chaco")
     is_ragged = len({len(line.split()) for line in head.sample[1:] if not line.startswith(b"%")}) > 1
@@ -55,6 +58,5 @@ def layout(head: Head) -> Layout:
     weight = 2 if head.options.uses_weights else -1
     syntax = Syntax("", False, "%", True, target=1 + header.before_neighbours, weight=weight, paired=header.has_weights)
     declared = Declared(header.vertices, 2 * header.edges, by_line=True)
-    return Layout(
-        Form(syntax, undirected=True), ["METIS", *["weights"] * (weight > 0)], header.line + 1, declared=declared
-    )
+    notes = ["METIS", "weights"] if weight > 0 else ["METIS"]
+    return Layout(Form(syntax, undirected=True), notes, header.line + 1, declared=declared)

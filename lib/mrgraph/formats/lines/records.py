@@ -276,8 +276,11 @@ def _adjacency(
     rewrite = replace(rewrite, paths=[vertex.path], listed=listed.path, item_paths=_item_paths(items, head))
     weighted = head.options.uses_weights
     syntax = rewritten_syntax(head.comments, adjacency=True, weight=2 if weighted else -1, paired=weighted)
-    notes = [f"adjacency lists in {kind}", *[f"targets in {listed.title!r}"] * bool(listed.title)]
-    notes += ["weights"] * weighted
+    notes = [f"adjacency lists in {kind}"]
+    if listed.title:
+        notes.append(f"targets in {listed.title!r}")
+    if weighted:
+        notes.append("weights")
     return Layout(Form(syntax, _shaped(rewrite, sample)), notes, skip)
 
 
@@ -296,7 +299,9 @@ def _spans(record: list[Any], rewrite: Records) -> list[Span]:
             item, *within = path[len(listed) :]
             spans.append(Span(scalar.start, scalar.end, KEPT if within in rewrite.item_paths else SKIPPED, item))
         else:
-            mark = SKIPPED if path not in rewrite.paths else FIRST if rewrite.listed else KEPT
+            mark = FIRST if rewrite.listed else KEPT
+            if path not in rewrite.paths:
+                mark = SKIPPED
             spans.append(Span(scalar.start, scalar.end, mark))
     return spans
 

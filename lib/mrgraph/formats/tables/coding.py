@@ -40,7 +40,11 @@ def as_plain(column: Any) -> Plain | None:
             return Plain(integers, int)
     if hasattr(column, "dtype") and getattr(column.dtype, "is_integer", bool)() and not column.has_nulls():
         return as_plain(column.to_numpy())
-    if not arrow or (column := column if is_arrow(column) else _in_arrow(column, arrow)) is None or column.null_count:
+    if not arrow:
+        return None
+    if not is_arrow(column):
+        column = _in_arrow(column, arrow)
+    if column is None or column.null_count:
         return None
     values = column.type.value_type if arrow.types.is_dictionary(column.type) else column.type
     if arrow.types.is_integer(values) or arrow.types.is_floating(values):
@@ -79,10 +83,13 @@ def _coded_at_once(column: Plain, table: loops.NameTable) -> Array | None:
         for start in range(0, len(chunk), _ROWS_AT_ONCE):
             some = chunk[start : start + _ROWS_AT_ONCE]
             if column.kind is int:
-                codes = table.integer_codes(
-                    np.ascontiguousarray(some, np.uint64 if some.dtype == np.uint64 else np.int64)
-                )
-            elif (codes := (_text_codes if column.kind is str else _uuid_codes)(some, table)) is None:
+                dtype = np.uint64 if some.dtype == np.uint64 else np.int64
+                codes: Array | None = table.integer_codes(np.ascontiguousarray(some, dtype))
+            elif column.kind is str:
+                codes = _text_codes(some, table)
+            else:
+                codes = _uuid_codes(some, table)
+            if codes is None:
                 return None
             parts.append(codes)
     return parts[1] if len(parts) == 2 else np.concatenate(parts)

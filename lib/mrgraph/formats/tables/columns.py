@@ -73,6 +73,12 @@ def precision_of(column: Any) -> str:
     return {"float": "float32", "halffloat": "float16"}.get(kind, kind)
 
 
+def _as_list(cell: Any) -> Any:
+    if isinstance(cell, _LISTS):
+        return cell
+    return () if is_missing(cell) else (cell,)
+
+
 def explode(column: Any) -> tuple[Any, Array] | None:
     """If its cells are lists, return all their items and how many each has. A tuple is one name, as in NetworkX."""
     if is_arrow(column):
@@ -82,7 +88,7 @@ def explode(column: Any) -> tuple[Any, Array] | None:
         return compute.list_flatten(column), compute.list_value_length(column).fill_null(0).to_numpy().astype(np.int64)
     if not isinstance(next((cell for cell in values_of(first(column, 100)) if cell is not None), 0), _LISTS):
         return None
-    lists = [cell if isinstance(cell, _LISTS) else () if is_missing(cell) else (cell,) for cell in values_of(column)]
+    lists = [_as_list(cell) for cell in values_of(column)]
     return list(itertools.chain.from_iterable(lists)), np.array([*map(len, lists)], np.int64)
 
 
@@ -120,4 +126,6 @@ class CallersKeys:
     def __call__(self, name: str) -> Hashable:
         if name in self.known or str in self.kinds:
             return self.known.get(name, name)
-        return int(name) if name.removeprefix("-").isdecimal() else uuid.UUID(name) if uuid.UUID in self.kinds else name
+        if name.removeprefix("-").isdecimal():
+            return int(name)
+        return uuid.UUID(name) if uuid.UUID in self.kinds else name

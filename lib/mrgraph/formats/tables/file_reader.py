@@ -34,8 +34,10 @@ def columns_of(file: OpenTable, address: str) -> Columns:
 
 def chosen(file: OpenTable, place: Place, options: ReadOptions, may_lack_weights: bool = False) -> Choice:
     """Return its columns. Among files of edges, it may be one that only lists vertices."""
-    if place.has_siblings and (listed := vertex_column(file.titles, place.is_named_as_vertices, options)) is not None:
-        return _of_vertices([listed], file, place, options)
+    if place.has_siblings:
+        listed = vertex_column(file.titles, place.is_named_as_vertices, options)
+        if listed is not None:
+            return _of_vertices([listed], file, place, options)
     choice = choice_among(columns_of(file, place.address), options, may_lack_weights, place.parts)
     return _with_hex(replace(choice, notes=[file.kind, *choice.notes]), file, place.parts)
 

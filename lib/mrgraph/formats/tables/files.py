@@ -52,7 +52,8 @@ class Parquet(TableFile):
     def __init__(self, file: IO[bytes]) -> None:
         # With a buffer, pyarrow holds a page of each column and not a whole row group.
         self._file = require("pyarrow.parquet", "parquet").ParquetFile(file, pre_buffer=False, buffer_size=1 << 20)
-        self.titles, self.rows = self._file.schema_arrow.names, self._file.metadata.num_rows
+        self.titles = self._file.schema_arrow.names
+        self.rows = self._file.metadata.num_rows
         self.binary_titles = _binary_titles(self._file.schema_arrow)
 
     @property
@@ -71,7 +72,8 @@ class Orc(TableFile):
     def __init__(self, file: IO[bytes]) -> None:
         self._file = require("pyarrow.orc", "formats").ORCFile(file)
         self._stream = file
-        self.titles, self.rows = self._file.schema.names, self._file.nrows
+        self.titles = self._file.schema.names
+        self.rows = self._file.nrows
         self.binary_titles = _binary_titles(self._file.schema)
         if self.titles == _HIVE_ACID:
             raise InputError("this is of a transactional Hive table, which is not read; pass it as a Spark DataFrame")
@@ -110,7 +112,8 @@ class Feather(TableFile):
 
     def batches(self, titles: list[str], most_rows: int, groups: list[int] | None = None) -> Iterator[Batch]:
         for batch in self._opened()[1]:
-            (batch := batch.select(titles)).validate(full=True)  # Arrow trusts the offsets in its own files.
+            batch = batch.select(titles)
+            batch.validate(full=True)  # Arrow trusts the offsets in its own files.
             yield from _sliced(batch, most_rows)
 
 
@@ -164,7 +167,9 @@ class OpenTable:
         with damage_as_bad_input(f"not a readable {kind} file"):
             self.kind = kind
             self._file = KINDS[kind](file)
-            self.titles, self.rows, self.group_rows = self._file.titles, self._file.rows, self._file.group_rows
+            self.titles = self._file.titles
+            self.rows = self._file.rows
+            self.group_rows = self._file.group_rows
             self.binary_titles = self._file.binary_titles
 
     def tables(self, columns: Sequence[int], most_rows: int, groups: list[int] | None = None) -> Iterator[Table]:

@@ -70,7 +70,9 @@ def _choice_of_attributes(table: Table, options: ReadOptions, may_lack_weights: 
     # NetworkX gives an edge without a weight 1. That is no guess as long as no other attribute could be meant.
     measures = [title for title, profile in zip(attributes, columns.profiles[2:], strict=True) if profile.is_of_numbers]
     if measures or not table.has_unit_weights:
-        others = f"; name one of {', '.join(measures)} with weighted=NAME or --columns 1,2,NAME" * bool(measures)
+        others = ""
+        if measures:
+            others = f"; name one of {', '.join(measures)} with weighted=NAME or --columns 1,2,NAME"
         raise NoWeights(f"no edge has a 'weight'{others}")
     return replace(choose(columns, told, parts), fixed_weight=1.0)
 
@@ -135,9 +137,9 @@ class TableReader:
         """Read the next rows. One end may be lists, and the weights then lists of the same lengths."""
         columns = {at: table.column(at) for at in choice.name_columns}
         columns |= {at: in_hex(columns[at]) for at in choice.in_hex}
-        lists = {
-            at: items for at, column in columns.items() if not choice.lists_vertices and (items := explode(column))
-        }
+        lists = {}
+        if not choice.lists_vertices:
+            lists = {at: items for at, column in columns.items() if (items := explode(column))}
         if len(lists) > 1:
             raise InputError("the sources and the targets are both lists")
         sizes = next((items[1] for items in lists.values()), None)
@@ -200,8 +202,9 @@ class TableReader:
             check_none_is_missing(piece.edges.sources, piece.edges.targets, names)
         if weights is not None and values is not None:
             is_usable = np.isfinite(weights) & (self.options.signed | (weights >= 0))
-            if len(bad := np.flatnonzero(~is_usable & kept)):
-                wanted = "a finite number" + " of 0 or more" * (not self.options.signed)
+            bad = np.flatnonzero(~is_usable & kept)
+            if len(bad):
+                wanted = "a finite number" if self.options.signed else "a finite number of 0 or more"
                 raise BadLine(f"the weight {values(bad[0])} is not {wanted}", bad[0])
         piece.weight_flags = scores.flags_of(piece.edges.weights, precision)
         return piece

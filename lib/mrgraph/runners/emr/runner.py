@@ -257,7 +257,8 @@ class EmrRunner(StreamingRunner):
         try:
             self._cluster.release()
         finally:
-            patience, self.stores.s3.patience = self.stores.s3.patience, 0  # Clearing up is not worth a wait.
+            patience = self.stores.s3.patience
+            self.stores.s3.patience = 0  # Clearing up is not worth a wait.
             super().__exit__()
             self.stores.s3.patience = patience  # But writing the results is.
 

@@ -95,7 +95,9 @@ class Log(logging.Handler):
         errors = [line for line in lines if re.match("Error|Exception", line)]
         said = re.sub(r'^Exception in thread "\w+" \S+: ', "", (errors or lines[-1:] or ["its JVM ended"])[0])
         lacks_java = re.search("JAVA_HOME|java: No such|UnsupportedClassVersion", self._text())
-        return said + "; Spark 4 needs Java 17 or later, and Spark 3.5 Java 8 to 17" * bool(lacks_java)
+        if lacks_java:
+            return said + "; Spark 4 needs Java 17 or later, and Spark 3.5 Java 8 to 17"
+        return said
 
     def cause_of(self, error: BaseException) -> str:
         """A Python's error is the last line of its traceback, and a JVM's the first."""

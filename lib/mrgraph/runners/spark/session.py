@@ -64,7 +64,8 @@ def opened(master: str | None, for_one_run: bool = True) -> Session:
         return theirs(active, master)
     # On some clusters, the application of spark-submit would end with its first session.
     is_ours = not (_is_submitted() or "SPARK_REMOTE" in os.environ)
-    if (url := os.environ.get("SPARK_REMOTE", "")).startswith(connect.SCHEME):
+    url = os.environ.get("SPARK_REMOTE", "")
+    if url.startswith(connect.SCHEME):
         connect.await_server(url)
         return replace(_start(master, is_ours, for_one_run), ends_if_lost=True)
     return _start(master, is_ours, for_one_run)
@@ -105,7 +106,10 @@ class EarlyStart:
                 self._started.result().close()
 
         if not self._started.cancel():
-            close() if waits else threading.Thread(target=close, daemon=True).start()
+            if waits:
+                close()
+            else:
+                threading.Thread(target=close, daemon=True).start()
 
 
 def in_users_jvm() -> Any:
@@ -138,7 +142,8 @@ def _sessions() -> Any:
 
 def _active(pyspark: Any) -> Any:
     with contextlib.suppress(require("pyspark.errors", "spark").PySparkRuntimeError):
-        if not is_stopped(spark := _sessions().active()):
+        spark = _sessions().active()
+        if not is_stopped(spark):
             return spark
     context = getattr(getattr(pyspark, "SparkContext", None), "_active_spark_context", None)
     return _sessions()(context) if context else None

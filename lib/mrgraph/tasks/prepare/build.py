@@ -95,7 +95,8 @@ class Stage(BulkOperator[RoundSummary], AlgorithmOperator[RoundSummary]):
     def map(self, task: Task, number: int, contents: Arrays) -> BulkMessages:
         with task.copied_array_file(self.parts[number]) as part:
             edges = part.length("near_sources") + part.length("far_sources")
-            bounds, signed = self.plan.bounds, not self.plan.weighted  # The driver has refused any other use.
+            bounds = self.plan.bounds
+            signed = not self.plan.weighted  # The driver has refused any other use.
             with readable(part.address):
                 size = bounds[number + 1] - bounds[number]
                 columns = validation.out_weight_of(part, size, signed), validation.name_rank_of(part, size, bounds[-1])

@@ -258,7 +258,8 @@ class _Sample:
         self._drawn += names.take(self.rng.choice(ends, self.size)).strings()
         self._ends += [len(ends)] * self.size
         if len(self._drawn) > _MOST_DRAWS * self.size:
-            self._drawn, self._ends = self.by_edge(), [sum(self._ends) // self.size] * self.size
+            self._drawn = self.by_edge()
+            self._ends = [sum(self._ends) // self.size] * self.size
         candidates = {*self.by_hash, *self._lowest(names)}
         self.by_hash = self._lowest(Names.of(name.encode() for name in sorted(candidates)))
         return len(ends)

@@ -25,7 +25,8 @@ _PREFIX = "mrgraph-code-"
 def _unpacked(code: bytes, name: str) -> str:
     """Unpack the code into a folder of the executor's own, which Spark removes when the executor ends."""
     parent = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or tempfile.mkdtemp()
-    if not os.path.isdir(folder := os.path.join(parent, name)):
+    folder = os.path.join(parent, name)
+    if not os.path.isdir(folder):
         scratch = tempfile.mkdtemp(dir=parent)
         zipfile.ZipFile(io.BytesIO(pyarrow.input_stream(pyarrow.py_buffer(code), "zstd").read())).extractall(scratch)
         try:

@@ -157,7 +157,9 @@ class _ByReducer:
             self.flush()
 
     def flush(self) -> None:
-        for reducer, lines in self._shuffle.by_reducer(bytes(self._held), self._reducers) if self._held else ():
+        if not self._held:
+            return
+        for reducer, lines in self._shuffle.by_reducer(bytes(self._held), self._reducers):
             self._spool.add(reducer, lines)
         self._held.clear()
 
