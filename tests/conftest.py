@@ -1,16 +1,19 @@
 import logging
 import os
+import re
 import shutil
 import sys
 import uuid
 from pathlib import Path
 
 import boto3
+import numpy as np
 import pytest
 from hypothesis import settings
 
 from aws_proxy import Proxy
 from mrgraph import kernels, progress
+from mrgraph.memory.engine import MemoryEngine
 from sandbox.cluster import Cluster, missing_tools
 from sandbox.settings import SUBMITTER
 
@@ -143,6 +146,54 @@ def plain_logging():
     yield
     logger = logging.getLogger("mrgraph")
     logger.handlers, logger.propagate = [], True
+
+
+@pytest.fixture
+def limits(monkeypatch):
+    """Returns a function that sets a module's size limits, so that a small graph goes the way of a large one."""
+
+    def set_limits(module, **numbers):
+        for name, number in numbers.items():
+            assert name.isupper(), f"{name} is no constant"
+            assert isinstance(getattr(module, name), int | float), f"{name} is no number"
+            monkeypatch.setattr(module, name, number)
+
+    return set_limits
+
+
+class Jobs(list):
+    """What each job was for, as the run announced it. A test can have the user press Ctrl-C as one of them starts."""
+
+    interrupted = None
+
+    def filter(self, record):
+        if announced := re.fullmatch(r"job \d+: (.*)", record.getMessage()):
+            if announced[1] == self.interrupted:
+                self.interrupted = None
+                raise KeyboardInterrupt
+            self.append(announced[1])
+        return True
+
+
+@pytest.fixture
+def jobs(caplog):
+    caplog.set_level("INFO", "mrgraph")
+    announced = Jobs()
+    logger = logging.getLogger("mrgraph")
+    logger.addFilter(announced)
+    yield announced
+    logger.removeFilter(announced)
+
+
+@pytest.fixture
+def spoil_results(monkeypatch):
+    """Returns a function after which a run in memory gives wrong columns, as a faulty algorithm would."""
+    columns = MemoryEngine.columns
+
+    def spoil_by(spoil):
+        monkeypatch.setattr(MemoryEngine, "columns", lambda engine: spoil(*map(np.array, columns(engine))))
+
+    return spoil_by
 
 
 @pytest.fixture

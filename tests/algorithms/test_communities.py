@@ -41,8 +41,8 @@ def test_a_loop_of_an_undirected_graph_weighs_as_in_networkx(place):
     assert checked_modularity(result, graph.edges(data="weight"), lone=()) > 0.4
 
 
-def test_the_result_does_not_depend_on_the_threads(monkeypatch):
-    monkeypatch.setattr(leiden, "_MIN_BATCH", 100)
+def test_the_result_does_not_depend_on_the_threads(limits):
+    limits(leiden, _MIN_BATCH=100)
     edges = np.array(planted(300, 100, 4, 3))
     weighted = (*edges.T, np.random.default_rng(0).random(len(edges)))
     one, *others = (mrgraph.communities(weighted, weighted=True, threads=threads) for threads in (1, 2, 7))
@@ -52,7 +52,7 @@ def test_the_result_does_not_depend_on_the_threads(monkeypatch):
 
 
 @pytest.mark.parametrize(("most", "move"), [(1500, "solve"), pytest.param(0, "settle", marks=pytest.mark.slow)])
-def test_clusters_that_do_not_fit_the_coordinator_take_more_levels(most, move, monkeypatch):
+def test_clusters_that_do_not_fit_the_coordinator_take_more_levels(most, move, limits, monkeypatch):
     phases, coordinate = [], partitioned.PartitionedLeiden.coordinate
 
     def watched(method, states, number, phase):
@@ -61,7 +61,7 @@ def test_clusters_that_do_not_fit_the_coordinator_take_more_levels(most, move, m
             assert sum(len(state["piece"]["ids"]) + len(state["piece"]["sources"]) for state in states.values()) <= most
         return coordinate(method, states, number, phase)
 
-    monkeypatch.setattr(partitioned, "MAX_CLUSTER_GRAPH", most)
+    limits(partitioned, MAX_CLUSTER_GRAPH=most)
     monkeypatch.setattr(partitioned.PartitionedLeiden, "coordinate", watched)
     edges = [*planted(12, 50, 5, 1), (700, 701)]
     result = run("communities", edges, "unordered", partitions=3)
@@ -69,8 +69,8 @@ def test_clusters_that_do_not_fit_the_coordinator_take_more_levels(most, move, m
     assert any(phase.move == move and phase.level > 1 for phase in phases)
 
 
-def test_a_level_on_which_a_partition_has_nothing(monkeypatch):
-    monkeypatch.setattr(partitioned, "MAX_CLUSTER_GRAPH", 0)
+def test_a_level_on_which_a_partition_has_nothing(limits):
+    limits(partitioned, MAX_CLUSTER_GRAPH=0)
     edges = SHAPES["repeats"]
     checked_modularity(run("communities", edges, "unordered"), edges)
 

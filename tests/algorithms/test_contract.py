@@ -34,15 +34,15 @@ def test_two_rounds_whatever_the_diameter_or_order(name):
 
 
 @pytest.mark.parametrize(("name", "fitting"), [("path", 0), ("path", 600), ("sparse", 0), ("stars", 0)])
-def test_a_border_that_does_not_fit_takes_logarithmically_many(name, fitting, monkeypatch):
-    monkeypatch.setattr(contraction, "MAX_BORDER", fitting)
+def test_a_border_that_does_not_fit_takes_logarithmically_many(name, fitting, limits):
+    limits(contraction, MAX_BORDER=fitting)
     labels = mrgraph.components(GRAPHS[name], **BY_NAME)
     assert labels.to_dict() == components_of(GRAPHS[name])
     assert 2 < len(labels.report["rounds"]) < (1.5 if fitting else 3) * math.log2(len(labels))
 
 
-def test_a_run_that_is_stopped_never_joins_two_components_and_resumes(tmp_path, monkeypatch):
-    monkeypatch.setattr(contraction, "MAX_BORDER", 100)
+def test_a_run_that_is_stopped_never_joins_two_components_and_resumes(tmp_path, limits):
+    limits(contraction, MAX_BORDER=100)
     text, expected = write_edges(tmp_path / "g.tsv", edges := random_edges(300, 200, 1)), components_of(edges)
     for most in (1, 2, 5, None):
         labels = last_vector(

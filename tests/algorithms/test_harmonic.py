@@ -45,9 +45,9 @@ def islands():
 
 
 @pytest.fixture
-def no_time(monkeypatch):
+def no_time(limits):
     """Every graph is too large to search from each vertex."""
-    monkeypatch.setattr(exact, "MOST_WORK", 0)
+    limits(exact, MOST_WORK=0)
 
 
 @pytest.mark.filterwarnings("error")
@@ -61,8 +61,8 @@ def test_a_graph_that_takes_seconds_gets_exact_values(islands):
 
 
 @every_place
-def test_an_estimate_says_so_and_counts_the_first_step_exactly(place, no_time, monkeypatch):
-    monkeypatch.setattr(hyperball, "EXACT_VERTICES", 0)
+def test_an_estimate_says_so_and_counts_the_first_step_exactly(place, no_time, limits):
+    limits(hyperball, EXACT_VERTICES=0)
     pairs = [(source, 300 + target) for source, target in random_edges(300, 900, 0)]
     edges = pairs + pairs[:200] + [(400, 400)]
     with pytest.warns(mrgraph.MrgraphWarning, match="these are estimates"):
@@ -71,8 +71,8 @@ def test_an_estimate_says_so_and_counts_the_first_step_exactly(place, no_time, m
     assert result.report["neighbourhood_function"] == [len(result), len(result) + len(set(pairs))]
 
 
-def test_the_first_step_counts_an_edge_once_that_an_update_has_repeated(no_time, monkeypatch, tmp_path):
-    monkeypatch.setattr(hyperball, "EXACT_VERTICES", 0)
+def test_the_first_step_counts_an_edge_once_that_an_update_has_repeated(no_time, limits, tmp_path):
+    limits(hyperball, EXACT_VERTICES=0)
     mrgraph.prepare([(source, 500) for source in range(300)], tmp_path)
     mrgraph.update(tmp_path, add=[(1, 500), (400, 500), (2, 600)])
     found = mrgraph.harmonic(tmp_path, registers=16)
@@ -81,9 +81,9 @@ def test_the_first_step_counts_an_edge_once_that_an_update_has_repeated(no_time,
 
 @pytest.mark.parametrize("place", ["memory", "jobs"])
 @pytest.mark.filterwarnings("error::mrgraph.MrgraphWarning")
-def test_the_rows_of_top_are_exact(place, no_time, monkeypatch):
+def test_the_rows_of_top_are_exact(place, no_time, limits):
     """The two halves' estimates are off by different factors, and both have vertices in the top."""
-    monkeypatch.setattr(hyperball, "EXACT_VERTICES", 0)
+    limits(hyperball, EXACT_VERTICES=0)
     edges = [edge for a, b in random_edges(150, 900, 0) for edge in ((a, b), (150 + a, 150 + b))]
     true = sorted(harmonic_of(edges).items(), key=lambda row: (-round(row[1], 9), row[0]))[:6]
     result = run("harmonic", edges, place, registers=16, top=6)
@@ -92,16 +92,16 @@ def test_the_rows_of_top_are_exact(place, no_time, monkeypatch):
     assert result.report["top_is_settled"]
 
 
-def test_a_top_among_too_many_equals_is_called_an_estimate(no_time, monkeypatch):
-    monkeypatch.setattr(hyperball, "EXACT_VERTICES", 0)
-    monkeypatch.setattr(top, "MOST_CANDIDATES", 100)
+def test_a_top_among_too_many_equals_is_called_an_estimate(no_time, limits):
+    limits(hyperball, EXACT_VERTICES=0)
+    limits(top, MOST_CANDIDATES=100)
     with pytest.warns(mrgraph.MrgraphWarning, match="which vertices are the top is an estimate"):
         result = run("harmonic", [(v, (2 * v + bit) % 512) for v in range(512) for bit in (0, 1)], registers=16, top=2)
     assert result.report["top_is_settled"] is False
 
 
-def test_a_search_for_the_top_resumes_after_any_round(no_time, monkeypatch, tmp_path):
-    monkeypatch.setattr(hyperball, "EXACT_VERTICES", 0)
+def test_a_search_for_the_top_resumes_after_any_round(no_time, limits, tmp_path):
+    limits(hyperball, EXACT_VERTICES=0)
     edges, options = random_edges(300, 1800, 0), {"registers": 16, "top": 3}
     whole = mrgraph.harmonic(edges, **options)
     for rounds in range(1, len(whole.report["rounds"]) + 1):
@@ -124,8 +124,8 @@ def test_estimates_are_unbiased_and_as_good_as_the_report_says(islands, register
     assert result.report["error_bound"] is None
 
 
-def test_estimates_are_the_same_on_every_runner_and_for_any_threads(no_time, monkeypatch):
-    monkeypatch.setattr(hyperball, "EXACT_VERTICES", 0)
+def test_estimates_are_the_same_on_every_runner_and_for_any_threads(no_time, limits):
+    limits(hyperball, EXACT_VERTICES=0)
     edges = random_edges(600, 3000, 0)
     ours, *others = (
         run("harmonic", edges, place, registers=32, threads=3) for place in ("memory", "jobs", "unordered")
@@ -137,11 +137,11 @@ def test_estimates_are_the_same_on_every_runner_and_for_any_threads(no_time, mon
 
 
 @pytest.mark.parametrize("exact_vertices", [0, 1000])
-def test_counters_that_do_not_fit_a_task_are_run_in_slices(exact_vertices, monkeypatch):
-    monkeypatch.setattr(hyperball, "EXACT_VERTICES", exact_vertices)
+def test_counters_that_do_not_fit_a_task_are_run_in_slices(exact_vertices, limits):
+    limits(hyperball, EXACT_VERTICES=exact_vertices)
     edges = random_edges(600, 6000, 0)
     whole = run("harmonic", edges, "jobs", registers=64).report
-    monkeypatch.setattr(hyperball, "MAX_COUNTER_BYTES", 70_000)
+    limits(hyperball, MAX_COUNTER_BYTES=70_000)
     result = run("harmonic", edges, "jobs", registers=64)
     assert result.to_dict() == pytest.approx(harmonic_of(edges), rel=2 * whole["expected_error"] + 1e-12)
     assert result.report["mean_distance"] == pytest.approx(whole["mean_distance"], rel=0.05)

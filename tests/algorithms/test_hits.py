@@ -64,8 +64,8 @@ def test_a_tie_gives_kleinbergs_limit(edges, place):
     assert distance(result, hits_of(edges)[0]) < 1e-5
 
 
-def test_restarts_do_not_shift_a_tie(monkeypatch):
-    monkeypatch.setattr(hits, "MAX_VECTORS", 6)
+def test_restarts_do_not_shift_a_tie(limits):
+    limits(hits, MAX_VECTORS=6)
     assert distance(run("hits", MIRRORED, tol=1e-9), hits_of(MIRRORED)[0]) < 1e-5
 
 
@@ -80,9 +80,9 @@ def test_a_small_part_that_is_the_strongest_has_all_the_scores(options):
     assert result[3000] == pytest.approx((1, 1), abs=1e-2)
 
 
-def test_verify_finds_a_stronger_part_that_was_missed(monkeypatch):
+def test_verify_finds_a_stronger_part_that_was_missed(spoil_results):
     of_the_ring = np.append(np.full(3000, 1 / 3000), 0)
-    monkeypatch.setattr(hits.Lanczos, "result", lambda *_: [of_the_ring, of_the_ring])
+    spoil_results(lambda *_: [of_the_ring, of_the_ring])
     with pytest.raises(mrgraph.MrgraphError, match="'3000' is too low"):
         mrgraph.hits(ring_beside_a_stronger_loop(3000), weighted=True, verify=True)
 
@@ -103,8 +103,8 @@ def test_parts_that_are_nearly_as_strong_take_few_products():
 
 
 @pytest.mark.parametrize("place", ["memory", "jobs"])
-def test_cycles_that_are_cut_short(place, monkeypatch):
-    monkeypatch.setattr(hits, "MAX_VECTORS", 5)
+def test_cycles_that_are_cut_short(place, limits):
+    limits(hits, MAX_VECTORS=5)
     assert distance(run("hits", SHAPES["dense"], place, tol=1e-9), hits_of(SHAPES["dense"])[0]) < 1e-8
 
 

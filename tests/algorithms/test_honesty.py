@@ -109,9 +109,9 @@ LONGEST = """    combine2, combine_all = np.add, np.maximum
 
 
 @pytest.mark.parametrize("runner", ["memory", "inline"])
-def test_a_monotone_program_takes_only_what_changed_and_obeys_max_rounds(runner, tmp_path, monkeypatch):
+def test_a_monotone_program_takes_only_what_changed_and_obeys_max_rounds(runner, tmp_path, limits, monkeypatch):
     monkeypatch.setattr(np, "seen", [], raising=False)
-    monkeypatch.setattr(settle, "_LEAST_BUDGET", 50_000)
+    limits(settle, _LEAST_BUDGET=50_000)
     own, path = program(tmp_path, LONGEST), [(step, step + 1, 2) for step in range(2000)]
     how = {"seeds": 0, "runner": runner, "partitions": 1, "work_dir": tmp_path / "work"}
     assert not unconverged(mrgraph.run, own, path, max_rounds=2, **how).converged

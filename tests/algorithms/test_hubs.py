@@ -35,8 +35,8 @@ def held(monkeypatch):
     [(skewed(0), 5), (skewed(1), 15), (SHAPES["stars"], 4), (SHAPES["repeats"], 2), (SHAPES["dense"], 0)],
     ids=["many hubs", "few hubs", "stars", "repeats", "only hubs"],
 )
-def test_the_answer_is_the_same(name, edges, most, monkeypatch, held):
-    monkeypatch.setattr(mirrors, "MAX_CUT_EDGES", most)
+def test_the_answer_is_the_same(name, edges, most, limits, held):
+    limits(mirrors, MAX_CUT_EDGES=most)
     command, options = options_of(name)
     check(name, run(command, edges, **HOW, **options), edges)
     assert all(len(near.hubs) for near in held)
@@ -44,8 +44,8 @@ def test_the_answer_is_the_same(name, edges, most, monkeypatch, held):
 
 @WITH_MIRRORS
 @pytest.mark.parametrize("source", ["text", "prepared"])
-def test_tasks_that_find_a_hub_stage_again_and_hold_few_of_its_edges(name, source, tmp_path, monkeypatch, held):
-    monkeypatch.setattr(mirrors, "MAX_CUT_EDGES", 100)
+def test_tasks_that_find_a_hub_stage_again_and_hold_few_of_its_edges(name, source, tmp_path, limits, held):
+    limits(mirrors, MAX_CUT_EDGES=100)
     edges = [*((leaf, 0) for leaf in range(1, 900, 2)), *((0, leaf) for leaf in range(1, 900, 3))]
     edges += [(leaf, leaf + 1) for leaf in range(1, 899)]
     command, options = options_of(name)
@@ -60,16 +60,16 @@ def test_tasks_that_find_a_hub_stage_again_and_hold_few_of_its_edges(name, sourc
     assert all(len(near.mirrors) <= 3 for near in held)
 
 
-def test_lists_of_hubs_that_are_sent_over_several_rounds(monkeypatch):
-    monkeypatch.setattr(mirrors, "MAX_CUT_EDGES", 12)
-    monkeypatch.setattr(triangles, "MAX_ENTRIES", 200)
+def test_lists_of_hubs_that_are_sent_over_several_rounds(limits):
+    limits(mirrors, MAX_CUT_EDGES=12)
+    limits(triangles, MAX_ENTRIES=200)
     result = run("triangles", skewed(2), **HOW)
     check("triangles", result, skewed(2))
     assert len(result.report["rounds"]) > 3
 
 
-def test_a_step_of_label_propagation_is_three_rounds_and_resumes_in_each(tmp_path, monkeypatch):
-    monkeypatch.setattr(mirrors, "MAX_CUT_EDGES", 12)
+def test_a_step_of_label_propagation_is_three_rounds_and_resumes_in_each(tmp_path, limits):
+    limits(mirrors, MAX_CUT_EDGES=12)
     options = {**HOW, **options_of("label-propagation")[1], "work_dir": tmp_path}
     for rounds in (1, 3, 5):
         assert not unconverged(mrgraph.communities, skewed(3), max_rounds=rounds, **options).converged
@@ -78,18 +78,17 @@ def test_a_step_of_label_propagation_is_three_rounds_and_resumes_in_each(tmp_pat
     assert [record.get("midway") for record in result.report["rounds"]] == [True, True, None] * 3
 
 
-def test_leiden_counts_the_weights_that_hubs_delegate(monkeypatch):
-    monkeypatch.setattr(mirrors, "MAX_CUT_EDGES", 10)
+def test_leiden_counts_the_weights_that_hubs_delegate(limits):
+    limits(mirrors, MAX_CUT_EDGES=10)
     edges = local_edges(12, weighted=True)
     edges += [(hub, leaf, leaf % 3) for hub in (0, 50) for leaf in range(100)]
     result = run("communities", edges, weighted=True, **HOW)
     assert checked_modularity(result, edges, ()) >= 0.99 * igraphs_modularity(edges)
 
 
-def test_a_hub_delegates_on_every_level_of_leiden(tmp_path, monkeypatch, held):
-    monkeypatch.setattr(mirrors, "MAX_CUT_EDGES", 100)
-    monkeypatch.setattr(partitioned, "MAX_CLUSTER_GRAPH", 500)
-    monkeypatch.setattr(partitioned, "MAX_ITERATIONS", 2)
+def test_a_hub_delegates_on_every_level_of_leiden(tmp_path, limits, held):
+    limits(mirrors, MAX_CUT_EDGES=100)
+    limits(partitioned, MAX_CLUSTER_GRAPH=500, MAX_ITERATIONS=2)
     edges = [*((leaf, 0) for leaf in range(200, 1000)), *planted(4, 50, 4, 1)]
     result = mrgraph.communities(write_edges(tmp_path / "g.tsv", edges), **HOW)
     assert checked_modularity(result, edges, ()) >= 0.95 * igraphs_modularity(edges)

@@ -20,8 +20,9 @@ from helpers import (
     slow_edges,
     unconverged,
 )
-from mrgraph.algorithms.pagerank import bins
+from mrgraph.algorithms.pagerank import bins, gauss_seidel
 from mrgraph.cli.main import main
+from mrgraph.graph import blocks
 
 in_process = pytest.mark.parametrize(("runner", "strategy"), IN_PROCESS)
 
@@ -123,10 +124,10 @@ def test_many_blocks_give_the_same_bits_on_any_number_of_threads(order):
 
 @pytest.mark.parametrize("damping", [0.5, 0.85, 0.99])
 @pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-11])
-def test_tol_is_a_promise_when_early_sweeps_round_to_single_precision(tol, damping, monkeypatch):
-    monkeypatch.setattr("mrgraph.graph.blocks.MIN_NEAR_SHARE", 2)
+def test_tol_is_a_promise_when_early_sweeps_round_to_single_precision(tol, damping, limits):
+    limits(blocks, MIN_NEAR_SHARE=2)
     exactly = mrgraph.pagerank(slow_edges(), tol=tol, damping=damping)
-    monkeypatch.setattr("mrgraph.algorithms.pagerank.gauss_seidel.SINGLE_FROM", 0)
+    limits(gauss_seidel, SINGLE_FROM=0)
     ranks = mrgraph.pagerank(slow_edges(), tol=tol, damping=damping)
     assert ranks != exactly
     assert distance(ranks, exact_pagerank(slow_edges(), damping)) <= ranks.report["error_bound"] < tol
@@ -165,14 +166,13 @@ def test_a_listed_vertex_without_edges_has_a_rank(tmp_path):
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_bins_change_no_bit(weighted, monkeypatch):
+def test_bins_change_no_bit(weighted, limits, monkeypatch):
     rng = np.random.default_rng(0)
     edges = np.column_stack([rng.integers(0, 3000, (40_000, 2)), rng.integers(1, 9, 40_000)])
-    monkeypatch.setattr("mrgraph.graph.blocks.MIN_COST", 100)
-    monkeypatch.setattr("mrgraph.algorithms.pagerank.gauss_seidel.SINGLE_FROM", 0)
+    limits(blocks, MIN_COST=100)
+    limits(gauss_seidel, SINGLE_FROM=0)
     plain, used, of = mrgraph.pagerank(edges, weighted=weighted, threads=2, tol=1e-9), [], bins.Bins.of
-    monkeypatch.setattr(bins, "FROM_BYTES", 0)
-    monkeypatch.setattr(bins, "_STRETCH_BYTES", 1000)
+    limits(bins, FROM_BYTES=0, _STRETCH_BYTES=1000)
     monkeypatch.setattr(bins.Bins, "of", lambda self, block: used.append(own := of(self, block)) or own)
     assert mrgraph.pagerank(edges, weighted=weighted, threads=2, tol=1e-9) == plain
     assert all(own is not None for own in used[:32])

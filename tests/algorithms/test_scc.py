@@ -37,14 +37,14 @@ CYCLES_IN_A_ROW = [edge for i in range(0, 30, 2) for edge in ((i, i + 1), (i + 1
 @pytest.mark.parametrize(
     "edges", [SHAPES["ring"], CYCLES_IN_A_ROW, *(random_edges(60, 90 + 20 * i, i) for i in range(4))]
 )
-def test_a_border_that_does_not_fit_takes_more_rounds(edges, most, monkeypatch):
+def test_a_border_that_does_not_fit_takes_more_rounds(edges, most, limits, monkeypatch):
     sizes, coordinate = [], scc.BorderJoin.coordinate
 
     def watched(method, states, number, phase):
         sizes.append(phase.border * (phase.move == "join"))
         return coordinate(method, states, number, phase)
 
-    monkeypatch.setattr(scc, "MAX_BORDER", most)
+    limits(scc, MAX_BORDER=most)
     monkeypatch.setattr(scc.BorderJoin, "coordinate", watched)
     result = run("scc", edges, "unordered")
     assert result.to_dict() == scc_of(edges)
@@ -52,7 +52,7 @@ def test_a_border_that_does_not_fit_takes_more_rounds(edges, most, monkeypatch):
     assert max(sizes) <= most
 
 
-def test_names_in_the_order_of_the_edges_do_not_slow_the_splitting(monkeypatch):
-    monkeypatch.setattr(scc, "MAX_BORDER", 0)
+def test_names_in_the_order_of_the_edges_do_not_slow_the_splitting(limits):
+    limits(scc, MAX_BORDER=0)
     edges = [*itertools.combinations(range(40), 2)]
     assert len(run("scc", edges, "unordered").report["rounds"]) <= 6

@@ -18,12 +18,12 @@ def rounds(result):
 
 
 @pytest.mark.parametrize(("weighted", "seeds"), [(False, None), (True, {EDGES[-1][0]: 1, EDGES[0][0]: 2})])
-def test_it_saves_rounds_and_its_bytes_are_counted(weighted, seeds, monkeypatch):
+def test_it_saves_rounds_and_its_bytes_are_counted(weighted, seeds, limits):
     edges, options = local_edges(24, weighted=weighted), {"weighted": weighted, "seeds": seeds, "tol": 1e-10, **JOBS}
     ranks = mrgraph.pagerank(edges, **options)
     assert 0 < ranks.report["seam_edges"] <= 0.05 * len(edges)
     assert distance(ranks, exact_pagerank(edges, seeds=seeds)) < 1e-10
-    monkeypatch.setattr(seam, "SHARE_OF_EDGES", 0)
+    limits(seam, SHARE_OF_EDGES=0)
     without = mrgraph.pagerank(edges, **options)
     assert without.report["seam_edges"] == 0
     assert len(rounds(ranks)) < len(rounds(without))
@@ -34,8 +34,8 @@ def test_it_saves_rounds_and_its_bytes_are_counted(weighted, seeds, monkeypatch)
 
 
 @pytest.mark.parametrize("spoilt", [False, True])
-def test_the_bound_holds_after_every_round_whatever_the_corrections(spoilt, tmp_path, monkeypatch):
-    monkeypatch.setattr(partitioned, "DEPTH", 3)  # so that the ring of history files wraps
+def test_the_bound_holds_after_every_round_whatever_the_corrections(spoilt, tmp_path, limits, monkeypatch):
+    limits(partitioned, DEPTH=3)  # so that the ring of history files wraps
     if spoilt:
         monkeypatch.setattr(seam, "corrections", lambda _, residual, __: np.roll(residual, 1))
     exact = exact_pagerank(EDGES)
@@ -67,8 +67,8 @@ def test_there_is_none_without_locality_or_for_plain_steps(edges, options):
     assert (ranks.report["seam_edges"], rounds(ranks)[1]["side_bytes"]) == (0, 0)
 
 
-def test_it_is_cut_down_to_fit_one_task(monkeypatch):
-    monkeypatch.setattr(seam, "MAX_SIZE", 300)
+def test_it_is_cut_down_to_fit_one_task(limits):
+    limits(seam, MAX_SIZE=300)
     assert 0 < unconverged(mrgraph.pagerank, EDGES, max_rounds=1, **JOBS).report["seam_edges"] <= 150
 
 

@@ -15,7 +15,7 @@ from mrgraph.algorithms import scc, triangles
 from mrgraph.algorithms.communities import partitioned
 from mrgraph.algorithms.harmonic import hyperball
 from mrgraph.cli.main import main
-from mrgraph.memory.engine import MemoryEngine
+from mrgraph.graph import partitions
 from structure import EDGES, NAMES, PLACES, by_tasks, check, every_algorithm, options_of, parsed, run
 
 
@@ -36,10 +36,10 @@ def test_one_partition(name):
     check(name, run(command, EDGES, "jobs", partitions=1, vertices=None, **options))
 
 
-@pytest.mark.parametrize(("name", "partitions"), [("hits", 5), ("cores", 10), ("triangles", 15)])
-def test_heavier_tasks_get_smaller_partitions(name, partitions, monkeypatch):
-    monkeypatch.setattr("mrgraph.graph.partitions.FULL_EDGES", len(EDGES) / 4.9)
-    assert unconverged(getattr(mrgraph, name), EDGES, runner="inline", max_rounds=1).report["partitions"] == partitions
+@pytest.mark.parametrize(("name", "count"), [("hits", 5), ("cores", 10), ("triangles", 15)])
+def test_heavier_tasks_get_smaller_partitions(name, count, limits):
+    limits(partitions, FULL_EDGES=len(EDGES) / 4.9)
+    assert unconverged(getattr(mrgraph, name), EDGES, runner="inline", max_rounds=1).report["partitions"] == count
 
 
 @every_algorithm
@@ -84,10 +84,11 @@ def test_a_run_that_is_stopped_after_each_round_ends_as_any_other(name, place, t
 
 
 @pytest.mark.parametrize("name", ["scc", "triangles", "communities", "harmonic"])
-def test_a_run_that_takes_more_rounds_resumes_in_any_phase(name, tmp_path, monkeypatch):
-    limits = (scc, "MAX_BORDER"), (triangles, "MAX_ENTRIES"), (partitioned, "MAX_CLUSTER_GRAPH")
-    for module, limit in (*limits, (hyperball, "MAX_COUNTER_BYTES")):
-        monkeypatch.setattr(module, limit, 40)
+def test_a_run_that_takes_more_rounds_resumes_in_any_phase(name, tmp_path, limits):
+    limits(scc, MAX_BORDER=40)
+    limits(triangles, MAX_ENTRIES=40)
+    limits(partitioned, MAX_CLUSTER_GRAPH=40)
+    limits(hyperball, MAX_COUNTER_BYTES=40)
     options = {"runner": "inline", "partitions": 2, "order": "input", "work_dir": tmp_path}
     rounds = 1
     while not (result := last_vector(getattr(mrgraph, name), EDGES, max_rounds=rounds, **options)).converged:
@@ -177,13 +178,12 @@ def reversed_in_place(values):
         ("hits", 1, raised),
     ],
 )
-def test_verify_finds_a_wrong_answer(name, column, spoil, monkeypatch):
-    def spoilt(engine):
-        columns = [np.array(values) for values in engine.solver.columns()]
+def test_verify_finds_a_wrong_answer(name, column, spoil, spoil_results):
+    def spoilt(*columns):
         spoil(columns[column])
         return columns
 
-    monkeypatch.setattr(MemoryEngine, "columns", spoilt)
+    spoil_results(spoilt)
     command, options = options_of(name)
     with pytest.raises(mrgraph.MrgraphError, match="verification failed"):
         run(command, local_edges(3), **options)

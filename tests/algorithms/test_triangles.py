@@ -36,10 +36,10 @@ def test_an_undirected_graph_has_the_usual_coefficient():
     )
 
 
-def test_lists_that_do_not_fit_are_sent_over_more_rounds(monkeypatch):
+def test_lists_that_do_not_fit_are_sent_over_more_rounds(limits):
     edges = random_edges(150, 2500, 0)
     at_once = run("triangles", edges, "unordered").report["rounds"]
-    monkeypatch.setattr(triangles, "MAX_ENTRIES", 400)
+    limits(triangles, MAX_ENTRIES=400)
     result = run("triangles", edges, "unordered")
     assert result.to_dict() == triangles_of(edges)
     assert len(result.report["rounds"]) > 6

@@ -7,7 +7,6 @@ import mrgraph
 from helpers import (
     random_edges,
 )
-from mrgraph.memory.engine import MemoryEngine
 
 PAIRS = [*random_edges(12, 40, 1), (20, 0), (30, 31), (32, 31), (31, 31)]
 
@@ -27,8 +26,7 @@ PAIRS = [*random_edges(12, 40, 1), (20, 0), (30, 31), (32, 31), (31, 31)]
         (mrgraph.bfs, {"source": 0}, lambda x: np.minimum(x, 1), "no path"),
     ],
 )
-def test_verify_catches_wrong_results(function, arguments, spoil, said, monkeypatch):
-    columns = MemoryEngine.columns
-    monkeypatch.setattr(MemoryEngine, "columns", lambda engine: [spoil(*columns(engine))])
+def test_verify_catches_wrong_results(function, arguments, spoil, said, spoil_results):
+    spoil_results(lambda values: [spoil(values)])
     with pytest.raises(mrgraph.MrgraphError, match=said):
         function(PAIRS, verify=True, **arguments)

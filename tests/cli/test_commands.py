@@ -3,7 +3,6 @@ import subprocess
 import sys
 
 import pytest
-from mrgraph.jobs.rrsp import Rrsp
 
 from helpers import (
     COMMAND,
@@ -124,23 +123,17 @@ def test_compare(extension, magic, tmp_path):
     assert plot.read_bytes().startswith(magic)
 
 
-def test_an_interrupted_comparison_keeps_its_rows_and_reports(graph, tmp_path, monkeypatch, capsys):
-    shown_before = []
-
-    def interrupt(*_):
-        shown_before.extend(line.split()[0] for line in capsys.readouterr().out.splitlines())
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(Rrsp, "map", interrupt)
-    arguments = ["--strategies", "imc,naive,rrsp", "--iterations", "2", "--report", str(tmp_path / "r.json")]
+def test_an_interrupted_comparison_keeps_its_rows_and_reports(graph, tmp_path, jobs, capsys):
+    jobs.interrupted = "round 1, phase 1"  # Only gimv has phases.
+    arguments = ["--strategies", "imc,naive,gimv", "--iterations", "2", "--report", str(tmp_path / "r.json")]
     assert main(["compare", graph, *arguments]) == 1
-    assert shown_before == ["strategy", "imc", "naive"]
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["strategy", "imc", "naive"]
     assert [report["strategy"] for report in json.loads((tmp_path / "r.json").read_text())] == ["imc", "naive"]
 
 
 @pytest.mark.parametrize(("patience", "warnings"), [(0, 1), (3600, 0)])
-def test_compare_says_once_if_it_will_take_long(patience, warnings, graph, monkeypatch, capsys):
-    monkeypatch.setattr(comparing, "_LONG_SECONDS", patience)
+def test_compare_says_once_if_it_will_take_long(patience, warnings, graph, limits, capsys):
+    limits(comparing, _LONG_SECONDS=patience)
     assert main(["compare", graph, "--strategies", "naive,imc", "--tol", "1e-2"]) == 0
     assert capsys.readouterr().err.count("--iterations 3") == warnings
 

@@ -36,8 +36,8 @@ def test_a_graph_comes_back_equal(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if name not in ("g.sif", "networkx.adjlist", "g.tar.bz2")])
-def test_content_tells_the_format_without_a_name(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "BLOCK_BYTES", 50)
+def test_content_tells_the_format_without_a_name(name, tmp_path, limits):
+    limits(files, BLOCK_BYTES=50)
     graph = graph_for(WRITERS[name], 1)
     data = saved(tmp_path, name, WRITERS[name].write(graph)).read_bytes()
     data = data if name.endswith((".zip", ".xlsx")) else data.replace(b"\n", b"\r\n")

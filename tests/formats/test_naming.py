@@ -38,8 +38,8 @@ NAMINGS = {
 
 
 @pytest.mark.parametrize("naming", NAMINGS)
-def test_every_source_and_runner_makes_the_same_names(naming, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "BLOCK_BYTES", 200)
+def test_every_source_and_runner_makes_the_same_names(naming, tmp_path, limits):
+    limits(files, BLOCK_BYTES=200)
     options, *namers = NAMINGS[naming]
     options, rows, rng = {**options, "missing": "drop"}, rows_with_gaps(1), random.Random(0)
     rows = [(*row[:4], None if None in row else row[4]) for row in rows]

@@ -19,8 +19,8 @@ def on_disk(edges):
     return GraphLists(list_batches(0, size, lambda: [edges], lambda: [edges]))
 
 
-def test_batches_are_small_and_hold_every_edge_at_both_ends(monkeypatch):
-    monkeypatch.setattr(lists, "BATCH_ENTRIES", 50)
+def test_batches_are_small_and_hold_every_edge_at_both_ends(limits):
+    limits(lists, BATCH_ENTRIES=50)
     pairs = [(i % 90, 7) for i in range(400)] + [(3, i) for i in range(200)] + [(i, i + 1) for i in range(300, 320)]
     chunks = [as_edges(pairs[start : start + 10]) for start in range(0, len(pairs), 10)]
     ending, starting, covered = Counter(), Counter(), set()
@@ -35,9 +35,9 @@ def test_batches_are_small_and_hold_every_edge_at_both_ends(monkeypatch):
 
 
 @pytest.mark.parametrize("partitions", [2, 7])
-def test_clusters_stay_whole_in_even_partitions(partitions, monkeypatch):
-    monkeypatch.setattr(clusters, "SMALL", 100)
-    monkeypatch.setattr(lists, "BATCH_ENTRIES", 2000)
+def test_clusters_stay_whole_in_even_partitions(partitions, limits):
+    limits(clusters, SMALL=100)
+    limits(lists, BATCH_ENTRIES=2000)
     edges = as_edges(local_edges(100))
     ids, bounds = clusters.by_passes(on_disk(edges), partitions)
     assert sorted(ids.tolist()) == list(range(3000))
@@ -46,11 +46,11 @@ def test_clusters_stay_whole_in_even_partitions(partitions, monkeypatch):
     assert np.bincount(targets).max() < 1.1 * edges.size / partitions
 
 
-def test_a_border_pass_takes_a_vertex_to_its_neighbours(monkeypatch):
+def test_a_border_pass_takes_a_vertex_to_its_neighbours(limits):
     edges = as_edges(local_edges(21))
 
     def cut(border_passes):
-        monkeypatch.setattr(clusters, "BORDER_PASSES", border_passes)
+        limits(clusters, BORDER_PASSES=border_passes)
         ids, bounds = clusters.by_passes(on_disk(edges), 4)
         return np.count_nonzero(np.diff([np.searchsorted(bounds, ids[ends], "right") for ends in edges[:2]], axis=0))
 
@@ -58,11 +58,10 @@ def test_a_border_pass_takes_a_vertex_to_its_neighbours(monkeypatch):
 
 
 @pytest.mark.parametrize("shape", ["pairs", "path"])
-def test_no_more_than_its_bytes_for_each_vertex_are_held(shape, monkeypatch):
-    for name in ("_STRETCH", "_BINS", "SMALL"):
-        monkeypatch.setattr(clusters, name, 1 << 11)
-    monkeypatch.setattr(lists, "BATCH_ENTRIES", 1 << 13)
-    monkeypatch.setattr(scratch, "_IN_MEMORY_BYTES", 1)
+def test_no_more_than_its_bytes_for_each_vertex_are_held(shape, limits):
+    limits(clusters, _STRETCH=1 << 11, _BINS=1 << 11, SMALL=1 << 11)
+    limits(lists, BATCH_ENTRIES=1 << 13)
+    limits(scratch, _IN_MEMORY_BYTES=1)
     ids = np.random.default_rng(0).permutation(size := 300_000).astype(np.uint32)
     graph = on_disk(Edges(ids[:-1], ids[1:]).take(slice(None, None, 2 if shape == "pairs" else 1)))
     tracemalloc.start()

@@ -58,10 +58,10 @@ def test_a_combiner_and_several_steps(runner, tmp_path):
     assert (ranks.report["jobs"], ranks.report["counters"]) == (6, {"steps": {"reducers told y": 2, "down": -80}})
 
 
-def test_a_combiner_is_given_a_spill_at_a_time(tmp_path, monkeypatch):
+def test_a_combiner_is_given_a_spill_at_a_time(tmp_path, limits):
     job = edited(tmp_path, IN_STEPS, "textbook")
     whole = mrgraph.pagerank(EDGES, strategy=job, iterations=1)
-    monkeypatch.setattr(plain, "SPILL_BYTES", 500)
+    limits(plain, SPILL_BYTES=500)
     spilled = mrgraph.pagerank(EDGES, strategy=job, iterations=1)
     assert spilled.report["rounds"][0]["records"] > whole.report["rounds"][0]["records"]
     assert distance(spilled, whole) < 1e-14

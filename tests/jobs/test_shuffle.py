@@ -36,11 +36,10 @@ def test_imc_sends_a_record_for_each_map_task_and_target():
     assert first["messages"] == len({(source // 50, target) for source, target in EDGES})
 
 
-def test_imc_stays_right_when_its_buffer_fills(monkeypatch):
+def test_imc_stays_right_when_its_buffer_fills(limits):
     roomy = rounds("imc")[0]["messages"]
-    monkeypatch.setattr(links, "LINKS_AT_ONCE", 50)
-    monkeypatch.setattr(combining, "MERGED_AT_ONCE", 40)
-    monkeypatch.setattr(combining, "MAX_TARGETS", 20)
+    limits(links, LINKS_AT_ONCE=50)
+    limits(combining, MERGED_AT_ONCE=40, MAX_TARGETS=20)
     ranks = mrgraph.pagerank(EDGES, strategy="imc", partitions=4)
     assert ranks.report["rounds"][0]["messages"] > roomy
     assert distance(ranks, exact_pagerank(EDGES)) < 1e-6
@@ -65,7 +64,7 @@ def test_packed_sends_bare_values_and_prepare_predicts_how_many(tmp_path):
 
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("strategy", PAPERS)
-def test_neither_the_size_of_a_batch_nor_the_kernels_change_a_round(strategy, weighted, monkeypatch):
+def test_neither_the_size_of_a_batch_nor_the_kernels_change_a_round(strategy, weighted, limits, monkeypatch):
     edges = random_edges(60, 400, 1, weighted) + [(0, target, 2.0)[: 2 + weighted] for target in range(60)]
 
     def run():
@@ -74,8 +73,8 @@ def test_neither_the_size_of_a_batch_nor_the_kernels_change_a_round(strategy, we
         return ranks, [record["records"] for record in ranks.report["rounds"]]
 
     usual, records = run()
-    monkeypatch.setattr(batches, "BATCH_BYTES", 300)
-    monkeypatch.setattr(links, "LINKS_AT_ONCE", 7)
+    limits(batches, BATCH_BYTES=300)
+    limits(links, LINKS_AT_ONCE=7)
     for module in (wire, batches):
         monkeypatch.setattr(module, "loops", portable)
     small, small_records = run()
@@ -101,8 +100,8 @@ def peak_of_tasks(half, edges, strategy, monkeypatch):
 
 
 @pytest.mark.parametrize("strategy", PAPERS)
-def test_a_mapper_holds_a_few_copies_of_a_hubs_line_and_not_its_messages(strategy, monkeypatch):
-    monkeypatch.setattr(combining, "MERGED_AT_ONCE", 1 << 16)
+def test_a_mapper_holds_a_few_copies_of_a_hubs_line_and_not_its_messages(strategy, limits, monkeypatch):
+    limits(combining, MERGED_AT_ONCE=1 << 16)
     edges = np.column_stack([np.zeros(4_000_000, np.int64), np.arange(4_000_000) % 1000])
     assert peak_of_tasks("run_mapper", edges, strategy, monkeypatch) < 8 * 4 * len(edges)
 

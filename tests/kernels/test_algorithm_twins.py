@@ -10,10 +10,10 @@ from structure import every_algorithm, options_of
 
 @every_algorithm
 @pytest.mark.parametrize("seed", range(2))
-def test_both_give_the_same_result(name, seed, monkeypatch, use_twins):
+def test_both_give_the_same_result(name, seed, limits, use_twins):
     """Leiden's moves are the same to the last tie. Weights are quarters, whose sums are exact in any order."""
-    monkeypatch.setattr(hyperball, "EXACT_VERTICES", 2000 * seed)
-    monkeypatch.setattr(exact, "MOST_WORK", 0)
+    limits(hyperball, EXACT_VERTICES=2000 * seed)
+    limits(exact, MOST_WORK=0)
     (command, options), edges = options_of(name), random_edges(1200, 2000 + 4000 * seed, seed, weighted=True)
     options |= {"weighted": bool(seed)} if name in ("hits", "communities") else {}
     options |= {"top": 600} if name == "harmonic" else {}

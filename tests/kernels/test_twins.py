@@ -101,12 +101,12 @@ def test_a_node_of_another_platform_loads_its_own_kernels(interface, said, tmp_p
 
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("is_compiled", [False, True])
-def test_a_sweep_bounds_its_own_residual(is_compiled, weighted, monkeypatch, use_twins):
+def test_a_sweep_bounds_its_own_residual(is_compiled, weighted, limits, use_twins):
     """The bound leaves out self loops, and the edges on which the compiled loop uses new values."""
     if not is_compiled:
         use_twins()
     assert (of_pagerank.relax is native().relax) == is_compiled
-    monkeypatch.setattr(block_module, "MIN_COST", 300)
+    limits(block_module, MIN_COST=300)
     rng, size = np.random.default_rng(0), 200
     sources = np.concatenate([np.arange(size), rng.integers(0, size - 20, 1500)])
     targets = np.clip(sources + rng.integers(-3, 4, len(sources)), 0, size - 1)

@@ -24,24 +24,24 @@ from helpers import (
 )
 from mrgraph import kernels
 from mrgraph.cli.main import main
-from mrgraph.graph import clusters, disk_blocks, lists, partitions, prepared
+from mrgraph.graph import clusters, disk_blocks, lists, partitions
 from mrgraph.mapreduce import parsing
 from mrgraph.mapreduce import prepare as preparing_jobs
 from mrgraph.mapreduce.chain import JobChain
 from mrgraph.runners import local
 from mrgraph.tasks import staging
 from mrgraph.tasks.prepare import build, chunks, parse, routing
+from mrgraph.tasks.prepare import order as ordering
 
 
 @pytest.mark.parametrize("options", [{"order": "input"}, {"weighted": True, "undirected": True, "dedupe": True}])
 @pytest.mark.parametrize("names", ["integers", "text", "one text"])
-def test_jobs_prepare_the_same_graph(names, options, tmp_path, monkeypatch):
-    monkeypatch.setattr(parse, "BLOCK_BYTES", 200)
-    monkeypatch.setattr(parse, "_BYTES_AN_EDGE", 4_000_000)  # A chunk then has about a hundred.
-    monkeypatch.setattr(chunks, "_NAMES_A_FENCE", 7)
-    monkeypatch.setattr(parsing, "_NAMES_A_MAP", 400)
-    monkeypatch.setattr(preparing_jobs, "_IDS_A_REDUCER", 400)
-    monkeypatch.setattr(preparing_jobs, "_EDGES_A_MAP", 600)
+def test_jobs_prepare_the_same_graph(names, options, tmp_path, limits):
+    limits(parse, BLOCK_BYTES=200)
+    limits(parse, _BYTES_AN_EDGE=4_000_000)  # A chunk then has about a hundred.
+    limits(chunks, _NAMES_A_FENCE=7)
+    limits(parsing, _NAMES_A_MAP=400)
+    limits(preparing_jobs, _IDS_A_REDUCER=400, _EDGES_A_MAP=600)
     edges = random_edges(150, 900, 0, weighted=True)
     if names != "integers":
         edges = [(f"é {s}" if names == "text" else s, t, w) for s, t, w in edges] + [("x", 1, 1.0)]
@@ -75,11 +75,11 @@ def test_jobs_refuse_what_cannot_be_split(tmp_path):
 
 
 @pytest.mark.parametrize("options", [{}, {"weighted": True, "dedupe": True}])
-def test_hubs_are_built_and_staged_in_slices(options, tmp_path, monkeypatch):
+def test_hubs_are_built_and_staged_in_slices(options, tmp_path, limits, monkeypatch):
     for module in (routing, staging, build):
-        monkeypatch.setattr(module, "BATCH_EDGES", 64)
-    monkeypatch.setattr(disk_blocks, "_HUB_EDGES", 500)
-    monkeypatch.setattr(lists, "BATCH_ENTRIES", 300)
+        limits(module, BATCH_EDGES=64)
+    limits(disk_blocks, _HUB_EDGES=500)
+    limits(lists, BATCH_ENTRIES=300)
     edges = [(i % 700, 7, i % 5) for i in range(900)] + [(300, i % 600, 1) for i in range(800)]
     graph = write_edges(tmp_path / "g.tsv", edges + random_edges(700, 400, 0, weighted=True))
     facts = mrgraph.prepare(graph, tmp_path / "g", runner="inline", partitions=5, **options)
@@ -94,10 +94,9 @@ def test_hubs_are_built_and_staged_in_slices(options, tmp_path, monkeypatch):
     assert distance(ranks, mrgraph.pagerank(graph, seeds="650", tol=1e-9, **options)) < 2e-9
 
 
-def test_a_hub_leaves_the_other_partitions_even_and_vertices_count(tmp_path, monkeypatch):
+def test_a_hub_leaves_the_other_partitions_even_and_vertices_count(tmp_path, limits):
     for module in (partitions, parsing):
-        monkeypatch.setattr(module, "FULL_VERTICES", 5000)
-        monkeypatch.setattr(module, "FULL_EDGES", 40_000)
+        limits(module, FULL_VERTICES=5000, FULL_EDGES=40_000)
     mrgraph.prepare(
         write_edges(tmp_path / "g.tsv", [(i, 0) for i in range(1, 40_000)]), tmp_path / "g", runner="inline"
     )
@@ -107,28 +106,27 @@ def test_a_hub_leaves_the_other_partitions_even_and_vertices_count(tmp_path, mon
 
 
 @pytest.mark.parametrize("jobs_done", [1, 2, 3])
-def test_prepare_resumes_after_any_job(jobs_done, tmp_path, monkeypatch):
-    graph, titles, run = write_edges(tmp_path / "g.tsv", random_edges(80, 300, 0)), [], JobChain.run
-
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    def counted(chain, title, *arguments, **more):
-        titles.append(title)
-        finished = run(chain, title, *arguments, **more)
-        return interrupt() if len(titles) == jobs_done + 1 and jobs_done < 3 else finished
-
+def test_prepare_resumes_after_any_job(jobs_done, tmp_path, jobs):
+    all_jobs = ["parsing", "numbering and ordering the vertices", "building the partitions"]
+    graph = write_edges(tmp_path / "g.tsv", random_edges(80, 300, 0))
     arguments = ["prepare", graph, "-r", "inline", "-o", str(tmp_path / "g"), "--work-dir", str(tmp_path / "work")]
-    monkeypatch.setattr(JobChain, "run", counted)
+    replace = os.replace
+
+    def interrupt_the_manifest(source, target):
+        if os.fspath(target) == str(tmp_path / "g" / "mrgraph.json"):
+            raise KeyboardInterrupt
+        replace(source, target)
+
+    if jobs_done < len(all_jobs):
+        jobs.interrupted = all_jobs[jobs_done]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(prepared, "move", interrupt)
+        patch.setattr(os, "replace", interrupt_the_manifest)
         assert main(arguments) == 1
     assert main([*arguments, "--undirected"]) == 2
-    if jobs_done > 1:
-        assert main([*arguments, "--order", "input"]) == 2
-    before = len(titles)
+    assert main([*arguments, "--order", "input"]) == 2
+    jobs.clear()
     assert main(arguments) == 0
-    assert titles[before:] == ["parsed", "numbered", "built"][jobs_done:]
+    assert jobs == all_jobs[jobs_done:]
     assert contents(tmp_path / "g") == contents(graph)
     assert os.listdir(tmp_path / "work") == ["mrgraph.lock"]
 
@@ -140,16 +138,16 @@ def test_a_bad_line_is_named_by_its_own_file_among_joined_ones(tmp_path):
         mrgraph.prepare(f"{tmp_path}/part-*", tmp_path / "g", runner="inline", weighted=True)
 
 
-def test_jobs_order_by_passes_and_do_so_again_alike(tmp_path, monkeypatch):
-    monkeypatch.setattr(clusters, "SMALL", 100)
-    monkeypatch.setattr(lists, "BATCH_ENTRIES", 1000)
+def test_jobs_order_by_passes_and_do_so_again_alike(tmp_path, limits):
+    limits(clusters, SMALL=100)
+    limits(lists, BATCH_ENTRIES=1000)
     text = write_edges(tmp_path / "g.tsv", local_edges(40))
     facts = [mrgraph.prepare(text, tmp_path / name, runner="inline", partitions=4) for name in "ab"]
     by_name = mrgraph.prepare(text, tmp_path / "c", runner="inline", partitions=4, order="input")
     assert (facts[0]["jobs"], by_name["jobs"]) == (3, 3)
     assert facts[0]["values_a_round"] < by_name["values_a_round"] / 15
     assert contents(tmp_path / "a") == contents(text)
-    monkeypatch.setattr(preparing_jobs, "lists_fit", lambda *_: False)
+    limits(ordering, _BYTES_AN_EDGE=10**9)  # The lists then fit no task.
     mrgraph.prepare(text, tmp_path / "on disk", runner="inline", partitions=4)
     assert len({mrgraph.load(tmp_path / name).graph.digest() for name in ("a", "b", "on disk")}) == 1
 

@@ -21,9 +21,9 @@ def written(path, edges):
 
 
 @pytest.fixture(autouse=True)
-def small_slices(monkeypatch):
-    monkeypatch.setattr(table_inputs, "ROWS_A_TASK", 100)
-    monkeypatch.setattr(file_reader, "BATCH_ROWS", 30)
+def small_slices(limits):
+    limits(table_inputs, ROWS_A_TASK=100)
+    limits(file_reader, BATCH_ROWS=30)
 
 
 @pytest.mark.parametrize("name", [int, lambda i: f"é {i}", lambda i: (i - 30) << 40])

@@ -32,7 +32,7 @@ from helpers import (
 from mrgraph import sizes
 from mrgraph.algorithms.components.forest import SpanningForest
 from mrgraph.algorithms.programs import gather, settle
-from mrgraph.formats import files
+from mrgraph.formats import buffer, files, recognition
 from mrgraph.graph import blocks, budget, clusters, disk_blocks, lists, scratch
 
 EDGES = local_edges(20, weighted=True) + random_edges(700, 300, 0, weighted=True)
@@ -40,15 +40,14 @@ SMALL = {"memory": "100M"}
 
 
 @pytest.fixture(autouse=True)
-def little_room(monkeypatch):
+def little_room(limits, monkeypatch):
     """Under `SMALL`, about a third of these edges fit."""
     for_edges = budget.MemoryBudget.for_edges
     monkeypatch.setattr(budget.MemoryBudget, "for_edges", lambda self, *sizes: for_edges(self, *sizes) * 800)
-    monkeypatch.setattr(files, "BLOCK_BYTES", 3000)
-    monkeypatch.setattr("mrgraph.formats.recognition.HEAD_BYTES", 1000)
-    monkeypatch.setattr(blocks, "MIN_COST", 600)
-    monkeypatch.setattr(blocks, "_SLICE_EDGES", 100)
-    monkeypatch.setattr(disk_blocks, "_MOST_BATCH_EDGES", 500)
+    limits(files, BLOCK_BYTES=3000)
+    limits(recognition, HEAD_BYTES=1000)
+    limits(blocks, MIN_COST=600, _SLICE_EDGES=100)
+    limits(disk_blocks, _MOST_BATCH_EDGES=500)
 
 
 @pytest.fixture
@@ -92,9 +91,9 @@ def test_traversals_components_and_queries(graph, is_prepared, tmp_path):
 
 @pytest.mark.parametrize("repeats", [1, 30])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_a_large_diameter_takes_few_passes_and_resumes(weighted, repeats, tmp_path, monkeypatch):
+def test_a_large_diameter_takes_few_passes_and_resumes(weighted, repeats, tmp_path, limits, monkeypatch):
     """With repeats, the search starts in the blocks, and its lists stay on disk. One is longer than a read."""
-    monkeypatch.setattr(settle, "_VERTICES_A_ROUND", 300)
+    limits(settle, _VERTICES_A_ROUND=300)
     rng, passes, in_blocks = np.random.default_rng(0), [], gather.FrontierOnDisk.__call__
     monkeypatch.setattr(gather.FrontierOnDisk, "__call__", lambda *given: passes.append(1) or in_blocks(*given))
     ids = rng.permutation(4 * 200).reshape(4, 200)
@@ -130,9 +129,9 @@ def test_a_users_program(body, graph, tmp_path):
     assert on_disk == last_vector(mrgraph.run, program, graph, max_rounds=40)
 
 
-def test_prepare_orders_by_passes_and_updates_apply(tmp_path, monkeypatch):
-    monkeypatch.setattr(clusters, "SMALL", 100)
-    monkeypatch.setattr(lists, "BATCH_ENTRIES", 1000)
+def test_prepare_orders_by_passes_and_updates_apply(tmp_path, limits):
+    limits(clusters, SMALL=100)
+    limits(lists, BATCH_ENTRIES=1000)
     text, folder = write_edges(tmp_path / "g.tsv", edges := local_edges(40)), tmp_path / "g"
     facts = mrgraph.prepare(text, folder, **SMALL)
     assert facts["order"] == "cluster"
@@ -228,12 +227,11 @@ def test_a_forest_keeps_integers_and_text_apart(tmp_path):
 
 @pytest.mark.parametrize("name", [int, lambda n: n * 4001, lambda n: n << 40, "https://example.com/{}".format])
 @pytest.mark.parametrize("function", [mrgraph.pagerank, mrgraph.components])
-def test_the_size_that_a_refusal_names_is_enough_and_not_far_more(name, function, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "BLOCK_BYTES", 100_000)
-    monkeypatch.setattr(blocks, "MIN_COST", 10**6)
-    monkeypatch.setattr(blocks, "_SLICE_EDGES", 10**6)
-    monkeypatch.setattr(disk_blocks, "_MOST_BATCH_EDGES", 10**6)
-    monkeypatch.setattr("mrgraph.formats.buffer._KEPT", 1 << 14)
+def test_the_size_that_a_refusal_names_is_enough_and_not_far_more(name, function, tmp_path, limits):
+    limits(files, BLOCK_BYTES=100_000)
+    limits(blocks, MIN_COST=10**6, _SLICE_EDGES=10**6)
+    limits(disk_blocks, _MOST_BATCH_EDGES=10**6)
+    limits(buffer, _KEPT=1 << 14)
     path = write_edges(tmp_path / "g.tsv", [(name(s), name(t)) for s, t in random_edges(60_000, 90_000, 0)])
     with pytest.raises(mrgraph.InputError, match="vertices need") as raised:
         function(path, memory="86M")
@@ -242,8 +240,8 @@ def test_the_size_that_a_refusal_names_is_enough_and_not_far_more(name, function
     assert size < 100
 
 
-def test_threads_go_on_with_one_table_where_one_each_is_too_much(tmp_path, monkeypatch):
-    monkeypatch.setattr(budget, "_BYTES_FOR_A_THREAD", 1)
+def test_threads_go_on_with_one_table_where_one_each_is_too_much(tmp_path, limits):
+    limits(budget, _BYTES_FOR_A_THREAD=1)
     edges = [(f"v{s}", f"v{t}") for s, t in random_edges(3000, 12_000, 0)]
     limit = budget._BASE_BYTES + 4 * budget._THREAD_BYTES + 450_000
     assert contents(write_edges(tmp_path / "g", edges), memory=limit, threads=4) == contents_of(edges)

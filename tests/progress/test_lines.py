@@ -16,6 +16,7 @@ import mrgraph
 from helpers import as_stored, power_steps, random_edges, saved, slow_edges, write_edges
 from mrgraph import progress
 from mrgraph.cli.main import main
+from mrgraph.formats import files
 from mrgraph.formats.tables import file_reader
 from mrgraph.iteration.loop import rounds_left
 from mrgraph.progress import board
@@ -26,9 +27,8 @@ EDGES = random_edges(50, 300, 0)
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    for name in ("FIRST_SECONDS", "FRAME_SECONDS", "QUIET_SECONDS"):
-        monkeypatch.setattr(board, name, 0.01)
+def impatient(limits):
+    limits(board, FIRST_SECONDS=0.01, FRAME_SECONDS=0.01, QUIET_SECONDS=0.01)
 
 
 def said_within(seconds, capsys, wanted):
@@ -108,9 +108,9 @@ def test_reading_counts_the_bytes_that_are_on_disk(steps, tmp_path):
     assert (outer.note, member.done) == ("file 3 of 3", len(text))
 
 
-def test_reading_parquet_counts_by_its_rows(steps, tmp_path, monkeypatch):
-    monkeypatch.setattr("mrgraph.formats.files.BLOCK_BYTES", 1 << 12)
-    monkeypatch.setattr(file_reader, "BATCH_ROWS", 50_000)
+def test_reading_parquet_counts_by_its_rows(steps, tmp_path, limits):
+    limits(files, BLOCK_BYTES=1 << 12)
+    limits(file_reader, BATCH_ROWS=50_000)
     pq.write_table(pa.table({"src": range(200_000), "dst": range(200_000)}), path := tmp_path / "g.parquet")
     mrgraph.load(path)
     assert steps[0].done == steps[0].total == path.stat().st_size

@@ -70,7 +70,6 @@ def test_a_frame_that_fits_one_task_is_one_job(frame, past_the_driver, spark):
 
 def test_a_frame_that_does_not_fit_is_not_copied_again(frame, monkeypatch):
     monkeypatch.setattr(SparkRunner, "most_task_megabytes", lambda _: 10)
-    monkeypatch.setattr("mrgraph.runners.spark.frames.copy_edges", None)
     ranks = mrgraph.pagerank(frame, iterations=1, order="input")
     assert (ranks.report["jobs"], ranks.report["partitions"]) == (6, 4)
     assert distance(ranks, mrgraph.pagerank(EDGES, iterations=1, weighted=True)) < 1e-12

@@ -98,8 +98,8 @@ def test_every_strategy_gives_the_ranks_of_memory(strategy, caplog):
 
 
 @pytest.mark.smoke
-def test_text_in_splits_is_prepared_and_ranked_by_tasks(tmp_path, monkeypatch, spark):
-    monkeypatch.setattr(splits, "SPLIT_BYTES", 20_000)
+def test_text_in_splits_is_prepared_and_ranked_by_tasks(tmp_path, limits, spark):
+    limits(splits, SPLIT_BYTES=20_000)
     edges, folder, settings = local_edges(60), tmp_path / "edges", spark.sql("set").collect()
     folder.mkdir()
     saved(folder, "a.csv", "\ufeffsource,target\r\n" + "".join(f"{a},{b}\r\n" for a, b in edges[:7000]))
@@ -116,16 +116,16 @@ def test_text_in_splits_is_prepared_and_ranked_by_tasks(tmp_path, monkeypatch, s
 
 
 @pytest.mark.parametrize("partitions", [None, 2])
-def test_a_bad_line_in_a_later_split_is_named(partitions, tmp_path, monkeypatch):
-    monkeypatch.setattr(splits, "SPLIT_BYTES", 200_000)
+def test_a_bad_line_in_a_later_split_is_named(partitions, tmp_path, limits):
+    limits(splits, SPLIT_BYTES=200_000)
     path = saved(tmp_path, "g.tsv", "1\t2\t1\n" * 90_000 + "1\t2\theavy\n")
     with pytest.raises(mrgraph.InputError, match=r"g\.tsv, line 90001: .*heavy"):
         mrgraph.pagerank(path.as_uri(), runner="spark", weighted=True, partitions=partitions)
 
 
-def test_what_spark_writes_is_read_here_and_by_tasks(tmp_path, monkeypatch, spark):
+def test_what_spark_writes_is_read_here_and_by_tasks(tmp_path, limits, spark):
     """One line break lies far below the head of its file, where the cell's second line looks like an edge."""
-    monkeypatch.setattr(splits, "SPLIT_BYTES", 100_000)
+    limits(splits, SPLIT_BYTES=100_000)
     rows = [(n, n + 1, "see\n7,0,below" if n == 39_000 else "a note") for n in range(40_000)]
     frame = spark.createDataFrame(rows, "src long, dst long, note string").coalesce(1)
     for codec in ("none", "deflate", "snappy", "lz4"):

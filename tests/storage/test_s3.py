@@ -32,8 +32,8 @@ def test_input_as_a_file_a_folder_and_a_pattern(scheme, bucket):
 
 
 @pytest.mark.parametrize("size", [63, 64, 65])
-def test_a_file_goes_on_after_the_head_that_was_fetched_ahead(size, bucket, monkeypatch):
-    monkeypatch.setattr(sources, "_AHEAD_BYTES", size)
+def test_a_file_goes_on_after_the_head_that_was_fetched_ahead(size, bucket, limits):
+    limits(sources, _AHEAD_BYTES=size)
     bucket.put("g", "".join(f"{chr(97 + i)} z\n" for i in range(16)))
     assert len(mrgraph.pagerank(f"{bucket.address}/g")) == 17
 

@@ -67,8 +67,8 @@ def test_a_line_that_is_not_ours_is_refused(kernels, text):
         wire.partitions_of_lines(wire.tags(3)[0] + b"\tgood\n" + text, 3)
 
 
-def test_blocks_end_with_lines(monkeypatch):
-    monkeypatch.setattr(batches, "BATCH_BYTES", 4)
+def test_blocks_end_with_lines(limits):
+    limits(batches, BATCH_BYTES=4)
     assert list(wire.blocks_of(io.BytesIO(b"a\nb\nlonger line\nc\n"))) == [b"a\nb\n", b"longer line\n", b"c\n"]
 
 

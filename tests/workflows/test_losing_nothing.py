@@ -4,6 +4,8 @@ import os
 import pickle
 import sys
 
+import botocore.client
+import botocore.exceptions
 import pytest
 
 import mrgraph
@@ -51,8 +53,16 @@ def test_a_full_disk_is_named_and_prepare_leaves_nothing(tmp_path):
 
 
 def test_a_failed_prepare_leaves_nothing_in_shared_storage(bucket, monkeypatch):
-    monkeypatch.setattr(prepared, "commit_remote", lambda *_: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
+    call = botocore.client.BaseClient._make_api_call
+
+    def refuse_the_manifest(client, operation, arguments):
+        if operation == "PutObject" and arguments["Key"].endswith("/mrgraph.json"):
+            assert bucket.keys()
+            raise botocore.exceptions.ClientError({"Error": {"Code": "AccessDenied"}}, operation)
+        return call(client, operation, arguments)
+
+    monkeypatch.setattr(botocore.client.BaseClient, "_make_api_call", refuse_the_manifest)
+    with pytest.raises(mrgraph.MrgraphError, match=r"mrgraph\.json"):
         mrgraph.prepare(random_edges(50, 200, 0), f"{bucket.address}/graph")
     assert bucket.keys() == []
 

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -28,9 +29,9 @@ from helpers import (
 )
 from mrgraph.cli.main import main
 from mrgraph.formats.options import ReadOptions
-from mrgraph.mapreduce.chain import JobChain
-from mrgraph.route import sizing
+from mrgraph.route import needs, sizing
 from mrgraph.storage.stores import Stores
+from mrgraph.tasks.prepare import parse
 from structure import EDGES, check, every_algorithm, options_of
 
 INLINE = {"runner": "inline"}
@@ -53,19 +54,6 @@ def url_of(folder, edges, name="g.tsv"):
 @pytest.fixture
 def url(tmp_path):
     return url_of(tmp_path, EDGES)
-
-
-@pytest.fixture
-def titles(monkeypatch):
-    """The first word of the name of each job that is run."""
-    seen, run = [], JobChain.run
-
-    def noted(chain, title, *arguments, **more):
-        seen.append(title.partition("-")[0])
-        return run(chain, title, *arguments, **more)
-
-    monkeypatch.setattr(JobChain, "run", noted)
-    return seen
 
 
 @pytest.mark.parametrize("runner", ["inline", "local"])
@@ -91,7 +79,7 @@ def test_the_algorithms_on_structure(name, url):
     check(name, result)
 
 
-def test_components_paths_and_a_users_program(tmp_path, titles, capfd):
+def test_components_paths_and_a_users_program(tmp_path, jobs, capfd):
     edges = random_edges(200, 220, 1, weighted=True)
     url, start = url_of(tmp_path, edges), edges[0][0]
     assert mrgraph.components(url, min_weight=3, **INLINE) == {
@@ -103,26 +91,26 @@ def test_components_paths_and_a_users_program(tmp_path, titles, capfd):
         assert found == nx.shortest_path_length(peer, start, weight=weight)
     counts = mrgraph.run(saved(tmp_path, "own.py", IN_DEGREE), url, iterations=1, **INLINE)
     assert counts == {str(name): degree for name, degree in peer.in_degree}
-    assert titles == ["whole"] * 4
+    assert jobs == ["one task"] * 4
     assert capfd.readouterr() == ("", "my own words\n")
 
 
 @pytest.mark.parametrize("options", [{"partitions": 2}, {"strategy": "packed"}, {"strategy": "naive", "iterations": 1}])
-def test_some_options_keep_the_partitions(options, url, titles):
+def test_some_options_keep_the_partitions(options, url, jobs):
     assert mrgraph.pagerank(url, **INLINE, **options).report["partitions"] > 1
-    assert "whole" not in titles
+    assert "one task" not in jobs
 
 
-def test_compare_keeps_them_too(url, titles):
-    assert main(["compare", url, "--strategies", "packed", "--iterations", "1", "-q"]) == 0
-    assert titles == ["round"]
+def test_compare_keeps_them_too(url, jobs):
+    assert main(["compare", url, "--strategies", "packed", "--iterations", "1"]) == 0
+    assert jobs == ["round 1"]
 
 
-def test_a_run_that_began_in_partitions_is_resumed_there(url, tmp_path, titles):
+def test_a_run_that_began_in_partitions_is_resumed_there(url, tmp_path, jobs):
     unconverged(mrgraph.pagerank, url, strategy="packed", max_rounds=1, work_dir=tmp_path / "work", **INLINE)
-    titles.clear()
+    jobs.clear()
     assert distance(mrgraph.pagerank(url, work_dir=tmp_path / "work", **INLINE), exact_pagerank(EDGES)) < 1e-6
-    assert set(titles) == {"round", "runs"}
+    assert jobs == [*(f"round {number}" for number in range(2, len(jobs) + 1)), "writing the result"]
 
 
 def test_a_cap_on_the_rounds_that_partitions_can_meet_is_met(url, tmp_path):
@@ -142,7 +130,7 @@ def test_a_work_dir_and_parts_and_the_same_command_again(url, tmp_path):
         assert distance(parse_output(part.read_text()), exact_pagerank(EDGES)) < 1e-6
 
 
-def test_what_only_the_driver_has_reaches_the_task(tmp_path, titles, caplog):
+def test_what_only_the_driver_has_reaches_the_task(tmp_path, jobs, caplog):
     caplog.set_level("INFO", "mrgraph")
     edges = [("a b", "é"), ("é", "7"), ("7", "a b"), ("7", "é")]
     url, seeds, lone = url_of(tmp_path, edges), {"a b": 1, "x": 3}, saved(tmp_path, "_lone.txt", "x\n")
@@ -156,10 +144,10 @@ def test_what_only_the_driver_has_reaches_the_task(tmp_path, titles, caplog):
     assert (list(warm), len(warm.report["rounds"])) == (sorted(exact, key=exact.get)[:1:-1], 1)
     names = saved(tmp_path, "names", "1\tone\n2\ttwo\n")
     assert mrgraph.components(url_of(tmp_path, [(1, 2)]), names=names, **INLINE) == {"one": "one", "two": "one"}
-    assert set(titles) == {"whole"}
+    assert set(jobs) == {"one task"}
 
 
-def test_other_kinds_of_input(tmp_path, titles):
+def test_other_kinds_of_input(tmp_path, jobs):
     pd.DataFrame(EDGES, columns=["src", "dst"]).to_parquet(tmp_path / "g.parquet")
     (tmp_path / "parts").mkdir()
     for number in range(3):
@@ -169,13 +157,13 @@ def test_other_kinds_of_input(tmp_path, titles):
     mrgraph.prepare(EDGES, tmp_path / "prepared")
     for name in ("g.parquet", "parts", "parts/*.gz", "g.graphml", "prepared"):
         assert distance(mrgraph.pagerank(f"file://{tmp_path}/{name}", **INLINE), exact_pagerank(EDGES)) < 1e-6
-    assert titles == ["whole"] * 5
+    assert jobs == ["one task"] * 5
     for name, order in (("g.graphml", None), ("parts", "rcm")):  # Tasks cannot make these partitions.
         ranks = mrgraph.pagerank(f"file://{tmp_path}/{name}", partitions=2, order=order, **INLINE)
         assert distance(ranks, exact_pagerank(EDGES)) < 1e-6
 
 
-def test_errors_and_warnings_are_those_of_one_machine(tmp_path, titles):
+def test_errors_and_warnings_are_those_of_one_machine(tmp_path, jobs):
     url = url_of(tmp_path, [(1, 2, 3)] * 100_000 + [(1, 2, "x")])
     with pytest.raises(mrgraph.InputError, match=rf"^{url}, line 100001: the weight 'x' is not a number"):
         mrgraph.pagerank(url, weighted=True, parts=tmp_path / "ranks", **INLINE)
@@ -184,10 +172,10 @@ def test_errors_and_warnings_are_those_of_one_machine(tmp_path, titles):
         mrgraph.bfs(url, 9, **INLINE)
     with pytest.raises(mrgraph.InputError, match=r"own\.py, line 8: NameError"):
         mrgraph.run(saved(tmp_path, "own.py", IN_DEGREE.replace("return combined", "oops")), url, **INLINE)
-    assert len(titles) == 3
+    assert len(jobs) == 3
     with pytest.raises(mrgraph.InputError, match="line 2: the weight 'x'"):
         mrgraph.pagerank(url_of(tmp_path, [(1, 2, 3), (1, 2, "x"), (2, 3, 4)]), weighted=True, **INLINE)
-    assert len(titles) == 3
+    assert len(jobs) == 3
     with pytest.warns(mrgraph.MrgraphWarning, match="--delimiter does not apply") as warned:
         pd.DataFrame(EDGES, columns=["src", "dst"]).to_parquet(tmp_path / "g.parquet")
         mrgraph.cores(f"file://{tmp_path}/g.parquet", delimiter="comma", **INLINE)
@@ -203,14 +191,21 @@ def large(tmp_path_factory):
 
 
 @pytest.mark.parametrize("is_misjudged", [False, True])
-def test_a_graph_that_does_not_fit_goes_on_in_partitions(is_misjudged, large, titles, monkeypatch, caplog):
-    caplog.set_level("INFO", "mrgraph")
-    if is_misjudged:
-        monkeypatch.setattr("mrgraph.route.needs.megabytes_to_hold", lambda *_: 1)
+def test_a_graph_that_does_not_fit_goes_on_in_partitions(is_misjudged, large, jobs, tmp_path, caplog):
+    if is_misjudged:  # Long lines at its head make the file seem to have few edges.
+        long_lines = f"0\t1{' ' * 1000}\n" * 2000
+        large = Path(saved(tmp_path, "g.tsv", long_lines + large.read_text()))
     ranks = mrgraph.pagerank(large.as_uri(), iterations=1, order="input", mrjob_args=SMALL, **INLINE)
     assert distance(ranks, mrgraph.pagerank(large, iterations=1)) < 1e-12
-    assert titles == ["whole"] * is_misjudged + ["parsed", "numbered", "staged", "round", "runs"]
-    assert (ranks.report["jobs"], ranks.report["partitions"] > 10) == (len(titles), True)
+    in_partitions = [
+        "parsing",
+        "numbering the vertices",
+        "building and staging the partitions",
+        "round 1",
+        "writing the result",
+    ]
+    assert jobs == (["one task", *in_partitions] if is_misjudged else in_partitions)
+    assert (ranks.report["jobs"], ranks.report["partitions"] > 10) == (len(jobs), True)
     assert ("does not fit one task after all" in caplog.text) == is_misjudged
 
 
@@ -232,20 +227,20 @@ def test_a_task_that_is_killed_leaves_no_part_of_its_own(url, tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["exit 3", "kill -TERM $$"])
-def test_a_task_that_ends_for_another_reason_than_memory_ends_the_run(ending, url, tmp_path, titles):
+def test_a_task_that_ends_for_another_reason_than_memory_ends_the_run(ending, url, tmp_path, jobs):
     wrapper = python_wrapper(tmp_path, sys.executable, f"grep -q whole- task-config.json && {ending}")
     with pytest.raises(mrgraph.MrgraphError, match="a task failed"):
         mrgraph.pagerank(url, runner="local", mrjob_args=wrapper)
-    assert titles == ["whole"]
+    assert jobs == ["one task"]
 
 
 @pytest.mark.parametrize("kind", ["integers", "text", "table"])
 @pytest.mark.parametrize("least", [None, 2])
 @pytest.mark.parametrize("names_fit", [True, False])
-def test_components_come_from_the_splits_forests(names_fit, least, kind, tmp_path, titles, monkeypatch):
-    monkeypatch.setattr("mrgraph.tasks.prepare.parse.BLOCK_BYTES", 3000)
+def test_components_come_from_the_splits_forests(names_fit, least, kind, tmp_path, jobs, limits):
+    limits(parse, BLOCK_BYTES=3000)
     if not names_fit:
-        monkeypatch.setattr("mrgraph.route.needs.megabytes_to_hold", lambda *_: 10**9)
+        limits(needs, BYTES_BESIDE_TEXT=10**9)
     edges = [*local_edges(6, weighted=True), *((a + 500, b + 500, w) for a, b, w in random_edges(300, 200, 0, True))]
     edges = [(f"v{a}", f"v{b}", weight) for a, b, weight in edges] if kind != "integers" else edges
     url = url_of(tmp_path, edges)
@@ -259,9 +254,9 @@ def test_components_come_from_the_splits_forests(names_fit, least, kind, tmp_pat
     assert parse_output("".join(part.read_text() for part in parts), str) == expected
     both_ways = 2 * len(edges) - sum(a == b for a, b, _ in edges)
     assert [report[name] for name in ("vertices", "edges", "partitions")] == [len(expected), both_ways, len(parts)]
-    assert re.fullmatch(
-        "parsed whole" if names_fit else "parsed numbered staged( round)+ labels parts", " ".join(titles)
-    )
+    in_partitions = "numbering building( round)+ naming writing"
+    first_words = " ".join(job.split()[0] for job in jobs)
+    assert re.fullmatch("parsing one" if names_fit else f"parsing {in_partitions}", first_words)
     state = json.loads((tmp_path / "work/mrgraph-checkpoint.json").read_text())["state"]
     assert state["dropped_edges"] > len(edges) / 2
 

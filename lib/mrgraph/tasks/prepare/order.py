@@ -14,7 +14,9 @@ from mrgraph.graph.scratch import Spool
 from mrgraph.machine import core_count
 
 _BASE_MEGABYTES = 500  # Python and a few batches take this much.
-_BYTES_IN_MEMORY = 48, 18  # A vertex and an edge take this much more, if the lists are not on disk.
+# A vertex and an edge take this much more, if the lists are not on disk.
+_BYTES_A_VERTEX = 48
+_BYTES_AN_EDGE = 18
 
 
 def megabytes_to_order(vertices: int) -> int:
@@ -22,8 +24,8 @@ def megabytes_to_order(vertices: int) -> int:
 
 
 def lists_fit(vertices: int, edges: int, megabytes: int) -> bool:
-    for_a_vertex, for_an_edge = _BYTES_IN_MEMORY
-    return megabytes_to_order(vertices) + (for_a_vertex * vertices + for_an_edge * edges >> 20) <= megabytes
+    for_lists = (_BYTES_A_VERTEX * vertices + _BYTES_AN_EDGE * edges) >> 20
+    return megabytes_to_order(vertices) + for_lists <= megabytes
 
 
 def _cut(graph: GraphLists, ordering: Ordering) -> int:
