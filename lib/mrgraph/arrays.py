@@ -25,7 +25,7 @@ from mrgraph.mapping import mapped, release
 Array = NDArray[Any]
 Arrays = dict[str, Array]
 
-MAGIC = b"MRGARR01"
+MAGIC = b"MRGARR01"  # Such a file has no CRCs.
 SEALED_MAGIC = b"MRGARR02"
 _PAGE = 1 << 16
 _PAGES_AT_ONCE = 256

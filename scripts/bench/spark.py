@@ -82,8 +82,6 @@ def _ours(program: str, graph: Path, *flags: object) -> Iterator[tuple[str, Cost
         f"{PARTITIONS} partitions": (graph.as_uri(), "--parts", in_partitions),
         f"{PARTITIONS} partitions, read by the driver": (graph, "-o", in_partitions),
     }
-    if "--max-rounds" in flags:  # One task would meet that cap, and hand the run on to partitions.
-        del ways["one task"]
     for way, (source, flag, more) in ways.items():
         with tempfile.TemporaryDirectory() as scratch:
             where = "-r", "spark", "--spark-master", MASTER, *more

@@ -40,6 +40,8 @@ from mrgraph.storage.stores import Stores
 from mrgraph.threads import parallel_map
 
 MANIFEST = "mrgraph.json"
+# Version 3 lacks `read_with`, version 2 also the flags for weights, and version 1 also `revision` and all checksums.
+# An update gives an old graph a new manifest and leaves its parts, so each part says itself whether it is sealed.
 VERSION = 4
 _OWN_FILE = re.compile(r"(graph|log)-[0-9a-f]{12}(-\d+)?|\.(mrgraph\.json\.|mrgraph-|graph-|log-)[\w.-]+\.tmp")
 
@@ -76,7 +78,8 @@ class Manifest(Partitioned):
     def read(cls, folder: str, stores: Stores | None = None) -> Manifest:
         try:
             fields = json.loads((stores or Stores())[folder].read(f"{folder}/{MANIFEST}"))
-            if (version := fields["version"]) > VERSION:
+            version = fields["version"]
+            if version > VERSION:
                 raise InputError(
                     f"{folder}: prepared in format {version}, but this mrgraph reads {VERSION}; upgrade it"
                 )
