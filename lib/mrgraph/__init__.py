@@ -7,7 +7,7 @@ from mrgraph import algorithms
 
 if TYPE_CHECKING:
     from mrgraph.api import *  # noqa: F403
-    from mrgraph.errors import InputError, MrgraphError, MrgraphWarning, NotConverged
+    from mrgraph.errors import DryRun, InputError, MrgraphError, MrgraphWarning, NotConverged
     from mrgraph.formats.loaded import LoadedGraph
     from mrgraph.model.program import Program
     from mrgraph.results.result import Result
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "DryRun": "errors",
     "InputError": "errors",
     "LoadedGraph": "formats.loaded",
     "MrgraphError": "errors",
@@ -24,7 +25,7 @@ _HOMES = {
     "Result": "results.result",
     **dict.fromkeys(["load", "pagerank_many", "prepare", "run", "update", *algorithms.NAMES], "api"),
 }
-__all__ = ["InputError", "LoadedGraph", "MrgraphError", "MrgraphWarning", "NotConverged", "Program", "Result"]
+__all__ = ["DryRun", "InputError", "LoadedGraph", "MrgraphError", "MrgraphWarning", "NotConverged", "Program", "Result"]
 __all__ += sorted(name for name, home in _HOMES.items() if home == "api")
 
 

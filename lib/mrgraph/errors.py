@@ -52,7 +52,7 @@ class ReaderGone(BrokenPipeError):
 
 
 class DryRun(Exception):
-    """Ends a run before it starts anything. Its text says what would have been started, or which route."""
+    """It ends a run before it starts anything. Its text says what would have been started, or which route."""
 
 
 @dataclass

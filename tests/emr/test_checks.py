@@ -286,3 +286,11 @@ def test_the_warning_on_kernels_comes_before_the_input_is_read(aws, capsys):
     for arguments, is_warned in ((other, True), ([*other, "--dry-run"], True), ([*other, *own_kernels], False)):
         main(aws.arguments(*arguments))
         assert ("the compiled kernels will not load on this cluster" in capsys.readouterr().err) == is_warned
+
+
+def test_explain_starts_and_writes_nothing(aws, proxy, capsys):
+    keys = aws.bucket.keys()
+    assert main(aws.arguments("--explain")) == 0
+    assert re.search(r"^engine +(one task|jobs)", capsys.readouterr().out, re.MULTILINE)
+    assert "RunJobFlow" not in proxy.operations
+    assert aws.bucket.keys() == keys

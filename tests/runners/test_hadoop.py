@@ -224,7 +224,9 @@ def test_one_task_gets_a_larger_container_up_to_half_a_node(cluster, hadoop, hdf
     monkeypatch.setattr("mrgraph.route.needs.megabytes_to_hold", lambda *_: 3000)
     cluster.run("fs", "-put", write_edges(tmp_path / "g.txt", EDGES), hdfs)
     noting = python_wrapper(tmp_path, cluster.python, f"echo $mapreduce_map_memory_mb >> {tmp_path}/containers")
-    assert distance(mrgraph.pagerank(hdfs, mrjob_args=noting, **hadoop), in_memory()) < 1e-14
+    ranks = mrgraph.pagerank(hdfs, mrjob_args=noting, verify=True, **hadoop)
+    assert distance(ranks, in_memory()) < 1e-14
+    assert ranks.report["route"]["engine"] == "one task"
     assert (tmp_path / "containers").read_text() == "4096\n"
 
 

@@ -68,6 +68,21 @@ def test_a_frame_that_fits_one_task_is_one_job(frame, past_the_driver, spark):
     assert distance(dict(result.to_spark().collect()), exact_pagerank(EDGES, vertices=[99])) < 1e-6
 
 
+@pytest.mark.parametrize(("how", "reader"), [({}, "one task"), (QUICK, "tasks")])
+def test_verify_keeps_the_route_and_checks_the_rows_that_were_copied(how, reader, spark):
+    ends = "cast(id % 7 as long) as src", "cast(reflect('java.lang.Math', 'random') * 7 as long) as dst"
+    other_rows_each_time = spark.range(50).selectExpr(*ends)
+    report = mrgraph.pagerank(other_rows_each_time, iterations=2, verify=True, **how).report
+    assert report["route"]["reader"] == reader
+    assert report["verified"]
+
+
+def test_explain_computes_no_row(frame):
+    failing = frame.selectExpr("src", "cast(raise_error('it was computed') as long) as dst")
+    with pytest.raises(mrgraph.DryRun, match=r"reader +one task"):
+        mrgraph.pagerank(failing, explain=True)
+
+
 def test_a_frame_that_does_not_fit_is_not_copied_again(frame, monkeypatch):
     monkeypatch.setattr(SparkRunner, "most_task_megabytes", lambda _: 10)
     ranks = mrgraph.pagerank(frame, iterations=1, order="input")
