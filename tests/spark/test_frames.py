@@ -70,7 +70,7 @@ def test_a_frame_that_fits_one_task_is_one_job(frame, past_the_driver, spark):
 
 @pytest.mark.parametrize(("how", "reader"), [({}, "one task"), (QUICK, "tasks")])
 def test_verify_keeps_the_route_and_checks_the_rows_that_were_copied(how, reader, spark):
-    ends = "cast(id % 7 as long) as src", "cast(reflect('java.lang.Math', 'random') * 7 as long) as dst"
+    ends = "cast(id % 7 as long) as src", "cast(double(reflect('java.lang.Math', 'random')) * 7 as long) as dst"
     other_rows_each_time = spark.range(50).selectExpr(*ends)
     report = mrgraph.pagerank(other_rows_each_time, iterations=2, verify=True, **how).report
     assert report["route"]["reader"] == reader
