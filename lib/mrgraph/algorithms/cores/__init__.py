@@ -50,18 +50,19 @@ class _Support(NamedTuple):
         return _Support._make(column[chosen] for column in self)
 
     def updated(self, inbox: Mapping[int, bytes]) -> _Support:
-        """A partition's message replaces all that it has sent before."""
+        """Return it with the messages taken in. A partition's message replaces all that it has sent before."""
         kept = self.take(~np.isin(self.senders, list(inbox)))
         return _Support.from_arrays(kept._asdict(), *map(arrays.loads, inbox.values()))
 
 
 class Peeling(Method[Aggregates]):
-    """A round's change is the number of lower estimates that are sent."""
+    """Each round peels every partition again. Its change is the number of lower estimates that are sent."""
 
     view = View(in_blocks=False, mirrors=True, simple=True)
 
     def start(self, part: Partition) -> Outcome:
-        before, mirrors = (np.full(size, _UNKNOWN, np.uint32) for size in (part.size, len(part.neighbourhood.mirrors)))
+        before = np.full(part.size, _UNKNOWN, np.uint32)
+        mirrors = np.full(len(part.neighbourhood.mirrors), _UNKNOWN, np.uint32)
         return _peel(part, before, mirrors, None)
 
     def step(self, part: Partition, superstep: Superstep[Aggregates]) -> Outcome:
@@ -80,9 +81,12 @@ class Peeling(Method[Aggregates]):
 
 
 def _peel(part: Partition, before: Array, mirrors: Array, support: _Support | None) -> Outcome:
-    """Without a `support`, nothing is known yet of the hubs' other neighbours."""
+    """Peel a partition, and send the estimates that have fallen.
+
+    Without a `support`, nothing is known yet of the hubs' other neighbours.
+    """
     near = part.neighbourhood
-    lists = part.neighbourhood.lists
+    lists = near.lists
     estimates = np.concatenate([lists.degrees[: part.size].astype(np.uint32), mirrors])
     if support is None:
         estimates[near.own_hubs] = _UNKNOWN
@@ -107,17 +111,22 @@ def _peel(part: Partition, before: Array, mirrors: Array, support: _Support | No
     if len(near.hubs):
         to_hubs = list(_support_to_send(part, x, before))
         messages = bundled(mirrors=messages, support=to_hubs)
-        change = change + len(to_hubs)
-        state |= support._asdict() if support else {}
+        change += len(to_hubs)
+        if support:
+            state |= support._asdict()
     return Outcome(messages, {"state": state}, {"change": change})
 
 
 def _support_to_send(part: Partition, x: Array, before: Array) -> Iterator[tuple[int, bytes]]:
+    """Yield the support for the hubs of each partition, if one of their neighbours here has a lower estimate."""
     near = part.neighbourhood
     delegated = near.delegated()
-    for owner, edges in delegated.grouped(owners(near.mirror_bounds, delegated.sources - np.uint32(part.size))):
+    owner_of_hub = owners(near.mirror_bounds, delegated.sources - np.uint32(part.size))
+    for owner, edges in delegated.grouped(owner_of_hub):
         if np.any(x[edges.targets] < before[edges.targets]):
-            mirrors, inverted, _ = Edges.of_keys(np.sort(Edges(edges.sources, ~x[edges.targets]).keys()))
+            # With their bits inverted, a hub's estimates sort from the highest down.
+            keys = np.sort(Edges(edges.sources, ~x[edges.targets]).keys())
+            mirrors, inverted, _ = Edges.of_keys(keys)
             place_at_hub = np.arange(edges.size) - np.searchsorted(mirrors, mirrors)
             support = _Support(near.mirrors[mirrors - part.size], ~inverted, np.full_like(mirrors, part.number))
             yield owner, arrays.dumps(support.take(place_at_hub < support.estimates)._asdict())

@@ -80,7 +80,9 @@ class Recurrence:
         newest_share = abs(vector[-1]) / value if value else 0.0
         in_l1 = newest_share * length / abs(best_sum) if length and best_sum else 0.0
         estimate = max(in_l1, newest_share * norm * l2_factor)
-        residual, distance = (in_l1, estimate) if len(vector) == 1 else (self.residual, self.distance)
+        is_first = len(vector) == 1
+        residual = in_l1 if is_first else self.residual
+        distance = estimate if is_first else self.distance
         return Recurrence(
             norms=[*self.norms, norm],
             sums=[*self.sums, total],
@@ -107,7 +109,7 @@ def _top_eigenpair(diagonal: list[float], beside: list[float]) -> tuple[float, l
 
 @dataclass
 class Cycle(Aggregates):
-    """Its totals are those of the cycle's first vector and first product, from which the result is made."""
+    """Where a run stands. Its totals are those of the cycle's first vector and product, which make the result."""
 
     scale: float  # The weights are multiplied by this, so that no product overflows.
     starts: list[Recurrence]
@@ -117,14 +119,17 @@ class Cycle(Aggregates):
     waits: int = 0  # So many cycles have begun with the answer known.
 
     def pair(self, of: Any) -> Array:
+        """Return a function's value for each of the two starts."""
         return np.array([of(start) for start in self.starts])
 
 
 def _along(edges: Edges, pairs: Array, size: int) -> Array:
+    """Return the sums of a pair of vectors along some edges, by target."""
     return np.column_stack([gather.along(_PRODUCT, edges, column.astype(float), size) for column in pairs.T])
 
 
 def _sent(boundary: Boundary, pairs: Array) -> Iterator[tuple[int, bytes]]:
+    """Yield the messages that take a pair of vectors across the boundary."""
     if boundary.outgoing.size:
         yield from boundary.messages(_along(boundary.outgoing.links(), pairs, boundary.outgoing.size), 0)
 
@@ -136,7 +141,7 @@ def _stored(sums: Array, factors: Any, into: Array) -> Totals:
 
 
 class Lanczos(Method[Cycle]):
-    """A round's change is the residual, or within a cycle its estimate, which never counts as below --tol."""
+    """It runs the phases above. A round's change is the residual, or an estimate that never counts as below --tol."""
 
     aggregates_type = Cycle
 
@@ -169,9 +174,8 @@ class Lanczos(Method[Cycle]):
 
     @staticmethod
     def _begin_cycle(part: Partition, first: Array) -> Outcome:
-        return Outcome(
-            _sent(part.boundary.reversed(), first), {"vector-0": {"x": first}}, _stored(first, (1, 1), first)
-        )
+        totals = _stored(first, (1, 1), first)
+        return Outcome(_sent(part.boundary.reversed(), first), {"vector-0": {"x": first}}, totals)
 
     def first_aggregates(self, totals: Sequence[Totals]) -> Cycle:
         heaviest = max(of_part["heaviest"] for of_part in totals)
@@ -186,12 +190,16 @@ class Lanczos(Method[Cycle]):
             return self._begin(part, superstep)
         if cycle.move == "restart":
             return self._restart(part, state, cycle)
+        return self._multiply(part, state, inbox, cycle)
+
+    def _multiply(self, part: Partition, state: State, inbox: Mapping[int, bytes], cycle: Cycle) -> Outcome:
+        """Take one product: by A for the hubs, or forward along the edges, by A', for the next vector."""
         is_forward = cycle.move == "authority"
         index = cycle.index
         boundary = part.boundary if is_forward else part.boundary.reversed()
         newest = state[f"vector-{index}"]["x"]
         inverse_norm = cycle.pair(lambda start: start.inverse_norm(index))
-        is_first = not (is_forward or index)
+        is_first = not is_forward and index == 0
         product = np.empty((part.size, 2), float if is_first else np.float32)
         if is_forward:
             sent = state["hubs"]["x"]
@@ -221,11 +229,13 @@ class Lanczos(Method[Cycle]):
         totals = summed(part.workers.sweep(multiply, part.blocks if is_forward else part.transposed_blocks))
         files = {kind: {"x": product}}
         if is_first:
-            scores = files["scores"] = {"authority": np.maximum(newest[:, 0], 0), "hub": np.maximum(product[:, 0], 0)}
+            scores = {"authority": np.maximum(newest[:, 0], 0), "hub": np.maximum(product[:, 0], 0)}
+            files["scores"] = scores
             totals |= {"authorities": float(scores["authority"].sum()), "hubs": float(scores["hub"].sum())}
         return Outcome(_sent(boundary.reversed(), product), files, totals, boundary.incoming.size)
 
     def _restart(self, part: Partition, state: State, cycle: Cycle) -> Outcome:
+        """Begin a cycle from the best vector in the span of the last one's."""
         first = np.zeros((part.size, 2))
         for index in range(max(len(start.factors) for start in cycle.starts)):
             factors = [start.factors[index] if index < len(start.factors) else 0.0 for start in cycle.starts]
@@ -265,7 +275,7 @@ class Lanczos(Method[Cycle]):
         return not kind.startswith("vector-") or int(kind.removeprefix("vector-")) <= aggregates.index
 
     def result(self, part: Partition, state: State, aggregates: Cycle) -> Sequence[Array]:
-        """Without an edge of any weight, all scores are equal."""
+        """Return the authorities and the hubs. Without an edge of any weight, all scores are equal."""
         if not aggregates.totals.get("hubs"):
             return [np.full(part.size, 1 / self.setting.bounds[-1])] * 2
         scores = state["scores"]

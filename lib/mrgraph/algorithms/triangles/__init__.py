@@ -59,7 +59,8 @@ class _Oriented(NamedTuple):
         degrees = np.concatenate([own_degrees, mirrors_degrees])
         by_id = np.argsort(near.ids(part.first), kind="stable")
         degrees[near.local_hubs] = _HUB_DEGREE
-        order = by_id[np.sort(degrees[by_id].astype(np.int64) << 32 | np.arange(len(by_id))) & 0xFFFFFFFF]
+        degree_and_place = degrees[by_id].astype(np.int64) << 32 | np.arange(len(by_id))
+        order = by_id[np.sort(degree_and_place) & 0xFFFFFFFF]  # That is quicker than a stable argsort.
         rank = inverse(order)
         order = order.astype(np.uint32)
         ranges = ranges_of(near.lists.degrees[order])
@@ -98,7 +99,7 @@ class _Oriented(NamedTuple):
 
 
 class ListExchange(Method[Aggregates]):
-    """A round's change is the number of lists and credits that are still to arrive."""
+    """The rounds that are described above. Their change is the number of lists and credits that are still to arrive."""
 
     view = View(in_blocks=False, mirrors=True, simple=True)
 
@@ -124,7 +125,8 @@ class ListExchange(Method[Aggregates]):
             middles = oriented.simple
             wanted = self._wanted(part, oriented)
             received = len(near.mirrors)
-            files = {"oriented": oriented.arrays(), "wanted": wanted} if len(self.setting.occupied) > 1 else {}
+            if len(self.setting.occupied) > 1:
+                files = {"oriented": oriented.arrays(), "wanted": wanted}
         else:
             oriented = _Oriented.from_arrays(state["oriented"])
             wanted = state["wanted"]
@@ -135,16 +137,17 @@ class ListExchange(Method[Aggregates]):
             received = len(middles.ways) + int(np.count_nonzero(earned[:, 0]))
         credits = oriented.credits(part, middles)
         totals += credits[: part.size]
-        lists = _lists_to_send(part, oriented, Edges.from_arrays(wanted).take(wanted["round"] == number))
+        mirrors_credits = credits[part.size :]
+        wanted_now = Edges.from_arrays(wanted).take(wanted["round"] == number)
         messages = bundled(
-            lists=lists, credits=near.to_owners(credits[part.size :], 0), degrees=near.to_owners(delegated, 0)
+            lists=_lists_to_send(part, oriented, wanted_now),
+            credits=near.to_owners(mirrors_credits, 0),
+            degrees=near.to_owners(delegated, 0),
         )
-        left = sum(
-            int(np.count_nonzero(sent)) for sent in (wanted["round"] >= number, credits[part.size :, 0], delegated)
-        )
-        return Outcome(
-            messages, {"state": {"degrees": degrees, "credits": totals}, **files}, {"change": left}, received
-        )
+        lists_left = np.count_nonzero(wanted["round"] >= number)
+        left = int(lists_left + np.count_nonzero(mirrors_credits[:, 0]) + np.count_nonzero(delegated))
+        own_state = {"degrees": degrees, "credits": totals}
+        return Outcome(messages, {"state": own_state, **files}, {"change": left}, received)
 
     def _wanted(self, part: Partition, oriented: _Oriented) -> Arrays:
         """Return pairs of a partition and a vertex whose list it needs, each with the round in which to send it."""
@@ -158,7 +161,8 @@ class ListExchange(Method[Aggregates]):
         pairs = pairs.take(lists.degrees[pairs.targets] > 0)
         starts = offsets_of(lists.degrees[pairs.targets])[:-1]
         for_same_peer = starts - starts[np.searchsorted(pairs.sources, pairs.sources)]
-        return {**pairs.arrays(), "round": 1 + for_same_peer // max(MAX_ENTRIES // len(self.setting.occupied), 1)}
+        entries_a_round = max(MAX_ENTRIES // len(self.setting.occupied), 1)
+        return {**pairs.arrays(), "round": 1 + for_same_peer // entries_a_round}
 
     def result(self, part: Partition, state: State, aggregates: Aggregates) -> Sequence[Array]:
         degrees = state["state"]["degrees"].astype(float)
@@ -172,7 +176,10 @@ def _clustering(joined: Array, degrees: Array) -> Array:
 
 
 def _lists_to_send(part: Partition, oriented: _Oriented, wanted: Edges) -> Iterator[tuple[int, bytes]]:
-    """A partition is not sent the entries for its own vertices, which it has itself, unless they are delegated."""
+    """Yield each partition with the lists that it needs.
+
+    A partition is not sent the entries for its own vertices, which it has itself, unless they are delegated.
+    """
     if not wanted.size:
         return
     ids = part.neighbourhood.ids(part.first)[inverse(oriented.rank)]
@@ -206,9 +213,9 @@ def _received_lists(part: Partition, oriented: _Oriented, inbox: Mapping[int, by
     for message in map(arrays.loads, inbox.values()):
         sources = np.repeat(rank[np.searchsorted(ids, message["vertices"])], message["degrees"])
         places = np.searchsorted(ids[:-1], message["targets"])
-        pieces.append(
-            Edges(sources, rank[places], message["ways"].astype(float)).take(ids[places] == message["targets"])
-        )
+        is_known_here = ids[places] == message["targets"]
+        entries = Edges(sources, rank[places], message["ways"].astype(float))
+        pieces.append(entries.take(is_known_here))
     offsets, targets, ways = Adjacency.of(pieces, len(ids))
     return SimpleLists(Adjacency(offsets, targets, None), np.array([] if ways is None else ways, np.uint8))
 
@@ -244,9 +251,11 @@ class Triangles(Algorithm):
         degrees = np.bincount(np.concatenate(pairs[:2]), minlength=whole.size)
         rank = inverse(np.argsort(degrees, kind="stable"))
         ends = pairs.renamed(rank)[:2]
-        triangles, edges = _by_wedges(Edges(np.minimum(*ends), np.maximum(*ends), pairs.weights).merged(), whole.size)
+        upward = Edges(np.minimum(*ends), np.maximum(*ends), pairs.weights).merged()
+        triangles, edges = _by_wedges(upward, whole.size)
         checks.refuse(whole, columns[0] != triangles[rank], "is not its number of triangles")
-        clustering = _clustering((edges if self.counts_directions else 2 * triangles)[rank], degrees)
+        joined = edges if self.counts_directions else 2 * triangles
+        clustering = _clustering(joined[rank], degrees)
         checks.refuse(whole, columns[1] != clustering, "is not its clustering coefficient")
         return f"a search for the edge that closes each wedge finds the same {triangles.sum() / 3:,.0f} triangles"
 
@@ -262,7 +271,8 @@ def _by_wedges(edges: Edges, size: int) -> Array:
         second = spans(np.arange(some.start, some.stop) + 1, later[some])
         sought = Edges(edges.targets[first], edges.targets[second]).keys()
         third = np.searchsorted(keys[:-1], sought)
-        first, second, third = (sides[keys[third] == sought] for sides in (first, second, third))
+        is_closed = keys[third] == sought
+        first, second, third = (sides[is_closed] for sides in (first, second, third))
         for corner, opposite in (
             (edges.sources[first], third),
             (edges.targets[first], second),
