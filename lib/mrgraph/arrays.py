@@ -151,7 +151,7 @@ def _check_pages(address: str, data: memoryview, crcs: Array) -> None:
 
 
 def loads(data: bytes | memoryview, address: str = "") -> Arrays:
-    """A sealed file needs its address, and is checked."""
+    """Return the arrays in a file's bytes. A sealed file needs its address, and is checked."""
     header = _header(data)
     if header.end > len(data):
         raise ValueError("the file is cut short")

@@ -60,7 +60,7 @@ def total_memory() -> int:
 
 
 def free_memory() -> int:
-    """If the system does not say, it is most of all memory."""
+    """Return the bytes that this process can still take. If the system does not say, it is most of all memory."""
     available = re.search(r"MemAvailable: +(\d+) kB", _text_of("/proc/meminfo"))
     free = 1024 * int(available[1]) if available else total_memory() * 3 // 4
     return max(min([free, *(limit - taken for limit, taken in _memory_of_groups())]), 0)

@@ -25,7 +25,7 @@ def descriptor_of(path: str) -> int | None:
 
 
 def may_reach_a_screen(descriptor: int) -> bool:
-    """A pipe may well end in a pager, or in `head`."""
+    """Tell whether what is written there may be shown. A pipe may well end in a pager, or in `head`."""
     try:
         return os.isatty(descriptor) or stat.S_ISFIFO(os.fstat(descriptor).st_mode)
     except OSError:
@@ -53,7 +53,7 @@ def fill_closed_streams() -> None:
 
 
 def write_to_stderr(text: str, stream: TextIO | None = None) -> None:
-    """The work goes on if nobody reads it any more."""
+    """Write to standard error. The work goes on if nobody reads it any more."""
     if stream := stream or sys.stderr:
         try:
             stream.write(text)

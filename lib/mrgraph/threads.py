@@ -29,7 +29,10 @@ def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item], thr
 
 
 def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
-    """The next item is made on another thread while the caller works on this one. None of them may be None."""
+    """Yield the items, one ahead.
+
+    The next item is made on another thread while the caller works on this one. None of them may be None.
+    """
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, items, None)
         while (item := coming.result()) is not None:

@@ -57,7 +57,7 @@ def guarded(action: Callable[[], int]) -> int:
 
 
 def _drop_unwritable_output() -> None:
-    """Python would try to flush it again at exit, and complain."""
+    """Discard output that cannot be written. Python would try to flush it again at exit, and complain."""
     try:
         if sys.stdout:
             sys.stdout.flush()

@@ -131,6 +131,7 @@ class OneTask(MapOperator[Attempt]):
         assert buffer.budget
         buffer.budget = replace(buffer.budget, gives_up=True)
 
+        # The graph is passed on under no name, so that what the algorithm is not to see can be freed.
         held = HeldGraph(
             self._loaded(task, paths, given, buffer, buffer.budget), False, problem, self.route, warm_start
         )

@@ -57,7 +57,10 @@ _BY_TEXT: list[Format] = [
 
 
 def format_of(head: Head) -> Format:
-    """Under --format only its own entries are tried, and the last of them is taken in any case."""
+    """Return the format that a file's head shows.
+
+    Under --format only its own entries are tried, and the last of them is taken in any case.
+    """
     flag = head.options.format
     *tried, last = [entry for entry in (*_TABLE_FILES, *_BY_TEXT) if not flag or flag in entry.flags]
     return next((entry for entry in (*_BY_BYTES, *tried) if entry.matches(head)), last)

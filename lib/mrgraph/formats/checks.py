@@ -70,7 +70,7 @@ class DeclaredSizes:
         self._asymmetry = 0
 
     def add(self, piece: Piece) -> None:
-        """An undirected edge that is listed at both of its ends is left at one."""
+        """Take in a piece of the file. An undirected edge that is listed at both of its ends is left at one."""
         edges = piece.edges
         size = self._declared.vertices
         outside = np.flatnonzero(np.maximum(edges.sources - np.uint32(1), edges.targets - np.uint32(1)) >= size)

@@ -47,7 +47,7 @@ def whole_utf8(blocks: Iterable[bytes], encoding: str | None) -> bytes:
 
 
 def whole_text(data: bytes, encoding: str | None) -> str:
-    """A document may be one line of any length."""
+    """Decode all of a document. A document may be one line of any length."""
     decoder = Decoder(encoding)
     return decoder.as_utf8(b"".join(decoder.narrowed([data]))).decode()
 

@@ -99,7 +99,10 @@ def check_has_no_result(files: Sequence[str], storage: Storage) -> None:
 
 
 def _is_a_result(head: str) -> bool:
-    """A result has each name once, and beside it a number in our form, a label that labels itself, or a count."""
+    """Tell whether a file looks like a result of ours.
+
+    A result has each name once, and beside it a number in our form, a label that labels itself, or a count.
+    """
     lines = head.split("\n")[:-1]
     if lines and _OUR_HEADER.match(lines[0]):
         return True

@@ -27,7 +27,7 @@ def unpacked(codec: str, stream: IO[bytes]) -> IO[bytes]:
 
 
 def _inflated(stream: IO[bytes]) -> Iterator[bytes]:
-    """Files that were joined end to end are several zlib streams."""
+    """Yield the contents of a .deflate file. Files that were joined end to end are several zlib streams."""
     data = b""
     while data := data or stream.read(_READ_BYTES):
         inflater = zlib.decompressobj()
@@ -45,7 +45,10 @@ def _inflated(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def _blocks(stream: IO[bytes], unpack: Callable[[bytes, int], bytes]) -> Iterator[bytes]:
-    """A block is its uncompressed size, and then chunks that each follow their compressed size, in big-endian."""
+    """Yield the contents of a file in Hadoop's blocks.
+
+    A block is its uncompressed size, and then chunks that each follow their compressed size, in big-endian.
+    """
 
     def exactly(size: int, start: bytes = b"") -> bytes:
         if size > _MOST_BLOCK_BYTES:

@@ -286,7 +286,10 @@ class ReadOptions:
                 warn("--%s does not apply to %s, and has no effect", name, source)
 
     def refuse(self, names: Iterable[str], source: str) -> None:
-        """An option that a source cannot honour is an error, since dropping it would give another graph."""
+        """Refuse any of these options that was given.
+
+        An option that a source cannot honour is an error, since dropping it would give another graph.
+        """
         for name in names:
             if getattr(self, name) is not None:
                 raise InputError(f"--{name} does not apply to {source}")

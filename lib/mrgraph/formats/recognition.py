@@ -30,7 +30,10 @@ _PLAIN_SUFFIXES = ("", ".txt", ".tsv", ".csv", ".el", ".edges")
 
 
 def _is_plainly_pairs(head: Head) -> bool:
-    """No other format's test would pass, so those need not be imported. That is much of a small graph's time."""
+    """Tell whether a file's head holds nothing but plain pairs.
+
+    No other format's test would pass, so those need not be imported. That is much of a small graph's time.
+    """
     if head.suffix not in _PLAIN_SUFFIXES or head.place.has_siblings or head.options.format:
         return False
     start = head.text[: head.text.find(b"\n", 4096) + 1 or None]

@@ -160,7 +160,7 @@ def at_path(value: Any, path: Path) -> Any:
 
 
 def items_of(listed: Any) -> list[Any]:
-    """A mapping's are its pairs of a target and a weight."""
+    """Return the items of a list of targets. A mapping's are its pairs of a target and a weight."""
     return list(listed.items() if isinstance(listed, dict) else listed or ())
 
 

@@ -255,7 +255,7 @@ def _split(lines: list[tuple[int, bytes]], syntax: Syntax) -> Iterator[tuple[int
 
 
 def _of_rows(rows: Iterable[tuple[int, list[bytes]]], has_titles: bool = False) -> Reading:
-    """Every row has a weight, or none has."""
+    """Return the names and the weights in some rows. Every row has a weight, or none has."""
     names = list[bytes]()
     values = list[float]()
     optional = list[bool]()

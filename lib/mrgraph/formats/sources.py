@@ -81,7 +81,10 @@ class Listing(NamedTuple):
 
 
 def listing(address: str, stores: Stores, logs: table_logs.Logs) -> Listing:
-    """A file or folder is taken by its own name, even if that looks like a pattern."""
+    """Return the files that one input stands for.
+
+    A file or folder is taken by its own name, even if that looks like a pattern.
+    """
     if address == "-":
         return Listing([address], [address])
     address = address if is_remote(address) else os.path.normpath(address)
@@ -121,7 +124,10 @@ def _below(folder: str, file: str) -> str:
 
 
 def listings(inputs: Sequence[str], stores: Stores) -> list[Listing]:
-    """What a job leaves beside its output is skipped even if it is named, as by a pattern that the shell expanded."""
+    """Return the files that each input stands for.
+
+    What a job leaves beside its output is skipped even if it is named, as by a pattern that the shell expanded.
+    """
     has_data = not all(map(folders.LEFT_BY_JOBS.search, inputs))
 
     logs = table_logs.Logs()

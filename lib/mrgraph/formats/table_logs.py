@@ -106,7 +106,7 @@ def _folders_above(root: str, files: list[str]) -> Iterator[str]:
 
 
 def _table_at(folder: str, files: list[str], storage: Storage) -> _Table | None:
-    """`folder` is empty or ends in a slash."""
+    """Return the table whose log is in a folder, if there is one. `folder` is empty or ends in a slash."""
     delta_log, stream_log = (
         [file for file in files if file.startswith(f"{folder}{log}/")] for log in (_DELTA, _STREAM)
     )
@@ -122,7 +122,10 @@ def _table_at(folder: str, files: list[str], storage: Storage) -> _Table | None:
 
 
 def _of_a_stream(log: list[str], storage: Storage) -> _Table | None:
-    """Spark lists each batch's files after a line with the log's version. A .compact file has all before it too."""
+    """Return the table that a Spark stream's log describes.
+
+    Spark lists each batch's files after a line with the log's version. A .compact file has all before it too.
+    """
     from urllib.parse import unquote
 
     batches = {int(found[1]): file for file in log if (found := re.fullmatch(r"(\d+)(\.compact)?", base_name(file)))}

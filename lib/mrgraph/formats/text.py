@@ -47,7 +47,7 @@ class TextParser:
     tables: NameTables = field(default_factory=NameTables)
 
     def parse(self, chunks: Iterable[bytes], form: Form) -> Iterator[Piece]:
-        """A BadLine's index counts from the start of the chunks."""
+        """Yield the edges in each chunk of lines. A BadLine's index counts from the start of the chunks."""
         lines = 0
         for outcome in parallel_map(
             lambda chunk: self._outcome(chunk, form), errors_in_turn(chunks), self.tables.threads
@@ -126,7 +126,10 @@ def _columns(
 
 
 def _named(piece: Piece, naming: Naming, chunk: bytes, syntax: Syntax, table: loops.NameTable) -> Piece:
-    """The parser gives two columns at a time, so a name of several takes it further passes."""
+    """Return a piece under the names that a naming gives its rows.
+
+    The parser gives two columns at a time, so a name of several takes it further passes.
+    """
     cells = {syntax.source: piece.edges.sources, syntax.target: piece.edges.targets}
     others = [column for column in naming.columns if column not in cells]
     for one, other in zip(others[::2], [*others[1::2], *others[-1:]], strict=False):
@@ -166,7 +169,10 @@ def _line_of(edge: int, chunk: bytes, syntax: Syntax) -> int:
 
 
 def _undirected_rows(chunk: bytes, syntax: Syntax, column: int) -> Array:
-    """The column is parsed as if it held names. That fails if a cell is empty, and then each line is looked at."""
+    """Tell of each row whether its column of directions calls it undirected.
+
+    The column is parsed as if it held names. That fails if a cell is empty, and then each line is looked at.
+    """
     words = loops.NameTable()
     as_names = replace(syntax, source=column, target=column, weight=-1, min_cells=1)
     if (parsed := loops.parse(chunk, as_names, words)) is not None:
@@ -179,7 +185,10 @@ def _undirected_rows(chunk: bytes, syntax: Syntax, column: int) -> Array:
 
 
 def errors_in_turn(chunks: Iterable[bytes]) -> Iterator[bytes | BadLine]:
-    """An error takes its turn behind the chunks before it, whose lines are not counted yet."""
+    """Yield the chunks, and then any error in reading them.
+
+    An error takes its turn behind the chunks before it, whose lines are not counted yet.
+    """
     try:
         yield from chunks
     except BadLine as error:

@@ -76,7 +76,10 @@ def _check_no_name_is_cut(rows: list[list[str]], lines: list[int], known: KnownE
 
 
 def _syntax_of(head: Head) -> Syntax:
-    """The edges' layout gives the delimiter to fall back on and the comments: a lone name may hold spaces or commas."""
+    """Return how to split the lines of a list of vertices.
+
+    The edges' layout gives the delimiter to fall back on and the comments: a lone name may hold spaces or commas.
+    """
     of_edges = head.place.earlier
     options = head.options
     syntax = of_edges.form.syntax if of_edges and not of_edges.form.rewrite else Syntax("\t")

@@ -108,7 +108,9 @@ def _in_block(block: Block, start: int, source: int, target: int) -> list[Copy]:
 
 
 def _removals(stored: _Stored, change: Graph) -> tuple[list[int], list[tuple[str, str]]]:
-    """Each line takes one copy of its edge: one of its weight, or else the lightest.
+    """Return the positions of the edges to remove, and the edges that are not there.
+
+    Each line takes one copy of its edge: one of its weight, or else the lightest.
 
     The choice does not depend on where the copies lie, so both directions of an undirected edge lose the same one.
     """

@@ -60,7 +60,10 @@ class EdgeCounts:
 
 
 def edge_counts(blocks: Sequence[Block], bounds: Array, partition: int) -> EdgeCounts:
-    """The edges from one other partition are in memory at a time."""
+    """Count a partition's near and cut edges, and its boundary values.
+
+    The edges from one other partition are in memory at a time.
+    """
     starts = np.array([np.searchsorted(block.far_sources, bounds.astype(np.uint32)) for block in blocks])
     starts[:, -1] = [len(block.far_sources) for block in blocks]
     counts = EdgeCounts(sum(block.edge_count for block in blocks), sum(len(block.near_sources) for block in blocks))

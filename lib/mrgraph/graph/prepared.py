@@ -168,7 +168,7 @@ def save_file(path: Path, contents: Mapping[str, arrays.Array | arrays.InPieces]
 
 
 def save(graph: Graph, folder: Path) -> Manifest:
-    """The caller holds the folder's lock."""
+    """Write a graph into a local folder. The caller holds the folder's lock."""
     manifest = Manifest.describing(graph)
     with removed_on_failure(manifest, str(folder), Stores()):
         for partition in manifest.occupied:

@@ -111,7 +111,10 @@ def _mark_ends(block: Block, alive: Array) -> None:
 
 
 def _without_vertices(block: Block, alive: Array, ids: Array) -> Block:
-    """They have no edges. The others keep their order, so the block stays sorted."""
+    """Return a block without the vertices that are gone.
+
+    They have no edges. The others keep their order, so the block stays sorted.
+    """
     kept = alive[block.rows]
     first = int(ids[block.first])
     block = block._replace(far_sources=ids[block.far_sources])
@@ -125,7 +128,10 @@ def _without_vertices(block: Block, alive: Array, ids: Array) -> Block:
 
 
 def _name_rank(old: Graph, names: Names, alive: Array) -> Array:
-    """The new names are merged into the old order, unless they change whether all names are integers."""
+    """Return each vertex's place in name order after the updates.
+
+    The new names are merged into the old order, unless they change whether all names are integers.
+    """
     integers = names.all_integers()
     if integers != old.names.all_integers():
         order = name_order(names)

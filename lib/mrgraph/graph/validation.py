@@ -83,7 +83,7 @@ def check_permutation(name_rank: Array) -> None:
 
 
 def _check_table(file: Stored, first: int, last: int) -> None:
-    """The blocks cover the partition, one after another."""
+    """Check a part's table of blocks. The blocks cover the partition, one after another."""
     table = file["blocks"]
     require(table.dtype == np.int64 and table.shape[1:] == (5,) and len(table) and table.min() >= 0)
     firsts = table[:, 0].tolist()

@@ -154,7 +154,10 @@ class BalancedWorkers(Workers):
         return [outcomes[block.first] for block in blocks]
 
     def _migrate(self, blocks: Sequence[Block], shares: list[list[Block]], queues: dict[int, deque[Block]]) -> None:
-        """Blocks that are still waiting move for this sweep, and stay moved for the next."""
+        """Move blocks from slow threads to fast ones.
+
+        Blocks that are still waiting move for this sweep, and stay moved for the next.
+        """
         numbers = {block.first: number for number, block in enumerate(blocks)}
         waiting = {worker: [numbers[block.first] for block in queue] for worker, queue in queues.items()}
         load = {worker: sum(block.cost for block in shares[worker]) for worker in queues}

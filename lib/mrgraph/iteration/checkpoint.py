@@ -120,7 +120,10 @@ class WorkDir:
 
     @contextlib.contextmanager
     def _among_threads(self) -> Iterator[None]:
-        """A POSIX lock belongs to the whole process, and any of its threads would release it by closing the file."""
+        """Keep this process's other threads out.
+
+        A POSIX lock belongs to the whole process, and any of its threads would release it by closing the file.
+        """
         place = self.address if is_remote(self.address) else os.path.realpath(self.address)
         with _CLAIMING:
             if place in _CLAIMED:
@@ -133,7 +136,10 @@ class WorkDir:
 
     @contextlib.contextmanager
     def _among_processes(self) -> Iterator[None]:
-        """A POSIX lock, unlike flock, does not pass to processes that the user's program forks."""
+        """Keep other processes out.
+
+        A POSIX lock, unlike flock, does not pass to processes that the user's program forks.
+        """
         with open(os.path.join(self.address, "mrgraph.lock"), "a") as lock:
             try:
                 fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

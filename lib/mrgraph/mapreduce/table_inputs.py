@@ -41,7 +41,10 @@ class TableInputs:
         self._choices: dict[str, Choice] = {}
 
     def add(self, file: TableInput) -> None:
-        """The first table settles the choice of columns for all, so it is looked at before any other."""
+        """Add a table to the input.
+
+        The first table settles the choice of columns for all, so it is looked at before any other.
+        """
         if not self.files:
             self._footer(file)
         self.files.append(file)

@@ -143,7 +143,10 @@ class WholeGraph(Partition):
 
     @cached_property
     def out_lists(self) -> list[Adjacency]:
-        """Two sets are built side by side: the two directions, or else two halves of the edges."""
+        """Return the lists of out-edges.
+
+        Two sets are built side by side: the two directions, or else two halves of the edges.
+        """
         threads = self.workers.threads
         chunks = [*parallel_map(Block.edges, self.graph.blocks, threads), *self.graph.pending]
         halves = [chunks, [chunk.reversed() for chunk in chunks]] if self._both_ways else [chunks[::2], chunks[1::2]]

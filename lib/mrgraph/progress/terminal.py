@@ -42,7 +42,10 @@ def _rows(step: Step) -> Iterator[_Row]:
 
 
 def _line(row: _Row, console: Console) -> Text:
-    """Where it is narrow, the bar gives way first, and then the title. Text takes no name for markup."""
+    """Draw one row of the display.
+
+    Where it is narrow, the bar gives way first, and then the title. Text takes no name for markup.
+    """
     figures = Text.assemble(f" {row.detail}" if row.detail else "", (f" {row.elapsed}", "dim"))
     space = console.width - figures.cell_len
     title = Text(_shortened(row.title, max(space, _LEAST_TITLE_WIDTH)), "bold")

@@ -214,7 +214,7 @@ def integer_type(chunks: Callable[[], Iterable[Rows]]) -> str | None:
 
 
 def arrow_table(rows: Rows, name_type: str | None = None) -> Any:
-    """Names are text, unless they are given a type."""
+    """Return rows as an Arrow table. Names are text, unless they are given a type."""
 
     def column(title: str, cells: Cells) -> Any:
         if not isinstance(cells, Names):

@@ -59,7 +59,7 @@ def _files_of(inputs: Iterable[str], stores: Stores) -> Iterator[str]:
 
 
 def would_replace(path: str) -> bool:
-    """A stream or a device is written to, and loses nothing."""
+    """Tell whether writing there would replace a file. A stream or a device is written to, and loses nothing."""
     if is_stdout(path) or descriptor_of(path) is not None:
         return False
     return is_remote(path) or not os.path.exists(path) or stat.S_ISREG(os.stat(path).st_mode)

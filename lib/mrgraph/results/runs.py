@@ -24,7 +24,10 @@ def chunk_rows(runs: int) -> int:
 
 
 def encoded_run(chunks: Iterable[Rows]) -> Iterator[bytes]:
-    """Names go as their text, which is the only kind of column that has bytes."""
+    """Yield the bytes of a file that holds these rows.
+
+    Names go as their text, which is the only kind of column that has bytes.
+    """
     for rows in chunks:
         data = arrays.dumps({title: c.text if isinstance(c, Names) else c for title, c in rows.items()})
         yield len(data).to_bytes(_LENGTH_BYTES) + data
@@ -76,7 +79,10 @@ class _Run:
 
 
 def _in_order(runs: list[_Run]) -> Iterator[Rows]:
-    """No row that is still to be read comes before the least of the last rows that are held."""
+    """Yield the rows of several runs in order.
+
+    No row that is still to be read comes before the least of the last rows that are held.
+    """
     while runs := [run for run in runs if len(run.keys)]:
         limit = np.sort([run.keys[-1] for run in runs])[0]
         counts = ((run, int(np.searchsorted(run.keys, limit, "right"))) for run in runs)

@@ -114,6 +114,7 @@ def choose_for_loading(source: Source, options: RunOptions) -> Route:
 
 
 def why_driver_reads(source: Source, problem: Problem) -> str:
+    """Return why the driver must read the input, or "" if tasks can. The other `why` functions answer likewise."""
     options = problem.options
     if options.in_memory:
         return _IN_MEMORY

@@ -18,7 +18,10 @@ class ClientLog(NamedTuple):
 
     @property
     def job_has_failed(self) -> bool:
-        """A client that cannot reach a history server may fail after its job has succeeded."""
+        """Tell whether the job itself has failed.
+
+        A client that cannot reach a history server may fail after its job has succeeded.
+        """
         return self.has_failed and not re.search(r"Job job_\w+ completed successfully", self.text)
 
     @property

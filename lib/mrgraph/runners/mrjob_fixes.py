@@ -17,7 +17,7 @@ from mrgraph.tasks.mrjob_base import MRJob, mrjob
 
 
 def literal(path: str) -> str:
-    """The local runners take every input path as a pattern."""
+    """Escape a path. The local runners take every input path as a pattern."""
     return glob.escape(path)
 
 
@@ -67,7 +67,10 @@ def shuffle_in_blocks(runner: Any, shuffle: LocalShuffle) -> None:
 
 
 def start_tasks_from_threads(runner: Any) -> None:
-    """mrjob starts each task's process from a pool of processes. Without fork, those would import the user's script."""
+    """Have a local runner start its tasks from threads.
+
+    mrjob starts each task's process from a pool of processes. Without fork, those would import the user's script.
+    """
     running = set[subprocess.Popen[bytes]]()
     starting = threading.Lock()
     is_over = threading.Event()

@@ -47,14 +47,20 @@ class MrjobRunner(Runner):
 
     @cached_property
     def task_megabytes(self) -> int:
-        """It follows from the containers' size. The local runners honour that too, so that a job can be tried there."""
+        """Return the memory that a task's Python has.
+
+        It follows from the containers' size. The local runners honour that too, so that a job can be tried there.
+        """
         jobconf = jobconf_in(self.options.where, self.runner_args)
         sizes = (jobconf.get(f"mapreduce.{kind}.memory.mb", "") for kind in ("map", "reduce"))
         beside_jvm = (int(size) - JVM_MEGABYTES for size in sizes if size.isdecimal())
         return max(min(beside_jvm, default=FULL_TASK_MEGABYTES), _LEAST_TASK_MEGABYTES)
 
     def most_task_megabytes(self) -> int:
-        """Containers that were made smaller than the default are taken for a limit."""
+        """Return the most that a job of one task should ask for.
+
+        Containers that were made smaller than the default are taken for a limit.
+        """
         usual = self.task_megabytes
         return usual if usual < FULL_TASK_MEGABYTES else max(usual, self._largest_container() - JVM_MEGABYTES)
 
@@ -63,7 +69,7 @@ class MrjobRunner(Runner):
         return 0
 
     def mrjob_runner(self, kind: str, arguments: list[str]) -> Any:
-        """`arguments` come after the user's own, and so take precedence."""
+        """Return mrjob's runner for a kind of job. `arguments` come after the user's own, and so take precedence."""
         common = ["-r", self.options.where, f"--local-tmp-dir={self.scratch}", *self.runner_args]
         with self._as_bad_options():
             return job_class(kind)(
@@ -111,7 +117,10 @@ def jobconf_in(runner: str, arguments: list[str]) -> dict[str, str]:
 
 
 def check_honoured(runner: str, given: dict[str, Given], known: set[str]) -> None:
-    """On EMR an option that has no effect is refused, since it may have been meant to limit the bill."""
+    """Object to the options that would have no effect.
+
+    On EMR an option that has no effect is refused, since it may have been meant to limit the bill.
+    """
     for name, option in given.items():
         reason = _NEVER_USED.get(name) or (None if name in known else f"it is not an option of -r {runner}")
         if runner == "emr" and name == "hadoop_streaming_jar":

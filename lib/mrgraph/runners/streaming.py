@@ -26,7 +26,10 @@ _ATTEMPTS_IF_LARGE = 2
 
 
 def job_title(run: str, job: str = "") -> str:
-    """`hadoop job -list` shows the first 20 characters, by which a later driver knows the jobs of its run."""
+    """Return the name that Hadoop shows for a job.
+
+    `hadoop job -list` shows the first 20 characters, by which a later driver knows the jobs of its run.
+    """
     return f"mrgraph-{run} {job}".strip()
 
 
@@ -70,7 +73,10 @@ class StreamingRunner(MrjobRunner):
         return folder
 
     def _address_of(self, job: Job, path: str) -> str:
-        """A local file is uploaded once for all jobs of a run, and each node then fetches and unpacks it once."""
+        """Return where the nodes find a job's file.
+
+        A local file is uploaded once for all jobs of a run, and each node then fetches and unpacks it once.
+        """
         if is_remote(path):
             return path
         with open(path, "rb") as file:

@@ -11,7 +11,10 @@ _WITH_BUCKETS = re.compile(r"(s3[an]?|gs|abfss?):")
 
 
 def _root_of(address: str) -> str:
-    """Hadoop and Spark also spell a URL with one slash. A folder here may have a name that ends in a colon, though."""
+    """Return an address's scheme and host.
+
+    Hadoop and Spark also spell a URL with one slash. A folder here may have a name that ends in a colon, though.
+    """
     if not (root := _ROOT.match(address)):
         return ""
     is_folder = not root[2] and root[1] not in _HADOOPS and posixpath.isdir(root[1])

@@ -123,7 +123,7 @@ class ArrowStorage(Storage):
             file.close()
 
     def make_folder(self, address: str) -> None:
-        """An object store needs none."""
+        """Make a folder. An object store needs none."""
 
     def remove(self, addresses: Sequence[str]) -> None:
         def delete(address: str) -> None:
@@ -137,7 +137,10 @@ class ArrowStorage(Storage):
         list(self.for_each(delete, addresses))
 
     def check_writable(self, folder: str) -> None:
-        """These clients cannot ask, so this writes a file and removes it. That leaves an empty folder's marker."""
+        """Check that a folder can be written.
+
+        These clients cannot ask, so this writes a file and removes it. That leaves an empty folder's marker.
+        """
         probe = joined(folder, f"_mrgraph-probe-{uuid.uuid4().hex[:8]}")
         self.write_bytes(probe, b"")
         with contextlib.suppress(MrgraphError):

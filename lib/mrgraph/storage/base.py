@@ -50,7 +50,7 @@ class Storage(ABC):
 
     @abstractmethod
     def write(self, address: str, source: IO[bytes]) -> None:
-        """The file appears whole or not at all."""
+        """Write a file. The file appears whole or not at all."""
 
     @abstractmethod
     def make_folder(self, address: str) -> None: ...

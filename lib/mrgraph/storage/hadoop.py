@@ -73,7 +73,10 @@ class OwnServer:
 
 
 def _see_out(process: subprocess.Popen[bytes]) -> None:
-    """Some installations log to standard output, which would block once its pipe was full."""
+    """Read a process's output to its end.
+
+    Some installations log to standard output, which would block once its pipe was full.
+    """
     assert process.stdout
     with process.stdout:
         while os.read(process.stdout.fileno(), 1 << 16):

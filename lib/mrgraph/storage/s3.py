@@ -178,7 +178,7 @@ class S3Storage(Storage):
             with_retries(upload, self.patience)
 
     def make_folder(self, address: str) -> None:
-        """S3 needs none."""
+        """Do nothing, since S3 needs no folders."""
 
     def remove(self, addresses: Sequence[str]) -> None:
         def batches(address: str) -> list[tuple[str, list[str]]]:

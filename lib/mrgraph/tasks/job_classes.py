@@ -40,7 +40,10 @@ def users_class(job: UsersJob) -> Any:
 
 @contextlib.contextmanager
 def _without_running() -> Iterator[None]:
-    """A file that calls `run` with no `if __name__ == "__main__"` would take our command line for its own."""
+    """Keep a job's file from running as it is imported.
+
+    A file that calls `run` with no `if __name__ == "__main__"` would take our command line for its own.
+    """
     originals: dict[Any, Any] = {owner: vars(owner)["run"] for owner in (mrjob.job.MRJob, TaggedJob)}
     try:
         for owner in originals:

@@ -15,7 +15,10 @@ _HTTP = "urllib.request"
 
 @contextlib.contextmanager
 def _on_a_node(bundle: Path) -> Iterator[None]:
-    """mrjob imports an HTTP client that only its runners call. That would be a sixth of a task's start-up."""
+    """Leave out what a task has no use for as mrjob is imported.
+
+    mrjob imports an HTTP client that only its runners call. That would be a sixth of a task's start-up.
+    """
     sys.path.append(str(bundle / STAND_INS))
     sys.modules[_HTTP] = types.SimpleNamespace(urlopen=None, pathname2url=None)  # type: ignore[assignment]
     yield

@@ -154,14 +154,17 @@ def _fault_of(found: Result, expected: Result, distance: float, options: RunOpti
 
 @dataclass
 class _Forecast:
-    """Says once, after a strategy's first rounds, if the whole comparison is going to take long."""
+    """It says once, after a strategy's first rounds, if the whole comparison is going to take long."""
 
     waiting: dict[str, RunOptions]
     max_rounds: int | None
     has_warned: bool = False
 
     def __call__(self, plan: Plan, rounds: list[Round]) -> None:
-        if self.has_warned or len(rounds) < _ROUNDS_TO_JUDGE or not (left := rounds_left(plan, rounds)):
+        if self.has_warned or len(rounds) < _ROUNDS_TO_JUDGE:
+            return
+        left = rounds_left(plan, rounds)
+        if not left:
             return
         # The papers' strategies all take the same rounds. `packed` takes few, and foretells nothing of theirs.
         others = 0 if plan.is_packed else sum(not options.is_packed for options in self.waiting.values())
@@ -172,5 +175,7 @@ class _Forecast:
             warn(
                 "at about %d rounds for each strategy, this may take another %d minutes; "
                 "--iterations %d compares them in fewer rounds",
-                *(each, round(seconds / 60), _ROUNDS_TO_JUDGE),
+                each,
+                round(seconds / 60),
+                _ROUNDS_TO_JUDGE,
             )

@@ -25,7 +25,10 @@ _DOUBTED = {"skip": None, "header": None, "encoding": "utf-8"}
 
 
 def read_changes(source: Any, options: ReadOptions, read_with: dict[str, Any], read: Read) -> LoadedGraph:
-    """`options` are those of this update, which go before the graph's."""
+    """Read an update's changes as the graph was read.
+
+    `options` are those of this update, which go before the graph's.
+    """
     given = options.given().keys() | ({"weighted"} if options.columns else set())
     remembered = {name: value for name, value in read_with.items() if name not in given and name != "names"}
     found = _with_remembered(_rereadable(source), options, remembered, read) if remembered else read(source, options)

@@ -23,7 +23,10 @@ from mrgraph.workflows.rereading import read_changes
 
 
 def _as_prepared(address: str, manifest: Manifest, options: ReadOptions) -> ReadOptions:
-    """In a directed graph, a file that says it is symmetric still counts both ways, as it would in a rebuild."""
+    """Return the options with which a graph's changes are read.
+
+    In a directed graph, a file that says it is symmetric still counts both ways, as it would in a rebuild.
+    """
     for name in ("weighted", "undirected", "dedupe"):
         if getattr(options, name) and not manifest.reading.get(name, manifest.weighted):
             raise InputError(f"{address} was not prepared with --{name}, and its changes are read as it was")
@@ -48,7 +51,10 @@ def _for_no_edges(options: ReadOptions) -> ReadOptions:
 
 
 def update(address: str, add: Any, remove: Any, options: ReadOptions, memory: int | str | None) -> UpdateReport:
-    """Changes are read as the graph was: with or without weights, directions and repeats, and by its options."""
+    """Append changes to a prepared graph's log.
+
+    Changes are read as the graph was: with or without weights, directions and repeats, and by its options.
+    """
     if add is None and remove is None:
         raise InputError("there is nothing to do: pass --add, --remove or both")
     if all("-" in addresses(source) for source in (add, remove)):

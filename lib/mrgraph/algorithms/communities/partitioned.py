@@ -94,7 +94,10 @@ class PartitionedLeiden(Method[Phase]):
         self.resolution = resolution
 
     def start(self, part: Partition) -> Outcome:
-        """The whole graph's volume is not known yet. For the first clusters, a guess from this partition's will do."""
+        """Find the partition's first clusters.
+
+        The whole graph's volume is not known yet. For the first clusters, a guess from this partition's will do.
+        """
         assert part.name_rank is not None
         volume = leiden.volumes(part.neighbourhood.lists, part.size)
         vertices = _Vertices(volume, part.name_rank, np.full(part.size, NO_LABEL, np.uint32))

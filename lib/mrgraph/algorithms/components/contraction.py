@@ -213,7 +213,10 @@ class Contraction(Method[Phase]):
         return exact(Phase(whole, "unite" if whole["change"] <= MAX_BORDER else "choose"), whole["change"])
 
     def result(self, part: Partition, state: State, aggregates: Phase) -> Sequence[Array]:
-        """Before the end, a component that is not final has the label of its share in this partition."""
+        """Return each vertex's label.
+
+        Before the end, a component that is not final has the label of its share in this partition.
+        """
         labels = state["state"]["x"]
         border = _Border.from_arrays(state["border"]) if "border" in state else None
         if border and border.is_final.any():

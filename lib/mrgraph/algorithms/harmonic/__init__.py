@@ -72,7 +72,10 @@ class Harmonic(Algorithm):
             )
 
     def verify(self, whole: WholeGraph, columns: Sequence[Array], report: Report) -> str:
-        """An estimate may be off by five standard errors, and by a few neighbours that share a register."""
+        """Compare some values with those of breadth-first searches.
+
+        An estimate may be off by five standard errors, and by a few neighbours that share a register.
+        """
         [values] = columns
         edges = checks.all_edges(whole)
         by_value = np.argsort(values, kind="stable")

@@ -146,7 +146,10 @@ class HyperBall(Method[Radius]):
         return [state["top"]["values"] if is_over else state["state"]["x"]]
 
     def report(self, aggregates: Radius) -> Mapping[str, Any]:
-        """The mean and the effective diameter are over the pairs of distinct vertices that a path joins."""
+        """Return the figures on distances.
+
+        The mean and the effective diameter are over the pairs of distinct vertices that a path joins.
+        """
         pairs = np.array(aggregates.pairs)
         within = np.cumsum([0.0, *aggregates.pairs])
         distances = np.arange(len(within))

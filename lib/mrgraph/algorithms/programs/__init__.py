@@ -51,7 +51,7 @@ class ProgramAlgorithm(Algorithm, RunsOnDevice):
         return 0
 
     def check_stopping(self, iterations: int | None, epsilon: float | None) -> None:
-        """Any program can take plain steps."""
+        """Accept every stopping rule. Any program can take plain steps."""
 
     def need_with_verify(self, need: MemoryNeed) -> MemoryNeed:
         return need

@@ -134,7 +134,9 @@ def _best_first(
 
 
 def _on_disk(program: Program, whole: WholeGraph, search: Search) -> Search:
-    """A graph of small diameter is done after a few levels, each of which reads its blocks in order.
+    """Go on with a search on a graph whose edges are on disk.
+
+    A graph of small diameter is done after a few levels, each of which reads its blocks in order.
 
     Any other gets lists of its out-edges, of which each vertex's is read once. So the diameter does not matter.
     """

@@ -23,7 +23,10 @@ def matches(head: Head) -> bool:
 
 
 def _text(cell: Any) -> str:
-    """A sheet holds all numbers as floats, and shows 3.0 as 3. It keeps only fifteen digits of a longer one."""
+    """Return a cell as text.
+
+    A sheet holds all numbers as floats, and shows 3.0 as 3. It keeps only fifteen digits of a longer one.
+    """
     if isinstance(cell, int | float) and abs(cell) >= 1e15 and float(f"{cell:.14E}") == cell:
         return f"{cell:.14E}"
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e18:

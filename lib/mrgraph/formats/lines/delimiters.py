@@ -173,7 +173,10 @@ def has_quotes(head: Head, delimiter: str) -> bool:
 
 
 def _check_quoted_alike(lines: list[bytes]) -> None:
-    """A program that quotes a name does so each time. Many tab-separated files have no quoting, and such titles."""
+    """Ask about a name that stands both in quotes and without.
+
+    A program that quotes a name does so each time. Many tab-separated files have no quoting, and such titles.
+    """
     ends = {pair for line in lines for pair in enumerate(split_cells(line, Syntax("\t"))[:2])}
     if both := min((cell for column, cell in ends if (column, b'"%b"' % cell) in ends), default=None):
         raise InputError(

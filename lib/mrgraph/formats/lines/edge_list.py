@@ -171,7 +171,7 @@ def _has_floats_beside_integers(rows: list[Row], choice: Choice) -> bool:
 
 
 def _check_is_no_row_of_types(rows: list[Row], source: int, target: int, lines: list[tuple[int, bytes]]) -> None:
-    """Some databases write each column's type below its title."""
+    """Ask about a first row that names types. Some databases write each column's type below its title."""
     first, *below = [{*row[source : source + 1], *row[target : target + 1]} for row in rows] or [set()]
     if lines and below and first and all(map(_TYPE.fullmatch, first)) and all(map(first.isdisjoint, below)):
         index, line = lines[0]

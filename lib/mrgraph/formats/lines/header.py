@@ -100,7 +100,10 @@ def _above_numbers(rows: Rows, width: int, head: Head) -> Header | None:
 
 
 def _as_in_later_parts(row: FirstRow, head: Head) -> Header | None:
-    """A job writes the header into each part, also into one that has too few rows to show it."""
+    """Return the header, if the input's later parts show that this row is one.
+
+    A job writes the header into each part, also into one that has too few rows to show it.
+    """
     if len(row.rows_below) >= _FEW_ROWS or head.place.earlier or not are_titles(row.cells):
         return None
     for later in itertools.islice(head.place.parts.later(head.place.address), _FEW_ROWS):

@@ -28,7 +28,10 @@ def _header(head: Head) -> _Header | None:
 
 
 def matches(head: Head) -> bool:
-    """Its first line looks like an edge, so the others must show it: each edge is listed at both of its ends."""
+    """Tell whether a file is in METIS' format.
+
+    Its first line looks like an edge, so the others must show it: each edge is listed at both of its ends.
+    """
     if head.options.columns or head.skip:
         return False
     header = _header(head)

@@ -55,7 +55,7 @@ def as_plain(column: Any) -> Plain | None:
 
 
 def _as_integers(values: Array) -> Array | None:
-    """An array with a column of weights holds its ids as floats."""
+    """Return the values as integers, if they all are. An array with a column of weights holds its ids as floats."""
     if values.dtype.kind == "f" and np.all(np.abs(values) <= 2.0**53) and not np.any(values % 1):
         return values
     return values if values.dtype.kind in "iu" else None

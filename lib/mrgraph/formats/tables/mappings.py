@@ -125,6 +125,9 @@ def _is_weighted(item: Any, has_tuple_names: bool) -> bool:
 
 
 def _parallel(value: Any) -> list[Mapping[Any, Any]]:
-    """A multigraph's adjacency maps the key of each edge to its attributes."""
+    """Return the attributes of each edge between two vertices.
+
+    A multigraph's adjacency maps the key of each edge to its attributes.
+    """
     is_keyed = isinstance(value, Mapping) and value and all(isinstance(edge, Mapping) for edge in value.values())
     return list(value.values()) if is_keyed else [_attributes(value)]

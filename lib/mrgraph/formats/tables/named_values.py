@@ -102,7 +102,7 @@ def _summed(names: list[Any], numbers: list[Any]) -> Mapping[Any, float]:
 
 
 def _holds_numbers_by_name(series: Any) -> bool:
-    """A pandas series of integers could also be a column of ids."""
+    """Tell whether a series maps names to numbers. A pandas series of integers could also be a column of ids."""
     if series.dtype.kind not in "iuf":
         return False
     if series.index.dtype.kind not in "iu" or series.index.name is not None or has_role(str(series.name), "weight"):

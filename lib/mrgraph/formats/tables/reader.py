@@ -55,7 +55,10 @@ def choice_among(
 
 
 def _choice_of_attributes(table: Table, options: ReadOptions, may_lack_weights: bool, parts: Parts | None) -> Choice:
-    """Attributes are never guessed to be ends, weights or directions."""
+    """Choose the columns of a table whose further columns are attributes.
+
+    Attributes are never guessed to be ends, weights or directions.
+    """
     columns = columns_of(table)
     weight = options.weight_column
     attributes = (table.titles or [])[2:]
@@ -115,7 +118,10 @@ class TableReader:
         self.add(table, choice)
 
     def _declare_sources(self, table: Table, label: str) -> None:
-        """The keys of adjacency lists are sources. The vertices of any other graph are of no one side."""
+        """Add the vertices that a table declares.
+
+        The keys of adjacency lists are sources. The vertices of any other graph are of no one side.
+        """
         if len(table.vertices) and table.kind != "adjacency lists":
             self.options.refuse(["sides"], f"a {table.kind}, which lists its own vertices")
         self.declare([table.vertices], Naming([label, 0], [label, 0], self.options.missing))
@@ -210,7 +216,7 @@ class TableReader:
         return piece
 
     def _place(self, index: int, sizes: Array | None) -> str:
-        """With `sizes`, the index is one of the items of the rows' lists."""
+        """Say where in the table a value is. With `sizes`, the index is one of the items of the rows' lists."""
         row = index if sizes is None else np.searchsorted(np.cumsum(sizes), index, "right")
         return f"{self._unit} {self.rows + row + 1}"
 
@@ -258,7 +264,7 @@ def _without_targets(
 
 
 def _number(value: Any) -> float:
-    """A duration counts in seconds."""
+    """Return a weight as a float. A duration counts in seconds."""
     if isinstance(value, datetime.timedelta):
         return value.total_seconds()
     with contextlib.suppress(TypeError, ValueError, OverflowError):

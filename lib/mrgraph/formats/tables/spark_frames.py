@@ -97,7 +97,7 @@ class SparkNames:
     has_others: bool = False  # A list of vertices may have added names that this type cannot hold.
 
     def __call__(self, name: str) -> Hashable:
-        """A listed vertex that is no value of the type stays text."""
+        """Return a name as a value of the column's type. A listed vertex that is no value of the type stays text."""
         try:
             value = _FROM_TEXT[self.sql_type.partition("(")[0]](name)
         except (ValueError, ArithmeticError):
@@ -137,7 +137,10 @@ class FrameEdges(NamedTuple):
 def edges_of(
     frame: Any, options: ReadOptions, first_rows: Callable[[Any], list[Any]], may_lack_weights: bool
 ) -> FrameEdges:
-    """Columns go by their places, since a title could be repeated or hold a dot. `first_rows` collects a frame."""
+    """Return the edges in a DataFrame.
+
+    Columns go by their places, since a title could be repeated or hold a dot. `first_rows` collects a frame.
+    """
     from mrgraph.formats.tables.reader import choice_among
 
     checked_pyspark()
@@ -200,7 +203,7 @@ def check_id_spaces(edges: FrameEdges, first_rows: Callable[[Any], list[Any]]) -
 
 
 def _as_number(column: str, sql_type: str) -> str:
-    """A float keeps its precision, and a duration counts in seconds."""
+    """Return the SQL that makes a column a weight. A float keeps its precision, and a duration counts in seconds."""
     if re.match("interval (day|hour|minute|second)", sql_type):
         return f"cast(cast(cast({column} as interval second) as decimal(24, 6)) as double)"
     if sql_type.startswith(("interval", "array", "map", "struct", "binary", "date")):

@@ -183,7 +183,10 @@ class Checks:
                 )
 
     def _may_have_a_policy(self, bucket: str) -> bool:
-        """A bucket's own policy may allow what the role's does not, as a public one's does."""
+        """Tell whether a bucket may have a policy.
+
+        A bucket's own policy may allow what the role's does not, as a public one's does.
+        """
         try:
             self._ask("s3", "get_bucket_policy", Bucket=bucket)
         except Exception as error:

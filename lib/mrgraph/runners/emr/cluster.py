@@ -16,7 +16,10 @@ _ATTEMPTS_AT_A_STEP = 4
 
 
 def unique_name(name: str) -> str:
-    """EMR's requests take no token, so a name is all by which to find what one has made."""
+    """Return a name that no other request has.
+
+    EMR's requests take no token, so a name is all by which to find what one has made.
+    """
     return f"{name} #{uuid.uuid4().hex[:6]}"
 
 

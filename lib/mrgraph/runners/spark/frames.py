@@ -33,7 +33,10 @@ def _copying(edges: Any, folder: str, visibility: VisibilityCheck) -> Any:
 
 
 def copy_edges(edges: Any, folder: str) -> Copied:
-    """The DataFrame is computed once, so all later jobs agree on it even if it is random."""
+    """Copy a DataFrame's edges to shared storage.
+
+    The DataFrame is computed once, so all later jobs agree on it even if it is random.
+    """
     with visibility_check(JOB, JOB, [folder]) as visibility:
         rows, _ = queries.collected(edges.sparkSession, lambda: _copying(edges, folder, visibility))
     return Copied(sorted(row.file for row in rows), sum(row.hashes for row in rows) % (1 << 64))
@@ -45,7 +48,7 @@ def listing_of_copy(edges: Any, folder: str, visibility: VisibilityCheck) -> Any
 
 
 def frame_of_runs(spark: Any, files: list[str], columns: Sequence[Column]) -> Any:
-    """It reads the files whenever it is used. Its names are text."""
+    """Return a DataFrame of the rows in some runs. It reads the files whenever it is used. Its names are text."""
     with visibility_check(JOB, JOB, files) as visibility:
         read = ReadRuns(files, columns, visibility)
     return queries.mapped(queries.tasks(spark, len(files)), read, read.schema, files)

@@ -100,7 +100,10 @@ class Log(logging.Handler):
         return said
 
     def cause_of(self, error: BaseException) -> str:
-        """A Python's error is the last line of its traceback, and a JVM's the first."""
+        """Return the line that says why Spark failed.
+
+        A Python's error is the last line of its traceback, and a JVM's the first.
+        """
         text = error_text(error)
         headline = first_line(error)
         if isinstance(error, ConnectionError) or type(error).__name__ in ("Py4JError", "Py4JNetworkError"):

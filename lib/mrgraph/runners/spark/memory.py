@@ -32,7 +32,10 @@ class ExecutorsMemory(NamedTuple):
 
 
 def executors_memory(spark: Any) -> ExecutorsMemory:
-    """Where Spark sets no limit or does not say, it is what the manual asks executors to have."""
+    """Return the memory that Python has in an executor.
+
+    Where Spark sets no limit or does not say, it is what the manual asks executors to have.
+    """
     master = setting(spark, "spark.master")
     cores = int(setting(spark, _CORES) or 1)
     if is_connect(spark) or not master.startswith(("local", "yarn", "k8s")):

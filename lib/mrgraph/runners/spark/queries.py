@@ -80,7 +80,10 @@ def collected(
 
 
 def in_callers_name(spark: Any, call: Callable[[], Any]) -> Callable[[], Any]:
-    """On another thread, it has this one's job group, pool and tags. So a notebook's own button cancels it too."""
+    """Return a call that runs in this thread's name.
+
+    On another thread, it has this one's job group, pool and tags. So a notebook's own button cancels it too.
+    """
     if is_connect(spark) != require("pyspark.sql.utils", "spark").is_remote():  # Our own session has none.
         return call
     pyspark = require("pyspark", "spark")
@@ -101,7 +104,10 @@ def _cancel(spark: Any, tag: str, is_over: threading.Event) -> None:
 
 
 def _shuffle_bytes(frame: Any) -> int | None:
-    """Some services hide their plans, or have nodes of their own in them."""
+    """Return Spark's count of a query's shuffle, if it gives one.
+
+    Some services hide their plans, or have nodes of their own in them.
+    """
     with contextlib.suppress(Exception):
         if is_connect(frame.sparkSession):
             _, nodes = frame.executionInfo.metrics.extract_graph()

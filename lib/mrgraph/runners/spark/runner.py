@@ -51,7 +51,10 @@ class SparkRunner(Runner):
         self._early: session.EarlyStart | None = None
 
     def __exit__(self, *raised: object) -> None:
-        """Spark's errors become ours here too, since any call on a session or a DataFrame may raise one."""
+        """End the run's use of Spark.
+
+        Spark's errors become ours here too, since any call on a session or a DataFrame may raise one.
+        """
         error = raised[1] if raised else None
         try:
             if self._session and isinstance(error, Exception) and is_sparks(error):
@@ -146,7 +149,10 @@ class SparkRunner(Runner):
         return folder
 
     def tasks_reach(self, address: str) -> bool:
-        """Executors that share one local folder with the driver are taken to share others, and each task checks."""
+        """Tell whether tasks can write there.
+
+        Executors that share one local folder with the driver are taken to share others, and each task checks.
+        """
         return is_remote(address) or not is_remote(self._shared or "")
 
     def _run(self, job: Job) -> Measured:

@@ -221,7 +221,10 @@ def _own_defaults(master: str, users: dict[str, str]) -> tuple[dict[str, str], d
 
 
 def _start(master: str | None, is_ours: bool, for_one_run: bool) -> Session:
-    """A session that is not ours gets no settings from us. Without a master, ours runs where Spark is set up to."""
+    """Start a session.
+
+    A session that is not ours gets no settings from us. Without a master, ours runs where Spark is set up to.
+    """
     if is_ours and not (master or _is_set_up()):
         master = "local[*]"
     log = Log()

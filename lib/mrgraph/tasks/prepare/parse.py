@@ -45,7 +45,10 @@ _MOST_DRAWS = 16  # The samples of more chunks than this become one, so that a l
 
 
 def path_of(address: str) -> str:
-    """Hadoop may spell a file's scheme and host differently than the user did."""
+    """Return an address without its scheme and host.
+
+    Hadoop may spell a file's scheme and host differently than the user did.
+    """
     return posixpath.normpath(re.sub(r"^\w+:(//[^/]*)?", "", address))
 
 

@@ -30,7 +30,10 @@ class NamedVertices(NamedTuple):
 
 
 def routed_edges(chunks: Iterable[Edges], bounds: Array) -> BulkMessages:
-    """Each edge goes to its target's partition, and one that is cut to its source's too."""
+    """Yield the messages that take edges to their partitions.
+
+    Each edge goes to its target's partition, and one that is cut to its source's too.
+    """
     for edges in in_batches((chunk for chunk in chunks if chunk.size), BATCH_EDGES):
         by_target = SortedEdges(edges)
         cut = []

@@ -38,7 +38,10 @@ def _unpacked(code: bytes, name: str) -> str:
 
 @contextlib.contextmanager
 def _installed(code: bytes, stand_ins: str) -> Iterator[None]:
-    """Spark reuses its Pythons, also for the user's functions. Those must find their own packages, and not ours."""
+    """Make our code importable for the length of one task.
+
+    Spark reuses its Pythons, also for the user's functions. Those must find their own packages, and not ours.
+    """
     name = _PREFIX + hashlib.sha256(code).hexdigest()[:16]
     # Between tasks, our modules wait here, since importing them again would take longer than a small task.
     shelf: Any = sys.modules.setdefault(name, types.ModuleType(name))

@@ -128,7 +128,10 @@ class Reducing(Stage):
 
 
 def _up_to_the_end(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    """An attempt that Spark kills sees its input end early, and no error. It must not publish what it has."""
+    """Yield a task's input, and fail if it ends early.
+
+    An attempt that Spark kills sees its input end early, and no error. It must not publish what it has.
+    """
     for piece in pieces:
         if piece == _END:
             return
