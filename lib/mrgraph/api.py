@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any, Unpack, cast
 
 from mrgraph.formats.loaded import LoadedGraph
-from mrgraph.formats.queries import QueryFile
 from mrgraph.keyword_types import Keywords, ReadKeywords
 from mrgraph.model.plan import AlgorithmSpec
 from mrgraph.results.report import PrepareReport, UpdateReport
@@ -61,6 +60,7 @@ def pagerank_many(
     >>> {query: list(ranks) for query, ranks in found.items()}
     {'x': ['a'], 'y': ['b']}
     """
+    from mrgraph.formats.queries import QueryFile
     from mrgraph.workflows import querying
 
     if isinstance(queries, str):

@@ -8,8 +8,7 @@ import enum
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mrgraph.errors import InputError
 
@@ -29,8 +28,7 @@ class Group(enum.Enum):
     NO_FLAG = enum.auto()
 
 
-@dataclass(frozen=True)
-class Option:
+class Option(NamedTuple):
     """All that the command line, help(), a task and a checkpoint need to know of an option."""
 
     name: str

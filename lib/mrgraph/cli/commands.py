@@ -12,7 +12,6 @@ from mrgraph.cli.arguments import Parser, add_flags
 from mrgraph.cli.exits import DONE, FAILED, NOT_CONVERGED
 from mrgraph.cli.outputs import Outputs, printing_to_stderr, show, while_it_is_read
 from mrgraph.errors import InputError, NotConverged, counted, warn
-from mrgraph.formats.queries import QueryFile
 from mrgraph.formats.seeds import SeedFile
 from mrgraph.formats.sources import suffix
 from mrgraph.graph import generate as generators
@@ -120,6 +119,8 @@ def _run_algorithm(name: str, arguments: list[str]) -> int:
 
     def call(source: list[str], start: list[str] | None = None, queries: str | None = None, **options: Any) -> Output:
         if queries:
+            from mrgraph.formats.queries import QueryFile
+
             return joined(getattr(api, f"{name}_many")(source, QueryFile.read(queries), **options))
         function = getattr(api, name)
         if start:

@@ -14,13 +14,11 @@ from mrgraph.execution import in_memory, loading
 from mrgraph.execution.held_graph import HeldGraph
 from mrgraph.execution.reporting import Origin, report_of, result_of
 from mrgraph.execution.solution import Answer, Solution
-from mrgraph.execution.task_input import TaskInput
 from mrgraph.execution.verifying import verify
 from mrgraph.execution.warm_start import WarmStart
 from mrgraph.formats.given import Kind
 from mrgraph.iteration.checkpoint import Workspace
 from mrgraph.iteration.loop import Watcher
-from mrgraph.results.parts import PartsFolder
 from mrgraph.results.report import Report, WrongJob
 from mrgraph.results.result import Output
 from mrgraph.route.needs import need_of
@@ -31,7 +29,9 @@ from mrgraph.storage.addresses import is_remote
 from mrgraph.storage.stores import Stores
 
 if TYPE_CHECKING:  # A run in memory has no time to import the jobs and their runners.
+    from mrgraph.execution.task_input import TaskInput
     from mrgraph.mapreduce.chain import JobChain
+    from mrgraph.results.parts import PartsFolder
     from mrgraph.runners.base import Runner
 
 
@@ -97,6 +97,8 @@ class Execution(contextlib.ExitStack):
 
     @functools.cached_property
     def _task_input(self) -> TaskInput:
+        from mrgraph.execution.task_input import TaskInput
+
         assert self._runner
         return self.enter_context(TaskInput.of(self._source, self._runner, self._warm_start))
 
@@ -110,6 +112,8 @@ class Execution(contextlib.ExitStack):
     def _parts_folder(self) -> PartsFolder | None:
         if not self._options.parts:
             return None
+        from mrgraph.results.parts import PartsFolder
+
         address = os.fspath(self._options.parts)
         address = address.rstrip("/") if is_remote(address) else os.path.abspath(address)
         folder = PartsFolder(address, self._workspace.checkpoint.run, self._problem.digits, self._options.keep_types)

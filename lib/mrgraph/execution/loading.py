@@ -13,7 +13,6 @@ from mrgraph.formats.sources import suffix
 from mrgraph.graph import prepared
 from mrgraph.graph.budget import ARROW_BYTES, MemoryBudget, MemoryNeed
 from mrgraph.graph.graph import Graph
-from mrgraph.graph.order import reorder
 from mrgraph.model.abilities import edge_filter_of
 from mrgraph.route.needs import need_of, with_ordering
 from mrgraph.route.options import RunOptions
@@ -91,6 +90,8 @@ def arranged(graph: Graph, route: Route, threads: int, is_shared: bool, in_parti
     is_cut = graph.is_prepared and partitions == graph.partitions and not graph.has_log
     if is_in_order and (is_cut or not in_partitions):
         return graph
+    from mrgraph.graph.order import reorder  # Most runs in memory keep their order, and have no time for this.
+
     if is_shared:
         graph = replace(graph)
     if is_in_order:

@@ -35,15 +35,22 @@ def public(function: Function) -> Function:
     signature = inspect.signature(function)
     *parameters, options = signature.parameters.values()
     [keywords] = get_args(options.annotation)
-    parameters.append(_PROGRESS)
+    shared_parameters, shared_help = _described(keywords)
+    watched.__signature__ = signature.replace(parameters=[*parameters, *shared_parameters])  # type: ignore[attr-defined]
+    watched.__doc__ = f"{inspect.getdoc(function)}\n\nKeyword Args:\n{shared_help}\n{_RAISES}"
+    return cast(Function, watched)
+
+
+@functools.cache
+def _described(keywords: type) -> tuple[list[inspect.Parameter], str]:
+    """Return the parameters that a TypedDict of options stands for, and their help."""
+    parameters = [_PROGRESS]
     lines = ["    progress: Show progress on standard error.\n"]
     for name, kind in keywords.__annotations__.items():
         if declared := _OPTIONS.get(name):
             parameters.append(inspect.Parameter(name, _PROGRESS.kind, default=declared.default, annotation=kind))
             lines.append(f"    {name}: {_help_of(declared)}\n")
-    watched.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    watched.__doc__ = f"{inspect.getdoc(function)}\n\nKeyword Args:\n{''.join(lines)}\n{_RAISES}"
-    return cast(Function, watched)
+    return parameters, "".join(lines)
 
 
 def _help_of(declared: Option) -> str:
