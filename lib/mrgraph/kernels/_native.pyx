@@ -36,7 +36,8 @@ cdef inline int64_t prefetch_distance(int64_t array_bytes) noexcept nogil:
 
 cdef inline void add_exactly(double* total, double* lost, double term) noexcept nogil:
     """Add the term to the total, and what rounding takes from that to `lost` (Knuth's two-sum)."""
-    cdef double rounded = total[0] + term, taken = rounded - total[0]
+    cdef double rounded = total[0] + term
+    cdef double taken = rounded - total[0]
     lost[0] += (total[0] - (rounded - taken)) + (term - taken)
     total[0] = rounded
 

@@ -35,12 +35,14 @@ cdef inline void prefetch_labels(
 
 def simplify(outgoing, incoming, uint32_t first):
     cdef vector[Lists] sides = view_lists([outgoing, incoming])
-    cdef int64_t size = len(outgoing.offsets) - 1, most = len(outgoing.targets) + len(incoming.targets)
+    cdef int64_t size = len(outgoing.offsets) - 1
+    cdef int64_t most = len(outgoing.targets) + len(incoming.targets)
     result = np.zeros(size + 1, np.int64), np.empty(most, np.uint32), np.zeros(most, np.uint8)
     cdef int64_t[::1] offsets = result[0]
     cdef uint32_t[::1] targets = result[1]
     cdef uint8_t[::1] ways = result[2]
-    cdef int64_t row, side, edge, place, done = 0
+    cdef int64_t done = 0
+    cdef int64_t row, side, edge, place
     cdef Places seen
     with nogil:
         for row in range(size):
@@ -54,6 +56,6 @@ def simplify(outgoing, incoming, uint32_t first):
                         ways[place] |= 1 + side
             done += seen.count
             offsets[row + 1] = done
-        for place in range(done):
+        for place in range(done):  # So far there is a bit for each direction.
             ways[place] = 1 + (ways[place] == 3)
     return result[0], result[1][:done], result[2][:done]

@@ -42,7 +42,8 @@ cdef inline double take_sum(Accumulator* accumulator, uint32_t label) noexcept n
 
 cdef inline void sum_by_label(const Lists* lists, const uint32_t* label, uint32_t v, Accumulator* into) noexcept nogil:
     """Add each of a vertex's edges, but for loops, to the label of its other end."""
-    cdef int64_t edge, end = lists.offsets[v + 1]
+    cdef int64_t end = lists.offsets[v + 1]
+    cdef int64_t edge
     cdef Accumulator accumulator = into[0]  # A copy can stay in registers.
     for edge in range(lists.offsets[v], end):
         if edge + 32 < end:
@@ -56,12 +57,15 @@ cdef inline void sum_by_label(const Lists* lists, const uint32_t* label, uint32_
 cdef inline void best_move(
     const Moving* moving, uint32_t v, Accumulator* accumulator, uint32_t* best, double* lead
 ) noexcept nogil:
-    cdef uint32_t label, chosen = moving.community[v]
-    cdef double pull = moving.volume[v] * moving.scale, weight, gain, best_gain, staying, chosen_weight
+    cdef uint32_t chosen = moving.community[v]
+    cdef double pull = moving.volume[v] * moving.scale
+    cdef double weight, gain, best_gain, staying, chosen_weight
+    cdef uint32_t label
     cdef int64_t place
     accumulator.count = 0
     sum_by_label(&moving.lists, moving.community, v, accumulator)
-    staying = chosen_weight = take_sum(accumulator, chosen)
+    staying = take_sum(accumulator, chosen)
+    chosen_weight = staying
     best_gain = staying - pull * (moving.totals[chosen] - moving.volume[v])
     for place in range(accumulator.count):
         label = accumulator.labels[place]
@@ -69,8 +73,11 @@ cdef inline void best_move(
         if weight > best_gain and weight:  # Otherwise it cannot win, and its total need not be fetched.
             gain = weight - pull * moving.totals[label]
             if gain > best_gain:
-                chosen, chosen_weight, best_gain = label, weight, gain
-    best[0], lead[0] = chosen, chosen_weight - staying
+                chosen = label
+                chosen_weight = weight
+                best_gain = gain
+    best[0] = chosen
+    lead[0] = chosen_weight - staying
 
 
 def propose_moves(state, const uint32_t[::1] vertices, uint32_t[::1] best, double[::1] lead, scratch):
@@ -91,14 +98,16 @@ def apply_moves(state, const uint32_t[::1] vertices, uint32_t[::1] best, double[
     cdef Accumulator accumulator = view_accumulator(scratch)
     cdef int64_t i, edge
     cdef uint32_t v, old
-    cdef double gain, gained = 0, volume
+    cdef double gained = 0
+    cdef double gain, volume
     with nogil:
         for i in range(vertices.shape[0]):
             if i + 8 < vertices.shape[0]:
                 prefetch(&moving.totals[best[i + 8]])
                 prefetch(&moving.totals[moving.community[vertices[i + 8]]])
             v = vertices[i]
-            old, volume = moving.community[v], moving.volume[v]
+            old = moving.community[v]
+            volume = moving.volume[v]
             if best[i] != old and is_active[v]:
                 is_active[v] = False
                 best_move(&moving, v, &accumulator, &best[i], &lead[i])
@@ -120,16 +129,18 @@ def apply_moves(state, const uint32_t[::1] vertices, uint32_t[::1] best, double[
 def refine(adjacency, const double[::1] volume, double scale, const uint32_t[::1] members, const int64_t[::1] starts,
            uint32_t[::1] cluster):
     cdef Lists lists = view_list(adjacency)
-    cdef int64_t largest = np.diff(starts).max(), group, first, size, i, edge, place, best
+    cdef int64_t largest = np.diff(starts).max()
+    cdef int64_t group, first, size, i, edge, place, best
     scratch = np.zeros(largest + 1), np.empty(largest + 1, np.uint32)
     cdef Accumulator accumulator = view_accumulator(scratch)
     cdef vector[double] totals
     cdef vector[uint8_t] was_joined
     cdef uint32_t v, other
-    cdef double gain, best_gain
+    cdef double weight, gain, best_gain
     with nogil:
         for group in range(starts.shape[0] - 1):
-            first, size = starts[group], starts[group + 1] - starts[group]
+            first = starts[group]
+            size = starts[group + 1] - first
             totals.resize(size)
             was_joined.assign(size, False)
             for i in range(size):
@@ -138,19 +149,26 @@ def refine(adjacency, const double[::1] volume, double scale, const uint32_t[::1
                 prefetch_labels(&lists, &cluster[0], &members[0], first + i, members.shape[0])
                 if was_joined[i] or size == 1:
                     continue
-                v, best, best_gain, accumulator.count = members[first + i], i, 0, 0
+                v = members[first + i]
+                accumulator.count = 0
                 for edge in range(lists.offsets[v], lists.offsets[v + 1]):
                     # Another thread may be changing this cluster, but only within the range of its own community.
                     other = cluster[lists.targets[edge]] - first
-                    add_term(&accumulator, other if other < size else i, lists.weights[edge] if lists.weights else 1)
+                    weight = lists.weights[edge] if lists.weights else 1
+                    add_term(&accumulator, other if other < size else i, weight)
                 accumulator.sums[i] = 0  # That took its loops, and its edges to other communities.
+
+                best = i
+                best_gain = 0
                 for place in range(accumulator.count):
                     other = accumulator.labels[place]
                     gain = take_sum(&accumulator, other) - volume[v] * scale * totals[other]
                     if gain > best_gain:
-                        best, best_gain = other, gain
+                        best = other
+                        best_gain = gain
                 if best != i:
-                    cluster[v], was_joined[best] = first + best, True
+                    cluster[v] = first + best
+                    was_joined[best] = True
                     totals[best] += volume[v]
 
 
@@ -158,24 +176,29 @@ def contract(adjacency, const uint32_t[::1] cluster, const uint32_t[::1] members
              uint32_t first, scratch):
     cdef Lists lists = view_list(adjacency)
     cdef Accumulator accumulator = view_accumulator(scratch)
-    cdef int64_t count = starts.shape[0] - 1, group, i, done = 0
+    cdef int64_t count = starts.shape[0] - 1
+    cdef int64_t most = 0
+    cdef int64_t done = 0
+    cdef int64_t group, i
+    cdef uint32_t label
     with nogil:
         for i in range(starts[0], starts[count]):
-            done += lists.offsets[members[i] + 1] - lists.offsets[members[i]]
-    done = min(done, count * len(scratch[0]))
-    result = np.zeros(count + 1, np.int64), np.empty(done + 1, np.uint32), np.empty(done + 1)
+            most += lists.offsets[members[i] + 1] - lists.offsets[members[i]]
+    most = min(most, count * len(scratch[0]))
+    result = np.zeros(count + 1, np.int64), np.empty(most + 1, np.uint32), np.empty(most + 1)
     cdef int64_t[::1] offsets = result[0]
     cdef uint32_t[::1] targets = result[1]
     cdef double[::1] weights = result[2]
     with nogil:
-        done = 0
         for group in range(count):
             accumulator.count = 0
             for i in range(starts[group], starts[group + 1]):
                 prefetch_labels(&lists, &cluster[0], &members[0], i, members.shape[0])
                 sum_by_label(&lists, &cluster[0], members[i], &accumulator)
             for i in range(accumulator.count):
-                targets[done], weights[done] = accumulator.labels[i], take_sum(&accumulator, accumulator.labels[i])
-                done += accumulator.labels[i] != first + group
+                label = accumulator.labels[i]
+                targets[done] = label
+                weights[done] = take_sum(&accumulator, label)
+                done += label != first + group  # The next entry takes the place of a loop.
             offsets[group + 1] = done
     return result[0], result[1][:done], result[2][:done]

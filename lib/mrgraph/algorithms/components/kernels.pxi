@@ -1,7 +1,8 @@
 # Union-find, on ids and on the codes of names that are still being read.
 
 def unite(uint32_t[::1] parent, const uint32_t[::1] ones, const uint32_t[::1] others):
-    cdef int64_t i, count = ones.shape[0]
+    cdef int64_t count = ones.shape[0]
+    cdef int64_t i
     cdef uint32_t a, b
     with nogil:
         for i in range(count):
@@ -10,7 +11,8 @@ def unite(uint32_t[::1] parent, const uint32_t[::1] ones, const uint32_t[::1] ot
                 prefetch(&parent[others[i + 64]])
                 prefetch(&parent[parent[ones[i + 32]]])
                 prefetch(&parent[parent[others[i + 32]]])
-            a, b = root_of(&parent[0], ones[i]), root_of(&parent[0], others[i])
+            a = root_of(&parent[0], ones[i])
+            b = root_of(&parent[0], others[i])
             parent[max(a, b)] = min(a, b)
 
 
@@ -37,7 +39,9 @@ cdef struct Forest:
 
 
 cdef inline uint32_t* link_of(const Forest* forest, uint32_t code) noexcept nogil:
-    return forest.small + code if code < FIRST_TEXT_CODE else forest.others + (code - FIRST_TEXT_CODE)
+    if code < FIRST_TEXT_CODE:
+        return forest.small + code
+    return forest.others + (code - FIRST_TEXT_CODE)
 
 
 cdef inline bint has_space(const Forest* forest, uint32_t one, uint32_t other) noexcept nogil:
@@ -46,7 +50,8 @@ cdef inline bint has_space(const Forest* forest, uint32_t one, uint32_t other) n
 
 cdef inline uint32_t coded_root(const Forest* forest, uint32_t code) noexcept nogil:
     cdef uint32_t* link = link_of(forest, code)
-    link[0] = link[0] or code + 1
+    if not link[0]:  # A new vertex is its own root.
+        link[0] = code + 1
     while link[0] != code + 1:
         link[0] = link_of(forest, link[0] - 1)[0]
         code = link[0] - 1
@@ -73,11 +78,15 @@ def add_to_forest(
             if i + 32 < sources.shape[0] and has_space(&forest, sources[i + 32], targets[i + 32]):
                 prefetch(link_of(&forest, sources[i + 32]))
                 prefetch(link_of(&forest, targets[i + 32]))
-            a, b = sources[i], targets[i]
+            a = sources[i]
+            b = targets[i]
             if not has_space(&forest, a, b):
                 continue
             needed[i] = not (link_of(&forest, a)[0] and link_of(&forest, b)[0])
-            a, b = coded_root(&forest, a), coded_root(&forest, b)
-            if a != b and not (weight and weight[i] < least_weight):
-                link_of(&forest, max(a, b))[0], needed[i] = min(a, b) + 1, True
+            a = coded_root(&forest, a)
+            b = coded_root(&forest, b)
+            if a == b or (weight and weight[i] < least_weight):
+                continue
+            link_of(&forest, max(a, b))[0] = min(a, b) + 1
+            needed[i] = True
     return result.view(bool)

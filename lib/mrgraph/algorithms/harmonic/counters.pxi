@@ -22,8 +22,9 @@ cdef struct Growing:
 
 
 cdef Growing view_growing(senders, receivers) except *:
-    cdef const uint8_t[:, ::1] sent = senders.counters, old = receivers.old
+    cdef const uint8_t[:, ::1] sent = senders.counters
     cdef const uint8_t[::1] is_sending = senders.is_sending.view(np.uint8)
+    cdef const uint8_t[:, ::1] old = receivers.old
     cdef uint8_t[:, ::1] grown = receivers.grown
     cdef uint8_t[::1] has_grown = receivers.has_grown.view(np.uint8)
     return Growing(&sent[0, 0], &is_sending[0], &old[0, 0], &grown[0, 0], &has_grown[0], old.shape[1], receivers.is_set)
@@ -41,14 +42,17 @@ cdef void grow_along(
     const Growing* state, const uint32_t* sources, const AnyId* targets, int64_t count, int64_t first
 ) noexcept nogil:
     cdef int64_t[STRETCH + 1] chosen
-    cdef int64_t start = 0, edge, found, i, at
+    cdef int64_t start = 0
+    cdef int64_t edge, found, i, at
     while start < count:
         found = 0
         for edge in range(start, min(start + STRETCH, count)):
             chosen[found] = edge
             found += state.is_sending[sources[edge]]
         for i in range(found):
-            edge, at = chosen[min(i + COUNTERS_AHEAD, found - 1)], 0
+            # The counters of a later edge are asked for, up to two cache lines of each.
+            edge = chosen[min(i + COUNTERS_AHEAD, found - 1)]
+            at = 0
             while at < min(state.width, 128):
                 prefetch(state.sent + sources[edge] * state.width + at)
                 if not state.has_grown[first + targets[edge]]:
@@ -61,7 +65,8 @@ cdef void grow_along(
 
 def grow_along_edges(edges, senders, receivers):
     cdef Growing state = view_growing(senders, receivers)
-    cdef const uint32_t[::1] sources = edges[0], targets = edges[1]
+    cdef const uint32_t[::1] sources = edges[0]
+    cdef const uint32_t[::1] targets = edges[1]
     with nogil:
         grow_along(&state, &sources[0], &targets[0], sources.shape[0], 0)
 
@@ -84,7 +89,8 @@ def adopt_counters(
 ):
     result = np.empty(rows.shape[0], np.uint64)
     cdef uint64_t[::1] sums = result
-    cdef int64_t i, at, width = old.shape[1]
+    cdef int64_t width = old.shape[1]
+    cdef int64_t i, at
     cdef const uint8_t* counter
     cdef uint64_t total
     with nogil:
@@ -92,7 +98,8 @@ def adopt_counters(
             if i + 8 < rows.shape[0]:
                 prefetch(&grown[rows[i + 8], 0])
                 prefetch(&old[rows[i + 8], 0])
-            counter, total = &grown[rows[i], 0], 0
+            counter = &grown[rows[i], 0]
+            total = 0
             for at in range(width):
                 total += table[counter[at]]
             memmove(&old[rows[i], 0], counter, width)

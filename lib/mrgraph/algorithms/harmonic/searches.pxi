@@ -24,7 +24,8 @@ cdef inline void add_searches(Searches* ours, Searches theirs) noexcept nogil:
 
 cdef inline int64_t count_searches(const Searches* searches) noexcept nogil:
     """Add up the bits by halves, since not every processor has an instruction for it."""
-    cdef uint64_t bits, by_byte = 0
+    cdef uint64_t by_byte = 0
+    cdef uint64_t bits
     cdef int word
     for word in range(SEARCH_WORDS):
         bits = searches.words[word]
@@ -50,19 +51,23 @@ cdef class Searcher:
     cdef readonly int64_t work  # It counts in the time that an edge takes.
 
     def __init__(self, offsets, targets):
-        self.offsets, self.targets = offsets, targets
-        self._sums = self.sums = np.zeros(len(offsets) - 1)
+        self.offsets = offsets
+        self.targets = targets
+        self.sums = np.zeros(len(offsets) - 1)
+        self._sums = self.sums
         self.seen.resize(len(offsets) - 1)
         self.arriving.resize(len(offsets) - 1)
 
     def search(self, int64_t first, int64_t last, int64_t most_work):
         """Search from a range of vertices. Returns False, and is of no more use, once `work` passes that limit."""
-        cdef int64_t source, distance = 0
+        cdef int64_t distance = 0
+        cdef int64_t source, bit
         cdef uint32_t vertex
         cdef Searches* arriving = self.arriving.data()
         with nogil:
             for source in range(first, last):
-                arriving[source].words[(source - first) >> 6] = <uint64_t>1 << ((source - first) & 63)
+                bit = source - first
+                arriving[source].words[bit >> 6] = <uint64_t>1 << (bit & 63)
                 self.reached.push_back(source)
             while not self.reached.empty() and self.work <= most_work:
                 self.settle(distance)
@@ -82,7 +87,9 @@ cdef class Searcher:
         cdef Searches* arriving = self.arriving.data()
         cdef Searches fresh
         cdef uint32_t vertex
-        cdef int64_t word, count, total = 0, edges = 0
+        cdef int64_t total = 0
+        cdef int64_t edges = 0
+        cdef int64_t word, count
         cdef double share = 1 / <double>distance if distance else 0
         self.frontier.clear()
         self.leaving.clear()
@@ -125,7 +132,9 @@ cdef class Searcher:
         """Follow so many edges that it is quicker to look at every vertex afterwards, in their order."""
         cdef Searches* arriving = self.arriving.data()
         cdef const uint32_t* targets = &self.targets[0]
-        cdef int64_t place, edge, vertex, last = self.targets.shape[0] - 1, size = self.seen.size()
+        cdef int64_t last = self.targets.shape[0] - 1
+        cdef int64_t size = self.seen.size()
+        cdef int64_t place, edge, vertex
         cdef Searches leaving
         for place in range(<int64_t>self.frontier.size()):
             leaving = self.leaving[place]

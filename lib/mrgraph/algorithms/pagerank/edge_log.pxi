@@ -5,16 +5,20 @@ def pass_over_edges(edges, const double[::1] sent, double[::1] sums, int64_t reg
 
     With no more regions than one, the edges are only read, in order.
     """
-    cdef uint32_t[::1] sources = edges[0], targets = edges[1]
+    cdef uint32_t[::1] sources = edges[0]
+    cdef uint32_t[::1] targets = edges[1]
     cdef double* weights = <double*>optional(edges[2])
-    cdef int64_t count = sources.shape[0], group, column, place, edge
-    cdef vector[int64_t] starts = vector[int64_t](buffers + 1), places
+    cdef int64_t count = sources.shape[0]
+    cdef int64_t group, column, place, edge
+    cdef vector[int64_t] starts = vector[int64_t](buffers + 1)
+    cdef vector[int64_t] places
     cdef vector[pair[uint64_t, double]] held
     cdef uint64_t key
     cdef size_t k
     with nogil:
-        for edge in range(count if regions <= 1 else 0):
-            sums[targets[edge]] += (weights[edge] if weights else 1.0) * sent[sources[edge]]
+        if regions <= 1:
+            for edge in range(count):
+                sums[targets[edge]] += (weights[edge] if weights else 1.0) * sent[sources[edge]]
         for group in range(regions // buffers):
             for k in range(starts.size()):
                 starts[k] = <int64_t>(<double>(group * buffers + k) / regions * count)
@@ -30,6 +34,7 @@ def pass_over_edges(edges, const double[::1] sent, double[::1] sums, int64_t reg
                         sums[targets[place]] += held.back().second * sent[sources[place]]
                 sort(held.begin(), held.end())
                 for k in range(held.size()):
-                    sources[places[k]], targets[places[k]] = held[k].first >> 32, <uint32_t>held[k].first
+                    sources[places[k]] = held[k].first >> 32
+                    targets[places[k]] = <uint32_t>held[k].first
                     if weights:
                         weights[places[k]] = held[k].second

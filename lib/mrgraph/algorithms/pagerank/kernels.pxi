@@ -31,7 +31,7 @@ cdef extern from "sweeps.h":
 
 
 def fill_bins(blocks, const floating[::1] sent, floating[::1] bins, int64_t stretch):
-    """What each far edge's source sends, block after block. `sent` is read once, a stretch of vertices at a time."""
+    """Store what each far edge's source sends, block after block. `sent` is read once, a stretch at a time."""
     cdef vector[BlockView] views
     for block in blocks:
         views.push_back(view_block(block))
@@ -39,13 +39,16 @@ def fill_bins(blocks, const floating[::1] sent, floating[::1] bins, int64_t stre
     cdef const uint32_t* sources
     cdef const floating* values = &sent[0]
     cdef floating* out
-    cdef int64_t start = 0, end, edge, last, lane
+    cdef int64_t start = 0
+    cdef int64_t end, edge, last, lane
     cdef size_t block_index
     with nogil:
         while start < sent.shape[0]:
-            end, out = min(start + stretch, sent.shape[0]), &bins[0]
+            end = min(start + stretch, sent.shape[0])
+            out = &bins[0]
             for block_index in range(views.size()):
-                sources, edge = views[block_index].far_sources, done[block_index]
+                sources = views[block_index].far_sources
+                edge = done[block_index]
                 last = views[block_index].far_count
                 while edge + 8 <= last and sources[edge + 7] < end:
                     for lane in range(8):
@@ -54,7 +57,8 @@ def fill_bins(blocks, const floating[::1] sent, floating[::1] bins, int64_t stre
                 while edge < last and sources[edge] < end:
                     out[edge] = values[sources[edge]]
                     edge += 1
-                done[block_index], out = edge, out + last
+                done[block_index] = edge
+                out += last
             start = end
 
 
@@ -69,13 +73,15 @@ def add_fresh_weights(block, double[::1] loops, double[::1] fresh):
             if view.far_sources[edge] == view.first + view.far_rows[edge]:
                 loops[view.far_rows[edge]] += view.far_weights[edge] if view.far_weights else 1.0
             edge += 1
-        for row in range(view.size if view.near_offsets else 0):
-            for edge in range(view.near_offsets[row], view.near_offsets[row + 1]):
-                source, weight = view.near_sources[edge], view.near_weights[edge] if view.near_weights else 1.0
-                fresh[source] += weight
-                if source == row:
-                    loops[row] += weight
-            fresh[row] = 0  # Its edges so far end in earlier rows, or in its own.
+        if view.near_offsets:
+            for row in range(view.size):
+                for edge in range(view.near_offsets[row], view.near_offsets[row + 1]):
+                    source = view.near_sources[edge]
+                    weight = view.near_weights[edge] if view.near_weights else 1.0
+                    fresh[source] += weight
+                    if source == row:
+                        loops[row] += weight
+                fresh[row] = 0  # Its edges so far end in earlier rows, or in its own.
 
 
 def relax(
@@ -92,8 +98,10 @@ def relax(
     cdef double[::1] scratch = np.empty(2 * view.size + 1)
     cdef double* sums = &scratch[0]
     cdef double* local = sums + view.size
-    cdef const float[::1] gain = factors[0], stale = factors[1]
-    cdef int64_t row, first = view.first
+    cdef const float[::1] gain = factors[0]
+    cdef const float[::1] stale = factors[1]
+    cdef int64_t first = view.first
+    cdef int64_t row
     cdef SolverRows rows = SolverRows(
         &x[first], &share[first], &gain[0], &stale[0], &y[first], &residual[first], &move[first]
     )
@@ -105,8 +113,9 @@ def relax(
             sum_binned(&view, &binned[0], sums)
         else:
             sum_far(&view, &sent[0], sums, prefetch_distance(sent.shape[0] * sizeof(floating)))
-        for row in range(view.size if inflows else 0):
-            sums[row] += inflows[first + row]
+        if inflows:
+            for row in range(view.size):
+                sums[row] += inflows[first + row]
         for row in range(view.size):
             sums[row] = teleported * (restarts[first + row] if restarts else restart) + damping * sums[row]
         if view.near_offsets:
@@ -116,7 +125,8 @@ def relax(
         totals = accept_rows(sums, rows, view.size)
     if careful:  # NumPy adds in pairs.
         values = np.asarray(y)[block.rows]
-        return totals.change, float((values * (np.asarray(share)[block.rows] > 0)).sum()), float(values.sum())
+        is_linked = np.asarray(share)[block.rows] > 0
+        return totals.change, float((values * is_linked).sum()), float(values.sum())
     return totals.change, totals.linked_mass, totals.mass
 
 
@@ -125,7 +135,8 @@ cdef void add_near(
 ) noexcept nogil:
     """Add the near edges to each row's value. Later rows find in `local` what it sends now."""
     cdef const int64_t* offsets = block.near_offsets
-    cdef int64_t row, plain_rows = 0 if careful or block.near_weights else block.size
+    cdef int64_t plain_rows = 0 if careful or block.near_weights else block.size
+    cdef int64_t row
     cdef double near
     while plain_rows and offsets[plain_rows] + 4 > offsets[block.size]:  # `sum_row` would read past the block's end.
         plain_rows -= 1

@@ -52,9 +52,12 @@ struct LaneSweep {
             const Lanes& from = sent[block->near_sources[edge]];
             EACH_PART near[part] += block->near_weights ? block->near_weights[edge] * from[part] : from[part];
         }
-        const double its_share = share[row], out_weight = 1 / its_share, is_linked = linked[row];
+        const double its_share = share[row];
+        const double out_weight = 1 / its_share;
+        const double is_linked = linked[row];
         EACH_PART {
-            const Part y = inflow[row][part] + damping * near[part], sends = y * its_share;
+            const Part y = inflow[row][part] + damping * near[part];
+            const Part sends = y * its_share;
             const Part step = out_weight * (sends - sent[row][part]);
             const Part added = again ? step : y;  // On a repeat, the masses have the earlier value already.
             sent[row][part] = sends;
@@ -76,7 +79,8 @@ CLONED static void sweep_lanes(const BlockView* block, double damping, const dou
     std::vector<int64_t> repeated;
     for (int64_t row = 0; row < block->size; row++) {
         int64_t edges = sweep.edges_before(row + 1) - sweep.edges_before(row);
-        if (sweep.update(row, false) > restless * (edges + ROW_COST) && edges) repeated.push_back(row);
+        const double change = sweep.update(row, false);
+        if (edges && change > restless * (edges + ROW_COST)) repeated.push_back(row);
     }
     for (int repeat = 0; repeat < REPEATS; repeat++)
         for (int64_t row : repeated) sweep.update(row, true);

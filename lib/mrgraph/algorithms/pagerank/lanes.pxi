@@ -9,7 +9,7 @@ cdef extern from "lanes.h":
 
 
 def aligned_lanes(int64_t size):
-    """Zeros for LANES vectors side by side, with each vertex's on whole cache lines."""
+    """Return zeros for LANES vectors side by side, with each vertex's on whole cache lines."""
     capacity = np.zeros((size + 1) * LANES)
     start = -capacity.ctypes.data % 64 // 8
     return capacity[start : start + size * LANES].reshape(size, LANES)

@@ -43,7 +43,8 @@ static inline double with_loops(double value, double old, float gain) {
 CLONED static SweepSums accept_rows(const double* __restrict values, SolverRows rows, int64_t size) {
     double change[LANES] = {0}, linked[LANES] = {0}, mass[LANES] = {0};
     const auto accept = [&](int64_t row, int lane) INLINED {
-        const double old = rows.x[row], value = with_loops(values[row], old, rows.gain[row]);
+        const double old = rows.x[row];
+        const double value = with_loops(values[row], old, rows.gain[row]);
         rows.residual[row] = value - old;
         rows.move[row] = value - rows.y[row];
         rows.y[row] = value;
@@ -88,7 +89,8 @@ INLINED static inline SweepSums mix_rows_of(const double* y, Mix mix, const doub
             for (int lane = 0; lane < lanes; lane++) values[lane] -= mix.factors[k] * mix.moves[k][start + lane];
         INDEPENDENT_LANES
         for (int lane = 0; lane < lanes; lane++) {
-            const double value = values[lane] > 0 ? values[lane] : 0, its_share = share[start + lane];
+            const double value = values[lane] > 0 ? values[lane] : 0;
+            const double its_share = share[start + lane];
             x[start + lane] = value;
             sent[start + lane] = value * its_share;
             linked[lane] += its_share > 0 ? value : 0;

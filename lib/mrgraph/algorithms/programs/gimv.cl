@@ -4,7 +4,8 @@
 
 // Kahan's summation, so that rounding does not grow with the number of terms.
 void add(double* total, double* lost, double term) {
-    double wanted = term + *lost, rounded = *total + wanted;
+    double wanted = term + *lost;
+    double rounded = *total + wanted;
     *lost = wanted - (rounded - *total);
     *total = rounded;
 }
@@ -13,7 +14,8 @@ void add(double* total, double* lost, double term) {
 kernel void multiply(ulong first, ulong rows, double damping, double teleported, global const long* offsets,
                      global const uint* sources, global const double* weights, global const double* teleport,
                      global const double* sent, global double* next) {
-    size_t row = get_global_id(0), vertex = first + row;
+    size_t row = get_global_id(0);
+    size_t vertex = first + row;
     if (row >= rows) return;
 #ifdef WALK
     double combined = 0, lost = 0;

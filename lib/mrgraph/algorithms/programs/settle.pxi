@@ -20,7 +20,8 @@ cdef class ListsFile:
     cdef double[EDGES_A_READ] weights
 
     def __cinit__(self, int descriptor, int64_t weights_start):
-        self.descriptor, self.weights_start = descriptor, weights_start
+        self.descriptor = descriptor
+        self.weights_start = weights_start
 
     cdef int read(self, int64_t first, int64_t count, Lists* into) except -1 nogil:
         cdef bint is_whole = pread(self.descriptor, self.targets, 4 * count, 4 * first) == 4 * count
@@ -47,6 +48,17 @@ cdef void drop_outdated(priority_queue[Reached]& heap, const double* x) noexcept
     heap.swap(current)
 
 
+cdef inline double extended(double value, double weight, int extension, double sign) noexcept nogil:
+    """Return the value of a path with one more edge."""
+    if extension == KEEP:
+        return value
+    if extension == ADD:
+        return value + weight
+    if extension == MULTIPLY:
+        return value * weight
+    return max(value, sign * weight)
+
+
 def settle(
     adjacencies, double[::1] x, const uint32_t[::1] frontier, int extension, double sign, int64_t most_taken,
     ListsFile file=None,
@@ -62,8 +74,11 @@ def settle(
     cdef double[::1] first_values = np.asarray(x)[frontier]
     cdef deque[Reached] queue
     cdef priority_queue[Reached] heap  # It gives its largest first, so values are negated.
-    cdef int64_t taken = 0, edge, start, end, count, most_waiting = x.shape[0]
+    cdef int64_t taken = 0
+    cdef int64_t most_waiting = x.shape[0]
+    cdef int64_t edge, start, end, count
     cdef bint is_on_disk = file is not None
+    cdef bint has_frontier, queue_leads
     cdef double value, offer, weight
     cdef uint32_t u, v
     cdef vector[uint32_t] left
@@ -71,21 +86,26 @@ def settle(
     cdef size_t k
     with nogil:
         while taken < frontier.shape[0] or not queue.empty() or not heap.empty():
-            if not queue.empty() and (heap.empty() or queue.front().first <= -heap.top().first) and (
-                taken == frontier.shape[0] or queue.front().first <= first_values[taken]
-            ):
-                value, u = queue.front().first, queue.front().second
+            # The least value is at the head of the queue, of the heap or of the frontier.
+            has_frontier = taken < frontier.shape[0]
+            queue_leads = not queue.empty() and (heap.empty() or queue.front().first <= -heap.top().first)
+            if queue_leads and (not has_frontier or queue.front().first <= first_values[taken]):
+                value = queue.front().first
+                u = queue.front().second
                 queue.pop_front()
                 if queue.size() > 8:
                     for k in range(lists.size()):
                         prefetch(&lists[k].offsets[queue[8].second])
                         prefetch(&lists[k].targets[lists[k].offsets[queue[4].second]])
-            elif not heap.empty() and (taken == frontier.shape[0] or -heap.top().first <= first_values[taken]):
-                value, u = -heap.top().first, heap.top().second
+            elif not heap.empty() and (not has_frontier or -heap.top().first <= first_values[taken]):
+                value = -heap.top().first
+                u = heap.top().second
                 heap.pop()
             else:
-                value, u = first_values[taken], frontier[taken]
+                value = first_values[taken]
+                u = frontier[taken]
                 taken += 1
+
             if value != x[u]:  # It has been lowered since, and has been or will be taken for that.
                 continue
             most_taken -= 1
@@ -95,30 +115,31 @@ def settle(
             if is_on_disk and <int64_t>heap.size() > most_waiting:  # It could grow to an entry for each edge.
                 drop_outdated(heap, &x[0])
                 most_waiting = max(most_waiting, <int64_t>heap.size() * 5 // 4)
+
             for k in range(lists.size()):
-                start, end = lists[k].offsets[u], lists[k].offsets[u + 1]
+                start = lists[k].offsets[u]
+                end = lists[k].offsets[u + 1]
                 while start < end:
                     if is_on_disk:
                         count = min(end - start, EDGES_A_READ)
                         file.read(start, count, &some)
                     else:
-                        count, some.targets, some.weights = end - start, lists[k].targets + start, lists[k].weights
+                        count = end - start
+                        some.targets = lists[k].targets + start
+                        some.weights = lists[k].weights
                         if some.weights:
                             some.weights += start
                     start += count
                     for edge in range(count):
                         v = some.targets[edge]
                         weight = some.weights[edge] if some.weights else 1.0
-                        if extension == KEEP:
-                            offer = value
-                        elif extension == ADD:
-                            offer = value + weight
-                        else:
-                            offer = value * weight if extension == MULTIPLY else max(value, sign * weight)
+                        offer = extended(value, weight, extension, sign)
                         if offer < x[v]:
                             x[v] = offer
                             if queue.empty() or offer >= queue.back().first:
                                 queue.push_back(Reached(offer, v))
                             else:
                                 heap.push(Reached(-offer, v))
-    return np.frombuffer((<char*>left.data())[: 4 * left.size()] if left.size() else b"", np.uint32)
+    if left.empty():
+        return np.empty(0, np.uint32)
+    return np.frombuffer((<char*>left.data())[: 4 * left.size()], np.uint32)
