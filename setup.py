@@ -13,6 +13,7 @@ ALGORITHMS = Path("lib/mrgraph/algorithms")
 includes = "".join(f'include "{file.relative_to(ALGORITHMS)}"\n' for file in sorted(ALGORITHMS.glob("*/*.pxi")))
 BUILD.mkdir(parents=True, exist_ok=True)
 (BUILD / "algorithms.pxi").write_text(includes)
+# Cython copies headers into BUILD. So they have include guards, since clang's `#pragma once` would take both copies.
 headers = sorted([*KERNELS.glob("*.h"), *ALGORITHMS.glob("*/*.h")])
 
 kernels = Extension(

@@ -1,5 +1,6 @@
 // Finds where the numbers of short lines end, all at once. The next line can then start before they are converted.
-#pragma once
+#ifndef MRGRAPH_DIGITS_H
+#define MRGRAPH_DIGITS_H
 #include <stdint.h>
 #include <string.h>
 #ifdef __SSE2__
@@ -31,3 +32,5 @@ static inline uint64_t non_digits(const uint8_t* text, int window) {
 #endif
     return marks;
 }
+
+#endif

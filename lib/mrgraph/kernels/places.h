@@ -1,6 +1,7 @@
 // Numbers the distinct keys of one vertex's list at a time. Its hash table is no larger than the list needs, so it stays
 // in the nearest cache, where an array over all vertices would miss at each edge.
-#pragma once
+#ifndef MRGRAPH_PLACES_H
+#define MRGRAPH_PLACES_H
 #include <stdint.h>
 #include <string.h>
 
@@ -33,3 +34,5 @@ struct Places {
     std::vector<uint32_t> slots, keys;  // A slot has a key's place, or 0.
     int64_t shift = 0;
 };
+
+#endif

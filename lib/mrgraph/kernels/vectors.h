@@ -1,7 +1,8 @@
 // The loops that gain from wide vector instructions. They are in C++, since Cython has no function attributes.
 // The loader picks the widest clone that the CPU runs; elsewhere the compiler's baseline (SSE2, NEON) is used.
 // Sums run in a fixed number of lanes, so every clone gives the same bits.
-#pragma once
+#ifndef MRGRAPH_VECTORS_H
+#define MRGRAPH_VECTORS_H
 #include <stdint.h>
 #include <string.h>
 
@@ -83,3 +84,5 @@ static inline double sum_row(const double* local, const uint16_t* sources, int64
            (Pair)((Mask)Pair{local[sources[2]], local[sources[3]]} & masks[1]);
     return sum[0] + sum[1];
 }
+
+#endif

@@ -1,5 +1,6 @@
 // The union of HyperBall's counters, 16 bytes at a time.
-#pragma once
+#ifndef MRGRAPH_COUNTERS_H
+#define MRGRAPH_COUNTERS_H
 #include <stdint.h>
 #include <string.h>
 
@@ -22,3 +23,5 @@ static inline bool unite_counters(const uint8_t* ours, const uint8_t* theirs, ui
     memcpy(halves, &gained, 16);
     return halves[0] | halves[1];
 }
+
+#endif

@@ -1,4 +1,6 @@
 // The loops of lanes.pxi.
+#ifndef MRGRAPH_LANES_H
+#define MRGRAPH_LANES_H
 #include <vector>
 
 #include "sweeps.h"
@@ -88,3 +90,5 @@ CLONED static void sweep_lanes(const BlockView* block, double damping, const dou
     memcpy(sums + LANES, sweep.linked_mass, sizeof(Lanes));
     memcpy(sums + 2 * LANES, sweep.mass, sizeof(Lanes));
 }
+
+#endif

@@ -1,5 +1,6 @@
 // The loops of kernels.pxi that gain from wide vector instructions.
-#pragma once
+#ifndef MRGRAPH_SWEEPS_H
+#define MRGRAPH_SWEEPS_H
 #include "vectors.h"
 
 enum { LANES = 16 };
@@ -112,3 +113,5 @@ CLONED static SweepSums mix_rows_single(const double* y, Mix mix, const double* 
                                         int64_t first, int64_t last) {
     return mix_rows_of(y, mix, share, x, sent, first, last);
 }
+
+#endif
