@@ -17,7 +17,7 @@ SCRIPTS := PYTHONPATH=scripts CNR="$(CNR)" ENRON="$(ENRON)" GAP="$(GAP)" $(BIN)/
 COMPILED := $(wildcard $(foreach kind,pyx pxi h,lib/mrgraph/kernels/*.$(kind) lib/mrgraph/algorithms/*/*.$(kind)))
 
 .PHONY: demo picture wheel test test-all test-baseline test-cluster test-hosts test-slow test-spark test-spark-3.5 test-faults test-clang test-arm \
-	build-clang smoke-cluster smoke-hosts smoke-spark smoke-spark-3.5 \
+	check-clang smoke-cluster smoke-hosts smoke-spark smoke-spark-3.5 \
 	lint fuzz jar cluster-up cluster-down hosts-up hosts-down bench bench-structure bench-sweeps bench-shuffle bench-spark reproduce reproduce-cluster
 
 .DELETE_ON_ERROR:
@@ -102,14 +102,18 @@ test-spark-3.5: .venv/installed .venv/extra-test .venv/spark-3.5
 # The kernels and PageRank again, from another compiler and on another processor.
 KERNEL_TESTS := tests/kernels tests/algorithms/test_pagerank.py tests/workflows/test_querying.py::test_many_queries_keep_the_promise
 
-build-clang: .venv/installed
+test-clang: .venv/installed .venv/extra-test
 	rm -rf build/clang build/lib.* build/temp.*
 	CC=clang CXX=clang++ $(BIN)/python -m pip install --quiet --no-deps --target build/clang .
 	rm -rf build/lib.* build/temp.*
 	grep --quiet "clang version" build/clang/mrgraph/kernels/_native.abi3.so
-
-test-clang: build-clang .venv/extra-test
 	PYTHONPATH="$(CURDIR)/build/clang" $(PYTEST) --numprocesses auto $(KERNEL_TESTS)
+
+# This is quick enough for CI. It parses the C++ that the last build left, and makes no code.
+check-clang: .venv/installed
+	clang++ -fsyntax-only -w -std=gnu++17 $(addprefix -I,$(sort $(dir $(COMPILED)))) \
+		-I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
+		build/cython/lib/mrgraph/kernels/_native.cpp
 
 # An emulated Python cannot start another, so the tests of `-r local` and of other nodes are left out.
 test-arm: .venv/installed
