@@ -256,6 +256,16 @@ def hashed(labels: Array, salt: int) -> Array:
     return mixed >> np.uint64(32) << np.uint64(32) | labels
 
 
+def stable_order(keys: Array) -> Array:
+    """Return the positions of some keys from the least up. Keys are below 2**32, and lose any fraction.
+
+    With its position below each key, a plain sort is stable, and quicker than NumPy's stable one.
+    """
+    ranked = keys.astype(np.uint64) << np.uint64(32) | np.arange(len(keys), dtype=np.uint32)
+    ranked.sort()
+    return ranked.astype(np.uint32)
+
+
 def groups_of(groups: Array) -> Iterator[tuple[int, Array]]:
     """Yield each group that occurs, with its positions. Groups are below 65,536, and so sort in one pass."""
     order = np.argsort(groups.astype(np.uint16), kind="stable")

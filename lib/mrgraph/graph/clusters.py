@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mrgraph import progress
-from mrgraph.arrays import Array, offsets_of
+from mrgraph.arrays import Array, offsets_of, stable_order
 from mrgraph.graph import lists
 from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.blocks import ROW_COST, balanced_bounds
@@ -267,8 +267,7 @@ class Neighbours:
 
 
 def rising(keys: Array) -> Array:
-    ranked = np.minimum(keys, 2**32 - 1).astype(np.uint64) << np.uint64(32) | np.arange(len(keys), dtype=np.uint64)
-    return np.sort(ranked).astype(np.uint32)
+    return stable_order(np.minimum(keys, 2**32 - 1))
 
 
 def aggregated_order(graph: Neighbours, volume: Array | None = None, resolution: float = 1.0) -> Array:

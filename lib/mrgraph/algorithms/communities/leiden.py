@@ -24,7 +24,7 @@ import numpy as np
 
 from mrgraph import progress
 from mrgraph.algorithms.communities import kernels
-from mrgraph.arrays import Array, offsets_of
+from mrgraph.arrays import Array, offsets_of, stable_order
 from mrgraph.errors import InputError
 from mrgraph.graph.adjacency import Adjacency, joined_lists, ranges_of
 from mrgraph.graph.names import inverse
@@ -144,9 +144,7 @@ def renumbered(labels: Array) -> tuple[Array, int]:
 
 def _grouped(labels: Array, count: int, lists: Adjacency, order: Array) -> tuple[Array, Array, list[slice]]:
     """Return the vertices by label and then in some order, where each label starts, and ranges for the threads."""
-    keys = labels.take(order).astype(np.uint64) << np.uint64(32) | np.arange(len(labels), dtype=np.uint32)
-    keys.sort()
-    members = order.take(keys.astype(np.uint32))
+    members = order.take(stable_order(labels.take(order)))
     starts = offsets_of(np.bincount(labels, minlength=count))
     return members, starts, ranges_of(np.diff(offsets_of(lists.degrees.take(members))[starts]))
 

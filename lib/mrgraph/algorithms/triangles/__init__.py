@@ -26,7 +26,7 @@ import numpy as np
 from mrgraph import arrays, progress
 from mrgraph.algorithms import checks
 from mrgraph.algorithms.triangles import kernels
-from mrgraph.arrays import Array, Arrays, groups_of, offsets_of, spans
+from mrgraph.arrays import Array, Arrays, groups_of, offsets_of, spans, stable_order
 from mrgraph.errors import InputError
 from mrgraph.graph.adjacency import Adjacency, SimpleLists, joined_lists, ranges_of
 from mrgraph.graph.budget import MemoryNeed
@@ -59,8 +59,7 @@ class _Oriented(NamedTuple):
         degrees = np.concatenate([own_degrees, mirrors_degrees])
         by_id = np.argsort(near.ids(part.first), kind="stable")
         degrees[near.local_hubs] = _HUB_DEGREE
-        degree_and_place = degrees[by_id].astype(np.int64) << 32 | np.arange(len(by_id))
-        order = by_id[np.sort(degree_and_place) & 0xFFFFFFFF]  # That is quicker than a stable argsort.
+        order = by_id[stable_order(degrees[by_id])]
         rank = inverse(order)
         order = order.astype(np.uint32)
         ranges = ranges_of(near.lists.degrees[order])
