@@ -25,7 +25,7 @@ from mrgraph.route.needs import need_of
 from mrgraph.route.problem import Problem
 from mrgraph.route.route import DRIVER, JOBS, KEPT, MEMORY, ONE_TASK, Route
 from mrgraph.route.source import Source
-from mrgraph.storage.addresses import is_remote
+from mrgraph.storage.addresses import as_folder
 from mrgraph.storage.stores import Stores
 
 if TYPE_CHECKING:  # A run in memory has no time to import the jobs and their runners.
@@ -114,8 +114,7 @@ class Execution(contextlib.ExitStack):
             return None
         from mrgraph.results.parts import PartsFolder
 
-        address = os.fspath(self._options.parts)
-        address = address.rstrip("/") if is_remote(address) else os.path.abspath(address)
+        address = as_folder(os.fspath(self._options.parts))
         folder = PartsFolder(address, self._workspace.checkpoint.run, self._problem.digits, self._options.keep_types)
         folder.check(self._stores)
         return folder

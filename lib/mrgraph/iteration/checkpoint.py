@@ -17,7 +17,7 @@ from mrgraph.errors import InputError
 from mrgraph.results.report import Round
 from mrgraph.route.route import Route
 from mrgraph.serial import Record, checked, from_json, with_checksum
-from mrgraph.storage.addresses import is_remote
+from mrgraph.storage.addresses import as_folder, is_remote
 from mrgraph.storage.local import local_path, replacing
 from mrgraph.storage.stores import Stores
 
@@ -103,7 +103,7 @@ class WorkDir:
     """The folder that --work-dir names."""
 
     def __init__(self, address: str, stores: Stores) -> None:
-        self.address = address.rstrip("/") if is_remote(address) else os.path.abspath(address)
+        self.address = as_folder(address)
         self.file = f"{self.address}/{FILE}"
         self.storage = stores[self.address]
         self._pages: dict[str, int] = {}  # So many of a run's are known to be written.

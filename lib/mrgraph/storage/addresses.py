@@ -42,6 +42,11 @@ def absolute(address: str) -> str:
     return address if is_remote(address) or address == "-" else posixpath.abspath(address)
 
 
+def as_folder(address: str) -> str:
+    """Return a folder's absolute address, without a slash at its end."""
+    return address.rstrip("/") if is_remote(address) else posixpath.abspath(address)
+
+
 def base_name(address: str) -> str:
     return address.rstrip("/").rpartition("/")[2]
 
