@@ -109,9 +109,9 @@ test-clang: .venv/installed .venv/extra-test
 	grep --quiet "clang version" build/clang/mrgraph/kernels/_native.abi3.so
 	PYTHONPATH="$(CURDIR)/build/clang" $(PYTEST) --numprocesses auto $(KERNEL_TESTS)
 
-# This is quick enough for CI. It parses the C++ that the last build left, and makes no code.
+# This is quick enough for CI. It parses the C++ that the last build left, with the flags of setup.py, and makes no code.
 check-clang: .venv/installed
-	clang++ -fsyntax-only -w -std=gnu++17 $(addprefix -I,$(sort $(dir $(COMPILED)))) \
+	clang++ -fsyntax-only -w -std=gnu++17 -DPy_LIMITED_API=0x030B0000 $(addprefix -I,$(sort $(dir $(COMPILED)))) \
 		-I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
 		build/cython/lib/mrgraph/kernels/_native.cpp
 
