@@ -3,7 +3,7 @@
 import functools
 import tempfile
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ import numpy as np
 
 from mrgraph import arrays, progress
 from mrgraph.arrays import Array, Arrays
-from mrgraph.errors import MrgraphError
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.graph import Graph
@@ -25,11 +24,11 @@ from mrgraph.model.method import Aggregates, State
 from mrgraph.model.plan import Plan
 from mrgraph.results.report import MoveRecord, Round
 from mrgraph.runners import pinning
-from mrgraph.tasks import node_cache, wire
+from mrgraph.tasks import node_cache, patches, wire
 from mrgraph.tasks.job_classes import strategy_class
 from mrgraph.tasks.mirror_table import new_hubs
 from mrgraph.tasks.protocol import Miscount, RoundOperator, RoundSummary, StateFiles, TaskStats
-from mrgraph.tasks.staging import vertex_arrays
+from mrgraph.tasks.staging import Staged, vertex_arrays
 from mrgraph.tasks.task import side_name
 
 RoundStats = list[TaskStats[RoundSummary]]
@@ -73,6 +72,7 @@ class JobEngine:
     def begin(self, staged: str, task_stats: RoundStats) -> None:
         """Take the output of staging as the first round's input."""
         self.state.staged = staged
+        self.state.files = {}
         self.state.edges = {stats.partition: stats.summary.edges for stats in task_stats}
         aggregates = self.plan.method.first_aggregates([stats.summary.totals for stats in task_stats])
         self._go_on_from(staged, task_stats, aggregates)
@@ -92,22 +92,24 @@ class JobEngine:
             pieces.clear()  # That frees them before the new ones are made.
             plan = replace(plan, hubs=hubs)
             pieces = self._split(graph, plan)
-        task_stats = []
+
+        def assembled(partition: int) -> Staged:
+            staged = self.job.assemble(plan, partition, vertices[partition], pieces.pop(partition, []))
+            return staged._replace(summary=replace(staged.summary, edges=int(vertices[partition]["edges"][0])))
+
+        self.upload(assembled)
+
+    def upload(self, staged: Callable[[int], Staged]) -> None:
+        """Begin from partitions that this process stages, one at a time."""
         with self.chain.uploading("staged") as (name, folder):
-            for partition in plan.occupied:
-                own_pieces = pieces.pop(partition, [])
-                task_stats.append(self._write_staged(folder, plan, partition, vertices[partition], own_pieces))
+            task_stats = [self._write_staged(folder, partition, staged(partition)) for partition in self.plan.occupied]
         self.begin(name, task_stats)
 
-    def _write_staged(
-        self, folder: Path, plan: Plan, partition: int, vertices: Arrays, pieces: list[Arrays]
-    ) -> TaskStats[RoundSummary]:
+    def _write_staged(self, folder: Path, partition: int, staged: Staged) -> TaskStats[RoundSummary]:
         """Write a partition's files as its staging task would, and return that task's stats."""
-        staged = self.job.assemble(plan, partition, vertices, pieces)
         with open(folder / f"part-{partition:05d}", "wb") as file:
-            file.writelines(wire.lines(staged.records, plan.partitions))
-        summary = replace(staged.summary, edges=int(vertices["edges"][0]))
-        stats = TaskStats(partition, summary)
+            file.writelines(wire.lines(staged.records, self.plan.partitions))
+        stats = TaskStats(partition, staged.summary)
         for kind, contents in staged.state.items():
             data = arrays.dumps(contents)
             (folder / side_name(kind, partition)).write_bytes(data)
@@ -130,7 +132,10 @@ class JobEngine:
         state.aggregates = asdict(aggregates)
         for kind in task_stats[0].digests:
             digests = {stats.partition: stats.digests[kind] for stats in task_stats}
-            state.files[kind] = StateFiles(output, digests)
+            patched = {stats.partition: stats.patches[kind] for stats in task_stats if kind in stats.patches}
+            most = max((of_part.count for of_part in patched.values()), default=0)
+            earlier = state.files[kind].jobs[-most:] if most else []
+            state.files[kind] = StateFiles(output, digests, patched, earlier)
         state.files = {
             kind: files for kind, files in state.files.items() if self.plan.method.needs_file(kind, aggregates)
         }
@@ -203,7 +208,7 @@ class JobEngine:
         return [balance.described(move, edges[move.subgraph]) for move in moves]
 
     def save(self) -> None:
-        holding_state = {files.job for files in self.state.files.values()}
+        holding_state = {job for files in self.state.files.values() for job in files.jobs}
         self.chain.save({self.state.input, *self._reread(), *holding_state})
 
     @progress.step("fetching the values")
@@ -211,17 +216,19 @@ class JobEngine:
         with tempfile.TemporaryDirectory(dir=self.chain.runner.scratch) as scratch:
 
             @functools.cache
-            def download(kind: str) -> None:
-                folder = self.chain.address(self.state.files[kind].job)
-                files = [f"{folder}/{side_name(kind, partition)}" for partition in self.plan.occupied]
-                self.chain.storage.get(files, Path(scratch))
+            def downloaded(kind: str, job: str) -> Path:
+                files = [f"{self.chain.address(job)}/{side_name(kind, partition)}" for partition in self.plan.occupied]
+                folder = Path(scratch, job)
+                folder.mkdir(exist_ok=True)
+                self.chain.storage.get(files, folder)
+                return folder
 
             def fetch(partition: int, kind: str) -> Arrays:
-                download(kind)
-                data = Path(scratch, side_name(kind, partition)).read_bytes()
-                if node_cache.digest(data) != self.state.files[kind].digests[partition]:
-                    raise MrgraphError(f"a file in {self.chain.folder} is damaged; start again with another --work-dir")
-                return arrays.loads(data)
+                def read(job: str) -> bytes:
+                    return (downloaded(kind, job) / side_name(kind, partition)).read_bytes()
+
+                address = f"a file in {self.chain.folder}"
+                return arrays.loads(patches.whole_file(self.state.files[kind], partition, read, address))
 
             parts = []
             for partition in self.plan.occupied:

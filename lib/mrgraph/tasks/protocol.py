@@ -71,11 +71,32 @@ class TaskConfig:
 
 
 @dataclass
+class Patches:
+    """How many patches (tasks/patches.py) have followed a partition's last whole file, and their bytes together."""
+
+    count: int = 0
+    size: int = 0
+
+
+@dataclass
 class StateFiles:
-    """A file for each partition, which an earlier job left in its output."""
+    """A file for each partition, which an earlier job left in its output: whole, or as a patch."""
 
     job: str
-    digests: dict[int, str]
+    digests: dict[int, str]  # They are of the whole files.
+    patches: dict[int, Patches] = field(default_factory=dict)
+    earlier: list[str] = field(default_factory=list)  # These jobs left what the patches go on from, oldest first.
+
+    @property
+    def jobs(self) -> list[str]:
+        return [*self.earlier, self.job]
+
+    def patches_of(self, partition: int) -> Patches:
+        return self.patches.get(partition, Patches())
+
+    def jobs_of(self, partition: int) -> list[str]:
+        """Return the job that left a partition's last whole file, and those that left its patches."""
+        return self.jobs[-1 - self.patches_of(partition).count :]
 
 
 @dataclass
@@ -138,6 +159,7 @@ class TaskStats(Generic[Summary]):
     partition: int  # In a job without reducers, it is the number of a map task.
     summary: Summary
     digests: dict[str, str] = field(default_factory=dict)  # Each kind of state file that it left has one.
+    patches: dict[str, Patches] = field(default_factory=dict)  # It has the kinds that it left as patches.
     host: str = ""
     map_tasks: int = 0  # Hadoop tells each task how many its job has.
     why_not_compiled: str | None = None

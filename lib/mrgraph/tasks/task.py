@@ -29,13 +29,14 @@ from mrgraph.storage.base import Storage
 from mrgraph.storage.hadoop import COMMITTER, HadoopStorage
 from mrgraph.storage.local import LocalStorage, local_path
 from mrgraph.storage.stores import Stores
-from mrgraph.tasks import node_cache
+from mrgraph.tasks import node_cache, patches
 from mrgraph.tasks.protocol import (
     COUNTERS,
     FAILURE,
     STATS,
     AlgorithmOperator,
     Failure,
+    Patches,
     StatefulOperator,
     TaskConfig,
     TaskStats,
@@ -89,6 +90,7 @@ class Task:
 
     def begin(self, partition: int) -> None:
         """Start a partition's stats."""
+        self._fetched: dict[str, bytes] = {}  # It has the partition's files by name, to find what changes in them.
         map_tasks = int(os.environ.get("mapreduce_job_maps", 0))  # noqa: SIM112
         self.stats: TaskStats[Any] = TaskStats(
             partition, None, host=node_cache.host(), map_tasks=map_tasks, why_not_compiled=WHY_NOT_COMPILED
@@ -134,35 +136,41 @@ class Task:
 
     def state(self, partition: int) -> State:
         """Return the files that earlier rounds have left for a partition."""
-        return State(
-            self._stateful.files,
-            lambda kind: self.fetch(kind, partition),
-            lambda kind, name: self.array_file(self._state_address(kind, partition))[name],
-        )
-
-    def _state_address(self, kind: str, partition: int) -> str:
-        return f"{self.config.folder}/{self._stateful.files[kind].job}/{side_name(kind, partition)}"
+        return State(self._stateful.files, lambda kind: self.fetch(kind, partition))
 
     def fetch(self, kind: str, partition: int) -> Arrays:
         """Return a file that an earlier job left for this partition: from the node's cache or shared storage."""
         name = side_name(kind, partition)
-        expected = self._stateful.files[kind].digests[partition]
-        data = self.cache.get(partition, name, expected)
+        files = self._stateful.files[kind]
+        data = self.cache.get(partition, name, files.digests[partition])
         if data is None:
-            address = self._state_address(kind, partition)
-            data = self.read(address)
-            if node_cache.digest(data) != expected:
-                raise MrgraphError(f"{address} is damaged; start again with another --work-dir")
+            folder = self.config.folder
+            address = f"{folder}/{files.job}/{name}"
+            data = patches.whole_file(files, partition, lambda job: self.read(f"{folder}/{job}/{name}"), address)
             self.cache.put(partition, name, data)
+        if partition == self.stats.partition:
+            self._fetched[name] = data
         return arrays.loads(data)
 
     def keep(self, kind: str, partition: int, contents: Arrays, on_node: bool = True) -> None:
         """Leave a file that later jobs can `fetch`."""
+        name = side_name(kind, partition)
         data = arrays.dumps(contents)
-        self.leave(side_name(kind, partition), data)
+        self.leave(name, self._as_patch(kind, partition, data) or data)
         self.stats.digests[kind] = node_cache.digest(data)
         if on_node:
-            self.cache.put(partition, side_name(kind, partition), data)
+            self.cache.put(partition, name, data)
+
+    def _as_patch(self, kind: str, partition: int, data: bytes) -> bytes | None:
+        """Return what has changed in a file that the task has fetched, if that is little, and note it in the stats."""
+        old = self._fetched.pop(side_name(kind, partition), None)
+        if old is None:
+            return None
+        before = self._stateful.files[kind].patches_of(partition)
+        patch = patches.patch_between(old, data, before)
+        if patch:
+            self.stats.patches[kind] = Patches(before.count + 1, before.size + len(patch))
+        return patch
 
     def in_output(self, name: str) -> str:
         """Return where to write a file that is to be in the job's output."""
