@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 
 from mrgraph.arrays import Arrays
 from mrgraph.graph.edges import Edges
-from mrgraph.model.method import COORDINATOR, Messages, Superstep
+from mrgraph.model.method import COORDINATOR, Messages, Outcome, Superstep
 from mrgraph.model.partition import Partition
 from mrgraph.model.plan import Plan
 from mrgraph.tasks import boundary_table, mirror_table, wire
@@ -81,7 +81,10 @@ class Packed(StrategyJob):
         else:
             table = boundary_table.assemble(plan, columns, pieces)
         part = Partition(plan, partition, lambda: table, columns["name_rank"], columns.get("warm"))
-        outcome = plan.method.start(part)
+        return cls.staged(plan, partition, table, plan.method.start(part))
+
+    @staticmethod
+    def staged(plan: Plan, partition: int, table: Arrays, outcome: Outcome) -> Staged:
         state = {"table": table, **outcome.state} if plan.method.keeps_table else outcome.state
         return Staged(_with_one_to_itself(partition, outcome.messages), state, RoundSummary(outcome.totals))
 

@@ -10,12 +10,15 @@ from mrgraph.jobs.packed import Packed
 
 from bench.common import FOLDER
 from mrgraph import arrays
-from mrgraph.algorithms.pagerank.anderson import Anderson
-from mrgraph.algorithms.pagerank.partitioned import Mixing
+from mrgraph.algorithms.pagerank import history
+from mrgraph.algorithms.pagerank.partitioned import MOST_LOSS
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.partitions import FULL_EDGES, FULL_VERTICES
+from mrgraph.model import rounding
 from mrgraph.model.method import State, Superstep
 from mrgraph.model.plan import AlgorithmSpec, Plan
+from mrgraph.model.program import Totals
+from mrgraph.model.rounding import Rounded
 from mrgraph.tasks.staging import vertex_arrays
 
 PARTITIONS = 80
@@ -46,20 +49,26 @@ def stage(plan: Plan, degree: int) -> None:
 
 
 def rounds(plan: Plan) -> None:
-    """Until the history is as deep as it gets at this size."""
-    kinds, sizes = {"table", "state"}, np.diff(arrays.load(FOLDER / "kept-table")["in_bounds"])
+    """Run rounds until the history has been full once."""
+    method = plan.method
+    kinds = {"table", history.kind_of(0)}
+    bounds = arrays.load(FOLDER / "kept-table")["in_bounds"]
+    totals = {"values": int(bounds[-1]), "leak": 0.15, "seam_edges": 0, "carried": 0}
+    mixing = method.first_aggregates([totals])
 
-    def step(number: int) -> None:
+    def step(number: int) -> Totals:
         state = State(sorted(kinds), lambda kind: arrays.loads((FOLDER / f"kept-{kind}").read_bytes()))
-        received = {sender: np.full(size, 1e-9).tobytes() for sender, size in enumerate(sizes)}
-        mixing = Mixing({}, [1.0] if number < 3 else [0.5, 0.5], 0.15, Anderson(2, 0.85), [], [])
-        outcome = plan.method.step(plan.partition(0, state), Superstep(number, state, received, mixing))
+        made_up = Rounded.within_l1(np.random.default_rng(number).normal(0, 1e-9, bounds[-1]), MOST_LOSS)
+        inbox = dict(rounding.messages(bounds, made_up))
+        del made_up
+        outcome = method.step(plan.partition(0, state), Superstep(number, state, inbox, mixing))
         _keep(outcome.state)
         kinds.update(outcome.state)
         assert dict(outcome.messages)
+        return outcome.totals
 
-    for number in (1, 2, 3):
-        step(number)
+    for number in range(1, mixing.anderson.depth + 2):
+        mixing = method.aggregate(mixing, [step(number)]).aggregates
 
 
 if __name__ == "__main__":

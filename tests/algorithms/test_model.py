@@ -120,7 +120,7 @@ def test_the_engines_name_no_algorithm():
     assert [
         str(file)
         for file in files
-        if not {"algorithms", "migration.py"} & {*file.parts} and named.search(file.read_text())
+        if not {"algorithms", "migration"} & {*file.parts} and named.search(file.read_text())
     ] == []
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mrgraph
-from helpers import mrgraph_cli, saved, write_edges
+from helpers import mrgraph_cli, saved, unconverged, write_edges
 from mrgraph.graph import generate
 from mrgraph.graph.edges import Edges
 
@@ -30,14 +30,12 @@ def test_a_round_writes_its_own_history_once_and_counts_it(tmp_path, after_round
     sizes, edges = {}, np.column_stack(Edges.joined(generate.clustered(8000, 4, 20, 0.1, seed=0))[:2])
     for number in (1, 14):
         after_round(number, lambda number=number: on_disk(number))
-    ranks = mrgraph.pagerank(
-        np.random.default_rng(0).permutation(8000)[edges], runner="inline", order="input", tol=1e-9, work_dir=tmp_path
-    )
+    edges = np.random.default_rng(0).permutation(8000)[edges]
+    ranks = unconverged(mrgraph.pagerank, edges, runner="inline", order="input", max_rounds=15, work_dir=tmp_path)
     rounds = ranks.report["rounds"]
-    assert len(rounds) >= 15
     assert sizes == {number: rounds[number - 1]["written_bytes"] for number in sizes}
     assert all(
-        80_000 < 3 * record["shuffle_bytes"] < record["written_bytes"] < 4 * record["shuffle_bytes"]
+        10_000 < 2 * record["shuffle_bytes"] < record["written_bytes"] < 4 * record["shuffle_bytes"]
         for record in rounds
     )
 

@@ -24,6 +24,7 @@ def solve_held(held: HeldGraph, problem: Problem, chain: JobChain, watch: Watche
         engine = PlainEngine(chain, plan, held.graph, held.warm)
     else:
         engine = JobEngine(chain, plan, held.graph.names)
+        chain.workspace.hand_over(engine)
         if not engine.is_staged:
             engine.stage(held.graph, held.warm)
     converged = run_rounds(engine, plan, problem, chain.checkpoint, watch)
@@ -44,6 +45,7 @@ def solve_stored(
     shape = _shape_of(stored, problem)
     plan = plan_for(problem, shape, stored.find)
     engine = JobEngine(chain, plan, names=None)
+    chain.workspace.hand_over(engine)
     if not engine.is_staged:
         warm = None
         if given.warm_start:

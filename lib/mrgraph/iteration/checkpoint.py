@@ -22,7 +22,7 @@ from mrgraph.storage.local import local_path, replacing
 from mrgraph.storage.stores import Stores
 
 FILE = "mrgraph-checkpoint.json"
-VERSION = 7
+VERSION = 8
 PAGE_ROUNDS = 100  # Earlier rounds go into files of so many, so that a long run does not write them again and again.
 INPUT = "input graph or order"
 START = "start vector"
@@ -105,6 +105,7 @@ class WorkDir:
     def __init__(self, address: str, stores: Stores) -> None:
         self.address = as_folder(address)
         self.file = f"{self.address}/{FILE}"
+        self.stores = stores
         self.storage = stores[self.address]
         self._pages: dict[str, int] = {}  # So many of a run's are known to be written.
 
@@ -159,7 +160,7 @@ class WorkDir:
             return None
 
     def read(self) -> Checkpoint | None:
-        """Return its checkpoint, if it has one. One of an earlier release needs workflows/migration.py instead."""
+        """Return its checkpoint, if it has one. One of an earlier release needs workflows/migration/ instead."""
         text = self.text_of(FILE)
         if text is None:
             return None
@@ -256,6 +257,9 @@ class Workspace:
 
     def _check_input(self, work_dir: WorkDir, graph: Any, identity: Identity) -> None:
         work_dir.check_same(self.checkpoint.input, identity)
+
+    def hand_over(self, engine: Any) -> None:
+        """Make the run's files fit the engine of its jobs. Only those of an earlier release need that."""
 
     @property
     def folder(self) -> str:

@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.edges import Edges
+from mrgraph.kernels import loops
 
 
 class Side(NamedTuple):
@@ -61,6 +62,14 @@ class Boundary(NamedTuple):
     def reversed(self) -> Boundary:
         """Return the boundary of the transposed graph, which sends the same positions back. It has no weights."""
         return Boundary(self.incoming.reversed(), self.outgoing.reversed(), np.empty(0))
+
+    def incoming_weights(self) -> Array:
+        """Return for each incoming value what `weights` has at its sender. Both add the same edges in one order."""
+        side = self.incoming
+        weights = np.zeros(side.size)
+        loops.add_at(weights, side.edges.sources, side.edges.weights)
+        weights[side.copies.sources] = 1
+        return weights
 
     def messages(self, values: Array, missing: Any = np.nan) -> Iterator[tuple[int, bytes]]:
         """Yield a message for each partition that is to get any of these outgoing values."""

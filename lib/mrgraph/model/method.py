@@ -44,15 +44,9 @@ Agg = TypeVar("Agg", bound=Aggregates)
 class State(Mapping[str, Arrays]):
     """The files that a partition's earlier rounds left, by kind. Each is fetched when it is asked for."""
 
-    def __init__(
-        self,
-        kinds: Collection[str],
-        fetch: Callable[[str], Arrays],
-        fetch_array: Callable[[str, str], Array] | None = None,
-    ) -> None:
+    def __init__(self, kinds: Collection[str], fetch: Callable[[str], Arrays]) -> None:
         self._kinds = kinds
         self._fetch = fetch
-        self._fetch_array = fetch_array
 
     def __getitem__(self, kind: str) -> Arrays:
         return self._fetch(kind)
@@ -65,10 +59,6 @@ class State(Mapping[str, Arrays]):
 
     def __len__(self) -> int:
         return len(self._kinds)
-
-    def array(self, kind: str, name: str) -> Array:
-        """Fetch one array of a file, without the others."""
-        return self._fetch_array(kind, name) if self._fetch_array else self[kind][name]
 
 
 class Superstep(NamedTuple, Generic[Agg]):

@@ -3,7 +3,7 @@
 power.py         the definition, and synchronous steps of it for --iterations, --epsilon and the papers' jobs
 gauss_seidel.py  sweeps that solve its linear system, with anderson.py and bins.py
 one_machine.py   those sweeps on a whole graph, and on the edges that an update added
-partitioned.py   those sweeps in each partition, with seam.py for what crosses between them
+partitioned.py   those sweeps in each partition, with history.py and seam.py for what crosses between them
 batch.py         16 personalized queries in the same sweeps
 kernels.py       the loops of a sweep, whose compiled forms are in the .pxi and .h files
 """

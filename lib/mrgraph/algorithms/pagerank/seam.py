@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrgraph.algorithms.pagerank import history
 from mrgraph.arrays import Array, Arrays, offsets_of, spans
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.edges import Edges
@@ -22,6 +23,7 @@ from mrgraph.model.boundary import Boundary
 from mrgraph.model.method import State
 from mrgraph.model.partition import Partition
 from mrgraph.model.program import Totals
+from mrgraph.model.rounding import Rounded
 from mrgraph.threads import READS_AT_ONCE, parallel_map
 
 SHARE_OF_EDGES = 0.05
@@ -29,7 +31,6 @@ MAX_SIZE = 16_000_000  # It counts edges and boundary values, and takes an estim
 _SCORING_STEPS = 3  # Rank that bounces stays near a border.
 _ACCURACY = 1e-3  # A correction is this accurate, and the next round mends the rest.
 _MAX_STEPS = 500
-_CORRECTION = np.dtype("<f4")  # It need only be the same at both ends.
 _MIN_CARRIED = 0.5  # A seam that carries a smaller share of the flow that bounces saves no round.
 
 
@@ -179,18 +180,18 @@ def seam_edges(totals: Totals, partitions: int) -> int:
 
 
 def correction_messages(
-    states: Mapping[int, State], partitions: int, history_kind: str, damping: float
+    states: Mapping[int, State], partitions: int, history_kind: str, damping: float, loss: float
 ) -> Iterator[tuple[int, bytes]]:
-    """Yield for each partition the corrections of the values that it sends, and then of those that it receives."""
+    """Yield for each partition what to add to the flows that it sends, and as a second layer to those it receives."""
 
     def fetch(state: State) -> tuple[Arrays, Array]:
         """Return its piece, and how far what it sent was from what its receivers had assumed."""
         file = state["seam"]
         differences = np.zeros(file["out_bounds"][-1])
-        weight = damping * file["slot_weight"]
+        weight = file["slot_weight"]
         if len(weight):
-            [flows] = state.array(history_kind, "residuals")
-            np.divide(flows, weight, out=differences, where=weight > 0)
+            [flows] = history.layers_of(state[history_kind], "sent")
+            np.divide(flows.values(), weight, out=differences, where=weight > 0)
         return file, differences
 
     files, differences = zip(*parallel_map(fetch, states.values(), READS_AT_ONCE), strict=True)
@@ -207,14 +208,11 @@ def correction_messages(
         leaving = piece.leaving._replace(targets=piece.leaving.targets + np.uint32(start))
         pieces.append(piece._replace(entering=entering, leaving=leaving))
 
-    with np.errstate(over="ignore"):  # Extreme weights can put a value beyond single precision.
-        found = corrections(pieces, np.concatenate(differences), damping).astype(_CORRECTION)
-    found[~np.isfinite(found)] = 0
+    with np.errstate(over="ignore", invalid="ignore"):  # Extreme weights can put a value beyond what a float holds.
+        flows = corrections(pieces, np.concatenate(differences), damping)
+        for file, start in zip(files, starts, strict=False):
+            flows[start : start + len(file["slot_weight"])] *= file["slot_weight"]
+    flows[~np.isfinite(flows)] = 0
+    added = Rounded.within_l1(flows, loss)
     for partition, start, end, numbers in zip(states, starts, starts[1:], received, strict=False):
-        yield partition, found[start:end].tobytes() + found[numbers].tobytes()
-
-
-def split_correction(message: bytes, boundary: Boundary) -> tuple[Array, Array]:
-    """Return the corrections of what a partition sent, and of what it receives. Both are empty without a seam."""
-    values = np.frombuffer(message, _CORRECTION)
-    return values[: boundary.outgoing.size], values[boundary.outgoing.size :]
+        yield partition, added.between(start, end).encoded() + added.take(numbers).encoded()

@@ -1,15 +1,15 @@
-"""Turns the checkpoint of an earlier release into today's. No other file knows what those versions held.
+"""Turns the checkpoint of an earlier release into today's. Nothing outside this folder knows what those versions held.
 
 The finished rounds and their values are kept. The work dir is not changed until the run writes its next checkpoint.
 
-    before version   what differs
+    before version   what differs, beside the methods' own files and messages (methods.py)
     7                There is no route. The identity has the input too, and every option, even one at its default.
     6                There are no pages.
     5                A preparation has other jobs, so one that is half finished is done again from the input.
                      A graph that the driver read is known by a digest of the chunks in which it was read.
     4                Some keys have other names, and the driver finds the cluster order without passes.
     3                There are no checksums.
-    2                Partitions are sized as for the papers' strategies. Components spread labels and do not contract.
+    2                Partitions are sized as for the papers' strategies.
 
 An old fingerprint cannot always be checked: a reader's chunks change, and so do a file's place and time when it is
 copied. Then PageRank takes the values as a warm start, which suits any input, and the old checkpoint is put aside.
@@ -22,14 +22,14 @@ import hashlib
 import json
 import re
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mrgraph import arrays, progress
-from mrgraph.arrays import Array, Arrays, RangeReader
+from mrgraph import arrays
+from mrgraph.arrays import RangeReader
 from mrgraph.errors import InputError, holding_back, warn
 from mrgraph.execution.held_graph import HeldGraph
 from mrgraph.execution.solution import Shape, plan_for
@@ -54,6 +54,7 @@ from mrgraph.iteration.checkpoint import (
 )
 from mrgraph.model.abilities import StartsAnywhere
 from mrgraph.model.method import State
+from mrgraph.results.report import Round
 from mrgraph.route.choose import around, choose, choose_for_preparing, through_driver
 from mrgraph.route.options import RunOptions
 from mrgraph.route.problem import Problem
@@ -61,6 +62,7 @@ from mrgraph.route.route import ONE_TASK, Route, Setback
 from mrgraph.route.source import Limits, Source
 from mrgraph.serial import checked, from_json
 from mrgraph.storage.addresses import is_remote
+from mrgraph.workflows.migration import methods
 
 _BEGAN_SO = "the run began so, under an earlier release"
 _PROGRAM = "program or parameters"
@@ -69,7 +71,6 @@ _READ_OPTIONS = "format undirected weighted dedupe vertices names columns delimi
 _ALWAYS_READ_WITH = [*_READ_OPTIONS.split(), "encoding"]
 _ALWAYS_PARAMETERS = ("damping", "resolution", "method", "registers")
 _RENAMED = {"orders": "aggregates", "kept": "files"}
-_OF_ROUNDS = ("staged", "edges", "input", "files", "aggregates", "pins")  # Staging makes these keys of a state.
 
 
 def workspace_in(
@@ -91,13 +92,16 @@ def workspace_in(
         version = fields.pop("version")
         old = _Old(text, fields.pop("first_version", version), fields["identity"], dict(fields["state"]))
         checkpoint = work_dir.with_all_rounds({"pages": 0, **fields})
-        work_dir.check_same(_identity_today(old, identity, problem), identity)
+        has_route = version >= 7
+        work_dir.check_same(old.identity if has_route else _identity_today(old, identity, problem), identity)
         checkpoint.identity = identity
-        checkpoint.state = _state_today(old, version, len(checkpoint.rounds))
+        checkpoint.state = old.state_today = old.state if has_route else _state_today(old, version, checkpoint.rounds)
+        if problem:
+            old.restart = methods.take_over(checkpoint, problem, old.first_version)
+    if has_route:
+        return _TakenOverWorkspace(checkpoint, work_dir, True, old)
     if problem:
         checkpoint.route = _route_of(old, source, problem, limits)
-        if old.first_version == 1:
-            _leave_version_1_methods(checkpoint, problem)
     else:
         checkpoint.route = choose_for_preparing(source, options, tasks_can_write=True)
     return _MigratedWorkspace(checkpoint, work_dir, True, old, options, problem)
@@ -111,10 +115,31 @@ class _Old:
     first_version: int  # The run began under this one, and kept its ways under later ones.
     identity: dict[str, Any]
     state: dict[str, Any]
+    state_today: dict[str, Any] = field(default_factory=dict)  # It has today's keys, and still the old methods' files.
+    restart: methods.Restart | None = None
 
     @property
     def is_in_memory(self) -> bool:
         return self.identity["runner"] in ("memory", "opencl")
+
+
+@dataclass
+class _TakenOverWorkspace(Workspace):
+    """It can still read what the old method has left."""
+
+    old: _Old
+
+    def hand_over(self, engine: Any) -> None:
+        if self.is_resumed and self.old.restart:
+            methods.start_again(engine, self._files_of, self.old.restart)
+
+    def _files_of(self, partition: int) -> State:
+        assert self.work_dir
+        storage = self.work_dir.stores[self.folder]
+        jobs = {kind: files["job"] for kind, files in self.old.state_today["files"].items()}
+        return State(
+            jobs, lambda kind: arrays.loads(storage.read(f"{self.folder}/{jobs[kind]}/_{kind}-{partition:05d}"))
+        )
 
 
 # The checkpoint's fields.
@@ -147,7 +172,7 @@ def _program_of(problem: Problem) -> str:
     return digest([spec.source or spec.name, parameters, seeds])
 
 
-def _state_today(old: _Old, version: int, rounds: int) -> dict[str, Any]:
+def _state_today(old: _Old, version: int, rounds: list[Round]) -> dict[str, Any]:
     if old.is_in_memory:
         is_bare_totals = version < 4 and "change" in old.state
         return {"totals": old.state} if is_bare_totals else old.state
@@ -157,7 +182,7 @@ def _state_today(old: _Old, version: int, rounds: int) -> dict[str, Any]:
         state = {_RENAMED.get(key, key): value for key, value in state.items()}
         if "seam_edges" in state:
             state["aggregates"]["seam_edges"] = state.pop("seam_edges")
-    state.setdefault("jobs", rounds)
+    state.setdefault("jobs", len(rounds))
     state.pop("is_partitioned", None)
     state.pop("earlier_preparation", None)
     if version < 5:
@@ -189,30 +214,13 @@ def _route_of(old: _Old, source: Source, problem: Problem, limits: Limits) -> Ro
     return route
 
 
-def _leave_version_1_methods(checkpoint: Checkpoint, problem: Problem) -> None:
-    """Have today's methods take over from the two that version 1 had in their place."""
-    state: Any = checkpoint.state
-    if problem.options.takes_plain_steps or not checkpoint.rounds:
-        return
-    if problem.spec.name == "components":
-        # Contraction cannot start from labels, and ends in two rounds, which spreading them seldom did.
-        checkpoint.state = {key: value for key, value in state.items() if key not in (*_OF_ROUNDS, "totals")}
-    elif not (problem.spec.name == "pagerank" and set(state.get("files", ())) == {"table", "state"}):
-        return
-    # PageRank's one file of history serves as that of a start. Only a further round leaves what the result needs.
-    checkpoint.rounds_before = checkpoint.rounds
-    checkpoint.rounds = []
-    progress.say("resuming after round %d, and counting anew from there", len(checkpoint.rounds_before))
-
-
 # Whether the checkpoint is of this input.
 
 
 @dataclass
-class _MigratedWorkspace(Workspace):
+class _MigratedWorkspace(_TakenOverWorkspace):
     """It checks the input by the old fingerprint, and from then on is like any other."""
 
-    old: _Old
     options: RunOptions
     problem: Problem | None
 
@@ -279,7 +287,7 @@ class _MigratedWorkspace(Workspace):
     def _stored_ranks(self, given: TaskInput) -> EarlierRanks:
         """Fetch the names and the values of a graph that tasks prepared, a partition at a time."""
         assert self.problem
-        state: Any = self.checkpoint.state
+        state = self.old.state_today
         storage = given.stores[self.folder]
         manifest = from_json(Manifest, state["manifest"])
 
@@ -288,20 +296,11 @@ class _MigratedWorkspace(Workspace):
             with arrays.readable(address):
                 return validation.names_of(RangeReader(address, functools.partial(storage.read, address)))
 
-        def fetch(partition: int, kind: str) -> Arrays:
-            file = arrays.loads(storage.read(f"{self.folder}/{state['files'][kind]['job']}/_{kind}-{partition:05d}"))
-            if "given" in file:  # Version 1 kept the mix itself, and not its weights.
-                return {**file, "received": file["given"][None], "weights": np.ones(1)}
-            return file
-
         names = Names.joined([names_in(partition) for partition in manifest.occupied])
         shape = Shape(manifest.bounds, manifest.weighted, manifest.edges, manifest.order, manifest.reading)
         plan = plan_for(self.problem, shape, names.positions_of)
-        aggregates = plan.aggregates(state["aggregates"])
-        ranks: list[Array] = []
-        for partition in manifest.occupied:
-            ranks += plan.result(partition, State(state["files"], functools.partial(fetch, partition)), aggregates)
-        return EarlierRanks([Reading.of(names, np.maximum(np.concatenate(ranks), 0))])
+        ranks = [methods.ranks_of(plan, part, self._files_of(part), state["aggregates"]) for part in manifest.occupied]
+        return EarlierRanks([Reading.of(names, np.concatenate(ranks))])
 
     def _of_another_input(self, work_dir: WorkDir) -> InputError:
         error = work_dir.of_another_run(INPUT)
