@@ -6,7 +6,7 @@ import pytest
 
 import mrgraph
 from helpers import local_edges, random_edges, unconverged
-from mrgraph.algorithms import hits
+from mrgraph.algorithms.hits import precision, recurrence
 from structure import SHAPES, digraph, every_place, every_shape, hits_of, run
 
 
@@ -65,7 +65,7 @@ def test_a_tie_gives_kleinbergs_limit(edges, place):
 
 
 def test_restarts_do_not_shift_a_tie(limits):
-    limits(hits, MAX_VECTORS=6)
+    limits(recurrence, MAX_VECTORS=6)
     assert distance(run("hits", MIRRORED, tol=1e-9), hits_of(MIRRORED)[0]) < 1e-5
 
 
@@ -104,7 +104,7 @@ def test_parts_that_are_nearly_as_strong_take_few_products():
 
 @pytest.mark.parametrize("place", ["memory", "jobs"])
 def test_cycles_that_are_cut_short(place, limits):
-    limits(hits, MAX_VECTORS=5)
+    limits(recurrence, MAX_VECTORS=5)
     assert distance(run("hits", SHAPES["dense"], place, tol=1e-9), hits_of(SHAPES["dense"])[0]) < 1e-8
 
 
@@ -118,3 +118,22 @@ def test_a_run_that_is_stopped_has_scores_that_sum_to_1(rounds):
 def test_the_result_does_not_depend_on_the_threads():
     edges = np.random.default_rng(0).integers(0, 50_000, (400_000, 2)) ** 2 // 50_000
     assert mrgraph.hits(edges, threads=1).to_dict() == mrgraph.hits(edges, threads=3).to_dict()
+
+
+def test_messages_have_few_bits_and_cost_no_round(limits):
+    limits(precision, FEW_VALUES=0)
+    edges = np.random.default_rng(0).integers(3000, size=(60_000, 2))
+    result = mrgraph.hits(edges, runner="inline", partitions=2, order="input", verify=True)
+    rounds = result.report["rounds"]
+    assert sum(record["shuffle_bytes"] for record in rounds) < 6.5 * sum(record["messages"] for record in rounds)
+    assert len(rounds) == len(mrgraph.hits(edges).report["rounds"])
+
+
+@pytest.mark.parametrize(("size", "few_values", "slower"), [(30, precision.FEW_VALUES, 1.05), (300, 0, 1.5)])
+def test_rounding_slows_a_near_tie_little(size, few_values, slower, limits):
+    limits(precision, FEW_VALUES=few_values)
+    one = random_edges(size, 3 * size, 4)
+    edges = [(a, b, 1.0001) for a, b in one] + [(size + a, size + b, 1) for a, b in one]
+    as_jobs = mrgraph.hits(edges, weighted=True, runner="inline", partitions=2, order="degree").report
+    assert as_jobs["rounds"][0]["messages"] > size / 2
+    assert len(as_jobs["rounds"]) <= slower * len(mrgraph.hits(edges, weighted=True).report["rounds"])

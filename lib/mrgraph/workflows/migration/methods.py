@@ -44,6 +44,11 @@ def take_over(checkpoint: Checkpoint, problem: Problem, first_version: int) -> R
     elif name == "pagerank" and "input" in state:
         _count_anew(checkpoint)
         return _warm_start
+    elif name == "hits" and "input" in state:
+        return _drop_the_messages(state["aggregates"])
+    elif name == "hits":
+        for start in state.get("starts", ()):
+            start["errors"] = [0.0] * len(start["quotients"])
     return None
 
 
@@ -67,6 +72,25 @@ def start_again(engine: JobEngine, files_of: Callable[[int], State], restart: Re
 
     with progress.step("converting the checkpoint"):
         engine.upload(staged)
+
+
+# HITS.
+
+
+def _drop_the_messages(cycle: dict[str, Any]) -> Restart | None:
+    """Have the next round begin a cycle from the best vector so far, which takes no messages."""
+    if cycle["move"] == "begin":
+        return _send_the_first_hubs
+    cycle["move"] = "restart"
+    for start in cycle["starts"]:
+        start["factors"] = start["factors"] or [1.0]
+    return None
+
+
+def _send_the_first_hubs(plan: Plan, partition: int, files: State) -> Outcome:
+    part = plan.partition(partition, files)
+    part.name_rank = np.zeros(part.size, np.uint32)  # Only the random start needs it, and that is in the old file.
+    return plan.method.start(part)._replace(state={"vector-0": files["vector-0"]})
 
 
 # PageRank.
