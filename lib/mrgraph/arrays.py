@@ -12,7 +12,7 @@ import contextlib
 import json
 import math
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -242,6 +242,12 @@ def spans(starts: Array, sizes: Array) -> Array:
     """Return the concatenation of range(start, start + size) over all pairs."""
     offsets = offsets_of(sizes)
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+
+
+def numbered_together(lists: Sequence[Array]) -> tuple[Array, list[Array]]:
+    """Return the distinct ids of some lists in order, and each list as positions among those."""
+    ids, places = np.unique(np.concatenate(lists), return_inverse=True)
+    return ids, np.split(places.astype(np.uint32), offsets_of([*map(len, lists)])[1:-1])
 
 
 def scrambled(keys: Array) -> Array:

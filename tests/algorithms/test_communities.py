@@ -6,7 +6,7 @@ import pytest
 
 import mrgraph
 from helpers import local_edges, random_edges
-from mrgraph.algorithms.communities import leiden, partitioned
+from mrgraph.algorithms.communities import coordinator, leiden, partitioned
 from structure import SHAPES, cdlp_of, checked_modularity, every_place, every_shape, igraphs_modularity, planted, run
 
 
@@ -61,12 +61,28 @@ def test_clusters_that_do_not_fit_the_coordinator_take_more_levels(most, move, l
             assert sum(len(state["piece"]["ids"]) + len(state["piece"]["sources"]) for state in states.values()) <= most
         return coordinate(method, states, number, phase)
 
-    limits(partitioned, MAX_CLUSTER_GRAPH=most)
+    limits(partitioned, MAX_CLUSTER_GRAPH=most, MOST_THINNING=1)
     monkeypatch.setattr(partitioned.PartitionedLeiden, "coordinate", watched)
     edges = [*planted(12, 50, 5, 1), (700, 701)]
     result = run("communities", edges, "unordered", partitions=3)
     assert checked_modularity(result, edges) >= 0.95 * igraphs_modularity(edges)
     assert any(phase.move == move and phase.level > 1 for phase in phases)
+
+
+def test_clusters_that_fit_once_they_are_thinned_take_no_more_rounds(limits, monkeypatch):
+    sizes, listed = [], coordinator.neighbour_lists
+
+    def watched(chunks, size, threads):
+        sizes.append(size + sum(edges.size for edges in chunks))
+        return listed(chunks, size, threads)
+
+    limits(partitioned, MAX_CLUSTER_GRAPH=1500)
+    monkeypatch.setattr(coordinator, "neighbour_lists", watched)
+    edges = planted(12, 50, 5, 1)
+    result = run("communities", edges, "unordered", partitions=3)
+    assert checked_modularity(result, edges) >= 0.98 * igraphs_modularity(edges)
+    assert 750 < max(sizes) <= 1500
+    assert len(result.report["rounds"]) <= 2 * partitioned.MAX_ITERATIONS
 
 
 def test_a_level_on_which_a_partition_has_nothing(limits):

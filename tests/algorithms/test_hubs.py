@@ -88,7 +88,7 @@ def test_leiden_counts_the_weights_that_hubs_delegate(limits):
 
 def test_a_hub_delegates_on_every_level_of_leiden(tmp_path, limits, held):
     limits(mirrors, MAX_CUT_EDGES=100)
-    limits(partitioned, MAX_CLUSTER_GRAPH=500, MAX_ITERATIONS=2)
+    limits(partitioned, MAX_CLUSTER_GRAPH=500, MOST_THINNING=1, MAX_ITERATIONS=2)
     edges = [*((leaf, 0) for leaf in range(200, 1000)), *planted(4, 50, 4, 1)]
     result = mrgraph.communities(write_edges(tmp_path / "g.tsv", edges), **HOW)
     assert checked_modularity(result, edges, ()) >= 0.95 * igraphs_modularity(edges)

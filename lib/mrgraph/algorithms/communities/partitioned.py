@@ -7,7 +7,8 @@ contract  The mirrors have learnt their clusters. Each partition leaves its *pie
 solve     The coordinator runs Leiden on that graph. Each partition takes the answer, moves its vertices between the
           communities, also across its border, and makes the next iteration's clusters.
 
-While the graph of the clusters does not fit one task, it is made smaller by further levels, each of three rounds:
+The coordinator can thin a graph that is too large for one task (coordinator.py). While one is far too large, it
+is made smaller by further levels, each of three rounds:
 
 gather    The edges and the volume of each cluster come to its leader's partition, where it is a vertex of this level.
 choose    Half of the vertices, by a coin, may join a neighbour in the other half. So no cluster can come apart.
@@ -25,15 +26,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from mrgraph import arrays
-from mrgraph.algorithms.communities import leiden
+from mrgraph.algorithms.communities import coordinator, leiden
+from mrgraph.algorithms.communities.coordinator import Members
 from mrgraph.algorithms.communities.leiden import NO_LABEL, Found, Level, least_of
-from mrgraph.arrays import Array, Arrays, groups_of, hashed, offsets_of
-from mrgraph.graph.adjacency import Adjacency, joined_lists, neighbour_lists, ranges_of
+from mrgraph.arrays import Array, Arrays, groups_of, hashed
+from mrgraph.graph.adjacency import Adjacency, joined_lists, ranges_of
 from mrgraph.graph.edges import Edges, distinct
 from mrgraph.graph.partitions import owners
 from mrgraph.model.method import Aggregated, Messages, Method, Outcome, State, Superstep, summed
@@ -41,33 +43,12 @@ from mrgraph.model.mirrors import Neighbourhood, without_delegated
 from mrgraph.model.partition import Partition, View
 from mrgraph.model.program import Totals
 from mrgraph.model.setting import Setting
-from mrgraph.model.workers import Workers
-from mrgraph.threads import READS_AT_ONCE, parallel_map
 
 MAX_CLUSTER_GRAPH = 6_000_000  # One task solves this many clusters and edges, in an estimated 600 MB.
+MOST_THINNING = 16  # It keeps at least one edge in so many. That does about as well as further levels.
 MAX_ITERATIONS = 4
 FINER = 64  # Clusters have so many times the resolution, which leaves the coordinator enough to choose from.
-_SOLVING_ITERATIONS = 3
 _GOOD_ENOUGH = 0.5  # A vertex waits for another coin unless it can have this share of its best gain.
-
-
-class _Vertices(NamedTuple):
-    """What is known of some of a level's vertices, or of some of their members."""
-
-    volume: Array
-    least: Array  # This is the least name among their members.
-    community: Array  # It is NO_LABEL in the first iteration.
-
-    @classmethod
-    def from_arrays(cls, *files: Arrays) -> _Vertices:
-        return cls._make(np.concatenate([file[name] for file in files]) for name in cls._fields)
-
-    def merged(self, groups: Array, count: int) -> _Vertices:
-        volume = np.bincount(groups, self.volume, count).astype(float)
-        return _Vertices(volume, least_of(self.least, groups, count), least_of(self.community, groups, count))
-
-    def take(self, chosen: Array) -> _Vertices:
-        return _Vertices._make(column[chosen] for column in self)
 
 
 @dataclass
@@ -75,6 +56,7 @@ class Phase(Found):
     move: Literal["contract", "solve", "gather", "choose", "settle", "descend"] = "contract"
     level: int = 0
     volume: float = 0  # It is the whole graph's.
+    kept: float = 1  # The coordinator keeps this share of the edges between clusters.
 
     @property
     def best(self) -> int:
@@ -100,7 +82,7 @@ class PartitionedLeiden(Method[Phase]):
         """
         assert part.name_rank is not None
         volume = leiden.volumes(part.neighbourhood.lists, part.size)
-        vertices = _Vertices(volume, part.name_rank, np.full(part.size, NO_LABEL, np.uint32))
+        vertices = Members(volume, part.name_rank, np.full(part.size, NO_LABEL, np.uint32))
         total = leiden.total_of(volume) + leiden.total_of(_weights_of(part.neighbourhood.delegated()))
         scale = self.resolution / max(total * len(self.setting.occupied), 1e-300)
         outcome = _cluster(part, vertices, scale)
@@ -121,21 +103,8 @@ class PartitionedLeiden(Method[Phase]):
     def coordinate(self, states: Mapping[int, State], number: int, aggregates: Phase) -> Messages:
         if aggregates.move != "solve":
             return
-        pieces = list(parallel_map(lambda state: state["piece"], states.values(), READS_AT_ONCE))
-        ids, places = np.unique(np.concatenate([piece["ids"] for piece in pieces]), return_inverse=True)
-        if not len(ids):
-            return
-        vertices = _Vertices.from_arrays(*pieces).merged(places, len(ids))
-        asked = np.split(places.astype(np.uint32), offsets_of([len(piece["ids"]) for piece in pieces])[1:-1])
-        edges = [Edges.from_arrays(piece).renamed(own_ids) for piece, own_ids in zip(pieces, asked, strict=True)]
-        level = Level(neighbour_lists(edges, len(ids), 1), vertices.volume)
-        labels = vertices.community if aggregates.counts else ids  # At first, each cluster is a community.
-        community = np.unique(labels, return_inverse=True)[1].astype(np.uint32)
-        for _ in range(_SOLVING_ITERATIONS):
-            community, top = leiden.iteration(level, community, self._scale(aggregates), Workers())
-        answers = vertices.merged(community, len(top.volume)).take(community)
-        for partition, of_piece in zip(states, asked, strict=True):
-            yield partition, _answer(answers.least, answers.volume, of_piece)
+        for partition, found in coordinator.solved(states, self._scale(aggregates), aggregates.kept):
+            yield partition, arrays.dumps({"labels": found.least, "volume": found.volume})
 
     def step(self, part: Partition, superstep: Superstep[Phase]) -> Outcome:
         _, state, inbox, phase = superstep
@@ -148,7 +117,7 @@ class PartitionedLeiden(Method[Phase]):
         if phase.move == "gather":
             return _gather(part, messages, phase.level, state["names"]["hubs"].tolist())
         if phase.move == "settle":
-            volume, labels, _ = _Vertices.from_arrays(state["vertices"])
+            volume, labels, _ = Members.from_arrays(state["vertices"])
         else:
             labels, volume = _answered(state[f"clusters-{phase.level}"], list(messages.values()))
         if phase.level:
@@ -179,14 +148,16 @@ class PartitionedLeiden(Method[Phase]):
         community = places.astype(np.uint32)
         hubs = part.neighbourhood.own_hubs
         leiden.move(Level(lists, volume), community, totals[firsts], scale, size, part.workers, fixed=hubs)
-        outcome = _cluster(part, _Vertices(volume, name_rank, in_use[community[:size]]), scale)
+        outcome = _cluster(part, Members(volume, name_rank, in_use[community[:size]]), scale)
         return Outcome(outcome.messages, {f"labels-{len(phase.counts)}": {"x": labels[:size]}, **outcome.state}, found)
 
     def aggregate(self, last: Phase, totals: Sequence[Totals]) -> Aggregated[Phase]:
         whole = summed(totals)
         phase = replace(last)
         if last.move == "contract":
-            fits = whole["size"] <= MAX_CLUSTER_GRAPH
+            room = max(MAX_CLUSTER_GRAPH - whole["clusters"], 0)
+            phase.kept = min(room / whole["edges"], 1) if whole["edges"] else 1
+            fits = whole["clusters"] <= MAX_CLUSTER_GRAPH and phase.kept * MOST_THINNING >= 1
             phase.move, phase.level = ("solve", last.level) if fits else ("gather", last.level + 1)
         elif last.move == "gather":
             phase.move = "choose"
@@ -230,7 +201,7 @@ def _inside(lists: Adjacency, labels: Array, size: int) -> Adjacency:
     return Adjacency(offsets, targets, weights if kind else None)
 
 
-def _cluster(part: Partition, vertices: _Vertices, scale: float) -> Outcome:
+def _cluster(part: Partition, vertices: Members, scale: float) -> Outcome:
     """Cut the partition's share of each community into connected clusters, and tell the mirrors their leaders."""
     near = part.neighbourhood
     alone = np.arange(part.size, dtype=np.uint32)
@@ -241,7 +212,7 @@ def _cluster(part: Partition, vertices: _Vertices, scale: float) -> Outcome:
     return _led_by(near, vertices, least_of(alone, cluster, len(top.volume))[cluster] + np.uint32(part.first), {})
 
 
-def _led_by(near: Neighbourhood, vertices: _Vertices, leaders: Array, totals: Totals) -> Outcome:
+def _led_by(near: Neighbourhood, vertices: Members, leaders: Array, totals: Totals) -> Outcome:
     return Outcome(near.to_mirrors(leaders, NO_LABEL), {"vertices": {**vertices._asdict(), "leaders": leaders}}, totals)
 
 
@@ -255,7 +226,7 @@ def _contract(part: Partition, near: Neighbourhood, state: State, inbox: Mapping
     ids, cluster = np.unique(leaders, return_inverse=True)
     cluster = cluster.astype(np.uint32)
     count = len(ids)
-    clusters = _Vertices.from_arrays(file).merged(cluster[: part.size], count)
+    clusters = Members.from_arrays(file).merged(cluster[: part.size], count)
     lists = leiden.contracted(near.lists, cluster, count, part.size)
     is_open = lists.degrees > 0
     is_open[lists.targets] = is_open[cluster[part.size :]] = is_open[cluster[near.own_hubs]] = True
@@ -269,14 +240,14 @@ def _contract(part: Partition, near: Neighbourhood, state: State, inbox: Mapping
     piece = {"ids": ids[is_open], **clusters.take(is_open)._asdict(), **edges.arrays()}
     waiting = {"cluster": cluster, "is_open": is_open, "labels": clusters.least, "volume": clusters.volume}
     files = {"piece": piece, f"clusters-{level}": waiting}
-    totals: Totals = {"size": len(piece["ids"]) + edges.size}
+    totals: Totals = {"clusters": len(piece["ids"]), "edges": edges.size}
     return Outcome(_to_leaders(piece, near.hubs, part.setting), files, totals, len(near.mirrors))
 
 
 def _to_leaders(piece: Arrays, hubs: Array, setting: Setting) -> Iterator[tuple[int, bytes]]:
     ids = piece["ids"]
     edges = Edges.from_arrays(piece)
-    vertices = _Vertices.from_arrays(piece)
+    vertices = Members.from_arrays(piece)
     owner = owners(np.array(setting.bounds), ids)
     starting, ending = (dict(groups_of(owner[ends])) for ends in edges[:2])
     for partition, places in groups_of(owner):
@@ -292,7 +263,7 @@ def _gather(part: Partition, messages: Mapping[int, Arrays], level: int, hubs: l
     files = [*messages.values()] or [none | {"least": none["ids"], "community": none["ids"]}]
     members = np.concatenate([file["ids"] for file in files]) - np.uint32(part.first)
     askers = np.repeat(np.array([*messages], np.uint16), [len(message["ids"]) for message in messages.values()])
-    vertices = _Vertices.from_arrays(*files).merged(members, part.size)
+    vertices = Members.from_arrays(*files).merged(members, part.size)
 
     bounds = np.array(part.setting.bounds)
     by_peer = defaultdict(list)
@@ -309,7 +280,7 @@ def _gather(part: Partition, messages: Mapping[int, Arrays], level: int, hubs: l
 
 
 def _choose(part: Partition, near: Neighbourhood, superstep: Superstep[Phase], scale: float) -> Outcome:
-    vertices = _Vertices.from_arrays(superstep.state["vertices"])
+    vertices = Members.from_arrays(superstep.state["vertices"])
     theirs = near.from_owners(superstep.inbox, ("f8", 2))
     volume = np.concatenate([vertices.volume, theirs[:, 0]])
     community = np.concatenate([vertices.community, theirs[:, 1]])
