@@ -160,3 +160,9 @@ def check(name, result, edges=EDGES, report=None):
 def parsed(text):
     rows = (map(json.loads, line.split("\t")) for line in text.splitlines())
     return {vertex: tuple(row) if row[1:] else row[0] for vertex, *row in rows}
+
+
+def shuffled(edges):
+    """Return the edges in an order that tells nothing, and with names that do not either."""
+    rng = np.random.default_rng(0)
+    return rng.permutation(rng.permutation(np.max(edges) + 1)[np.array(edges)]).tolist()

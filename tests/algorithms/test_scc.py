@@ -8,7 +8,7 @@ import pytest
 import mrgraph
 from helpers import local_edges, random_edges
 from mrgraph.algorithms import scc
-from structure import SHAPES, every_place, every_shape, run, scc_of
+from structure import SHAPES, every_place, every_shape, run, scc_of, shuffled
 
 
 @every_shape
@@ -56,3 +56,12 @@ def test_names_in_the_order_of_the_edges_do_not_slow_the_splitting(limits):
     limits(scc, MAX_BORDER=0)
     edges = [*itertools.combinations(range(40), 2)]
     assert len(run("scc", edges, "unordered").report["rounds"]) <= 6
+
+
+@pytest.mark.parametrize("ends", [(0, 1), (0, 499), (300, 1)], ids=["through the giant", "out of it", "into it"])
+def test_a_chain_does_not_cost_a_round_for_each_vertex(ends, limits):
+    limits(scc, MAX_BORDER=1500)
+    edges = shuffled(random_edges(300, 2400, 0) + list(itertools.pairwise([ends[0], *range(300, 500), ends[1]])))
+    result = run("scc", edges, "unordered", partitions=2)
+    assert result.to_dict() == scc_of(edges)
+    assert 5 < len(result.report["rounds"]) < 20

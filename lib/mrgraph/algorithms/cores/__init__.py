@@ -3,7 +3,8 @@
 Directions, loops and repeats do not count. A partition peels off its vertices in the order of their degrees (Batagelj
 and Zaversnik, "An O(m) Algorithm for Cores Decomposition of Networks"), and takes out each mirror at the latest
 estimate that its owner has sent. Estimates only fall, and end at the core numbers (Montresor, De Pellegrini and
-Miorandi, "Distributed k-Core Decomposition").
+Miorandi, "Distributed k-Core Decomposition"). Where they fall along a chain, the coordinator follows that
+(shortcut.py).
 
 For the edges that a hub has delegated, a partition sends it the h highest estimates of those neighbours, where h is
 their h-index. No core of the hub could need more of them.
@@ -12,22 +13,38 @@ their h-index. No core of the hub could need more of them.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from mrgraph import arrays
 from mrgraph.algorithms import checks
-from mrgraph.algorithms.cores import kernels
+from mrgraph.algorithms.cores import kernels, shortcut
 from mrgraph.arrays import Array, Arrays
 from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.budget import MemoryNeed
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.partitions import owners
 from mrgraph.model.algorithm import Algorithm
-from mrgraph.model.method import Aggregates, Messages, Method, Outcome, Superstep, bundled, unbundled
+from mrgraph.model.method import (
+    COORDINATOR,
+    Aggregated,
+    Aggregates,
+    Messages,
+    Method,
+    Outcome,
+    State,
+    Superstep,
+    bundled,
+    exact,
+    summed,
+    unbundled,
+)
 from mrgraph.model.partition import Partition, View, WholeGraph
+from mrgraph.model.program import Totals
 from mrgraph.model.setting import Setting
+from mrgraph.model.shortcuts import PIECE, Pace
 from mrgraph.results.columns import Column
 from mrgraph.results.report import Report
 
@@ -55,29 +72,61 @@ class _Support(NamedTuple):
         return _Support.from_arrays(kept._asdict(), *map(arrays.loads, inbox.values()))
 
 
-class Peeling(Method[Aggregates]):
+@dataclass
+class Falling(Aggregates):
+    pace: Pace = field(default_factory=Pace)
+    levels: tuple[int, int] = (0, 0)  # The last round's news can lower only the estimates from one to the other.
+
+
+class Peeling(Method[Falling]):
     """Each round peels every partition again. Its change is the number of lower estimates that are sent."""
 
     view = View(in_blocks=False, mirrors=True, simple=True)
+    aggregates_type = Falling
 
     def start(self, part: Partition) -> Outcome:
         before = np.full(part.size, _UNKNOWN, np.uint32)
         mirrors = np.full(len(part.neighbourhood.mirrors), _UNKNOWN, np.uint32)
         return _peel(part, before, mirrors, None)
 
-    def step(self, part: Partition, superstep: Superstep[Aggregates]) -> Outcome:
-        state = superstep.state["state"]
-        inbox = superstep.inbox
-        near = part.neighbourhood
-        if not inbox and not (superstep.number == 1 and len(near.own_hubs)):  # A hub has no estimate before this.
-            return Outcome((), {"state": state}, {"change": 0})
-        support = _Support.from_arrays(state)
-        if len(near.hubs):
-            support = support.updated(unbundled(inbox, "support"))
-            inbox = unbundled(inbox, "mirrors")
-        received = near.from_owners(inbox, np.uint32, _UNKNOWN)
-        outcome = _peel(part, state["x"], np.minimum(state["mirrors"], received), support)
-        return outcome._replace(values_received=int(np.count_nonzero(received != _UNKNOWN)))
+    def coordinate(self, states: Mapping[int, State], number: int, aggregates: Falling) -> Messages:
+        return shortcut.followed(states) if aggregates.pace.move == "follow" else ()
+
+    def step(self, part: Partition, superstep: Superstep[Falling]) -> Outcome:
+        outcome = _take_in(part, superstep)
+        if superstep.aggregates.pace.move == "leave":
+            before = superstep.state["state"]["x"]
+            outcome.state[PIECE] = shortcut.piece_of(part, before, outcome.state["state"], superstep.aggregates.levels)
+        return outcome
+
+    def aggregate(self, last: Falling, totals: Sequence[Totals]) -> Aggregated[Falling]:
+        change = summed(totals)["change"]
+        lowest = min(of_part.get("fell to", _UNKNOWN) for of_part in totals) + 1
+        highest = max(of_part.get("fell from", 0) for of_part in totals)
+        return exact(Falling({"change": change}, last.pace.after(change), (int(lowest), int(highest))), change)
+
+    def needs_file(self, kind: str, aggregates: Falling) -> bool:
+        return kind != PIECE or aggregates.pace.move == "follow"
+
+
+def _take_in(part: Partition, superstep: Superstep[Falling]) -> Outcome:
+    """Peel a partition with the estimates that it has been sent, if there are any."""
+    state = superstep.state["state"]
+    inbox = dict(superstep.inbox)
+    near = part.neighbourhood
+    if not inbox and not (superstep.number == 1 and len(near.own_hubs)):  # A hub has no estimate before this.
+        return Outcome((), {"state": state}, {"change": 0})
+    from_coordinator = inbox.pop(COORDINATOR, None)
+    support = _Support.from_arrays(state)
+    if len(near.hubs):
+        support = support.updated(unbundled(inbox, "support"))
+        inbox = unbundled(inbox, "mirrors")
+    received = near.from_owners(inbox, np.uint32, _UNKNOWN)
+    mirrors = np.minimum(state["mirrors"], received)
+    if from_coordinator:
+        shortcut.lower(mirrors, from_coordinator, part.size)
+    outcome = _peel(part, state["x"], mirrors, support)
+    return outcome._replace(values_received=int(np.count_nonzero(received != _UNKNOWN)))
 
 
 def _peel(part: Partition, before: Array, mirrors: Array, support: _Support | None) -> Outcome:
@@ -114,7 +163,9 @@ def _peel(part: Partition, before: Array, mirrors: Array, support: _Support | No
         change += len(to_hubs)
         if support:
             state |= support._asdict()
-    return Outcome(messages, {"state": state}, {"change": change})
+    fell_to = int(x[is_news].min(initial=_UNKNOWN))
+    fell_from = int(before[is_news].max(initial=0))
+    return Outcome(messages, {"state": state}, {"change": change, "fell to": fell_to, "fell from": fell_from})
 
 
 def _support_to_send(part: Partition, x: Array, before: Array) -> Iterator[tuple[int, bytes]]:
@@ -138,7 +189,7 @@ class Cores(Algorithm):
     columns = (Column("value", "int64", descending=True),)
     task_cost = 2
 
-    def method(self, setting: Setting) -> Method[Aggregates]:
+    def method(self, setting: Setting) -> Method[Falling]:
         return Peeling(setting)
 
     def memory_need(self, plain_steps: bool) -> MemoryNeed:

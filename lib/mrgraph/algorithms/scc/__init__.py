@@ -6,7 +6,8 @@ an outgoing one, and those values, which count as vertices here. Each round is t
 
 join    If the whole border fits one task, the coordinator finds its components, and answers with their labels.
 seed    Otherwise each component of the border takes a key, and the least key spreads along the edges and against them,
-spread  until nothing changes (after Orzan, "On Distributed Verification and Verified Distribution").
+spread  until nothing changes (after Orzan, "On Distributed Verification and Verified Distribution"). The coordinator
+        takes them along chains (shortcut.py).
 split   An edge is on no cycle if its ends got different keys, and is dropped. Every other time the keys are the labels,
         and a component that got the same one from both sides has found its final label. Between those times they are
         random, so that no order of the names can keep the border from shrinking.
@@ -15,19 +16,18 @@ split   An edge is on no cycle if its ends got different keys, and is dropped. E
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from mrgraph import arrays
 from mrgraph.algorithms import checks
-from mrgraph.algorithms.scc import kernels
-from mrgraph.arrays import Array, Arrays, hashed, offsets_of
+from mrgraph.algorithms.scc import shortcut
+from mrgraph.algorithms.scc.border import NO_KEY, NO_LABEL, Border, border_of, components_of, spread_along
+from mrgraph.arrays import Array, Arrays, hashed, numbered_together
 from mrgraph.graph.adjacency import Adjacency
 from mrgraph.graph.budget import MemoryNeed
-from mrgraph.graph.edges import Edges, distinct
-from mrgraph.graph.partitions import owners
 from mrgraph.model.algorithm import Algorithm
 from mrgraph.model.boundary import pack, unpack
 from mrgraph.model.method import (
@@ -47,108 +47,12 @@ from mrgraph.model.method import (
 from mrgraph.model.partition import Partition, View, WholeGraph
 from mrgraph.model.program import Totals
 from mrgraph.model.setting import Setting
+from mrgraph.model.shortcuts import PIECE, Pace
 from mrgraph.results.columns import Column
 from mrgraph.results.report import Report
 from mrgraph.threads import READS_AT_ONCE, parallel_map
 
 MAX_BORDER = 8_000_000  # One task joins this many vertices and edges, in an estimated 600 MB.
-_NO_KEY = np.iinfo(np.uint64).max
-_NO_LABEL = np.iinfo(np.uint32).max
-
-
-def _components(chunks: Sequence[Edges], labels: Array, threads: int = 1) -> tuple[Array, Array]:
-    """Return each vertex's component, and each component's least label. No edge goes to an earlier component."""
-    component = kernels.strong_components(Adjacency.of(chunks, len(labels), threads))
-    least = np.full(int(component.max(initial=0)) + 1, _NO_LABEL, np.uint32)
-    np.minimum.at(least, component, labels)
-    return component, least
-
-
-class _ByKind(NamedTuple):
-    """Values of a border's vertices, as three views of one array."""
-
-    incoming: Array
-    components: Array
-    outgoing: Array
-
-
-class _Border(NamedTuple):
-    """One partition's share of the border. Its vertices are numbered in this order, and edges go forward."""
-
-    incoming: Array  # These are positions among the partition's incoming values.
-    labels: Array  # These are of its components.
-    outgoing: Array
-    edges: Edges  # They are sorted by source.
-    in_bounds: Array
-    out_bounds: Array
-
-    @classmethod
-    def from_arrays(cls, file: Arrays) -> _Border:
-        return cls._make(Edges.from_arrays(file) if name == "edges" else file[name] for name in cls._fields)
-
-    def arrays(self) -> Arrays:
-        return {name: getattr(self, name) for name in self._fields if name != "edges"} | self.edges.arrays()
-
-    @property
-    def size(self) -> int:
-        return len(self.incoming) + len(self.labels) + len(self.outgoing)
-
-    def by_kind(self, values: Array) -> _ByKind:
-        """Cut the vertices' values into those of `incoming`, `labels` and `outgoing`."""
-        return _ByKind(*np.split(values, np.cumsum([len(self.incoming), len(self.labels)])))
-
-    def side(self, kind: str) -> tuple[Array, Array]:
-        """Return the positions of the "incoming" or the "outgoing" values, and that side's bounds."""
-        if kind == "incoming":
-            return self.incoming, self.in_bounds
-        return self.outgoing, self.out_bounds
-
-    def spread(self, forward: Array, backward: Array) -> None:
-        """Lower each vertex's keys to the least that comes to it along the edges, and against them."""
-        kernels.lower_along(self.edges.sources, self.edges.targets, forward)
-        kernels.lower_along(self.edges.targets[::-1].copy(), self.edges.sources[::-1].copy(), backward)
-
-    def pruned(self) -> _Border:
-        """Keep only what lies on a path from an incoming value to an outgoing one."""
-        forward, backward = np.full((2, self.size), _NO_KEY, np.uint64)
-        self.by_kind(forward).incoming[:] = 0
-        self.by_kind(backward).outgoing[:] = 0
-        self.spread(forward, backward)
-        is_kept = (forward == 0) & (backward == 0)
-        edges = self.edges.take(is_kept[self.edges.sources] & is_kept[self.edges.targets])
-        kept = self.by_kind(is_kept)
-        return self._replace(
-            incoming=self.incoming[kept.incoming],
-            labels=self.labels[kept.components],
-            outgoing=self.outgoing[kept.outgoing],
-            edges=edges.renamed(np.cumsum(is_kept, dtype=np.uint32) - np.uint32(1)),
-        )
-
-    def identities(self, partition: int) -> Array:
-        """Return a number for each vertex, which is the same for a boundary value at its sender and its receiver."""
-        senders = owners(self.in_bounds, self.incoming)
-        receivers = owners(self.out_bounds, self.outgoing)
-        incoming = senders << 48 | partition << 32 | self.incoming - self.in_bounds[senders]
-        outgoing = partition << 48 | receivers << 32 | self.outgoing - self.out_bounds[receivers]
-        return np.concatenate([incoming, -1 - self.labels.astype(np.int64), outgoing])
-
-
-def _border_of(part: Partition, component: Array, labels: Array) -> _Border:
-    """Return a partition's share of the border, given each vertex's component and each component's label."""
-    outgoing, incoming, _ = part.boundary
-    entering = incoming.links()
-    leaving = outgoing.links()
-    vertex = component + np.uint32(incoming.size)
-    pieces = [
-        Edges(entering.sources, vertex[entering.targets]),
-        Edges(vertex[leaving.sources], leaving.targets + np.uint32(incoming.size + len(labels))),
-    ]
-    for inner in (edges.renamed(vertex) for edges in part.edges()):
-        pieces.append(inner.take(inner.sources != inner.targets))
-    all_incoming = np.arange(incoming.size, dtype=np.uint32)
-    all_outgoing = np.arange(outgoing.size, dtype=np.uint32)
-    edges = Edges.joined(pieces).deduped()
-    return _Border(all_incoming, labels, all_outgoing, edges, incoming.bounds, outgoing.bounds).pruned()
 
 
 def _relabelled(labels: Array, old: Array, new: Array) -> Array:
@@ -165,6 +69,7 @@ class Phase(Aggregates):
     move: Literal["join", "seed", "spread", "split"] = "join"
     splits: int = 0
     border: float = 0  # It has this many vertices and edges.
+    pace: Pace = field(default_factory=Pace)
 
     @property
     def keys_are_labels(self) -> bool:
@@ -181,13 +86,13 @@ class BorderJoin(Method[Phase]):
 
     def start(self, part: Partition) -> Outcome:
         assert part.name_rank is not None
-        component, labels = _components(list(part.edges()), part.name_rank, part.workers.threads)
+        component, labels = components_of(list(part.edges()), part.name_rank, part.workers.threads)
         if len(self.setting.occupied) == 1:
             return Outcome((), {"state": {"x": labels[component]}}, {"border": 0})
-        return self._left(labels[component], _border_of(part, component, labels))
+        return self._left(labels[component], border_of(part, component, labels))
 
     @staticmethod
-    def _left(x: Array, border: _Border) -> Outcome:
+    def _left(x: Array, border: Border) -> Outcome:
         return Outcome((), {"state": {"x": x}, "border": border.arrays()}, {"border": border.size + border.edges.size})
 
     def first_aggregates(self, totals: Sequence[Totals]) -> Phase:
@@ -198,16 +103,20 @@ class BorderJoin(Method[Phase]):
         return Phase(totals, "join" if totals["border"] <= MAX_BORDER else "seed", splits, totals["border"])
 
     def coordinate(self, states: Mapping[int, State], number: int, aggregates: Phase) -> Messages:
-        if aggregates.move != "join" or not aggregates.border:
-            return
-        borders = list(parallel_map(lambda state: _Border.from_arrays(state["border"]), states.values(), READS_AT_ONCE))
-        identities = np.concatenate([border.identities(part) for part, border in zip(states, borders, strict=True)])
-        known = distinct(identities)
-        all_ids = np.searchsorted(known, identities).astype(np.uint32)
-        ids = np.split(all_ids, offsets_of([border.size for border in borders])[1:-1])
-        labels = np.where(known < 0, -1 - known, _NO_LABEL).astype(np.uint32)
+        if aggregates.move == "join" and aggregates.border:
+            return self._joined(states)
+        return shortcut.followed(states) if aggregates.pace.move == "follow" else ()
+
+    def needs_file(self, kind: str, aggregates: Phase) -> bool:
+        return kind != PIECE or aggregates.pace.move == "follow"
+
+    @staticmethod
+    def _joined(states: Mapping[int, State]) -> Messages:
+        borders = list(parallel_map(lambda state: Border.from_arrays(state["border"]), states.values(), READS_AT_ONCE))
+        known, ids = numbered_together([border.identities(part) for part, border in zip(states, borders, strict=True)])
+        labels = np.where(known < 0, -1 - known, NO_LABEL).astype(np.uint32)
         edges = [border.edges.renamed(of_border) for border, of_border in zip(borders, ids, strict=True)]
-        component, least = _components(edges, labels)
+        component, least = components_of(edges, labels)
         for partition, border, of_border in zip(states, borders, ids, strict=True):
             joined = component[border.by_kind(of_border).components]
             yield partition, arrays.dumps({"old": border.labels, "new": least[joined]})
@@ -220,20 +129,27 @@ class BorderJoin(Method[Phase]):
             answers = arrays.loads(inbox[COORDINATOR])
             x = _relabelled(state["state"]["x"], answers["old"], answers["new"])
             return Outcome((), {"state": {"x": x}}, {"border": 0}, len(answers["old"]))
-        border = _Border.from_arrays(state["border"])
+        border = Border.from_arrays(state["border"])
         if phase.move == "split":
             return self._split(border, state, phase)
         if phase.move == "spread":
-            keys = {name: old.copy() for name, old in state["keys"].items()}
-            return self._spread(border, state["keys"], keys, inbox)
-        unknown = {name: np.full(border.size, _NO_KEY, np.uint64) for name in ("forward", "backward")}
+            before = state["keys"]
+            keys = {name: old.copy() for name, old in before.items()}
+            inbox = dict(inbox)
+            if from_coordinator := inbox.pop(COORDINATOR, None):
+                shortcut.lower(keys, from_coordinator)
+            outcome = self._spread(border, before, keys, inbox)
+            if phase.pace.move == "leave":
+                outcome.state[PIECE] = shortcut.piece_of(part, border, before, keys)
+            return outcome
+        unknown = {name: np.full(border.size, NO_KEY, np.uint64) for name in ("forward", "backward")}
         seeded = unknown["forward"].copy()
         first_keys = border.labels if phase.keys_are_labels else hashed(border.labels, phase.splits)
         border.by_kind(seeded).components[:] = first_keys
         return self._spread(border, unknown, {"forward": seeded, "backward": seeded.copy()}, {})
 
     @staticmethod
-    def _spread(border: _Border, before: Arrays, keys: Arrays, inbox: Mapping[int, bytes]) -> Outcome:
+    def _spread(border: Border, before: Arrays, keys: Arrays, inbox: Mapping[int, bytes]) -> Outcome:
         """Take in the keys that have come to the boundary, spread them, and send on those that have fallen."""
         messages = {}
         received = 0
@@ -241,21 +157,21 @@ class BorderJoin(Method[Phase]):
         for name, entrance in (("forward", "incoming"), ("backward", "outgoing")):
             positions, bounds = border.side(entrance)
             entering = getattr(border.by_kind(keys[name]), entrance)
-            values = unpack(bounds, unbundled(inbox, name), np.uint64, _NO_KEY)
+            values = unpack(bounds, unbundled(inbox, name), np.uint64, NO_KEY)
             np.minimum(entering, values[positions], out=entering)
-            received += int(np.count_nonzero(values != _NO_KEY))
-        border.spread(keys["forward"], keys["backward"])
+            received += int(np.count_nonzero(values != NO_KEY))
+        spread_along(border.edges, keys["forward"], keys["backward"])
         for name, way_out in (("forward", "outgoing"), ("backward", "incoming")):
             positions, bounds = border.side(way_out)
             old = getattr(border.by_kind(before[name]), way_out)
             new = getattr(border.by_kind(keys[name]), way_out)
-            values = np.full(bounds[-1], _NO_KEY, np.uint64)
-            values[positions] = np.where(new < old, new, _NO_KEY)
-            messages[name] = pack(bounds, values, _NO_KEY)
+            values = np.full(bounds[-1], NO_KEY, np.uint64)
+            values[positions] = np.where(new < old, new, NO_KEY)
+            messages[name] = pack(bounds, values, NO_KEY)
             sent += int(np.count_nonzero(new < old))
         return Outcome(bundled(**messages), {"keys": keys}, {"sent": sent}, received)
 
-    def _split(self, border: _Border, state: State, phase: Phase) -> Outcome:
+    def _split(self, border: Border, state: State, phase: Phase) -> Outcome:
         """Drop the edges that are on no cycle, and take the labels that have become final."""
         forward, backward = state["keys"].values()
         sources, targets, _ = border.edges
@@ -268,7 +184,9 @@ class BorderJoin(Method[Phase]):
     def aggregate(self, last: Phase, totals: Sequence[Totals]) -> Aggregated[Phase]:
         whole = summed(totals)
         if last.move in ("seed", "spread"):
-            return exact(Phase(whole, "spread" if whole["sent"] else "split", last.splits, last.border), last.border)
+            if not whole["sent"]:
+                return exact(Phase(whole, "split", last.splits, last.border), last.border)
+            return exact(replace(last, totals=whole, move="spread", pace=last.pace.after(whole["sent"])), last.border)
         return exact(self._after_split(whole, last.splits + 1), whole["border"])
 
 
