@@ -1,13 +1,16 @@
 """Harmonic centrality and the distances in its report, against NetworkX and igraph."""
 
+import itertools
+
 import igraph
 import numpy as np
 import pytest
 
 import mrgraph
 from helpers import last_vector, random_edges
-from mrgraph.algorithms.harmonic import exact, hyperball, top
-from structure import SHAPES, every_place, every_shape, harmonic_of, run
+from mrgraph.algorithms.harmonic import counters, exact, hyperball, top
+from mrgraph.model.workers import Workers
+from structure import SHAPES, every_place, every_shape, harmonic_of, run, shuffled
 
 
 @every_shape
@@ -153,3 +156,18 @@ def test_counters_that_do_not_fit_a_task_are_run_in_slices(exact_vertices, limit
 def test_registers_are_a_power_of_two(registers):
     with pytest.raises(mrgraph.InputError, match="--registers must be a power of two from 16 to 65536"):
         mrgraph.harmonic([(0, 1)], registers=registers)
+
+
+@pytest.mark.parametrize("options", [{}, {"top": 5}])
+def test_a_tail_is_followed_by_lists_to_the_same_values(options, limits, monkeypatch):
+    limits(exact, MOST_WORK=0)
+    sweeps, sweep = [], Workers.sweep
+    monkeypatch.setattr(Workers, "sweep", lambda *arguments: sweeps.append(1) or sweep(*arguments))
+    tail = [*itertools.pairwise([0, *range(9000, 9300), 1])]
+    edges = shuffled(random_edges(9000, 40_000, 0) + tail)
+    by_lists = mrgraph.harmonic(edges, **options, verify=True)
+    assert len(sweeps) < 0.6 * len(by_lists.report["rounds"])
+    limits(counters, LISTS_FROM=10**9)
+    assert by_lists.to_dict() == mrgraph.harmonic(edges, **options).to_dict()
+    limits(counters, _SEARCH_COST=0)
+    assert by_lists.to_dict() == mrgraph.harmonic(edges, **options).to_dict()

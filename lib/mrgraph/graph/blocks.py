@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mrgraph.arrays import Array, Arrays, InPieces, RangeReader, offsets_of
+from mrgraph.arrays import Array, Arrays, InPieces, RangeReader, offsets_of, spans
 from mrgraph.graph.edges import Edges
 from mrgraph.kernels import loops
 from mrgraph.mapping import is_streamed, release
@@ -71,6 +71,20 @@ class Block(NamedTuple):
         weights = None if self.far_weights is None else self.far_weights[chosen]
         return Edges(self.far_sources[chosen], self.far_rows[chosen].astype(np.uint32) + np.uint32(self.first), weights)
 
+    def for_sources(self, sources: Array, search_cost: int) -> Block:
+        """Return it with only the far edges from these sorted sources, or whole if that is quicker to go through.
+
+        Finding one source takes as long as the caller takes to pass over `search_cost` edges.
+        """
+        if search_cost * len(sources) >= len(self.far_sources):
+            return self
+        starts = self.far_sources.searchsorted(sources)
+        is_there = self.far_sources.take(starts, mode="clip") == sources
+        if not is_there.any():
+            return self._with_far_edges(slice(0))
+        starts = starts[is_there]
+        return self._with_far_edges(spans(starts, self.far_sources.searchsorted(sources[is_there], "right") - starts))
+
     def released_edges(self) -> Edges:
         """Return a copy of its edges, and release a streamed block from memory."""
         edges = self.edges()
@@ -92,11 +106,11 @@ class Block(NamedTuple):
         ]
         if len(self.near_sources) == 0:
             return far
-        return [self._without_far_edges().released_edges, *far]
+        return [self._with_far_edges(slice(0)).released_edges, *far]
 
-    def _without_far_edges(self) -> Block:
-        no_weights = None if self.far_weights is None else self.far_weights[:0]
-        return self._replace(far_sources=self.far_sources[:0], far_rows=self.far_rows[:0], far_weights=no_weights)
+    def _with_far_edges(self, chosen: Array | slice) -> Block:
+        weights = None if self.far_weights is None else self.far_weights[chosen]
+        return self._replace(far_sources=self.far_sources[chosen], far_rows=self.far_rows[chosen], far_weights=weights)
 
     @property
     def columns(self) -> Sequence[Array | None]:

@@ -96,6 +96,11 @@ class Partition:
         """Return each vertex's out-edges, in one or more sets of lists."""
         return [Adjacency.of(list(self.edges()), self.size)]
 
+    @cached_property
+    def in_lists(self) -> list[Adjacency]:
+        """Return each vertex's in-edges likewise, turned round."""
+        return [Adjacency.of([edges.reversed() for edges in self.edges()], self.size)]
+
 
 class WholeGraph(Partition):
     """A graph on one machine, as the only partition. It needs no table."""
@@ -163,5 +168,5 @@ class WholeGraph(Partition):
         return lists.loaded() if lists.nbytes <= spare else lists
 
     def free_lists(self) -> None:
-        for name in ("out_lists", "disk_lists", "neighbourhood", "transposed_blocks"):
+        for name in ("out_lists", "in_lists", "disk_lists", "neighbourhood", "transposed_blocks"):
             vars(self).pop(name, None)

@@ -18,9 +18,12 @@ from mrgraph.arrays import Array, Arrays, scrambled
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.edges import Edges
 from mrgraph.model.boundary import Boundary, is_present
-from mrgraph.model.workers import Workers
+from mrgraph.model.partition import Partition, WholeGraph
 
 ROWS_A_CALL = 1 << 15
+LISTS_FROM = 128  # Only a tail is as long, and then lists of each vertex's edges are worth their time and memory.
+_FEW_SENDERS = 0.05
+_SEARCH_COST = 300  # Finding one sender in a block takes as long as passing over this many edges.
 _ZEROS_SHIFT = 47  # A counter's sum has the number of its empty registers above this bit.
 
 
@@ -76,16 +79,34 @@ class Counters:
 class Links(NamedTuple):
     """A partition's edges, in the direction in which counters travel."""
 
-    blocks: Sequence[Block]
-    pending: Sequence[Edges]
-    boundary: Boundary
-    workers: Workers
+    part: Partition
+    is_backward: bool = False
 
-    def grow(self, senders: Senders, receivers: Receivers, inbox: Mapping[int, bytes]) -> int:
-        """Unite the counters along all edges that end in the partition. Returns how many have come from others."""
-        self.workers.sweep(lambda block: kernels.grow_along_block(block, senders, receivers), self.blocks)
-        for edges in self.pending:
+    @property
+    def boundary(self) -> Boundary:
+        return self.part.boundary.reversed() if self.is_backward else self.part.boundary
+
+    def _grow_inside(self, senders: Senders, receivers: Receivers, distance: int) -> None:
+        """Unite the counters along the edges between its vertices. Along a tail, few send in each of many rounds."""
+        part = self.part
+        sending = np.flatnonzero(senders.is_sending).astype(np.uint32)
+        stays_in_memory = isinstance(part, WholeGraph) and not part.is_on_disk
+        if stays_in_memory and distance > LISTS_FROM and len(sending) < _FEW_SENDERS * part.size:
+            found = (lists.edges_from(sending) for lists in (part.in_lists if self.is_backward else part.out_lists))
+            chunks: Sequence[Edges] = [Edges(sending[edges.sources], edges.targets) for edges in found]
+        else:
+
+            def along(block: Block) -> None:
+                kernels.grow_along_block(block.for_sources(sending, _SEARCH_COST), senders, receivers)
+
+            part.workers.sweep(along, part.transposed_blocks if self.is_backward else part.blocks)
+            chunks = () if self.is_backward else part.pending  # The transposed blocks have those.
+        for edges in chunks:
             kernels.grow_along_edges(edges, senders, receivers)
+
+    def grow(self, senders: Senders, receivers: Receivers, inbox: Mapping[int, bytes], distance: int) -> int:
+        """Unite the counters along all edges that end in the partition. Returns how many have come from others."""
+        self._grow_inside(senders, receivers, distance)
         counters = self.boundary.received(inbox, ("u1", (receivers.old.shape[1],)), 0)
         others = Senders(counters, is_present(counters, 0))
         kernels.grow_along_edges(self.boundary.incoming.links(), others, receivers)

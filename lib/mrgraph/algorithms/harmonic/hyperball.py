@@ -8,6 +8,7 @@ Where whole counters would not fit a task, they are cut into slices, which are r
 counted in one slice, so the slices' results add up.
 """
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -55,6 +56,7 @@ class HyperBall(Method[Radius]):
         self.has_sets = vertices <= max(EXACT_VERTICES, 8 * registers)
         self.counter_bytes = max(1 << ((vertices - 1) // 8).bit_length(), MIN_WIDTH) if self.has_sets else registers
         self.error = 0.0 if self.has_sets else 1.04 / math.sqrt(registers)
+        self._form = functools.cache(functools.partial(Counters, self.counter_bytes, is_set=self.has_sets))
         self._top = TopSearch(setting.top or 0, self.error)
         self._grown = np.empty((0, 0), np.uint8)  # One machine uses the same space in all rounds.
 
@@ -87,15 +89,15 @@ class HyperBall(Method[Radius]):
         if radius.search:
             self._grown = np.empty((0, 0), np.uint8)
             return self._top.step(part, state, inbox, radius.search)
-        form = Counters(self.counter_bytes, radius.width, self.has_sets)
+        form = self._form(radius.width)
         x = writable(state["state"])["x"]
         if radius.distance:
             balls = writable(state["balls"])
             if self._grown.shape != balls["counters"].shape:
                 self._grown = np.empty_like(balls["counters"])
             receivers = Receivers(balls["counters"], self._grown, np.zeros(part.size, bool), form.is_set)
-            links = Links(part.blocks, part.pending, part.boundary, part.workers)
-            received = links.grow(Senders(balls["counters"], balls["has_grown"]), receivers, inbox)
+            senders = Senders(balls["counters"], balls["has_grown"])
+            received = Links(part).grow(senders, receivers, inbox, radius.distance)
         else:
             counters = form.singletons(state["names"]["rank"], radius.slice)
             received = 0

@@ -68,7 +68,7 @@ class TopSearch:
     def step(self, part: Partition, state: State, inbox: Mapping[int, bytes], search: Search) -> Outcome:
         if search.move == "offer":
             return self._offer(part, state, search)
-        return _seed(part, search) if search.move == "seed" else _spread(part, state, inbox)
+        return _seed(part, search) if search.move == "seed" else _spread(part, state, inbox, search.distance)
 
     def _offer(self, part: Partition, state: State, search: Search) -> Outcome:
         """Keep the last batch's values, and offer the vertices that could still enter the top."""
@@ -147,12 +147,12 @@ def _seed(part: Partition, search: Search) -> Outcome:
     return Outcome(messages_of(balls, part.boundary.reversed(), is_set=True), {"balls": balls}, {})
 
 
-def _spread(part: Partition, state: State, inbox: Mapping[int, bytes]) -> Outcome:
+def _spread(part: Partition, state: State, inbox: Mapping[int, bytes], distance: int) -> Outcome:
     """Take the bits one edge further back, and count for each the vertices that have gained it."""
     balls = writable(state["balls"])
     receivers = Receivers(balls["counters"], np.empty_like(balls["counters"]), np.zeros(part.size, bool), is_set=True)
-    backward = Links(part.transposed_blocks, (), part.boundary.reversed(), part.workers)
-    received = backward.grow(Senders(balls["counters"], balls["has_grown"]), receivers, inbox)
+    backward = Links(part, is_backward=True)
+    received = backward.grow(Senders(balls["counters"], balls["has_grown"]), receivers, inbox, distance)
 
     def adopt(rows: Array) -> Array:
         by_byte = kernels.count_gained_bytes(receivers.old, receivers.grown, rows)

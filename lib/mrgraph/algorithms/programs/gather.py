@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mrgraph.arrays import Array, spans
+from mrgraph.arrays import Array
 from mrgraph.graph.blocks import Block
 from mrgraph.graph.edges import Edges
 from mrgraph.kernels import loops
@@ -97,9 +97,6 @@ class FrontierOnDisk:
         return edges.take(np.flatnonzero(self._is_sending.take(edges.sources)))
 
     def _edges_from(self, block: Block, frontier: Array) -> Iterator[Edges]:
-        loaders = block.slices()
-        if _SEARCH_COST * len(frontier) < len(block.far_sources):
-            starts = np.searchsorted(block.far_sources, frontier)
-            yield block.far_edges(spans(starts, np.searchsorted(block.far_sources, frontier, "right") - starts))
-            loaders = loaders[: bool(len(block.near_sources) and self._is_sending[block.rows].any())]
-        yield from (self._sending(load()) for load in loaders)
+        if not self._is_sending[block.rows].any():
+            block = block._replace(near_offsets=block.near_offsets[:0], near_sources=block.near_sources[:0])
+        yield from (self._sending(load()) for load in block.for_sources(frontier, _SEARCH_COST).slices())
