@@ -24,6 +24,7 @@ ROWS_A_CALL = 1 << 15
 LISTS_FROM = 128  # Only a tail is as long, and then lists of each vertex's edges are worth their time and memory.
 _FEW_SENDERS = 0.05
 _SEARCH_COST = 300  # Finding one sender in a block takes as long as passing over this many edges.
+_MARK = np.uint8(64)  # A register is sent with this bit. It is often 10 or 13, which the shuffle would have to escape.
 _ZEROS_SHIFT = 47  # A counter's sum has the number of its empty registers above this bit.
 
 
@@ -108,6 +109,8 @@ class Links(NamedTuple):
         """Unite the counters along all edges that end in the partition. Returns how many have come from others."""
         self._grow_inside(senders, receivers, distance)
         counters = self.boundary.received(inbox, ("u1", (receivers.old.shape[1],)), 0)
+        if not receivers.is_set:
+            counters &= ~_MARK
         others = Senders(counters, is_present(counters, 0))
         kernels.grow_along_edges(self.boundary.incoming.links(), others, receivers)
         return int(np.count_nonzero(others.is_sending))
@@ -119,6 +122,8 @@ def messages_of(balls: Arrays, boundary: Boundary, is_set: bool) -> Iterator[tup
     counters = np.zeros((side.size, balls["counters"].shape[1]), np.uint8)
     receivers = Receivers(counters, counters, np.ones(side.size, bool), is_set)
     kernels.grow_along_edges(side.links(), Senders(balls["counters"], balls["has_grown"]), receivers)
+    if not is_set:
+        counters |= _MARK * (counters != 0)
     return boundary.messages(counters, 0)
 
 
