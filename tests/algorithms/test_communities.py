@@ -76,12 +76,13 @@ def test_clusters_that_fit_once_they_are_thinned_take_no_more_rounds(limits, mon
         sizes.append(size + sum(edges.size for edges in chunks))
         return listed(chunks, size, threads)
 
-    limits(partitioned, MAX_CLUSTER_GRAPH=1500)
+    limits(partitioned, MAX_CLUSTER_GRAPH=2200)
     monkeypatch.setattr(coordinator, "neighbour_lists", watched)
     edges = planted(12, 50, 5, 1)
     result = run("communities", edges, "unordered", partitions=3)
     assert checked_modularity(result, edges) >= 0.98 * igraphs_modularity(edges)
-    assert 750 < max(sizes) <= 1500
+    assert len(sizes) > len(result.report["rounds"]) / 2, "no graph was solved a second time"
+    assert max(sizes) <= 2200
     assert len(result.report["rounds"]) <= 2 * partitioned.MAX_ITERATIONS
 
 

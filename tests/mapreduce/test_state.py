@@ -12,9 +12,9 @@ from mrgraph.tasks.protocol import RoundOperator, TaskConfig
 
 
 def test_a_stored_state_reaches_a_task_whole(tmp_path):
-    with zipfile.ZipFile(ROOT / "tests/stored/version-7.zip") as archive:
+    with zipfile.ZipFile(ROOT / "tests/stored/version-8.zip") as archive:
         archive.extractall(tmp_path)
-    stored = json.loads((tmp_path / "driver/mrgraph-checkpoint.json").read_text())["state"]
+    stored = json.loads((tmp_path / "pagerank/mrgraph-checkpoint.json").read_text())["state"]
     state = from_json(ChainState, stored)
     plan = Plan(spec=AlgorithmSpec("pagerank", {"damping": 0.5}), bounds=[0, 3, 9], seeds=([4], [2]))
     config = TaskConfig("run", "folder", "round-4", 2, RoundOperator(plan, state.files, state.aggregates, 4, 1))

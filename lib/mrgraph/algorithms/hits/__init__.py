@@ -47,9 +47,6 @@ from mrgraph.results.report import Report
 
 _NEAR_THE_END = 10  # A vector loses its negative entries within this factor of --tol. Any sooner would shift a tie.
 _MOST_WAITS = 2  # The second start has so many cycles to end, once the answer is known.
-_LOSS_SHARE = 0.5  # Rounding a message may add this share of the residual that is wanted.
-_MOST_LOSS = 2.0**-7
-_NEAR_AN_EIGENVECTOR = 0.1  # With a larger residual in L2, a start is still finding its way, and has not stalled.
 _CHECKED_STEPS = 3  # --verify looks for a stronger part after each of so many steps.
 
 
@@ -73,7 +70,8 @@ class Lanczos(Method[Cycle]):
         totals = {"heaviest": float(max(heaviest)), "linking": int(np.count_nonzero(part.vertices.out_weight))}
         first = np.column_stack([np.ones(part.size), random])
         losses = precision.first_losses(self.setting, Recurrence())
-        sent = messages.sent(part.boundary, np.tile([1.0, 0.0], (part.size, 1)), losses)
+        hubs = np.tile([1.0, 0.0], (part.size, 1))  # Only our own start needs these.
+        sent = messages.sent(part.boundary, hubs, losses)
         return Outcome(sent, {"vector-0": {"x": first}}, totals)
 
     def _begin(self, part: Partition, superstep: Superstep[Cycle]) -> Outcome:
@@ -96,11 +94,8 @@ class Lanczos(Method[Cycle]):
     def _begin_cycle(self, part: Partition, first: Array, cycle: Cycle) -> Outcome:
         totals = _stored(first, (1, 1), first)
         totals["authorities"] = float(_scores(first).sum())
-        return Outcome(
-            messages.sent(part.boundary.reversed(), first, precision.first_losses(self.setting, cycle.starts[1])),
-            {"vector-0": {"x": first}},
-            totals,
-        )
+        sent = messages.sent(part.boundary.reversed(), first, precision.first_losses(self.setting, cycle.starts[1]))
+        return Outcome(sent, {"vector-0": {"x": first}}, totals)
 
     def first_aggregates(self, totals: Sequence[Totals]) -> Cycle:
         heaviest = max(of_part["heaviest"] for of_part in totals)
@@ -125,9 +120,8 @@ class Lanczos(Method[Cycle]):
         newest = state[f"vector-{index}"]["x"]
         inverse_norm = cycle.pair(lambda start: start.inverse_norm(index))
         is_first = not is_forward and index == 0
-        product = np.empty(
-            (part.size, 2), float if is_first or precision.needs_double(self.setting, cycle) else np.float32
-        )
+        is_double = is_first or precision.needs_double(self.setting, cycle)
+        product = np.empty((part.size, 2), float if is_double else np.float32)
         if is_forward:
             sent = state["hubs"]["x"]
             factors = np.full(2, cycle.scale)

@@ -129,5 +129,6 @@ def _last_assumed(files: State) -> tuple[Array, float] | None:
         values = last["given"]
     else:
         received = [row for file in history for row in file["received"]]
-        values = np.maximum(last["weights"] @ np.array(received[-len(last["weights"]) :]), 0)
+        mixed = np.array(received[-len(last["weights"]) :])
+        values = np.maximum((last["weights"][:, None] * mixed).sum(axis=0), 0)
     return values, float(last["teleported"][0])
