@@ -29,7 +29,8 @@ def shell(script, folder):
 def steady(output):
     """Without what differs between machines. A slow one also has time to tell of its rounds."""
     output = re.sub(r"(?m)^round \d+: .*\n", "", RANK.sub("RANK", output))
-    output = re.sub(r"(?m) +\d+\.\d\d +\S+(?= +\d+ +\d+$)", "", output)  # These are the seconds in `compare`.
+    # These are the seconds in `compare`, and its written bytes, which include each task's seconds and host.
+    output = re.sub(r"(?m) +\d+\.\d\d +\S+( +\d+ +\d+) +[\d,]+$", r"\1", output)
     return re.sub(r"error bound \S+|L1 distance \S+|[\d.]+ s\)", "", output)
 
 

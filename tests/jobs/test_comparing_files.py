@@ -33,8 +33,10 @@ def test_both_kinds_join_the_table_with_their_counters(compare, tmp_path):
     status, lines, reports = compare("textbook.py,naive,_a $long$ name.py", *flags)
     assert (status, [report["agrees"] for report in reports]) == (0, [True] * 3)
     assert len({len(line) for line in lines[:4]}) == 1
-    assert lines[0].endswith("map tasks  partitions")
-    assert [line.split()[-2:] for line in lines[1:4]] == [["3", "2"]] * 3
+    assert lines[0].endswith("map tasks  partitions  written bytes")
+    written = [sum(record["written_bytes"] for record in report["rounds"]) for report in reports]
+    assert sorted(line.split()[-3:] for line in lines[1:4]) == sorted(["3", "2", f"{size:,}"] for size in written)
+    assert min(written) > 2000
     assert lines[4].startswith("Totals, and ratios to naive. All ranks agree")
     assert lines[5:] == [
         "textbook.py is a plain MRJob, so its bytes are in its own protocol, JSONProtocol.",

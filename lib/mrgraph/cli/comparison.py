@@ -12,6 +12,7 @@ from mrgraph.results.report import SPARK_COUNTERS, ComparedReport, Report
 from mrgraph.route.options import STRATEGIES
 from mrgraph.storage.stores import Stores
 
+_WRITTEN = "written bytes"
 _LOG_SPAN = 30  # Values that differ by a larger factor get a log scale.
 _CURVES_INCHES = 4.2
 _MARKERS = "osD^vPX*<>"  # They are for readers who cannot tell the colours apart.
@@ -25,6 +26,7 @@ def totals(report: Report) -> dict[str, float]:
         "shuffle bytes": sum(record["shuffle_bytes"] for record in rounds),
         "side bytes": sum(record["side_bytes"] for record in rounds),
         "seconds": report["seconds"],
+        _WRITTEN: sum(record.get("written_bytes", 0) for record in rounds),
     }
 
 
@@ -37,6 +39,7 @@ class Table:
 
     def __init__(self, strategies: Sequence[str], baseline: Report) -> None:
         self._base = totals(baseline)
+        written = self._base.pop(_WRITTEN)  # It comes last, since scripts count the columns from the left.
         self._widths = [max(len(printable(name)) for name in ["strategy", *strategies])]
         self._titles = ["strategy"]
         for title, value in self._base.items():
@@ -46,6 +49,7 @@ class Table:
                 self._add_column("ratio", _RATIO_WIDTH)
         self._add_column("map tasks", 0)
         self._add_column("partitions", 0)
+        self._add_column(_WRITTEN, len(_spelled(_WRITTEN, 3 * written)))
 
     def _add_column(self, title: str, width: int) -> None:
         self._titles.append(title)
@@ -58,11 +62,15 @@ class Table:
         cells = [printable(report["strategy"])]
         if report["distance"] is None:  # The totals of a run that was cut short would only mislead.
             return self._line([*cells, *["-"] * (len(self._titles) - 1)])
-        for title, value in totals(report).items():
+        values = totals(report)
+        written = values.pop(_WRITTEN)
+        for title, value in values.items():
             cells.append(_spelled(title, value))
             if title in _WITH_RATIOS:
                 cells.append(f"{value / self._base[title]:.3g}" if self._base[title] else "-")
-        return self._line([*cells, f"{report['map_tasks']:,}", f"{report['partitions']:,}"])
+        return self._line(
+            [*cells, f"{report['map_tasks']:,}", f"{report['partitions']:,}", _spelled(_WRITTEN, written)]
+        )
 
     def _line(self, cells: list[str]) -> str:
         numbers = map(str.rjust, cells[1:], self._widths[1:])
