@@ -36,9 +36,17 @@ def report(graph: Path, strategy: str, partitions: int, **options: Any) -> Repor
     return mrgraph.pagerank(graph, **options).report
 
 
-def links() -> None:
+def _on_the_gateway(module: str) -> None:
     with hosts.running() as running:
-        subprocess.run([running.gateway, sys.executable, "-m", "bench.links", running.home], check=True)
+        subprocess.run([running.gateway, sys.executable, "-m", module, running.home], check=True)
+
+
+def links() -> None:
+    _on_the_gateway("bench.links")
+
+
+def slow_links() -> None:
+    _on_the_gateway("bench.slow_links")
 
 
 def web() -> None:
@@ -163,4 +171,4 @@ def _on_loopback(section: Callable[[], None]) -> Callable[[], None]:
 
 if __name__ == "__main__":
     os.environ |= CLUSTER.environment()
-    common.main([links, *map(_on_loopback, [web, crawl, pins, empty_job, large, star])])
+    common.main([links, slow_links, *map(_on_loopback, [web, crawl, pins, empty_job, large, star])])

@@ -14,6 +14,7 @@ import mrgraph
 from bench import common, stored
 from bench.common import FOLDER, MRGRAPH, PAPERS, process, table
 from bench.stored import last_report
+from bench.traffic import traffic
 from mrgraph.algorithms.pagerank import partitioned, seam
 from mrgraph.results.report import Report, Round
 
@@ -180,4 +181,4 @@ def gimv() -> None:
 
 if __name__ == "__main__":
     in_storage = [stored.ordering, stored.from_text, stored.partition_size, stored.worst_partition]
-    common.main([uniform, textbook, later_round, compare, crawl, packed, whole_run, gimv, *in_storage])
+    common.main([uniform, textbook, later_round, compare, crawl, packed, traffic, whole_run, gimv, *in_storage])
