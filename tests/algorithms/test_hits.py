@@ -137,3 +137,18 @@ def test_rounding_slows_a_near_tie_little(size, few_values, slower, limits):
     as_jobs = mrgraph.hits(edges, weighted=True, runner="inline", partitions=2, order="degree").report
     assert as_jobs["rounds"][0]["messages"] > size / 2
     assert len(as_jobs["rounds"]) <= slower * len(mrgraph.hits(edges, weighted=True).report["rounds"])
+
+
+def test_a_cycles_first_hubs_are_written_once():
+    size = 20_000
+    ring = [(vertex, (vertex + step) % size) for vertex in range(size) for step in (1, 3)]
+    result = unconverged(mrgraph.hits, ring, runner="inline", partitions=2, order="input", max_rounds=2)
+    pair_of_doubles = 16
+    assert result.report["rounds"][1]["written_bytes"] / size == pytest.approx(pair_of_doubles, rel=0.05)
+
+
+@pytest.mark.parametrize("options", [{}, {"runner": "inline", "partitions": 2, "order": "input"}])
+def test_a_run_resumes_from_a_cycles_first_hubs(options, tmp_path):
+    edges = local_edges(4)
+    unconverged(mrgraph.hits, edges, work_dir=tmp_path, max_rounds=2, **options)
+    assert mrgraph.hits(edges, work_dir=tmp_path, **options).to_dict() == mrgraph.hits(edges, **options).to_dict()

@@ -123,7 +123,7 @@ class Lanczos(Method[Cycle]):
         is_double = is_first or precision.needs_double(self.setting, cycle)
         product = np.empty((part.size, 2), float if is_double else np.float32)
         if is_forward:
-            sent = state["hubs"]["x"]
+            sent = _hubs_in(state, index)
             factors = np.full(2, cycle.scale)
             kind = f"vector-{index + 1}"
             terms = [messages.along(edges, sent, part.size) for edges in part.pending]
@@ -148,10 +148,11 @@ class Lanczos(Method[Cycle]):
             return _stored(sums, factors, product[block.rows])
 
         totals = summed(part.workers.sweep(multiply, part.blocks if is_forward else part.transposed_blocks))
-        files = {kind: {"x": product}}
         if is_first:
-            files["scores"] = {"hub": _scores(product)}
-            totals |= {"authorities": float(_scores(newest).sum()), "hubs": float(files["scores"]["hub"].sum())}
+            files = {"scores": {"hub": product[:, 0], "second start": product[:, 1]}}
+            totals |= {"authorities": float(_scores(newest).sum()), "hubs": float(_scores(product).sum())}
+        else:
+            files = {kind: {"x": product}}
         losses = precision.losses(self.setting, cycle, boundary.incoming.size, newest, totals)
         totals |= precision.errors(product, losses)
         return Outcome(messages.sent(boundary.reversed(), product, losses), files, totals, boundary.incoming.size)
@@ -198,6 +199,8 @@ class Lanczos(Method[Cycle]):
         return aggregates.move != "restart"
 
     def needs_file(self, kind: str, aggregates: Cycle) -> bool:
+        if kind == "hubs":
+            return aggregates.index > 0
         return not kind.startswith("vector-") or int(kind.removeprefix("vector-")) <= aggregates.index
 
     def result(self, part: Partition, state: State, aggregates: Cycle) -> Sequence[Array]:
@@ -205,11 +208,21 @@ class Lanczos(Method[Cycle]):
         if not aggregates.totals.get("hubs"):
             return [np.full(part.size, 1 / self.setting.bounds[-1])] * 2
         totals = aggregates.totals
-        return [_scores(state["vector-0"]["x"]) / totals["authorities"], state["scores"]["hub"] / totals["hubs"]]
+        authorities = _scores(state["vector-0"]["x"])
+        hubs = np.maximum(state["scores"]["hub"], 0)
+        return [authorities / totals["authorities"], hubs / totals["hubs"]]
 
     def report(self, aggregates: Cycle) -> Mapping[str, Any]:
         is_over = aggregates.is_unique is not None or aggregates.waits > _MOST_WAITS
         return {"residual": aggregates.starts[0].residual if is_over else None, "unique": aggregates.is_unique}
+
+
+def _hubs_in(state: State, index: int) -> Array:
+    """Return the hubs of a cycle's newest vector. Those of its first one have their own file, for the result."""
+    if index:
+        return state["hubs"]["x"]
+    scores = state["scores"]
+    return np.column_stack([scores["hub"], scores["second start"]])
 
 
 def _scores(pairs: Array) -> Array:
@@ -234,7 +247,7 @@ class Hits(Algorithm):
         return 5000
 
     def memory_need(self, plain_steps: bool) -> MemoryNeed:
-        return MemoryNeed(per_vertex=8 * recurrence.MAX_VECTORS + 184, per_edge=32)
+        return MemoryNeed(per_vertex=8 * recurrence.MAX_VECTORS + 192, per_edge=32)
 
     def need_with_verify(self, need: MemoryNeed) -> MemoryNeed:
         return need

@@ -2,7 +2,7 @@
 
 before version   what differs
 8                PageRank in partitions sends whole values, and keeps them for mixing. `hits` sends whole values,
-                 and does not note its vectors' errors.
+                 does not note its vectors' errors, and writes a cycle's first hubs twice.
 2                Components spread labels and do not contract. PageRank keeps only its last mix.
 """
 
@@ -45,10 +45,11 @@ def take_over(checkpoint: Checkpoint, problem: Problem, first_version: int) -> R
         _count_anew(checkpoint)
         return _warm_start
     elif name == "hits" and "input" in state:
-        return _drop_the_messages(state["aggregates"])
-    elif name == "hits":
-        for start in state.get("starts", ()):
-            start["errors"] = [0.0] * len(start["quotients"])
+        if state["aggregates"]["move"] == "begin":
+            return _send_the_first_hubs
+        _end_the_cycle(state["aggregates"])
+    elif name == "hits" and "starts" in state:
+        _end_the_cycle(state)
     return None
 
 
@@ -77,14 +78,11 @@ def start_again(engine: JobEngine, files_of: Callable[[int], State], restart: Re
 # HITS.
 
 
-def _drop_the_messages(cycle: dict[str, Any]) -> Restart | None:
-    """Have the next round begin a cycle from the best vector so far, which takes no messages."""
-    if cycle["move"] == "begin":
-        return _send_the_first_hubs
+def _end_the_cycle(cycle: dict[str, Any]) -> None:
+    """Have the next round begin a cycle from the best vector so far, which takes no messages and no hubs."""
     cycle["move"] = "restart"
     for start in cycle["starts"]:
         start["factors"] = start["factors"] or [1.0]
-    return None
 
 
 def _send_the_first_hubs(plan: Plan, partition: int, files: State) -> Outcome:
