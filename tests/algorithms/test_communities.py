@@ -76,14 +76,21 @@ def test_clusters_that_fit_once_they_are_thinned_take_no_more_rounds(limits, mon
         sizes.append(size + sum(edges.size for edges in chunks))
         return listed(chunks, size, threads)
 
-    limits(partitioned, MAX_CLUSTER_GRAPH=2200)
+    limits(partitioned, MAX_CLUSTER_GRAPH=3000)
     monkeypatch.setattr(coordinator, "neighbour_lists", watched)
     edges = planted(12, 50, 5, 1)
     result = run("communities", edges, "unordered", partitions=3)
     assert checked_modularity(result, edges) >= 0.98 * igraphs_modularity(edges)
     assert len(sizes) > len(result.report["rounds"]) / 2, "no graph was solved a second time"
-    assert max(sizes) <= 2200
+    assert max(sizes) <= 3000
     assert len(result.report["rounds"]) <= 2 * partitioned.MAX_ITERATIONS
+
+
+def test_a_star_is_not_thinned_into_single_leaves(limits):
+    limits(partitioned, MAX_CLUSTER_GRAPH=3000)
+    star = [(leaf, 0) for leaf in range(1, 2800)]
+    result = mrgraph.communities(star, runner="inline", partitions=4, order="input")
+    assert set(result.values()) == {0}
 
 
 def test_a_level_on_which_a_partition_has_nothing(limits):

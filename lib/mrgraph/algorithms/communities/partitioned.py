@@ -155,10 +155,15 @@ class PartitionedLeiden(Method[Phase]):
         whole = summed(totals)
         phase = replace(last)
         if last.move == "contract":
-            room = max(MAX_CLUSTER_GRAPH - whole["clusters"], 0)
-            phase.kept = min(room / whole["edges"], 1) if whole["edges"] else 1
-            fits = whole["clusters"] <= MAX_CLUSTER_GRAPH and phase.kept * MOST_THINNING >= 1
-            phase.move, phase.level = ("solve", last.level) if fits else ("gather", last.level + 1)
+            clusters = whole["clusters"]
+            edges = whole["edges"]
+            room = MAX_CLUSTER_GRAPH - clusters
+            if room >= _least_edges(clusters, edges):
+                phase.move = "solve"
+                phase.kept = min(room / edges, 1) if edges else 1
+            else:
+                phase.move = "gather"
+                phase.level += 1
         elif last.move == "gather":
             phase.move = "choose"
         elif last.move == "choose":
@@ -185,6 +190,11 @@ class PartitionedLeiden(Method[Phase]):
 
 def _weights_of(edges: Edges) -> Array:
     return np.ones(edges.size) if edges.weights is None else edges.weights
+
+
+def _least_edges(clusters: float, edges: float) -> float:
+    """Return how few of its edges a graph of clusters may keep. With less than one each, many would stay alone."""
+    return min(edges, max(clusters, edges / MOST_THINNING))
 
 
 def _inside(lists: Adjacency, labels: Array, size: int) -> Adjacency:
