@@ -62,8 +62,8 @@ class Packed(StrategyJob):
         superstep = Superstep(self.operator.round, state, inbox, task.aggregates)
         outcome = task.plan.method.step(task.plan.partition(partition, state), superstep)
 
-        for kind, contents in outcome.state.items():
-            task.keep(kind, partition, contents)
+        for kind in list(outcome.state):
+            task.keep(kind, partition, outcome.state.pop(kind))
         task.stats.messages = outcome.values_received
         task.stats.summary = RoundSummary(outcome.totals)
         return _with_one_to_itself(partition, outcome.messages)

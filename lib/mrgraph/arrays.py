@@ -73,7 +73,7 @@ def _encoded(arrays: Mapping[str, Array | InPieces | None], magic: bytes) -> Ite
         yield bytes(padding)
 
 
-def dumps(arrays: Mapping[str, Array | None]) -> bytes:
+def dumps(arrays: Mapping[str, Array | InPieces | None]) -> bytes:
     return b"".join(_encoded(arrays, MAGIC))
 
 

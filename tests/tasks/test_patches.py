@@ -1,6 +1,7 @@
 """A round writes only what has changed in a partition's files."""
 
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -67,3 +68,17 @@ def test_a_run_resumes_from_patches_without_a_cache_and_keeps_only_what_they_nee
     whole = [number for number, record in enumerate(hops.report["rounds"], 1) if record["written_bytes"] > 10_000]
     assert whole == [1, 5, 6]  # The first round changes the length of one partition's file.
     assert len(list(work_dir.glob("run-*/round-*"))) == len(hops.report["rounds"]) - 4
+
+
+def test_a_task_holds_its_state_little_more_than_three_times():
+    size, registers = 40_000, 1024
+    band = np.column_stack([np.arange(size).repeat(2), np.arange(size).repeat(2) + np.tile([1, 30], size)])
+    options = {"registers": registers, **JOBS}
+    unconverged(mrgraph.harmonic, band[:100], max_rounds=1, **options)  # The imports must not count.
+    tracemalloc.start()
+    try:
+        unconverged(mrgraph.harmonic, band, max_rounds=3, **options)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak / (size // 2 * registers) < 3.8

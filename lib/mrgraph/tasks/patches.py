@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mrgraph import arrays
-from mrgraph.arrays import Array
+from mrgraph.arrays import Array, InPieces
 from mrgraph.errors import MrgraphError
 from mrgraph.tasks import node_cache
 from mrgraph.tasks.protocol import Patches, StateFiles
@@ -33,7 +33,8 @@ def patch_between(old: bytes, new: bytes, before: Patches) -> bytes | None:
     old_bytes = np.frombuffer(old, np.uint8)
     new_bytes = np.frombuffer(new, np.uint8)
     stretches = [slice(start, start + _BYTES_AT_ONCE) for start in range(0, len(new), _BYTES_AT_ONCE)]
-    if sum(np.count_nonzero(old_bytes[some] != new_bytes[some]) for some in stretches) > most:
+    count = sum(np.count_nonzero(old_bytes[some] != new_bytes[some]) for some in stretches)
+    if count > most:
         return None
 
     masks = []
@@ -43,7 +44,7 @@ def patch_between(old: bytes, new: bytes, before: Patches) -> bytes | None:
         masks.append(np.packbits(differs))
         changed.append(new_bytes[some].compress(differs))
     mask = np.concatenate(masks)
-    levels = {"0": np.concatenate(changed)}
+    levels: dict[str, Array | InPieces] = {"0": InPieces(new_bytes.dtype, int(count), changed)}
     for level in range(1, _LEVELS):
         is_set = mask != 0
         levels[str(level)] = mask.compress(is_set)

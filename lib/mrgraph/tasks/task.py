@@ -156,6 +156,7 @@ class Task:
         """Leave a file that later jobs can `fetch`."""
         name = side_name(kind, partition)
         data = arrays.dumps(contents)
+        del contents  # That makes room for the patch, if the caller has let go of them.
         self.leave(name, self._as_patch(kind, partition, data) or data)
         self.stats.digests[kind] = node_cache.digest(data)
         if on_node:

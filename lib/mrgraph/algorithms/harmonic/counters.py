@@ -123,7 +123,9 @@ def messages_of(balls: Arrays, boundary: Boundary, is_set: bool) -> Iterator[tup
     receivers = Receivers(counters, counters, np.ones(side.size, bool), is_set)
     kernels.grow_along_edges(side.links(), Senders(balls["counters"], balls["has_grown"]), receivers)
     if not is_set:
-        counters |= _MARK * (counters != 0)
+        for start in range(0, side.size, ROWS_A_CALL):
+            some = counters[start : start + ROWS_A_CALL]
+            some |= _MARK * (some != 0)
     return boundary.messages(counters, 0)
 
 

@@ -93,9 +93,8 @@ class HyperBall(Method[Radius]):
         x = writable(state["state"])["x"]
         if radius.distance:
             balls = writable(state["balls"])
-            if self._grown.shape != balls["counters"].shape:
-                self._grown = np.empty_like(balls["counters"])
-            receivers = Receivers(balls["counters"], self._grown, np.zeros(part.size, bool), form.is_set)
+            grown = self._space_like(balls["counters"])
+            receivers = Receivers(balls["counters"], grown, np.zeros(part.size, bool), form.is_set)
             senders = Senders(balls["counters"], balls["has_grown"])
             received = Links(part).grow(senders, receivers, inbox, radius.distance)
         else:
@@ -122,6 +121,14 @@ class HyperBall(Method[Radius]):
             totals["neighbours"] = float(x.sum())
         messages = messages_of(balls, part.boundary, form.is_set)
         return Outcome(messages, {"state": {"x": x}, "balls": balls}, totals, received)
+
+    def _space_like(self, counters: Array) -> Array:
+        """Return space for the grown counters. A task does not hold on to it, since it has yet to write its files."""
+        if self.setting.partitions > 1:
+            return np.empty_like(counters)
+        if self._grown.shape != counters.shape:
+            self._grown = np.empty_like(counters)
+        return self._grown
 
     def aggregate(self, last: Radius, totals: Sequence[Totals]) -> Aggregated[Radius]:
         if last.is_searched:
