@@ -62,7 +62,7 @@ class Packed(StrategyJob):
         superstep = Superstep(self.operator.round, state, inbox, task.aggregates)
         outcome = task.plan.method.step(task.plan.partition(partition, state), superstep)
 
-        for kind in list(outcome.state):
+        for kind in list(outcome.state):  # Each is taken out, so that the task can free it.
             task.keep(kind, partition, outcome.state.pop(kind))
         task.stats.messages = outcome.values_received
         task.stats.summary = RoundSummary(outcome.totals)
