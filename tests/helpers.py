@@ -4,6 +4,7 @@ import os
 import resource
 import subprocess
 import sys
+import tracemalloc
 from collections import Counter
 from pathlib import Path
 
@@ -58,6 +59,17 @@ def mrgraph_cli_on_a_small_disk(largest_file, *arguments):
 def with_few_files():
     """For subprocess's preexec_fn: as under `ulimit -n 1024`."""
     resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
+
+
+def with_peak_bytes(function, *arguments, **options):
+    """Return a call's result, and the most memory that it held at once."""
+    tracemalloc.start()
+    try:
+        result = function(*arguments, **options)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    return result, peak
 
 
 def parse_output(text, convert=float):

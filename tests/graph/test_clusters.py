@@ -1,10 +1,9 @@
-import tracemalloc
 from collections import Counter
 
 import numpy as np
 import pytest
 
-from helpers import local_edges
+from helpers import local_edges, with_peak_bytes
 from mrgraph.graph import clusters, lists, scratch
 from mrgraph.graph.edges import Edges
 from mrgraph.graph.lists import GraphLists, list_batches
@@ -64,9 +63,6 @@ def test_no_more_than_its_bytes_for_each_vertex_are_held(shape, limits):
     limits(scratch, _IN_MEMORY_BYTES=1)
     ids = np.random.default_rng(0).permutation(size := 300_000).astype(np.uint32)
     graph = on_disk(Edges(ids[:-1], ids[1:]).take(slice(None, None, 2 if shape == "pairs" else 1)))
-    tracemalloc.start()
-    try:
-        assert clusters.by_passes(graph, 8, may_give_up=False)
-        assert 16 * size < tracemalloc.get_traced_memory()[1] < clusters.BYTES_A_VERTEX * size
-    finally:
-        tracemalloc.stop()
+    found, peak = with_peak_bytes(clusters.by_passes, graph, 8, may_give_up=False)
+    assert found
+    assert 16 * size < peak < clusters.BYTES_A_VERTEX * size

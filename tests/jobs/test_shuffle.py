@@ -1,12 +1,10 @@
 """What each strategy shuffles, against counts made from the edge list."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 
 import mrgraph
-from helpers import distance, exact_pagerank, random_edges
+from helpers import distance, exact_pagerank, random_edges, with_peak_bytes
 from mrgraph.kernels import portable
 from mrgraph.strategy import Strategy
 from mrgraph.tasks import batches, wire
@@ -87,12 +85,8 @@ def peak_of_tasks(half, edges, strategy, monkeypatch):
     run, peaks = getattr(TaggedJob, half), []
 
     def watched(self, *arguments):
-        tracemalloc.start()
-        try:
-            run(self, *arguments)
-            peaks.append(tracemalloc.get_traced_memory()[1])
-        finally:
-            tracemalloc.stop()
+        _, peak = with_peak_bytes(run, self, *arguments)
+        peaks.append(peak)
 
     monkeypatch.setattr(Strategy, half, watched)
     mrgraph.pagerank(edges, strategy=strategy, partitions=2, iterations=1)

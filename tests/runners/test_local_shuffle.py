@@ -1,13 +1,12 @@
 """The splits and the shuffle of `inline` and `local`."""
 
 import itertools
-import tracemalloc
 
 import numpy as np
 import pytest
 
 import mrgraph
-from helpers import random_edges
+from helpers import random_edges, with_peak_bytes
 from mrgraph.runners import mrjob_fixes
 from mrgraph.runners.local_shuffle import LocalShuffle
 from mrgraph.tasks import wire
@@ -40,12 +39,8 @@ def test_a_large_round_goes_through_the_disk(tmp_path):
     tags, rng = wire.tags(4), np.random.default_rng(0)
     lines = [b"%b\t%0100d\n" % (tags[reducer], number) for number, reducer in enumerate(rng.integers(0, 4, 50_000))]
     (output := tmp_path / "map").write_bytes(b"".join(lines))
-    tracemalloc.start()
-    try:
-        count = LocalShuffle(4, groups_reducers=True).write_reducers([output] * 20, 3, new_files(tmp_path), tmp_path)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    shuffle = LocalShuffle(4, groups_reducers=True)
+    count, peak = with_peak_bytes(shuffle.write_reducers, [output] * 20, 3, new_files(tmp_path), tmp_path)
     assert peak < 20 * output.stat().st_size / 3
     inputs = sorted(tmp_path.glob("task-*"))
     assert count == len(inputs) == 2

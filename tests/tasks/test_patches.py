@@ -1,13 +1,12 @@
 """A round writes only what has changed in a partition's files."""
 
 import itertools
-import tracemalloc
 
 import numpy as np
 import pytest
 
 import mrgraph
-from helpers import unconverged
+from helpers import unconverged, with_peak_bytes
 from mrgraph.tasks import node_cache, patches
 from mrgraph.tasks.protocol import Patches, StateFiles
 
@@ -75,10 +74,5 @@ def test_a_task_holds_its_state_little_more_than_three_times():
     band = np.column_stack([np.arange(size).repeat(2), np.arange(size).repeat(2) + np.tile([1, 30], size)])
     options = {"registers": registers, **JOBS}
     unconverged(mrgraph.harmonic, band[:100], max_rounds=1, **options)  # The imports must not count.
-    tracemalloc.start()
-    try:
-        unconverged(mrgraph.harmonic, band, max_rounds=3, **options)
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
+    _, peak = with_peak_bytes(unconverged, mrgraph.harmonic, band, max_rounds=3, **options)
     assert peak / (size // 2 * registers) < 3.8

@@ -1,10 +1,9 @@
 """The sample of names from which the partitions' borders are chosen."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 
+from helpers import with_peak_bytes
 from mrgraph.graph.names import Names
 from mrgraph.tasks.prepare.parse import _Sample
 
@@ -26,10 +25,7 @@ def test_a_name_is_drawn_in_proportion_to_its_uses(early, late):
 
 def test_its_memory_does_not_grow_with_the_split():
     def peak(chunks):
-        tracemalloc.start()
-        add_chunks(_Sample(500, seed=0), "name", chunks, uses=10)
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
+        _, most = with_peak_bytes(lambda: add_chunks(_Sample(500, seed=0), "name", chunks, uses=10))
         return most
 
     assert peak(200) < 2 * peak(20)
